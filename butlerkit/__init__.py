@@ -1,0 +1,1 @@
+"""Trade Butler-matrix hardware against cluster size."""

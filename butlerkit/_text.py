@@ -1,0 +1,58 @@
+"""Read a user's text file, however an editor or instrument saved it."""
+
+import codecs
+from pathlib import Path
+
+from butlerkit._errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, *, max_bytes: int) -> str:
+    """The file's text with plain line feeds. A file past `max_bytes` is refused unread."""
+    try:
+        if not path.is_file():
+            cause = "is not a file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {cause}. Check the path.")
+        size = path.stat().st_size
+        if size > max_bytes:
+            raise InputError(
+                f"{path.name} holds {size / 1e6:,.1f} MB, past the limit of "
+                f"{max_bytes / 1e6:,.0f} MB for this kind of file. Check that it is the right "
+                "file, or export less data."
+            )
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    text = _decode(raw, path.name)
+    if "\0" in text:
+        raise InputError(f"{path.name} is a binary file, not text. Export it again as text.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, name: str) -> str:
+    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    encoding = encoding or _unmarked_utf16(raw[:400])
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(
+                f"{name} starts as {encoding} text but is damaged. Save it again as UTF-8."
+            ) from None
+    # Keys and numbers are ASCII, so the code page can only change comments and names.
+    return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """ASCII text in UTF-16 has a zero in every other byte."""
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= len(start) // 4 or min(even, odd) > len(start) // 20:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
