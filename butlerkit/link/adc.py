@@ -1,0 +1,106 @@
+"""Gain control, the MSE-optimal mid-rise quantiser, and its Bussgang decomposition."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit.link._jit import kernel
+
+MAX_BITS = 16
+
+
+@dataclass(frozen=True)
+class Quantiser:
+    """A quantiser for a unit Gaussian x, with Q(x) = gain·x + d and E[d²] = distortion."""
+
+    levels: float  # 2^bits; inf for no quantisation
+    step: float  # the paper's Δ
+    gain: float  # γ
+    distortion: float  # D
+
+
+@cache
+def optimal_quantiser(bits: float) -> Quantiser:
+    """The uniform quantiser with the least mean-square error on a unit Gaussian."""
+    if math.isinf(bits):
+        return Quantiser(math.inf, 0.0, 1.0, 0.0)
+    levels = 2 ** int(bits)
+    # The error's derivative by the step is proportional to E[Q²] − E[Q·x]. At every resolution
+    # it changes sign once while the full scale grows from 1 to 8 standard deviations.
+    low, high = 2 / levels, 16 / levels
+    for _ in range(52):
+        step = (low + high) / 2
+        gain, power = _gaussian_moments(step, levels)
+        low, high = (low, step) if power > gain else (step, high)
+    return Quantiser(float(levels), step, gain, power - gain**2)
+
+
+def _gaussian_moments(step: float, levels: int) -> tuple[float, float]:
+    """E[Q(x)·x] and E[Q(x)²], summed over the jumps of Q at its thresholds."""
+    index = np.arange(1, levels // 2)
+    scaled = index * step / math.sqrt(2)
+    both_tails = np.array([math.erfc(threshold) for threshold in scaled.tolist()])
+    gain = step * (1 + 2 * np.sum(np.exp(-(scaled**2)))) / math.sqrt(2 * math.pi)
+    return float(gain), float(step**2 * (0.25 + 2 * np.sum(index * both_tails)))
+
+
+def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range) -> Real:
+    """1/g of the paper's gain control: each beam's RMS per real dimension over `slots`.
+
+    The level is kept in place of the gain because it stays finite on a dead beam.
+    """
+    parts = signal.view(float), noise.view(float)
+    return _rms(*parts, noise_rms, 2 * slots.start, 2 * slots.stop)
+
+
+def digitise(
+    signal: Complex,
+    noise: Complex,
+    noise_rms: float,
+    slots: range,
+    level: Real,
+    quantiser: Quantiser,
+    dtype: type = np.complex128,
+) -> Complex:
+    """r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise, [beams, slots].
+
+    Thresholds are always compared in double precision, so `dtype` never changes a code.
+    """
+    samples: Complex = np.empty((len(signal), len(slots)), dtype)
+    parts = signal.view(float), noise.view(float)
+    out = samples.view(samples.real.dtype)
+    _quantise(*parts, noise_rms, 2 * slots.start, level * quantiser.step, quantiser.levels, out)
+    return samples
+
+
+@kernel
+def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
+    rms = np.empty(len(signal))
+    for beam in range(len(signal)):
+        clean, added = signal[beam, start:stop], noise[beam, start:stop]
+        energy = 0.0
+        for index in range(len(clean)):
+            energy += (clean[index] + noise_rms * added[index]) ** 2
+        rms[beam] = math.sqrt(energy / len(clean))
+    return rms
+
+
+@kernel
+def _quantise(
+    signal: Real, noise: Real, noise_rms: float, start: int, steps: Real, levels: float, out: Real
+) -> None:
+    top = levels / 2
+    for beam in range(len(signal)):
+        clean, added, row = signal[beam, start:], noise[beam, start:], out[beam]
+        if math.isinf(levels):
+            for index in range(len(row)):
+                row[index] = clean[index] + noise_rms * added[index]
+            continue
+        step = steps[beam]
+        per_step = 1 / step if step > 0 else 0.0
+        for index in range(len(row)):
+            code = np.floor((clean[index] + noise_rms * added[index]) * per_step)
+            row[index] = (min(max(code, -top), top - 1) + 0.5) * step

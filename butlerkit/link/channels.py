@@ -1,0 +1,235 @@
+"""Placement of users and jammer, and the built-in frequency-flat cluster channel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+
+ARRAY_HEIGHT_M = 10.0
+USER_HEIGHT_M = 1.5
+VALID_RANGE_HZ = (6e9, 100e9)
+# A strong direct ray leaves so little scattered power that no angles could reach a wide spread.
+_MAX_OFFSET_SCALE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Drop:
+    """One placement's raw channels, before power control."""
+
+    users: Complex  # [antennas, users]
+    jammer: Complex  # [antennas]
+
+
+@dataclass(frozen=True)
+class _Environment:
+    """A triple (a, b, σ) is the distribution normal(a + b·log10(1 + f/GHz), σ)."""
+
+    k_factor_db: tuple[float, float, float] | None
+    azimuth_spread_log10_deg: tuple[float, float, float]
+    clusters: int
+    rays: int
+    ray_spread_deg: float
+    delay_scaling: float
+    cluster_shadowing_db: float
+    path_loss_db_per_decade: float
+    shadowing_db: float
+
+
+# mmMAGIC deliverable D2.2, table 4.2, urban microcell.
+_ENVIRONMENTS = {
+    "los": _Environment(
+        k_factor_db=(3.6, 4.6, 5.86),
+        azimuth_spread_log10_deg=(1.69, -0.16, 0.28),
+        clusters=2,
+        rays=20,
+        ray_spread_deg=3.0,
+        delay_scaling=4.48,
+        cluster_shadowing_db=6.67,
+        path_loss_db_per_decade=19.2,
+        shadowing_db=2.0,
+    ),
+    "nlos": _Environment(
+        k_factor_db=None,
+        azimuth_spread_log10_deg=(0.88, 0.0, 0.30),
+        clusters=3,
+        rays=26,
+        ray_spread_deg=10.0,
+        delay_scaling=2.06,
+        cluster_shadowing_db=3.0,
+        path_loss_db_per_decade=45.0,
+        shadowing_db=7.82,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class ClusterModel:
+    """Scattering clusters on the mmMAGIC UMi parameters, seen by a uniform linear array.
+
+    The elements are half a wavelength apart at `center_hz`, which also sets the statistics.
+    `frequency_hz` changes only their electrical spacing, so a sweep over it keeps every ray.
+    """
+
+    kind: str
+    antennas: int
+    users: int
+    center_hz: float
+    frequency_hz: float
+    sector_deg: float = 120.0
+    min_separation_deg: float = 1.0
+    distance_m: tuple[float, float] = (10.0, 100.0)
+
+    def __post_init__(self) -> None:
+        if self.kind not in _ENVIRONMENTS:
+            raise InputError(
+                f'link.channel is "{self.kind}". Use "los", "nlos", or an .npz or .mat file.'
+            )
+        check_array_holds_users(self.antennas, self.users)
+        if not (0 < self.center_hz < math.inf and 0 < self.frequency_hz < math.inf):
+            raise InputError(
+                f"The link runs at {self.frequency_hz / 1e9:g} GHz on an array built for "
+                f"{self.center_hz / 1e9:g} GHz. Give frequencies above 0."
+            )
+        nearest_m, farthest_m = self.distance_m
+        if not 0 < nearest_m <= farthest_m < math.inf:
+            raise InputError(
+                f"link.distance_m is [{nearest_m:g}, {farthest_m:g}]. Give the nearest and then "
+                "the farthest distance, both above 0."
+            )
+        self._check_sector()
+
+    def _check_sector(self) -> None:
+        if not 0 < self.sector_deg <= 180:
+            raise InputError(
+                f"link.sector_deg is {self.sector_deg:g}, but a linear array faces a half plane. "
+                "Give a sector above 0° and up to 180°."
+            )
+        if not self.min_separation_deg >= 0:
+            raise InputError(
+                f"link.min_separation_deg is {self.min_separation_deg:g}. Give 0 or more."
+            )
+        # The margin lets a sector be filled exactly by a separation such as 0.1°.
+        room_deg = self.sector_deg * (1 + 1e-12)
+        if self.users * self.min_separation_deg > room_deg:
+            raise InputError(
+                f"link.users is {self.users}, but a {self.sector_deg:g}° sector holds at most "
+                f"{int(room_deg / self.min_separation_deg)} users and the jammer when they stand "
+                f"{self.min_separation_deg:g}° apart. Lower link.users or "
+                "link.min_separation_deg, or widen link.sector_deg."
+            )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the results should know about this model's use."""
+        low_hz, high_hz = VALID_RANGE_HZ
+        outside = [f for f in (self.center_hz, self.frequency_hz) if not low_hz <= f <= high_hz]
+        if not outside:
+            return ()
+        return (
+            f"The built-in channel's parameters hold from {low_hz / 1e9:g} to {high_hz / 1e9:g} "
+            f"GHz and are extrapolated to {outside[0] / 1e9:g} GHz. For channels made for this "
+            "band, set link.channel to an .npz or .mat file.",
+        )
+
+    def draw(self, rng: np.random.Generator) -> Drop:
+        """Place the users and the jammer and draw their channels."""
+        environment = _ENVIRONMENTS[self.kind]
+        terminals = self.users + 1
+        azimuth_deg = place(terminals, self.sector_deg, self.min_separation_deg, rng)
+        ground_m = rng.uniform(*self.distance_m, terminals)
+        slant_m = np.hypot(ground_m, ARRAY_HEIGHT_M - USER_HEIGHT_M)
+        # The path loss's constant term is left out: the SNR is set per drop.
+        gain_db = rng.normal(
+            -environment.path_loss_db_per_decade * np.log10(slant_m), environment.shadowing_db
+        )
+        offset_deg, power = _draw_rays(environment, terminals, self.center_hz, rng)
+        amplitude = np.sqrt(power * 10 ** (gain_db[:, None] / 10))
+        weight = amplitude * np.exp(2j * np.pi * rng.random(power.shape))
+        cos_elevation = (ground_m / slant_m)[:, None]
+        direction = np.sin(np.radians(azimuth_deg[:, None] + offset_deg)) * cos_elevation
+        step_rad = np.pi * self.frequency_hz / self.center_hz * direction
+        channels = sum_plane_waves(weight, step_rad, self.antennas)
+        return Drop(users=channels[:-1].T, jammer=channels[-1])
+
+
+def check_array_holds_users(antennas: int, users: int) -> None:
+    if users < 1:
+        raise InputError(f"link.users is {users}. Give at least 1.")
+    if users > antennas:
+        raise InputError(
+            f"link.users is {users}, but {antennas} antennas cannot separate more than "
+            f"{antennas} users. Lower link.users or raise link.antennas."
+        )
+
+
+def place(count: int, sector_deg: float, separation_deg: float, rng: np.random.Generator) -> Real:
+    """Azimuths, uniform over all placements that keep the separation.
+
+    Taking the compulsory gaps out of the sector leaves free points, so nothing is rejected.
+    """
+    slack_deg = max(sector_deg - (count - 1) * separation_deg, 0.0)
+    ordered_deg = np.sort(rng.uniform(0, slack_deg, count)) + separation_deg * np.arange(count)
+    return rng.permutation(ordered_deg - sector_deg / 2)
+
+
+def _draw_rays(
+    environment: _Environment, terminals: int, center_hz: float, rng: np.random.Generator
+) -> tuple[Real, Real]:
+    """Each ray's azimuth off the direct direction and its share of power, [terminals, rays]."""
+
+    def normal(parameters: tuple[float, float, float]) -> Real:
+        constant, slope, sigma = parameters
+        mean = constant + slope * math.log10(1 + center_hz / 1e9)
+        return rng.normal(mean, sigma, (terminals, 1))
+
+    shape = (terminals, environment.clusters)
+    power = (1 - rng.random(shape)) ** (environment.delay_scaling - 1)
+    power *= 10 ** (rng.normal(0, environment.cluster_shadowing_db, shape) / 10)
+    power /= power.sum(axis=1, keepdims=True)
+    direct = np.zeros((terminals, 1))
+    if environment.k_factor_db is not None:
+        k_factor = 10 ** (normal(environment.k_factor_db) / 10)
+        direct = k_factor / (k_factor + 1)
+    power *= 1 - direct
+
+    offset_deg = rng.uniform(-90, 90, shape)
+    wanted_deg = 10 ** normal(environment.azimuth_spread_log10_deg)
+    offset_deg *= wanted_deg / np.maximum(
+        _spread_deg(offset_deg, power), wanted_deg / _MAX_OFFSET_SCALE
+    )
+    ray_deg = rng.normal(np.repeat(offset_deg, environment.rays, 1), environment.ray_spread_deg)
+    ray_power = np.repeat(power / environment.rays, environment.rays, 1)
+    return np.hstack([np.zeros_like(direct), ray_deg]), np.hstack([direct, ray_power])
+
+
+def _spread_deg(offset_deg: Real, power: Real) -> Real:
+    """Power-weighted RMS spread. What `power` lacks to 1 is the direct ray, at offset 0."""
+    mean = np.sum(power * offset_deg, axis=1, keepdims=True)
+    mean_square = np.sum(power * offset_deg**2, axis=1, keepdims=True)
+    spread: Real = np.sqrt(np.maximum(mean_square - mean**2, 0))
+    return spread
+
+
+def sum_plane_waves(weight: Complex, step_rad: Real, antennas: int) -> Complex:
+    """Σ over rays of weight·exp(−j·step·n), from [terminals, rays] to [terminals, antennas].
+
+    With n = width·p + q the exponential factors into a coarse and a fine table. The sum is then
+    a small matrix product, and each ray needs one exponential, not one per antenna.
+    """
+    width = math.isqrt(antennas - 1) + 1
+    turn = np.exp(-1j * step_rad)
+    fine = _geometric_series(np.ones_like(turn), turn, width)
+    coarse = _geometric_series(weight, fine[-1] * turn, width)
+    channels: Complex = coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)
+    return channels.reshape(len(weight), -1)[:, :antennas]
+
+
+def _geometric_series(first: Complex, ratio: Complex, count: int) -> Complex:
+    terms = np.empty((count, *first.shape), complex)
+    terms[0] = first
+    for index in range(1, count):
+        np.multiply(terms[index - 1], ratio, out=terms[index])
+    return terms

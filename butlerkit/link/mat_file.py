@@ -1,0 +1,139 @@
+"""Full numeric arrays from MATLAB's level 5 format, which `save -v6` and `save -v7` write.
+
+`scipy.io.loadmat` trusts the sizes and type codes in a file: a small file can make it allocate
+gigabytes, and a damaged one can crash the process. This reader unpacks only what a variable's
+shape accounts for, and raises ValueError or zlib.error on anything inconsistent.
+"""
+
+import math
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+
+HEADER_BYTES = 128
+_CHUNK_BYTES = 1 << 20
+_MATRIX, _COMPRESSED = 14, 15
+_OPAQUE_CLASS = 17
+_COMPLEX_FLAG = 0x800
+_STORED_TYPES = {
+    1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
+}  # fmt: skip
+_SINGLE_CLASS, _NUMERIC_CLASSES = 7, range(6, 16)
+
+_Read = Callable[[int], bytes]
+
+
+def is_version_5(header: bytes) -> bool:
+    return header[124:HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI")
+
+
+def variables(file: IO[bytes]) -> Iterator["Variable"]:
+    order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
+    position, end = HEADER_BYTES, file.seek(0, os.SEEK_END)
+    while position < end:
+        file.seek(position)
+        kind, length = read_numbers(file.read, 2, np.dtype(order + "u4")).tolist()
+        position += 8 + length
+        if position > end:
+            raise ValueError("a variable runs past the end of the file")
+        read: _Read = file.read
+        compressed = kind == _COMPRESSED
+        if compressed:
+            read = _inflater(file, length)
+            kind = read_numbers(read, 2, np.dtype(order + "u4"))[0]
+        if kind != _MATRIX:
+            raise ValueError("not a variable")
+        variable = Variable(read, order, compressed)
+        # MATLAB keeps the insides of strings and objects in a variable without a name.
+        if variable.name:
+            yield variable
+
+
+class Variable:
+    """A variable whose header has been read. Its dtype is object unless it is plain numbers."""
+
+    def __init__(self, read: _Read, order: str, compressed: bool) -> None:
+        self._read, self._order, self._compressed = read, order, compressed
+        flags = int.from_bytes(self._field()[:4], "little" if order == "<" else "big")
+        array_class = flags & 0xFF
+        lengths = b"" if array_class == _OPAQUE_CLASS else self._field()
+        self.shape: tuple[int, ...] = tuple(np.frombuffer(lengths, order + "i4").tolist())
+        self.name = self._field().decode("ascii", errors="replace")
+        self.dtype: np.dtype[Any] = np.dtype(object)
+        if array_class in _NUMERIC_CLASSES:
+            real = np.dtype(np.float32 if array_class == _SINGLE_CLASS else np.float64)
+            self.dtype = np.result_type(real, np.complex64) if flags & _COMPLEX_FLAG else real
+
+    def read(self) -> Complex:
+        values = np.empty(math.prod(self.shape), self.dtype)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values.real = self._numbers(values.size)
+            if self.dtype.kind == "c":
+                values.imag = self._numbers(values.size)
+        # Reading to the end is also what makes zlib verify its checksum.
+        if self._compressed and self._read(1):
+            raise ValueError("more data than the shape accounts for")
+        return values.reshape(self.shape, order="F")
+
+    def _tag(self) -> tuple[int, int, int]:
+        """An element's type, length and padding. Up to four bytes share a word with their tag."""
+        word = np.dtype(self._order + "u4")
+        first = int(read_numbers(self._read, 1, word)[0])
+        if first >> 16:
+            return first & 0xFFFF, first >> 16, -(first >> 16) % 4
+        length = int(read_numbers(self._read, 1, word)[0])
+        return first, length, -length % 8
+
+    def _field(self) -> bytes:
+        _, length, padding = self._tag()
+        if length > 4096:
+            raise ValueError("oversized header")
+        return read_numbers(self._read, length + padding, np.dtype("u1"))[:length].tobytes()
+
+    def _numbers(self, count: int) -> Real:
+        """MATLAB stores whole numbers in the smallest type that holds them, whatever the class."""
+        kind, length, padding = self._tag()
+        if kind not in _STORED_TYPES:
+            raise ValueError("unknown number type")
+        stored = np.dtype(self._order + _STORED_TYPES[kind])
+        if length != count * stored.itemsize:
+            raise ValueError("the data do not match the shape")
+        numbers = read_numbers(self._read, count, stored)
+        self._read(padding)
+        return numbers
+
+
+def read_numbers(read: _Read, count: int, dtype: np.dtype[Any]) -> Complex:
+    """Exactly `count` numbers, taken in pieces so that no second copy is held."""
+    raw = np.empty(count * dtype.itemsize, np.uint8)
+    filled = 0
+    while filled < len(raw):
+        piece = read(min(len(raw) - filled, _CHUNK_BYTES))
+        if not piece:
+            raise ValueError("the data end early")
+        raw[filled : filled + len(piece)] = np.frombuffer(piece, np.uint8)
+        filled += len(piece)
+    return raw.view(dtype)
+
+
+def _inflater(file: IO[bytes], length: int) -> _Read:
+    """A reader of the next `length` compressed bytes that unpacks no more than it is asked for."""
+    stream = zlib.decompressobj()
+    end = file.tell() + length
+
+    def read(count: int) -> bytes:
+        unpacked = b""
+        while len(unpacked) < count and not stream.eof:
+            packed = stream.unconsumed_tail or file.read(min(end - file.tell(), _CHUNK_BYTES))
+            piece = stream.decompress(packed, count - len(unpacked))
+            if not packed and not piece:
+                raise ValueError("the compressed data end early")
+            unpacked += piece
+        return unpacked
+
+    return read

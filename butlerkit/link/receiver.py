@@ -1,0 +1,115 @@
+"""The receive chain, from the slicer's outputs to symbol estimates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+from butlerkit.link.adc import MAX_BITS, Quantiser, digitise, input_level, optimal_quantiser
+from butlerkit.link.detectors import estimate_channel, estimate_jammer, hard_null, soft_null
+
+DETECTORS = ("snips", "chops", "pos", "ian", "unmitigated")
+
+# Solving through the Gram matrix costs the estimates at most about the rounding unit times
+# `Observation.stiffness`. Past the first limit double precision takes over, past the second QR.
+SINGLE_PRECISION_LIMIT = 6e4
+GRAM_LIMIT = 1e9
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """The digital side. POS and IAN are told the true sliced jammer channel; the rest is learnt."""
+
+    detector: str = "snips"
+    adc_bits: float = 4
+
+    def __post_init__(self) -> None:
+        if self.detector not in DETECTORS:
+            raise InputError(
+                f'link.detector is "{self.detector}". Use one of {", ".join(DETECTORS)}.'
+            )
+        if self.adc_bits != math.inf and self.adc_bits not in range(1, MAX_BITS + 1):
+            raise InputError(
+                f"link.adc_bits is {self.adc_bits:g}. Give a whole number from 1 to {MAX_BITS}, "
+                "or inf for no quantisation."
+            )
+
+    @property
+    def projects(self) -> bool:
+        return self.detector in ("chops", "pos")
+
+    @property
+    def quantiser(self) -> Quantiser:
+        return optimal_quantiser(self.adc_bits)
+
+
+@dataclass(frozen=True, eq=False)
+class SlicedFrame:
+    """A frame at the slicer's outputs. Every SNR and receiver starts from the same one."""
+
+    signal: Complex  # [beams, slots]: silent slots, pilots, data
+    noise: Complex  # [beams, slots], at N0 = 1
+    noise_gain: Real  # [beams], diag(C) / N0
+    jammer: Complex  # [beams, 1], the true channel at the jammer's power, for the genie
+    pilots: Complex  # [users, users]
+    jammer_slots: int
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """What a detector works from. Each row depends on its own beam alone."""
+
+    channel: Complex  # [beams, users], the estimate Ĥ
+    jammer: Complex  # [beams, rank], a factor of the jammer's covariance
+    data: Complex  # [beams, data symbols]
+    weight: Real  # [beams]
+    stiffness: float  # about ‖weight·[jammer, channel]‖², a bound on the Gram matrix's condition
+
+
+def detect(sliced: SlicedFrame, noise_power: float, receiver: Receiver) -> Complex:
+    """The symbol estimates s* = W·r, [users, data symbols]."""
+    seen = observe(sliced, noise_power, receiver)
+    detector = hard_null if receiver.projects else soft_null
+    equaliser = detector(seen.channel, seen.jammer, seen.weight, stiff=seen.stiffness > GRAM_LIMIT)
+    estimates: Complex = equaliser @ seen.data
+    estimates *= 1 / receiver.quantiser.gain
+    return estimates
+
+
+def observe(
+    sliced: SlicedFrame, noise_power: float, receiver: Receiver, *, allow_single: bool = True
+) -> Observation:
+    """Gain control, conversion and estimation, in single precision where that is safe."""
+    quantiser = receiver.quantiser
+    analog = sliced.signal, sliced.noise, math.sqrt(noise_power)
+    silent = range(sliced.jammer_slots)
+    pilot = range(silent.stop, silent.stop + len(sliced.pilots))
+    data = range(pilot.stop, sliced.signal.shape[1])
+    listens = receiver.detector in ("snips", "chops")
+
+    silent_level = input_level(*analog, silent)
+    # The gains set on the pilots stay in force for the data.
+    level = input_level(*analog, pilot)
+    weight = beam_weight(noise_power * sliced.noise_gain, level, quantiser)
+    stiffness = 2 * float(np.dot(level**2 + silent_level**2, weight**2))
+    # Hundreds of dB of loss would take the squares out of single precision's range.
+    single = allow_single and stiffness < SINGLE_PRECISION_LIMIT and weight.max() < 1e9
+    dtype = np.complex64 if single else np.complex128
+
+    if listens:
+        jammer = estimate_jammer(digitise(*analog, silent, silent_level, quantiser, dtype))
+    else:
+        rank = 0 if receiver.detector == "unmitigated" else 1
+        jammer = sliced.jammer[:, :rank].astype(dtype)
+    channel = estimate_channel(digitise(*analog, pilot, level, quantiser, dtype), sliced.pilots)
+    samples = digitise(*analog, data, level, quantiser, dtype)
+    return Observation(channel, jammer, samples, weight, stiffness)
+
+
+def beam_weight(noise_power: Real, level: Real, quantiser: Quantiser) -> Real:
+    """(diag(C) + 2·D·γ⁻²·G⁻²)^(−1/2), and 0 for a beam that carries nothing at all."""
+    variance = noise_power + 2 * quantiser.distortion / quantiser.gain**2 * level**2
+    weight: Real = 1 / np.sqrt(np.where(variance > 0, variance, np.inf))
+    return weight

@@ -1,0 +1,79 @@
+"""Run one frame through a slicer and score it at many SNRs and receivers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+from butlerkit.link.frame import Frame
+from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.receiver import Receiver, SlicedFrame, detect
+from butlerkit.link.slicer import Slicer
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One drop's results, each [receiver, snr]."""
+
+    served: Real  # share of users whose RMSSE is below the EVM limit
+    ber: Real  # uncoded bit error rate
+
+
+def simulate(
+    frame: Frame, slicer: Slicer, snr_db: Sequence[float], receivers: Sequence[Receiver]
+) -> Scores:
+    """Score every receiver at every SNR. No point depends on which others are asked for."""
+    sliced = slice_frame(frame, slicer)
+    served, ber = np.empty((2, len(receivers), len(snr_db)))
+    for column, point_db in enumerate(snr_db):
+        noise_power = frame.noise_power(point_db)
+        for row, receiver in enumerate(receivers):
+            estimates = detect(sliced, noise_power, receiver)
+            served[row, column], ber[row, column] = score(frame, estimates)
+    return Scores(served, ber)
+
+
+def estimate_symbols(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Complex:
+    """The estimates of `frame.symbols` that `simulate` scores."""
+    return detect(slice_frame(frame, slicer), frame.noise_power(snr_db), receiver)
+
+
+def score(frame: Frame, estimates: Complex) -> tuple[float, float]:
+    """The share of users served and the bit error rate."""
+    rmsse, ber = MODULATIONS[frame.scenario.modulation].score(estimates, frame.levels)
+    if not np.isfinite(rmsse).all():
+        raise FloatingPointError("The detector's symbol estimates are not finite.")
+    return np.count_nonzero(rmsse < frame.scenario.rmsse_limit) / len(rmsse), ber
+
+
+def slice_frame(frame: Frame, slicer: Slicer) -> SlicedFrame:
+    """ŷ = V·y, block by block."""
+    if slicer.antennas != len(frame.signal):
+        raise InputError(
+            f"The slicer has {slicer.antennas} inputs, but link.antennas is {len(frame.signal)}. "
+            "Give blocks that together cover the array."
+        )
+    return slice_rows(frame, slicer, slice(None))
+
+
+def slice_rows(frame: Frame, slicer: Slicer, antennas: slice) -> SlicedFrame:
+    """Slice some of the antennas. If they fill just one block, every block receives them."""
+    size = slicer.transmission.shape[1]
+
+    def through(blocks: Complex, block: Complex) -> Complex:
+        slots = block.shape[1]
+        clusters = block[antennas].reshape(-1, size, slots)
+        # NumPy's matrix product has a slow path for an inner dimension of 1.
+        beams: Complex = blocks * clusters if size == 1 else blocks @ clusters
+        return beams.reshape(-1, slots)
+
+    return SlicedFrame(
+        signal=through(slicer.transmission, frame.signal),
+        noise=through(slicer.noise_colouring, frame.noise),
+        noise_gain=slicer.noise_gain,
+        jammer=through(slicer.transmission, frame.jammer[:, None]),
+        pilots=frame.pilots,
+        jammer_slots=frame.scenario.jammer_slots,
+    )
