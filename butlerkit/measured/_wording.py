@@ -1,0 +1,36 @@
+"""Frequencies, ports and lists as messages spell them."""
+
+from collections.abc import Iterable
+
+GIVE_OPTION_LINE = (
+    'option_line (an argument or design-file key, such as "# GHz S RI R 50") or --option-line '
+    "on butlerkit inspect"
+)
+GIVE_PORT_COUNT = "port_count (an argument or design-file key) or --port-count on butlerkit inspect"
+
+
+def ghz(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e9:.7g} GHz"
+
+
+def span(low_hz: float, high_hz: float) -> str:
+    return ghz(low_hz) if low_hz == high_hz else f"{low_hz / 1e9:.7g}–{ghz(high_hz)}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """As in "1, 2 and 3", cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most:] = [f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def entry(out: int, into: int) -> str:
+    """The name of s[out, into], whose indices count from 0."""
+    return f"S{out + 1}{',' if max(out, into) > 8 else ''}{into + 1}"
+
+
+def quoted(text: str) -> str:
+    """A piece of a user's file, short and printable."""
+    text = text.strip()
+    return repr(text if len(text) <= 50 else text[:50] + "…")

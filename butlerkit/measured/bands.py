@@ -1,0 +1,109 @@
+"""A device's usable band, and its centre."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Mask, Real
+from butlerkit.measured.crossover import MAIN_PATHS, coupler_levels_db
+from butlerkit.measured.figures import HYBRID_STEPS_DEG
+from butlerkit.measured.levels import (
+    db,
+    forward,
+    imbalance_db,
+    leaks,
+    phase_errors_deg,
+    reflections,
+    rms_phase_error_deg,
+    worst_db,
+)
+from butlerkit.measured.measurement import Measurement, Part
+
+
+@dataclass(frozen=True, eq=False)
+class Usable:
+    """The points at which a device meets a rule."""
+
+    frequency_hz: Real
+    meets: Mask
+    tuning_db: Real  # peaks where a resonant device is tuned
+    rule: str
+
+    def band_hz(self, near_hz: float) -> tuple[float, float] | None:
+        """The unbroken run of usable points around this frequency, or else the nearest run."""
+        points = self._run(near_hz)
+        return None if points is None else tuple(self.frequency_hz[points][[0, -1]].tolist())
+
+    def center_hz(self, near_hz: float) -> float:
+        """The band's middle point, or its best-tuned one where that marks the centre better."""
+        points = self._run(near_hz)
+        if points is None:
+            return near_hz
+        band_hz, tuning_db = self.frequency_hz[points], self.tuning_db[points]
+        middle_hz, tuned_hz = (band_hz[0] + band_hz[-1]) / 2, band_hz[tuning_db.argmax()]
+        resonant = tuning_db.max() > max(tuning_db[0], tuning_db[-1]) + 3
+        # Where the sweep ends before the band does, the middle says more about the sweep.
+        cut_off = points.start == 0 or points.stop == len(self.meets)
+        if resonant and (cut_off or abs(tuned_hz - middle_hz) < 0.1 * np.ptp(band_hz)):
+            return float(tuned_hz)
+        return nearest_point_hz(band_hz, middle_hz)
+
+    def _run(self, near_hz: float) -> slice | None:
+        usable = np.flatnonzero(self.meets)
+        if not len(usable):
+            return None
+        nearest = usable[np.abs(self.frequency_hz[usable] - near_hz).argmin()]
+        breaks = np.concatenate([[-1], np.flatnonzero(~self.meets), [len(self.meets)]])
+        after = np.searchsorted(breaks, nearest)
+        return slice(int(breaks[after - 1]) + 1, int(breaks[after]))
+
+
+def nearest_point_hz(grid_hz: Real, frequency_hz: float) -> float:
+    """The lower of two that are equally near."""
+    return float(grid_hz[np.abs(grid_hz - frequency_hz * (1 - 1e-12)).argmin()])
+
+
+def usable_points(part: Part) -> Usable:
+    m = part.data
+    s, covered, t = m.s, m.covered, forward(m.s)
+    if part.kind in HYBRID_STEPS_DEG:
+        stray = reflections(covered) | leaks(covered)
+        error_deg = np.ptp(phase_errors_deg(t, HYBRID_STEPS_DEG[part.kind]), axis=1).max(axis=1)
+        meets = (imbalance_db(t) <= 1) & (error_deg <= 10) & (worst_db(s, stray) >= 15)
+        rule = (
+            "Imbalance is within 1 dB, the outputs' phase difference within 10°, and return loss "
+            "and isolation are 15 dB or more."
+        )
+    elif part.kind == "butler":
+        stray = reflections(covered) | leaks(covered)
+        error_deg = rms_phase_error_deg(t, np.array(part.steps_deg))
+        meets = (imbalance_db(t) <= 3) & (error_deg <= 10) & (worst_db(s, stray) >= 10)
+        rule = (
+            "Imbalance is within 3 dB, the RMS phase error within 10°, and return loss and "
+            "isolation are 10 dB or more."
+        )
+    elif part.kind == "crossover":
+        stray = covered & ~MAIN_PATHS
+        meets = worst_db(s, stray) >= 15
+        rule = "Return loss and isolation are 15 dB or more."
+    else:
+        matched_db, path_db = worst_db(s, reflections(covered)), db(s[:, 1, 0])
+        meets = (path_db >= path_db.max() - 3) & (matched_db >= 10)
+        rule = "Transmission is within 3 dB of its best, and return loss is 10 dB or more."
+        return Usable(m.frequency_hz, meets, np.zeros(len(s)), rule)
+    # Nulls below 60 dB are noise or rounding, and would pull the centre about.
+    tuning_db = np.minimum(-db(np.linalg.norm(s[:, stray], axis=1)), 60)
+    return Usable(m.frequency_hz, meets, tuning_db, rule)
+
+
+def coupler_points(m: Measurement, near_hz: float) -> Usable:
+    coupled_db = coupler_levels_db(m.s)[1]
+    nominal_db = coupled_db[np.abs(m.frequency_hz - near_hz).argmin()]
+    meets = np.abs(coupled_db - nominal_db) <= 1
+    return Usable(m.frequency_hz, meets, coupled_db, "Coupling is within 1 dB of the centre's.")
+
+
+def matched_points(m: Measurement) -> Usable:
+    matched_db = worst_db(m.s, reflections(m.covered))
+    rule = "Return loss is 10 dB or more at every port."
+    return Usable(m.frequency_hz, (matched_db >= 10) & (matched_db < 200), matched_db, rule)

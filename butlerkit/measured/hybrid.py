@@ -1,0 +1,181 @@
+"""Find a 3 dB hybrid's kind and port roles, and complete it by its symmetry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Mask
+from butlerkit._errors import InputError
+from butlerkit.measured._wording import entry, ghz, listed
+from butlerkit.measured.levels import (
+    db,
+    excess_loss_db,
+    forward,
+    imbalance_db,
+    leaks,
+    reflections,
+    worst_db,
+)
+from butlerkit.measured.measurement import Measurement, Part
+
+# How far from ideal a device may be and still count as a hybrid.
+_IMBALANCE_DB = 3.0
+_PHASE_DEG = 30.0
+_EXCESS_LOSS_DB = 6.0
+_LEAK_BELOW_PATHS_DB = 4.0
+
+_IDEAL = {"quadrature": np.array([[1, -1j], [-1j, 1]]), "180": np.array([[1, 1], [1, -1]])}
+# Port exchanges that leave the ideal part's magnitudes as they are, most trusted first.
+_MIRRORS = ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0])
+
+
+@dataclass(frozen=True)
+class _Fit:
+    kind: str
+    order: tuple[int, ...]
+    phase_deg: float
+    difference_deg: float  # of a 180° hybrid: how far its second input is from the sum's phase
+    split_db: float
+    fault: str | None
+
+
+def find_hybrid(m: Measurement, center_hz: float, ports: Sequence[int] | None = None) -> Part:
+    """The hybrid as [in1, in2, out1, out2], with its gaps filled and nothing repaired."""
+    if m.port_count not in (3, 4):
+        raise InputError(
+            f"{m.name} is a {m.port_count}-port, so it is not a hybrid. Give a 4-port, or a "
+            "3-port measured with its isolated port terminated."
+        )
+    if m.port_count == 3:
+        m = replace(m, s=np.pad(m.s, ((0, 0), (0, 1), (0, 1))), known=np.pad(m.known, (0, 1)))
+        if ports is not None and len(ports) == 3 and 4 not in ports:
+            ports = [ports[0], 4, ports[1], ports[2]]
+    orders: list[tuple[int, ...]] = list(permutations(range(4)))
+    if ports is not None:
+        a, b, c, d = m.port_indices(ports, 4, "ports")
+        orders = [(a, b, c, d), (a, b, d, c), (b, a, c, d), (b, a, d, c)]
+    s = m.at(center_hz)[0]
+    fits = [fit for order in orders for kind in _IDEAL if (fit := _fit(s, m.covered, order, kind))]
+    good = [fit for fit in fits if not fit.fault]
+    if not good:
+        raise _not_a_hybrid(m, center_hz, ports, fits)
+    best = _preferred(good, m.covered, keep_inputs=ports is not None)
+    part = Part.of(m, best.kind, best.order)
+    measured_inputs = forward(part.data.covered).any(axis=0)
+    if best.kind == "180" and not measured_inputs[1] and not m.covered[best.order[1]].any():
+        _require_ports(m, best, ports)
+    return _completed(part)
+
+
+def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit | None:
+    """None where too few of the paths are measured to tell."""
+    index = np.ix_(order, order)
+    s, covered = s[index], covered[index]
+    paths = forward(covered)
+    if not (paths | paths[::-1, ::-1]).all():
+        return None
+    t = _filled_paths(forward(s), paths, kind)
+    relative = t / _IDEAL[kind]
+    errors = list(relative[1] * relative[0].conj())
+    between_inputs = relative[0, 1] * relative[0, 0].conj()
+    if kind == "quadrature":
+        errors += [between_inputs, relative[1, 1] * relative[1, 0].conj()]
+    phase_deg = float(np.abs(np.angle(errors, deg=True)).max())
+    split_db = float(db(t).min())
+    weaker, stronger = np.sort(db(t[:, np.ptp(db(t), axis=0).argmax()]))
+    leak_db = -float(worst_db(s, leaks(covered) | reflections(covered)))
+    fault = None
+    if imbalance_db(t) > _IMBALANCE_DB or excess_loss_db(t) > _EXCESS_LOSS_DB:
+        fault = f"its outputs are at {stronger:.1f} and {weaker:.1f} dB, not both near −3 dB"
+    elif leak_db > db(t).mean() - _LEAK_BELOW_PATHS_DB:
+        fault = f"a reflection or a path that should be isolated is at {leak_db:.1f} dB"
+    elif phase_deg > _PHASE_DEG:
+        fault = (
+            f"its phases are {phase_deg:.0f}° from those of a 90° or 180° hybrid (if its feed "
+            "lines are unequal, take them off with extension_delay_ps)"
+        )
+    difference_deg = abs(float(np.angle(between_inputs, deg=True)))
+    return _Fit(kind, order, phase_deg, difference_deg, split_db, fault)
+
+
+def _preferred(fits: list[_Fit], covered: Mask, *, keep_inputs: bool) -> _Fit:
+    """The better-fitting kind; then port 1 as an input; then the most regular order."""
+    kind = min(fits, key=lambda fit: (round(fit.phase_deg), fit.kind != "quadrature")).kind
+    fits = [fit for fit in fits if fit.kind == kind]
+
+    def rank(fit: _Fit) -> tuple[object, ...]:
+        driven = forward(covered[np.ix_(fit.order, fit.order)]).all(axis=0).any()
+        sign = kind == "180" and fit.difference_deg > 90 + 1e-6
+        # `fits` follows the user's order, and min() keeps the first of equals.
+        return (sign,) if keep_inputs else (not driven, 0 not in fit.order[:2], sign, fit.order)
+
+    return min(fits, key=rank)
+
+
+def _require_ports(m: Measurement, fit: _Fit, ports: Sequence[int] | None) -> None:
+    if ports is None:
+        raise InputError(
+            f"{m.name} splits port {fit.order[0] + 1} in phase, as a plain power divider does, "
+            "and shows no second input. If it is a 180° hybrid with its difference port "
+            f"terminated, say so with ports = {[port + 1 for port in fit.order]}."
+        )
+
+
+def _not_a_hybrid(
+    m: Measurement, center_hz: float, ports: Sequence[int] | None, fits: list[_Fit]
+) -> InputError:
+    given = "" if ports is None else f" with ports = {list(ports)}"
+    cause = "too few of its paths are measured"
+    if fits:
+        cause = str(min(fits, key=lambda fit: (-round(fit.split_db), fit.phase_deg)).fault)
+    remedy = "Check the file and center_ghz."
+    if ports is not None:
+        remedy = "Give the two inputs and then the two outputs, or leave ports out."
+    return InputError(
+        f"{m.name} is not a 3 dB hybrid at {ghz(center_hz)}{given}: {cause}. {remedy}"
+    )
+
+
+def _filled_paths(t: Complex, paths: Mask, kind: str) -> Complex:
+    """Each missing path from the one diagonally opposite."""
+    ideal = _IDEAL[kind]
+    opposite = t[..., ::-1, ::-1]
+    guess = opposite * ideal / ideal[::-1, ::-1]
+    if kind == "180" and paths.sum() == 3:
+        # The inputs need not be in phase, but any lossless hybrid has T00·T11 = −T01·T10.
+        phase = np.angle(-t[..., ::-1, :] * t[..., :, ::-1]) - np.angle(opposite)
+        guess = np.abs(opposite) * np.exp(1j * phase)
+    return np.where(paths, t, guess)
+
+
+def _completed(part: Part) -> Part:
+    m = part.data
+    if m.covered.all():
+        return part
+    s, filled = m.s.copy(), m.covered
+    t = _filled_paths(forward(m.s), forward(filled), part.kind)
+    s[:, 2:, :2] = t
+    s[:, :2, 2:] = np.where(filled[:2, 2:], m.s[:, :2, 2:], t.swapaxes(1, 2))
+    filled[2:, :2] = filled[:2, 2:] = True
+    for mirror in _MIRRORS:
+        rows, columns = np.ix_(mirror, mirror)
+        take = ~filled & m.covered[rows, columns]
+        s[:, take] = m.s[:, rows, columns][:, take]
+        filled |= take
+
+    def names(mask: Mask) -> str:
+        pairs = {tuple(sorted((part.ports[a], part.ports[b]))) for a, b in np.argwhere(mask)}
+        return listed(entry(b - 1, a - 1) for a, b in sorted(pairs))
+
+    notes = []
+    if (filled & ~m.covered).any():
+        degrees = "90°" if part.kind == "quadrature" else "180°"
+        notes.append(
+            f"{m.name} lacks {names(filled & ~m.covered)}: assumed from the symmetry of a "
+            f"{degrees} hybrid, so differences between its halves are not seen."
+        )
+    if not filled.all():
+        notes.append(f"{m.name} lacks {names(~filled)}: assumed ideal, as far as passivity allows.")
+    return replace(part, data=replace(m, s=s).noting(*notes))

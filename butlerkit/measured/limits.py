@@ -1,0 +1,7 @@
+"""The sizes past which an input is refused. A 32-port at 10,001 points is about 0.5 GB of text."""
+
+MAX_BYTES = 1_000_000_000
+MAX_PORTS = 64
+MAX_FILES = MAX_PORTS * (MAX_PORTS - 1)  # every pair, swept in both directions
+MAX_ENTRIES = 30_000_000  # points × ports², which bounds memory where the file size does not
+MAX_MAGNITUDE = 1e6  # 120 dB of gain: a larger S-parameter is a misread number

@@ -1,0 +1,115 @@
+"""Make a measurement ready to simulate: identified, complete and passive, or else refused.
+
+Soundness is judged at `center_hz` and within `band_hz`, since real files are often poor far
+outside the band. The data that come back are passive at every point.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from butlerkit._errors import InputError
+from butlerkit.measured._wording import ghz
+from butlerkit.measured.butler import find_butler
+from butlerkit.measured.crossover import find_crossover
+from butlerkit.measured.hybrid import find_hybrid
+from butlerkit.measured.levels import db
+from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.passivity import made_passive, points_used, refuse_unsound
+
+_Band = tuple[float, float] | None
+_BLOCKED_DB = -30.0
+
+
+def as_hybrid(
+    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
+) -> Part:
+    """A 3 dB hybrid as [in1, in2, out1, out2].
+
+    Its transmission is proportional to [[1, −j], [−j, 1]] for the kind "quadrature", and to
+    [[1, e], [1, −e]] with |e| = 1 for "180". `ports` names two inputs and then two outputs; each
+    pair may be swapped to reach that form.
+    """
+    return _ready(m, center_hz, band_hz, lambda: find_hybrid(m, center_hz, ports))
+
+
+def as_crossover(
+    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
+) -> Part:
+    """A crossover as [a_in, b_in, a_out, b_out]."""
+    return _ready(m, center_hz, band_hz, lambda: find_crossover(m, center_hz, ports))
+
+
+def as_two_port(
+    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
+) -> Part:
+    """A phase shifter or a line as [in, out]."""
+    return _ready(m, center_hz, band_hz, lambda: _find_two_port(m, center_hz, ports))
+
+
+def as_antennas(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> Part:
+    """Antenna elements, in the file's order."""
+    return _ready(m, center_hz, band_hz, lambda: _find_antennas(m, center_hz))
+
+
+def as_butler(
+    m: Measurement,
+    center_hz: float,
+    *,
+    band_hz: _Band = None,
+    beam_ports: Sequence[int] | None = None,
+    antenna_ports: Sequence[int] | None = None,
+) -> Part:
+    """A whole matrix as [beams, antennas in array order], with s[N + n, k] ∝ exp(j·n·step_k)."""
+    return _ready(
+        m, center_hz, band_hz, lambda: find_butler(m, center_hz, beam_ports, antenna_ports)
+    )
+
+
+def _ready(m: Measurement, center_hz: float, band_hz: _Band, find: Callable[[], Part]) -> Part:
+    m.within_range(center_hz, what="center_ghz")
+    if band_hz is not None:
+        m.within_range(band_hz, what="band_ghz")
+    points = points_used(m, center_hz, band_hz)
+    # A slip that breaks passivity also spoils the roles, and is the more useful thing to hear.
+    refuse_unsound(m, points)
+    part = find()
+    return replace(part, data=made_passive(part.data, points))
+
+
+def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None) -> Part:
+    if m.port_count != 2:
+        raise InputError(
+            f"{m.name} is a {m.port_count}-port, so it is not a phase shifter. Give a 2-port."
+        )
+    order = [0, 1] if m.known[1, 0] else [1, 0]
+    if ports is not None:
+        order = m.port_indices(ports, 2, "ports")
+    part = Part.of(m, "two-port", order)
+    m = part.data
+    if (path_db := db(m.at(center_hz)[0, 1, 0])) < _BLOCKED_DB:
+        raise InputError(
+            f"{m.name} is not a phase shifter at {ghz(center_hz)}: it passes only {path_db:.1f} "
+            "dB. Check the file and center_ghz."
+        )
+    matched = np.diag(m.known)
+    if matched.all():
+        return part
+    s = m.s.copy()
+    s[:, [0, 1], [0, 1]] = np.where(matched, s[:, [0, 1], [0, 1]], s[:, [1, 0], [1, 0]])
+    assumed = "both ends were assumed alike" if matched.any() else "it was assumed matched"
+    note = f"{m.name} lacks a reflection, so {assumed}, as far as passivity allows."
+    return replace(part, data=replace(m, s=s).noting(note))
+
+
+def _find_antennas(m: Measurement, center_hz: float) -> Part:
+    coupled = np.abs(m.at(center_hz)[0]) ** 2 * (1 - np.eye(m.port_count))
+    if (share := coupled.sum(axis=0).min()) > 0.5:
+        raise InputError(
+            f"{m.name} is not an antenna array at {ghz(center_hz)}: every port passes at least "
+            f"{share:.0%} of its power to the others. Give the S-parameters of the elements alone."
+        )
+    if not m.covered.all():
+        m = m.noting(f"{m.name}: unmeasured coupling and reflections were assumed to be zero.")
+    return Part.of(m, "antennas", range(m.port_count))

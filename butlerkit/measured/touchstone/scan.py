@@ -1,0 +1,277 @@
+"""One pass over the text that sorts its lines into options, keywords, comments and numbers."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from butlerkit.measured._wording import quoted
+from butlerkit.measured.limits import MAX_ENTRIES, MAX_PORTS
+from butlerkit.measured.touchstone.source import Source
+
+_BLOCK_CHARS = 1 << 20
+_MAX_LINE_CHARS = 1_000_000
+_MAX_HEADER_LINES = 1000
+_RESPELT = str.maketrans({";": " ", '"': " ", "\u2212": "-", "\x1a": " ", "\ufeff": " "})
+_FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_SEPARATING_COMMA = re.compile(r"(?<!\d),(?!\d)|\d,(?![\deEdD])|\S,\S*[.,]|\.\S*,")
+_PORT_IMPEDANCE = re.compile(r"\s*port impedance(?=[\s\d+-])", re.IGNORECASE)
+_WAVES = re.compile(r"\b(?:uses the|with) (power|pseudo|traveling)(?:[ -]wave)? definition")
+_CONTINUED = ("reference", "mixedmodeorder")
+
+
+@dataclass
+class Keyword:
+    line: int
+    spelling: str
+    argument: str
+
+
+@dataclass
+class Scan:
+    """What a file holds, before any of it is interpreted."""
+
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+    row_sizes: "array[int]" = field(default_factory=lambda: array("i"))
+    row_lines: "array[int]" = field(default_factory=lambda: array("i"))
+    option_lines: list[tuple[int, str]] = field(default_factory=list)
+    keywords: dict[str, Keyword] = field(default_factory=dict)  # lower case, letters only
+    impedances: list[tuple[int, list[float]]] = field(default_factory=list)  # HFSS comments
+    noise_rows: int = 0
+    waves: str | None = None
+    not_renormalized: bool = False
+
+
+def scan(text: str, source: Source) -> Scan:
+    scanner = _Scanner(source)
+    for number, line in enumerate(_lines(text), start=1):
+        scanner.read(number, line)
+    scanner.finish(text[-200:])
+    return scanner.found
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Split block by block, since a list of all lines would double the memory."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK_CHARS)
+        end = len(text) if end < 0 else end
+        yield from text[start:end].split("\n")
+        start = end + 1
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return "_" not in word
+
+
+class _Scanner:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.found = Scan()
+        self.section = "data"
+        self.impedance: list[float] | None = None  # the HFSS comment that may still continue
+        self.titles: list[tuple[int, str]] = []
+        self.footer: tuple[int, str] | None = None
+        self.first_point = 0
+        self.first_repair: dict[str, int] = {}
+
+    def read(self, number: int, line: str) -> None:
+        if len(line) > _MAX_LINE_CHARS:
+            raise self.source.error(
+                number, "this line is too long for Touchstone data. Check that it is that file."
+            )
+        body, mark, comment = line.partition("!")
+        if self.section == "data" and self._numbers(number, body):
+            self.impedance = None
+        elif body.strip(" \t,;\"'\x1a\ufeff\xa0\f"):
+            self.impedance = None
+            self._other(number, body.strip().lstrip("\ufeff"))
+        if mark:
+            self._comment(number, comment)
+
+    def _numbers(self, number: int, body: str) -> bool:
+        """Take a row of plain numbers, or leave everything as it was."""
+        words = body.split()
+        if not words or "_" in body:
+            return False
+        found = self.found
+        before = len(found.values)
+        try:
+            found.values.extend(map(float, words))
+        except ValueError:
+            del found.values[before:]
+            return False
+        found.row_sizes.append(len(words))
+        found.row_lines.append(number)
+        if before > 3 * MAX_ENTRIES:
+            raise self.source.error(
+                number, f"the data pass the limit of {MAX_ENTRIES:,} entries. Export fewer points."
+            )
+        if not self.first_point and "." in body:
+            self.first_point = number
+        return True
+
+    def _other(self, number: int, body: str) -> None:
+        bare = body.lstrip('"')
+        if self.section == "information":
+            if re.match(r"\[\s*end[\s_]*information", bare, re.IGNORECASE):
+                self.section = "data"
+        elif self.section == "end":
+            if bare[0] in "[#" or _is_number(bare.split()[0]):
+                raise self.source.error(number, "data follow [End]. Keep one network in a file.")
+        elif bare.startswith("#"):
+            if len(self.found.option_lines) >= _MAX_HEADER_LINES:
+                raise self._not_touchstone(number)
+            self.found.option_lines.append((number, bare))
+        elif bare.startswith("[") and "]" in bare:
+            self._keyword(number, bare)
+        elif self.section in _CONTINUED:
+            keyword = self.found.keywords[self.section]
+            keyword.argument += " " + body
+            if len(keyword.argument) > 100 * MAX_PORTS:
+                raise self.source.error(
+                    keyword.line, f"{keyword.spelling} never ends. Put [Network Data] after it."
+                )
+        elif self.section == "noise":
+            self.found.noise_rows += 1
+        else:
+            self._respelt(number, body)
+
+    def _keyword(self, number: int, body: str) -> None:
+        spelling, _, argument = body.partition("]")
+        key = re.sub(r"[^a-z]", "", spelling.lower())
+        if key == "begininformation":
+            self.section = "information"
+            return
+        argument = argument.replace(";", " ").replace('"', " ").strip(" \t,")
+        if key in self.found.keywords:
+            raise self.source.error(
+                number, f"{quoted(spelling + ']')} appears twice. Keep one network in a file."
+            )
+        if len(self.found.keywords) >= _MAX_HEADER_LINES:
+            raise self._not_touchstone(number)
+        self.found.keywords[key] = Keyword(number, spelling + "]", argument)
+        sections = {"noisedata": "noise", "end": "end"} | {name: name for name in _CONTINUED}
+        self.section = sections.get(key, "data")
+        if key == "numberofports" and argument.isdecimal() and float(argument) > MAX_PORTS:
+            raise too_many_ports(self.source, number, argument[:20])
+        if key == "networkdata" and argument:
+            self.read(number, argument)
+
+    def _respelt(self, number: int, body: str) -> None:
+        """A row that is not plain numbers: another spelling of them, a title, or damage."""
+        repairs = []
+        text = body.replace('","', " ").translate(_RESPELT).strip(" \t,")
+        if ";" in body or '"' in body:
+            repairs.append("separators")
+        if "," in text:
+            separating = ";" not in body and '","' not in body and _SEPARATING_COMMA.search(text)
+            repairs.append("separators" if separating else "commas")
+            text = text.replace(",", " " if separating else ".")
+        if "d" in text or "D" in text:
+            text, count = _FORTRAN.subn("e", text)
+            repairs += ["fortran"] * bool(count)
+        first_point = self.first_point
+        if self._numbers(number, text):
+            if "." not in body:
+                self.first_point = first_point
+            for repair in repairs:
+                self.first_repair.setdefault(repair, number)
+        else:
+            self._text(number, body, text.split())
+
+    def _text(self, number: int, body: str, words: list[str]) -> None:
+        numeric = [_is_number(word) for word in words]
+        if not words:
+            return
+        if not self.found.row_lines:
+            damaged_row = numeric[0] or 2 * sum(numeric) > len(words)
+            if not (damaged_row and self.found.option_lines):
+                if len(self.titles) >= _MAX_HEADER_LINES:
+                    raise self._not_touchstone(number)
+                self.titles.append((number, body))
+                return
+        elif any(body == title for _, title in self.titles[-8:]):
+            return
+        elif not any(numeric) and not self.footer:
+            self.footer = (number, body)
+            return
+        raise self._not_a_number(number, words[numeric.index(False)])
+
+    def _comment(self, number: int, comment: str) -> None:
+        found = self.found
+        if not found.row_lines:
+            if waves := _WAVES.search(comment):
+                found.waves = waves[1]
+            found.not_renormalized |= "not renormalized" in comment.lower()
+            return
+        start = _PORT_IMPEDANCE.match(comment)
+        if not start and self.impedance is None:
+            return
+        try:
+            rest = comment[start.end() :] if start else comment
+            values = [float(word) for word in rest.replace(",", ".").split()]
+        except ValueError:
+            values = []
+            if start and re.match(r"\s*[-+\d.,]+\s+[-+\d.]", rest):
+                raise self.source.error(
+                    number, "the port impedances are damaged. Export the file again."
+                ) from None
+        if not values:
+            self.impedance = None
+        elif start:
+            self.impedance = values
+            found.impedances.append((number, values))
+        elif self.impedance is not None:
+            self.impedance.extend(values)
+
+    def finish(self, tail: str) -> None:
+        source, rows = self.source, self.found.row_lines
+        if self.section == "information":
+            raise source.error(None, "[Begin Information] is never closed. Add [End Information].")
+        if self.footer and rows[-1] > self.footer[0]:
+            raise self._not_a_number(*self.footer)
+        if "commas" in self.first_repair and self.first_point:
+            raise source.error(
+                self.first_repair["commas"],
+                f"numbers here hold commas and those on line {self.first_point} hold points, so "
+                "one of the two may group thousands. Export the file with decimal points only.",
+            )
+        last = tail.rpartition("\n")[2].lower().split()
+        if rows and len(last) > 2 and all(map(_is_number, last[1:])) and not tail[-1].isspace():
+            exponents = {len(word.partition("e")[2]) for word in last[1:-1]}
+            if len(exponents) == 1 and len(last[-1].partition("e")[2]) < min(exponents) > 2:
+                raise source.error(
+                    rows[-1], "the file stops inside its last number. Copy or export it again."
+                )
+        for number, body in self.titles[:1] + ([self.footer] if self.footer else []):
+            source.note(number, f"text that is not a comment was skipped ({quoted(body)}).")
+        told = {
+            "commas": "commas inside numbers were read as decimal points.",
+            "separators": "commas, semicolons or quotes between numbers were read as spaces.",
+            "fortran": "Fortran exponents (1D+3) were read as 1E+3.",
+        }
+        for repair, number in self.first_repair.items():
+            source.note(number, told[repair])
+
+    def _not_a_number(self, number: int, word: str) -> Exception:
+        return self.source.error(
+            number,
+            f"{quoted(word)} is not a number. Correct it, or start the line with ! if it is "
+            "a comment.",
+        )
+
+    def _not_touchstone(self, number: int) -> Exception:
+        return self.source.error(
+            number, "there is still no data, so this is not a Touchstone file. Check the path."
+        )
+
+
+def too_many_ports(source: Source, line: int | None, ports: object) -> Exception:
+    return source.error(
+        line, f"{ports} ports are past the limit of {MAX_PORTS}. Export only the ports you need."
+    )
