@@ -31,6 +31,7 @@ def read_text(path: Path, *, max_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     text = _decode(raw, path.name)
+    del raw  # a large file would otherwise be held three times over
     if "\0" in text:
         raise InputError(f"{path.name} is a binary file, not text. Export it again as text.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -8,6 +8,7 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit.measured._wording import entry, ghz, listed
+from butlerkit.measured.gaps import by_symmetry
 from butlerkit.measured.levels import db, reflections, worst_db
 from butlerkit.measured.measurement import Measurement, Part
 
@@ -83,12 +84,7 @@ def _completed(part: Part) -> Part:
     m = part.data
     if m.covered.all():
         return part
-    s, filled = m.s.copy(), m.covered
-    for mirror in ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]):
-        rows, columns = np.ix_(mirror, mirror)
-        take = ~filled & m.covered[rows, columns]
-        s[:, take] = m.s[:, rows, columns][:, take]
-        filled |= take
+    s, _ = by_symmetry(m.s, m.covered)
     gaps = (
         entry(part.ports[a] - 1, part.ports[b] - 1) for a, b in np.argwhere(np.tril(~m.covered))
     )

@@ -16,19 +16,36 @@ def blank_entries(s: Complex) -> Mask:
 
 
 def measured_entries(s: Complex) -> Mask:
-    """False where a path is blank in one direction only, and for the blank reflections then."""
+    """A path that is blank in one direction only shows that blank means unmeasured here."""
     peak = np.abs(s).max(axis=0)
     blank = peak <= _BLANK
     one_way = blank & (peak.T > _ALIVE)
-    if not one_way.any():
-        return np.ones_like(blank)
-    return np.asarray(~(blank & (one_way | np.eye(len(blank), dtype=bool) | (len(blank) > 2))))
+    if one_way.any():
+        return np.asarray(~blank)
+    known = np.ones(blank.shape, dtype=bool)
+    # Some one-path software copies S21 into S12, and leaves only S22 empty.
+    if blank.tolist() == [[False, False], [False, True]]:
+        copied = np.array_equal(s[:, 0, 1], s[:, 1, 0])
+        if copied and np.ptp(np.abs(s[:, 0, 0])) > _ALIVE:
+            known[1, 1] = False
+    return known
 
 
 def by_reciprocity(s: Complex, known: Mask) -> Complex:
     """Each unmeasured path takes the value of its measured reverse."""
     mirrored = ~known & known.T
     return np.where(mirrored, s.swapaxes(-1, -2), s) if mirrored.any() else s
+
+
+def by_symmetry(s: Complex, covered: Mask) -> tuple[Complex, Mask]:
+    """Fill a 4-port [in1, in2, out1, out2] from its mirror images. Also says what is filled."""
+    result, filled = s.copy(), covered.copy()
+    for mirror in ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]):
+        rows, columns = np.ix_(mirror, mirror)
+        take = ~filled & covered[rows, columns]
+        result[:, take] = s[:, rows, columns][:, take]
+        filled |= take
+    return result, filled
 
 
 def entry_names(mask: Mask) -> str:

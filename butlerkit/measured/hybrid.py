@@ -9,6 +9,7 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask
 from butlerkit._errors import InputError
 from butlerkit.measured._wording import entry, ghz, listed
+from butlerkit.measured.gaps import by_symmetry
 from butlerkit.measured.levels import (
     db,
     excess_loss_db,
@@ -27,8 +28,6 @@ _EXCESS_LOSS_DB = 6.0
 _LEAK_BELOW_PATHS_DB = 4.0
 
 _IDEAL = {"quadrature": np.array([[1, -1j], [-1j, 1]]), "180": np.array([[1, 1], [1, -1]])}
-# Port exchanges that leave the ideal part's magnitudes as they are, most trusted first.
-_MIRRORS = ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0])
 
 
 @dataclass(frozen=True)
@@ -62,11 +61,13 @@ def find_hybrid(m: Measurement, center_hz: float, ports: Sequence[int] | None = 
     if not good:
         raise _not_a_hybrid(m, center_hz, ports, fits)
     best = _preferred(good, m.covered, keep_inputs=ports is not None)
-    part = Part.of(m, best.kind, best.order)
-    measured_inputs = forward(part.data.covered).any(axis=0)
-    if best.kind == "180" and not measured_inputs[1] and not m.covered[best.order[1]].any():
-        _require_ports(m, best, ports)
-    return _completed(part)
+    if best.kind == "180" and ports is None and not m.covered[best.order[1]].any():
+        raise InputError(
+            f"{m.name} splits port {best.order[0] + 1} in phase, as a plain power divider does, "
+            "and shows no second input. If it is a 180° hybrid with its difference port "
+            f"terminated, say so with ports = {[port + 1 for port in best.order]}."
+        )
+    return _completed(Part.of(m, best.kind, best.order))
 
 
 def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit | None:
@@ -114,15 +115,6 @@ def _preferred(fits: list[_Fit], covered: Mask, *, keep_inputs: bool) -> _Fit:
     return min(fits, key=rank)
 
 
-def _require_ports(m: Measurement, fit: _Fit, ports: Sequence[int] | None) -> None:
-    if ports is None:
-        raise InputError(
-            f"{m.name} splits port {fit.order[0] + 1} in phase, as a plain power divider does, "
-            "and shows no second input. If it is a 180° hybrid with its difference port "
-            f"terminated, say so with ports = {[port + 1 for port in fit.order]}."
-        )
-
-
 def _not_a_hybrid(
     m: Measurement, center_hz: float, ports: Sequence[int] | None, fits: list[_Fit]
 ) -> InputError:
@@ -154,16 +146,11 @@ def _completed(part: Part) -> Part:
     m = part.data
     if m.covered.all():
         return part
-    s, filled = m.s.copy(), m.covered
-    t = _filled_paths(forward(m.s), forward(filled), part.kind)
+    s, filled = by_symmetry(m.s, m.covered)
+    # The paths are set apart, since a mirror image has the wrong sign in a 180° hybrid.
+    t = _filled_paths(forward(m.s), forward(m.covered), part.kind)
     s[:, 2:, :2] = t
-    s[:, :2, 2:] = np.where(filled[:2, 2:], m.s[:, :2, 2:], t.swapaxes(1, 2))
-    filled[2:, :2] = filled[:2, 2:] = True
-    for mirror in _MIRRORS:
-        rows, columns = np.ix_(mirror, mirror)
-        take = ~filled & m.covered[rows, columns]
-        s[:, take] = m.s[:, rows, columns][:, take]
-        filled |= take
+    s[:, :2, 2:] = np.where(m.covered[:2, 2:], m.s[:, :2, 2:], t.swapaxes(1, 2))
 
     def names(mask: Mask) -> str:
         pairs = {tuple(sorted((part.ports[a], part.ports[b]))) for a, b in np.argwhere(mask)}

@@ -55,12 +55,10 @@ def survey(m: Measurement, center_hz: float | None = None) -> Survey:
     if center_hz is not None:
         m, center_hz = _usable_center(m, center_hz)
     gains = proven_gains(m.s, m.covered)
-    part, near_hz, reasons = _identify(m, center_hz, unsound=np.median(gains) > GROSS_GAIN)
+    part, found_hz = _identify(m, center_hz, unsound=bool(np.median(gains) > GROSS_GAIN))
     roles: dict[str, list[int]] = {}
     if part:
-        usable = bands.usable_points(part)
-        if center_hz is None:
-            center_hz = usable.center_hz(near_hz)
+        center_hz, usable = found_hz, bands.usable_points(part)
         roles, found, notes = _roles(part), _figures(part, center_hz), list(part.data.notes)
     elif coupled_hz := _coupler_center_hz(m, center_hz):
         center_hz, usable = coupled_hz, bands.coupler_points(m, coupled_hz)
@@ -74,9 +72,9 @@ def survey(m: Measurement, center_hz: float | None = None) -> Survey:
         usable = bands.matched_points(m)
         if center_hz is None:
             best_hz = float(m.frequency_hz[usable.tuning_db.argmax()])
-            center_hz = usable.center_hz(best_hz if np.ptp(usable.tuning_db) > 1 else _middle_hz(m))
+            center_hz = usable.center_hz(best_hz if np.ptp(usable.tuning_db) > 1 else found_hz)
         found = figures.other_figures(m.at(center_hz)[0], m.covered)
-        notes = [*m.notes, *reasons]
+        notes = [*m.notes, *_why_not(m, center_hz)]
 
     band_hz = usable.band_hz(center_hz)
     if band_hz and not band_hz[0] * (1 - 1e-9) <= center_hz <= band_hz[1] * (1 + 1e-9):
@@ -117,35 +115,64 @@ def _middle_hz(m: Measurement) -> float:
 
 def _identify(
     m: Measurement, center_hz: float | None, *, unsound: bool
-) -> tuple[Part | None, float, list[str]]:
-    """The part and a frequency at which it works, or else why it is not the likeliest kind."""
-    ports = m.port_count
-    if ports == 2:
+) -> tuple[Part | None, float]:
+    """The part, if it is of a known kind, and its centre."""
+    if m.port_count == 2:
         part = Part.of(m, "two-port", [0, 1] if m.known[1, 0] or not m.known[0, 1] else [1, 0])
-        usable = bands.usable_points(part).meets.any()
+        usable = bands.usable_points(part)
         best_hz = float(m.frequency_hz[np.abs(part.data.s[:, 1, 0]).argmax()])
-        return part, best_hz if usable else _middle_hz(m), []
-    # Far below its band a hybrid is two straight lines, so the crossover is tried last.
+        found_hz = usable.center_hz(best_hz) if usable.meets.any() else _middle_hz(m)
+        return part, found_hz if center_hz is None else center_hz
+    for find, ways in _finders(m, center_hz, unsound=unsound):
+        if center_hz is not None:
+            with suppress(InputError):
+                return find(m, center_hz), center_hz
+        # Impossible data rank the probes wrongly, and a sweep is usually centred on its device.
+        elif found := _search(m, find, [_middle_hz(m)] * unsound + _probes_hz(m, ways)):
+            return found
+    return None, _middle_hz(m)
+
+
+def _finders(
+    m: Measurement, center_hz: float | None, *, unsound: bool
+) -> list[tuple[_Finder, int]]:
+    """The kinds to try, each with the number of ways in which it splits an input."""
+    ports = m.port_count
     finders: list[tuple[_Finder, int]] = []
     if ports in (3, 4):
         finders.append((find_hybrid, 2))
     if ports == 4 and unsound:
         finders.append((_hybrid_despite_slip, 2))
+    # Far below its band a hybrid is two straight lines, so the crossover comes after it.
     if ports == 4 and not _coupler_center_hz(m, center_hz):
         finders.append((find_crossover, 1))
     if ports % 2 == 0 and 4 < ports <= 2 * MAX_SIZE:
         finders.append((find_butler, ports // 2))
-    reasons = []
-    for find, ways in finders:
-        probes_hz = [center_hz] if center_hz is not None else _probes_hz(m, ways)
-        if center_hz is None and unsound:
-            probes_hz.insert(0, _middle_hz(m))
-        for probe_hz in probes_hz:
-            try:
-                return find(m, probe_hz), probe_hz, []
-            except InputError as error:
-                reasons.append(str(error).removesuffix(" Check the file and center_ghz."))
-    return None, _middle_hz(m), reasons[:1]
+    return finders
+
+
+def _search(m: Measurement, find: _Finder, probes_hz: list[float]) -> tuple[Part, float] | None:
+    """The first fit that has a usable band, found again at its centre; else the first fit."""
+    first = None
+    for probe_hz in probes_hz:
+        with suppress(InputError):
+            part = find(m, probe_hz)
+            first = first or (part, probe_hz)
+            usable = bands.usable_points(part)
+            if usable.meets.any():
+                center_hz = usable.center_hz(probe_hz)
+                return find(m, center_hz), center_hz
+    return first
+
+
+def _why_not(m: Measurement, center_hz: float) -> list[str]:
+    """Why the device is not of the kind that its number of ports suggests."""
+    for find, _ in _finders(m, center_hz, unsound=False)[:1]:
+        try:
+            find(m, center_hz)
+        except InputError as error:
+            return [str(error).replace(" Check the file and center_ghz.", "")]
+    return []
 
 
 def _probes_hz(m: Measurement, ways: int) -> list[float]:
@@ -200,9 +227,7 @@ def _roles(part: Part) -> dict[str, list[int]]:
 def _figures(part: Part, center_hz: float) -> dict[str, float]:
     if part.kind == "butler":
         return {}
-    # Assumed entries play no part, so they must not make the interpolation fail.
-    covered = part.data.covered
-    s = replace(part.data, s=part.data.s * covered).at(center_hz)[0]
+    s, covered = part.data.at(center_hz)[0], part.data.covered
     if part.kind == "crossover":
         return figures.crossover_figures(s, covered)
     if part.kind == "two-port":
