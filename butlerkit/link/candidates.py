@@ -9,6 +9,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit.link._products import product
 from butlerkit.link.frame import Frame
 from butlerkit.link.receiver import Observation, Receiver, observe
 from butlerkit.link.simulation import score, simulate, slice_frame, slice_rows
@@ -81,8 +82,8 @@ def _prepare_soft_null(rest: Observation, size: int) -> _Update:
 
     def update(seen: Observation) -> Complex:
         new_rows, new_data = _whiten(seen)
-        surprise = _split(new_data - new_rows @ solution, size)
-        spread = _split(new_rows @ inverse, size)
+        surprise = _split(new_data - product(new_rows, solution), size)
+        spread = _split(product(new_rows, inverse), size)
         covariance = np.eye(size) + spread @ _adjoint(_split(new_rows, size))
         gain = _adjoint(np.linalg.solve(covariance, spread[..., -users:]))
         estimates: Complex = gain @ surprise

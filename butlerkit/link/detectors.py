@@ -2,19 +2,22 @@
 
 Shapes: `channel` is [beams, users]. `jammer` is a factor F [beams, rank] of the jammer's
 covariance F·Fᴴ. `weight` [beams] is one over the RMS of noise plus distortion. Each detector
-returns its matrix W [users, beams] without the leading 1/γ.
+returns the adjoint Wᴴ [beams, users] of its matrix, without the paper's leading 1/γ.
 """
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from butlerkit._arrays import Complex, Real
+from butlerkit.link._jit import kernel
+from butlerkit.link._products import adjoint_product, lower_gram, product
 
 
 def estimate_channel(received: Complex, pilots: Complex) -> Complex:
     """Least squares from orthogonal pilots: Ĥ = R_P·S_Pᴴ / users."""
-    channel: Complex = received @ (pilots.conj().T / len(pilots)).astype(received.dtype)
-    return channel
+    inverse = np.conjugate(pilots.T, dtype=received.dtype, order="C")
+    inverse *= 1 / len(pilots)
+    return product(received, inverse)
 
 
 def estimate_jammer(received: Complex) -> Complex:
@@ -26,16 +29,15 @@ def estimate_jammer(received: Complex) -> Complex:
 def soft_null(channel: Complex, jammer: Complex, weight: Real, *, stiff: bool) -> Complex:
     """SNIPS and IAN: W = Ĥᴴ·(Ĥ·Ĥᴴ + F·Fᴴ + weight⁻²)⁻¹.
 
-    With A = weight·[F, Ĥ] these are the last rows of (I + Aᴴ·A)⁻¹·Aᴴ·weight, whose inverse does
+    With A = weight·[F, Ĥ], Wᴴ is the last columns of weight·A·(I + Aᴴ·A)⁻¹, whose inverse does
     not grow with the array. `stiff` asks for the slower route that never forms Aᴴ·A.
     """
-    scale = weight.astype(channel.real.dtype)[:, None]
-    whitened = np.hstack([jammer, channel])
-    _scale_rows(whitened, scale)
+    if jammer.shape[1] > len(jammer):
+        # With more silent slots than beams, a square factor gives the same covariance.
+        jammer = np.conjugate(np.linalg.qr(jammer.conj().T, mode="r")).T
+    whitened = _scale_rows(np.concatenate([jammer, channel], axis=1), weight)
     solve = _solve_by_qr if stiff else _solve_by_cholesky
-    adjoint = solve(whitened, channel.shape[1])
-    _scale_rows(adjoint, scale)
-    return np.conjugate(adjoint, out=adjoint).T
+    return _scale_rows(solve(whitened, channel.shape[1]), weight)
 
 
 def hard_null(channel: Complex, jammer: Complex, weight: Real, *, stiff: bool) -> Complex:
@@ -43,39 +45,42 @@ def hard_null(channel: Complex, jammer: Complex, weight: Real, *, stiff: bool) -
 
     P is applied to the matrix, which is smaller than the data that the paper applies it to.
     """
-    equaliser = soft_null(project(channel, jammer), jammer[:, :0], weight, stiff=stiff)
-    return project(equaliser.conj().T, jammer).conj().T
+    return project(soft_null(project(channel, jammer), jammer[:, :0], weight, stiff=stiff), jammer)
 
 
 def project(block: Complex, jammer: Complex) -> Complex:
     """P·block, with P = I − F·Fᴴ / tr(F·Fᴴ). Where F is zero there is nothing to remove."""
-    trace = np.vdot(jammer, jammer).real
+    trace = float(np.vdot(jammer, jammer).real)
     if trace == 0:
         return block
-    projected: Complex = block - jammer @ (jammer.conj().T @ block / trace)
+    projected: Complex = block - product(jammer, adjoint_product(jammer, block) * (1 / trace))
     return projected
 
 
-def _scale_rows(matrix: Complex, scale: Real) -> None:
-    # On the real view, NumPy does not first make the scale complex.
-    parts = matrix.view(scale.dtype)
-    parts *= scale
+@kernel
+def _scale_rows(matrix: Complex, scale: Real) -> Complex:
+    for index in range(len(matrix)):
+        row, factor = matrix[index], matrix.dtype.type(scale[index])
+        for column in range(len(row)):
+            row[column] *= factor
+    return matrix
 
 
 def _solve_by_cholesky(whitened: Complex, users: int) -> Complex:
     """The last `users` columns of A·(I + Aᴴ·A)⁻¹."""
-    rank = whitened.shape[1]
-    herk = get_blas_funcs("herk", dtype=whitened.dtype)
-    posv = get_lapack_funcs("posv", dtype=whitened.dtype)
-    identity = np.eye(rank, dtype=whitened.dtype, order="F")
-    wanted = identity[:, -users:].copy(order="F")
-    # BLAS reads the transpose without a copy, and so works on the conjugate of I + Aᴴ·A.
-    gram = herk(1.0, whitened.T, beta=1.0, c=identity, lower=True, overwrite_c=True)
-    _, columns, failed = posv(gram, wanted, lower=True, overwrite_a=True, overwrite_b=True)
+    dtype, rank = whitened.dtype, whitened.shape[1]
+    potrf, trsm = get_lapack_funcs("potrf", dtype=dtype), get_blas_funcs("trsm", dtype=dtype)
+    gram = lower_gram(whitened)
+    gram.reshape(-1)[:: rank + 1] += 1
+    # LAPACK reads transposes without a copy. It factors gramᵀ = Uᴴ·U, and the wanted columns of
+    # the inverse are the last rows of U⁻¹·U⁻ᴴ, where those of U⁻¹ are zero up to the diagonal.
+    upper, failed = potrf(gram.T, overwrite_a=True, clean=False)
     if failed:
         raise np.linalg.LinAlgError("The detector's Gram matrix is not positive definite.")
-    solved: Complex = whitened @ columns.conj()
-    return solved
+    rows = np.eye(users, rank, rank - users, dtype, order="F")
+    rows[:, -users:] = trsm(1.0, upper[-users:, -users:], rows[:, -users:], side=1)
+    rows = trsm(1.0, upper, rows, side=1, trans_a=2, overwrite_b=True)
+    return product(whitened, rows.T)
 
 
 def _solve_by_qr(whitened: Complex, users: int) -> Complex:

@@ -41,14 +41,13 @@ def variables(file: IO[bytes]) -> Iterator["Variable"]:
         position += 8 + length
         if position > end:
             raise ValueError("a variable runs past the end of the file")
-        read: _Read = file.read
-        compressed = kind == _COMPRESSED
-        if compressed:
-            read = _inflater(file, length)
+        read = _up_to(file, position)
+        if kind == _COMPRESSED:
+            read = _inflater(read)
             kind = read_numbers(read, 2, np.dtype(order + "u4"))[0]
         if kind != _MATRIX:
             raise ValueError("not a variable")
-        variable = Variable(read, order, compressed)
+        variable = Variable(read, order)
         # MATLAB keeps the insides of strings and objects in a variable without a name.
         if variable.name:
             yield variable
@@ -57,8 +56,8 @@ def variables(file: IO[bytes]) -> Iterator["Variable"]:
 class Variable:
     """A variable whose header has been read. Its dtype is object unless it is plain numbers."""
 
-    def __init__(self, read: _Read, order: str, compressed: bool) -> None:
-        self._read, self._order, self._compressed = read, order, compressed
+    def __init__(self, read: _Read, order: str) -> None:
+        self._read, self._order = read, order
         flags = int.from_bytes(self._field()[:4], "little" if order == "<" else "big")
         array_class = flags & 0xFF
         lengths = b"" if array_class == _OPAQUE_CLASS else self._field()
@@ -76,7 +75,7 @@ class Variable:
             if self.dtype.kind == "c":
                 values.imag = self._numbers(values.size)
         # Reading to the end is also what makes zlib verify its checksum.
-        if self._compressed and self._read(1):
+        if self._read(1):
             raise ValueError("more data than the shape accounts for")
         return values.reshape(self.shape, order="F")
 
@@ -121,15 +120,18 @@ def read_numbers(read: _Read, count: int, dtype: np.dtype[Any]) -> Complex:
     return raw.view(dtype)
 
 
-def _inflater(file: IO[bytes], length: int) -> _Read:
-    """A reader of the next `length` compressed bytes that unpacks no more than it is asked for."""
+def _up_to(file: IO[bytes], end: int) -> _Read:
+    return lambda count: file.read(min(count, end - file.tell()))
+
+
+def _inflater(read_packed: _Read) -> _Read:
+    """A reader that unpacks no more than it is asked for."""
     stream = zlib.decompressobj()
-    end = file.tell() + length
 
     def read(count: int) -> bytes:
         unpacked = b""
         while len(unpacked) < count and not stream.eof:
-            packed = stream.unconsumed_tail or file.read(min(end - file.tell(), _CHUNK_BYTES))
+            packed = stream.unconsumed_tail or read_packed(_CHUNK_BYTES)
             piece = stream.decompress(packed, count - len(unpacked))
             if not packed and not piece:
                 raise ValueError("the compressed data end early")

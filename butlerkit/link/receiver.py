@@ -7,6 +7,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit.link._products import adjoint_product
 from butlerkit.link.adc import MAX_BITS, Quantiser, digitise, input_level, optimal_quantiser
 from butlerkit.link.detectors import estimate_channel, estimate_jammer, hard_null, soft_null
 
@@ -65,15 +66,17 @@ class Observation:
     jammer: Complex  # [beams, rank], a factor of the jammer's covariance
     data: Complex  # [beams, data symbols]
     weight: Real  # [beams]
-    stiffness: float  # about ‖weight·[jammer, channel]‖², a bound on the Gram matrix's condition
+    stiffness: float  # about the Gram matrix's trace, which bounds its condition number
 
 
-def detect(sliced: SlicedFrame, noise_power: float, receiver: Receiver) -> Complex:
+def detect(
+    sliced: SlicedFrame, noise_power: float, receiver: Receiver, *, allow_single: bool = True
+) -> Complex:
     """The symbol estimates s* = W·r, [users, data symbols]."""
-    seen = observe(sliced, noise_power, receiver)
+    seen = observe(sliced, noise_power, receiver, allow_single=allow_single)
     detector = hard_null if receiver.projects else soft_null
-    equaliser = detector(seen.channel, seen.jammer, seen.weight, stiff=seen.stiffness > GRAM_LIMIT)
-    estimates: Complex = equaliser @ seen.data
+    adjoint = detector(seen.channel, seen.jammer, seen.weight, stiff=seen.stiffness > GRAM_LIMIT)
+    estimates = adjoint_product(adjoint, seen.data)
     estimates *= 1 / receiver.quantiser.gain
     return estimates
 
@@ -88,21 +91,21 @@ def observe(
     pilot = range(silent.stop, silent.stop + len(sliced.pilots))
     data = range(pilot.stop, sliced.signal.shape[1])
     listens = receiver.detector in ("snips", "chops")
+    given = sliced.jammer[:, : 0 if receiver.detector == "unmitigated" else 1]
 
-    silent_level = input_level(*analog, silent)
+    jammer_level = input_level(*analog, silent) if listens else np.linalg.norm(given, axis=1)
     # The gains set on the pilots stay in force for the data.
     level = input_level(*analog, pilot)
     weight = beam_weight(noise_power * sliced.noise_gain, level, quantiser)
-    stiffness = 2 * float(np.dot(level**2 + silent_level**2, weight**2))
+    stiffness = _stiffness(level, jammer_level, weight, receiver.projects)
     # Hundreds of dB of loss would take the squares out of single precision's range.
     single = allow_single and stiffness < SINGLE_PRECISION_LIMIT and weight.max() < 1e9
     dtype = np.complex64 if single else np.complex128
 
     if listens:
-        jammer = estimate_jammer(digitise(*analog, silent, silent_level, quantiser, dtype))
+        jammer = estimate_jammer(digitise(*analog, silent, jammer_level, quantiser, dtype))
     else:
-        rank = 0 if receiver.detector == "unmitigated" else 1
-        jammer = sliced.jammer[:, :rank].astype(dtype)
+        jammer = given.astype(dtype)
     channel = estimate_channel(digitise(*analog, pilot, level, quantiser, dtype), sliced.pilots)
     samples = digitise(*analog, data, level, quantiser, dtype)
     return Observation(channel, jammer, samples, weight, stiffness)
@@ -113,3 +116,13 @@ def beam_weight(noise_power: Real, level: Real, quantiser: Quantiser) -> Real:
     variance = noise_power + 2 * quantiser.distortion / quantiser.gain**2 * level**2
     weight: Real = 1 / np.sqrt(np.where(variance > 0, variance, np.inf))
     return weight
+
+
+def _stiffness(level: Real, jammer_level: Real, weight: Real, projects: bool) -> float:
+    """About the trace of the detector's Gram matrix, known before anything is converted."""
+    pilots, jammer = level * weight, jammer_level * weight
+    jammer_term = jammer @ jammer
+    if projects and jammer_term > 0:
+        # A projection moves power from every beam into the jammer's, however quiet those are.
+        jammer_term *= (level @ level) / (jammer_level @ jammer_level)
+    return 2 * float(pilots @ pilots + jammer_term)

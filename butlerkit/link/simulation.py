@@ -7,6 +7,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit.link._products import block_product
 from butlerkit.link.frame import Frame
 from butlerkit.link.modulation import MODULATIONS
 from butlerkit.link.receiver import Receiver, SlicedFrame, detect
@@ -60,20 +61,18 @@ def slice_frame(frame: Frame, slicer: Slicer) -> SlicedFrame:
 
 def slice_rows(frame: Frame, slicer: Slicer, antennas: slice) -> SlicedFrame:
     """Slice some of the antennas. If they fill just one block, every block receives them."""
-    size = slicer.transmission.shape[1]
-
-    def through(blocks: Complex, block: Complex) -> Complex:
-        slots = block.shape[1]
-        clusters = block[antennas].reshape(-1, size, slots)
-        # NumPy's matrix product has a slow path for an inner dimension of 1.
-        beams: Complex = blocks * clusters if size == 1 else blocks @ clusters
-        return beams.reshape(-1, slots)
-
+    blocks, size, _ = slicer.transmission.shape
+    slots = frame.signal.shape[1]
+    # The allocator keeps one large block between calls, but returns two to the system each time.
+    signal, noise = np.empty((2, blocks, size, slots), complex)
+    block_product(slicer.transmission, frame.signal[antennas].reshape(-1, size, slots), signal)
+    block_product(slicer.noise_colouring, frame.noise[antennas].reshape(-1, size, slots), noise)
+    jammer = slicer.transmission @ frame.jammer[antennas].reshape(-1, size, 1)
     return SlicedFrame(
-        signal=through(slicer.transmission, frame.signal),
-        noise=through(slicer.noise_colouring, frame.noise),
+        signal=signal.reshape(-1, slots),
+        noise=noise.reshape(-1, slots),
         noise_gain=slicer.noise_gain,
-        jammer=through(slicer.transmission, frame.jammer[:, None]),
+        jammer=jammer.reshape(-1, 1),
         pilots=frame.pilots,
         jammer_slots=frame.scenario.jammer_slots,
     )

@@ -93,7 +93,8 @@ def uniform_rotations(antennas: int, size: int) -> Real:
             f"Clusters of size {size} do not divide link.antennas = {antennas}. Choose a size "
             f"among {', '.join(divisors)}, or change link.antennas."
         )
-    return 2 * np.pi / antennas * np.arange(antennas // size)
+    rotations_rad: Real = 2 * np.pi / antennas * np.arange(antennas // size)
+    return rotations_rad
 
 
 def _as_blocks(transmission: Complex) -> Complex:

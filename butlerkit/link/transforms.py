@@ -24,7 +24,8 @@ def _dft(size: int) -> Complex:
 
 def _hartley(size: int) -> Real:
     fourier = _dft(size)
-    return fourier.real - fourier.imag
+    cosine_plus_sine: Real = fourier.real - fourier.imag
+    return cosine_plus_sine
 
 
 def _dct(size: int) -> Real:

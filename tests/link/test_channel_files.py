@@ -1,0 +1,194 @@
+import io
+import pickle
+import struct
+import tracemalloc
+import zipfile
+import zlib
+
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+
+from butlerkit import link
+from butlerkit._errors import InputError, InputWarning
+
+H = np.random.default_rng(0).normal(size=(5, 8, 6)).view(complex)
+J = np.random.default_rng(1).normal(size=(5, 16)).view(complex)
+WRITERS = {
+    "plain.npz": lambda path, arrays: np.savez(path, **arrays),
+    "packed.npz": lambda path, arrays: np.savez_compressed(path, **arrays),
+    "plain.mat": savemat,
+    "packed.mat": lambda path, arrays: savemat(path, arrays, do_compression=True),
+}
+
+
+@pytest.fixture(params=WRITERS)
+def save(request, tmp_path):
+    def write(**arrays):
+        WRITERS[request.param](tmp_path / request.param, arrays)
+        return tmp_path / request.param
+
+    return write
+
+
+def load(path, antennas=8, users=3):
+    drops = link.load_channels(path, antennas=antennas, users=users)
+    return np.array([drop.users for drop in drops]), np.array([drop.jammer for drop in drops])
+
+
+def mat_bytes(*variables, order="<"):
+    mark = b"\x00\x01IM" if order == "<" else b"\x01\x00MI"
+    return b"MATLAB 5.0 MAT-file".ljust(124) + mark + b"".join(variables)
+
+
+def mat_variable(name, shape, data, order="<"):
+    """A complex double array with a short name, built from the format's description."""
+    lengths = struct.pack(f"{order}{len(shape)}i", *shape).ljust(-(-len(shape) // 2) * 8, b"\0")
+    body = struct.pack(f"{order}6I", 6, 8, 0x806, 0, 5, 4 * len(shape)) + lengths
+    body += struct.pack(f"{order}I4s", len(name) << 16 | 1, name) + data
+    return struct.pack(f"{order}2I", 14, len(body)) + body
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("matlab_order", [False, True])
+def test_both_axis_orders_in_every_format(save, matlab_order, dtype):
+    h, j = H.astype(dtype), J.astype(dtype)
+    arrays = {"H": h.transpose(1, 2, 0), "J": j.T} if matlab_order else {"H": h, "J": j}
+    users, jammer = load(save(note="ignored", options={"a": 1}, **arrays))
+    np.testing.assert_array_equal(users, h)
+    np.testing.assert_array_equal(jammer, j)
+
+
+@pytest.mark.parametrize("shape", [(8,), (8, 1), (1, 8)])
+def test_a_single_drop(save, shape):
+    users, jammer = load(save(H=H[0], J=J[0].reshape(shape)))
+    np.testing.assert_array_equal(users, H[:1])
+    np.testing.assert_array_equal(jammer, J[:1])
+
+
+def test_equal_axis_lengths_are_settled_or_refused(save):
+    h, j = H[:3, :3], J[:3, :3]
+    np.testing.assert_array_equal(load(save(H=h[..., :2], J=j), 3, 2)[0], h[..., :2])
+    np.testing.assert_array_equal(load(save(H=H[:3].transpose(1, 2, 0), J=J[:3].T))[0], H[:3])
+    with pytest.raises(InputError, match="cannot be told apart"):
+        load(save(H=h, J=j), 3, 3)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_matlabs_compact_integers_in_both_byte_orders(tmp_path, order):
+    def part(*values):
+        return struct.pack(f"{order}2I4h", 3, 8, *values)
+
+    data = part(1, 2, 3, 4) + part(-5, 6, 7, 300)
+    path = tmp_path / "whole.mat"
+    variables = mat_variable(b"H", (4, 1), data, order), mat_variable(b"J", (4, 1), data, order)
+    path.write_bytes(mat_bytes(*variables, order=order))
+    users, _ = load(path, 4, 1)
+    np.testing.assert_array_equal(users.ravel(), [1 - 5j, 2 + 6j, 3 + 7j, 4 + 300j])
+    np.testing.assert_array_equal(users[0], loadmat(path)["H"])
+
+
+def test_real_channels_draw_a_warning(save):
+    with pytest.warns(InputWarning, match="is real"):
+        np.testing.assert_array_equal(load(save(H=H.real, J=J))[0], H.real)
+
+
+def spoil(array, index, value):
+    array = array.copy()
+    array[index] = value
+    return array
+
+
+@pytest.mark.parametrize(
+    ("arrays", "phrase"),
+    [
+        ({"H": H[:, :6, :2], "J": J[:, :6]}, "Set link.antennas = 6 and link.users = 2"),
+        ({"H": H, "J": J[:4]}, "do not fit together"),
+        ({"H": H[..., None], "J": J}, "do not fit together"),
+        ({"H": H[:0], "J": J[:0]}, "at least one drop"),
+        ({"H": spoil(H, (2, 0, 0), np.nan), "J": J}, "H in .* NaN .* drop 3 of 5"),
+        ({"H": H, "J": spoil(J, (4, 0), np.inf)}, "J in .* drop 5 of 5"),
+        ({"H": spoil(H, np.s_[1, :, 2], 0), "J": J}, "zero for user 3 in drop 2"),
+        ({"H": H, "J": 0 * J}, "zero for the jammer"),
+        ({"H": H, "jam": J}, "no array named J; it holds H, jam"),
+        ({"H": np.array([H, "text"], object), "J": J}, "not a plain numeric array"),
+        ({"H": "text", "J": J}, "not a plain numeric array"),
+    ],
+)
+def test_bad_contents_name_their_cause(save, arrays, phrase):
+    with pytest.raises(InputError, match=phrase):
+        load(save(**arrays))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "phrase"),
+    [
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF", "v7.3 .* '-v7'"),
+        ("a.mat", b"# Created by Octave", "'-v7'"),
+        ("a.npz", pickle.dumps({"H": 1}), "pickle is never loaded"),
+        ("a.npz", b"", "neither"),
+        ("a.txt", b"1 2 3", "link.channel is a.txt"),
+        ("a.npz", None, "does not exist"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, name, content, phrase):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=phrase):
+        load(tmp_path / name)
+
+
+def test_damage_is_refused_or_harmless(save):
+    path = save(H=H[:2], J=J[:2])
+    intact = path.read_bytes()
+    for length in range(0, len(intact), 37):
+        path.write_bytes(intact[:length])
+        with pytest.raises(InputError):
+            load(path)
+    refused = 0
+    for position in [*range(200), *range(200, len(intact), 13)]:
+        path.write_bytes(
+            intact[:position] + bytes([intact[position] ^ 0x5A]) + intact[position + 1 :]
+        )
+        try:
+            users, _ = load(path)
+        except InputError:
+            refused += 1
+        else:
+            # An uncompressed .mat file is the one format without a checksum.
+            assert path.name == "plain.mat" or np.array_equal(users, H[:2])
+    assert refused > 30
+
+
+def test_a_huge_npz_is_refused_from_its_header(tmp_path):
+    header = io.BytesIO()
+    fields = {"descr": "<c16", "fortran_order": False, "shape": (10**6, 256, 32)}
+    np.lib.format.write_array_header_1_0(header, fields)
+    with zipfile.ZipFile(tmp_path / "huge.npz", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("H.npy", header.getvalue())
+    with pytest.raises(InputError, match=r"131,072 MB .* limit of 800 MB"):
+        load(tmp_path / "huge.npz")
+
+
+@pytest.mark.parametrize(
+    ("shape", "phrase"), [((256, 32, 10**6), "limit of 800 MB"), ((8, 3), "damaged")]
+)
+def test_a_compressed_mat_is_not_unpacked_past_its_shape_or_the_limit(tmp_path, shape, phrase):
+    length = 20_000_000
+    packed = zlib.compress(mat_variable(b"H", shape, struct.pack("<2I", 9, length) + bytes(length)))
+    (tmp_path / "huge.mat").write_bytes(mat_bytes(struct.pack("<2I", 15, len(packed)), packed))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=phrase):
+            load(tmp_path / "huge.mat")
+        assert tracemalloc.get_traced_memory()[1] < length / 4
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_mat_reader_agrees_with_scipy_on_outside_data(reference_data):
+    path = reference_data / "channels" / "umi-nlos.mat"
+    users, jammer = load(path, 256, 32)
+    expected = loadmat(path)
+    np.testing.assert_array_equal(users.transpose(1, 2, 0), expected["H"])
+    np.testing.assert_array_equal(jammer.T, expected["J"])
