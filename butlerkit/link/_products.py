@@ -1,6 +1,6 @@
 """The complex matrix products of a frame, which take most of its time.
 
-These matrices fit in the cache, so BLAS gains nothing from repacking them, and on virtual
+These matrices are small, so BLAS gains nothing from repacking them, and on virtual
 machines it often fails to recognise AVX-512. Where the processor has AVX-512 and the shapes fill
 whole tiles, a register-tiled kernel runs at twice BLAS's rate. Everything else goes to BLAS.
 """
@@ -23,6 +23,8 @@ WIDE_VECTORS: bool = "+avx512f" in cpu_target.target_context.codegen().magic_tup
 # A tile's real and imaginary sums fill 16 of the 32 vector registers.
 _TILE_ROWS, _TILE_VECTORS, _VECTOR_BYTES = 4, 2, 64
 _TILE_BYTES = _TILE_VECTORS * _VECTOR_BYTES
+# Long sums go in stretches, so that their operands stay in the cache on any array.
+_DEPTH = 256
 
 
 def product(left: Complex, right: Complex) -> Complex:
@@ -66,7 +68,7 @@ def _fits(left: Complex, right: Complex) -> bool:
         WIDE_VECTORS
         and left.dtype == right.dtype
         and left.dtype.kind == "c"
-        and 0 < left.shape[1] == len(right) <= 512
+        and 0 < left.shape[1] == len(right)
         and len(left) % _TILE_ROWS == 0
         and right.shape[1] * right.itemsize % _TILE_BYTES == 0
         and right.flags.c_contiguous
@@ -76,9 +78,11 @@ def _fits(left: Complex, right: Complex) -> bool:
 @kernel
 def _multiply(left: Complex, right: Complex, sign: float, lower: bool) -> Complex:
     out = np.empty((len(left), right.shape[1]), right.dtype)
-    for column in range(0, right.shape[1], _TILE_BYTES // right.itemsize):
-        for row in range(column if lower else 0, len(left), _TILE_ROWS):
-            _tile(left, right, out, row, column, sign)
+    for start in range(0, len(right), _DEPTH):
+        first, second = left[:, start : start + _DEPTH], right[start : start + _DEPTH]
+        for column in range(0, right.shape[1], _TILE_BYTES // right.itemsize):
+            for row in range(column if lower else 0, len(left), _TILE_ROWS):
+                _tile(first, second, out, row, column, sign, start > 0)
     return out
 
 
@@ -88,22 +92,23 @@ def _multiply_blocks(blocks: Complex, right: Complex, out: Complex) -> None:
         block, inputs, outputs = blocks[index], right[index % len(right)], out[index]
         for row in range(0, len(block), _TILE_ROWS):
             for column in range(0, inputs.shape[1], _TILE_BYTES // right.itemsize):
-                _tile(block, inputs, outputs, row, column, 1.0)
+                _tile(block, inputs, outputs, row, column, 1.0, False)
 
 
 def _type_tile(
-    context: Any, left: Any, right: Any, out: Any, row: Any, column: Any, sign: Any
+    context: Any, left: Any, right: Any, out: Any, row: Any, column: Any, sign: Any, add: Any
 ) -> Any:
-    return types.void(left, right, out, types.intp, types.intp, out.dtype.underlying_float), _emit
+    real = out.dtype.underlying_float
+    return types.void(left, right, out, types.intp, types.intp, real, types.boolean), _emit
 
 
 def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """LLVM code for one tile of out = Re(left)·right + j·sign·Im(left)·right.
+    """LLVM code for one tile of out = Re(left)·right + j·sign·Im(left)·right, or += with `add`.
 
     A vector holds real and imaginary parts in turn, so both sums are plain multiply-adds, and the
     factor j is applied once at the end by swapping neighbours.
     """
-    row, column, sign = arguments[3:]
+    row, column, sign, add = arguments[3:]
     arrays = [
         context.make_array(signature.args[i])(context, builder, arguments[i]) for i in range(3)
     ]
@@ -133,6 +138,10 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         key: cgutils.alloca_once_value(builder, vector(None))
         for key in np.ndindex(_TILE_ROWS, _TILE_VECTORS, 2)
     }
+    with builder.if_then(add):
+        for r, c in np.ndindex(_TILE_ROWS, _TILE_VECTORS):
+            so_far = builder.load(address(out, rows[r], columns[c], vector), align=4)
+            builder.store(so_far, sums[r, c, 0])
     with cgutils.for_range(builder, builder.extract_value(arrays[right].shape, 0)) as inner:
         loaded = [builder.load(address(right, inner.index, c, vector), align=4) for c in columns]
         for r, part in np.ndindex(_TILE_ROWS, 2):

@@ -74,8 +74,8 @@ def colour_noise(transmission: Complex, alpha: float) -> Complex:
         colouring: Complex = transmission * np.sqrt(alpha + (1 - alpha) / gain)
         return colouring
     left, singular, right = np.linalg.svd(transmission)
-    colouring = (left * np.sqrt(alpha * singular**2 + (1 - alpha))[:, None, :]) @ right
-    return colouring
+    coloured: Complex = (left * np.sqrt(alpha * singular**2 + (1 - alpha))[:, None, :]) @ right
+    return coloured
 
 
 def ideal_slicer(transform: Complex, rotations_rad: Real) -> Slicer:
