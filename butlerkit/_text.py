@@ -33,7 +33,11 @@ def read_text(path: Path, *, max_bytes: int) -> str:
     text = _decode(raw, path.name)
     del raw  # a large file would otherwise be held three times over
     if "\0" in text:
-        raise InputError(f"{path.name} is a binary file, not text. Export it again as text.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path.name} is a binary file or damaged: line {line} holds a NUL byte. Export it "
+            "again as text."
+        )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

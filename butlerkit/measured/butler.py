@@ -14,12 +14,14 @@ from butlerkit.measured.measurement import Measurement, Part
 
 MAX_SIZE = 16
 # How far from ideal a device may be and still count as a Butler matrix.
-_PHASE_DEG = 25.0
+_PHASE_DEG = 20.0  # a 4×4 that lacks its phase shifters has 22.5°
+_GIVEN_ORDER_PHASE_DEG = 30.0  # two antennas of 16 exchanged give about 35°
 _SPREAD_DB = 4.5  # RMS over the paths, each against its beam's mean
 _PATH_DB = -45.0
 # Both sides of a DFT show phase progressions, and line errors decide which fits better. So the
 # usual numbering wins unless it is clearly worse, and any other only among near equals.
 _USUAL_MARGIN_DEG = 12.0
+_USUAL_LIMIT_DEG = 15.0
 _EQUAL_MARGIN_DEG = 1.0
 
 
@@ -58,14 +60,15 @@ def find_butler(
     fits = [_fit(s, beams, antennas)] if antenna_ports is not None else _fits(s, beams, antennas)
     if not given:
         fits += _fits(s, antennas, beams)
-    good = [fit for fit in fits if fit.error_deg <= _PHASE_DEG]
+    limit_deg = _PHASE_DEG if antenna_ports is None else _GIVEN_ORDER_PHASE_DEG
+    good = [fit for fit in fits if fit.error_deg <= limit_deg]
     if not good:
         found = min(_fits(s, beams, antennas), key=lambda fit: (round(fit.error_deg), fit.antennas))
         if antenna_ports is not None and found.error_deg <= _PHASE_DEG:
             remedy = f"The data fit antenna_ports = {[port + 1 for port in found.antennas]}."
         raise InputError(
             f"{refusal}: its phases are {min(fit.error_deg for fit in fits):.0f}° RMS from evenly "
-            f"spaced beams, and at most {_PHASE_DEG:g}° is accepted. {remedy} If the feed lines "
+            f"spaced beams, and at most {limit_deg:g}° is accepted. {remedy} If the feed lines "
             "are unequal, take them off with extension_delay_ps."
         )
     best = _preferred(good)
@@ -184,7 +187,7 @@ def _preferred(fits: list[_Fit]) -> _Fit:
     size = len(fits[0].beams)
     for fit in fits:
         usual = fit.antennas == tuple(range(size, 2 * size))
-        if usual and fit.error_deg <= least_deg + _USUAL_MARGIN_DEG:
+        if usual and fit.error_deg <= min(least_deg + _USUAL_MARGIN_DEG, _USUAL_LIMIT_DEG):
             return fit
     equals = [fit for fit in fits if fit.error_deg <= least_deg + _EQUAL_MARGIN_DEG]
     return min(equals, key=lambda fit: (not _rising(fit), 0 in fit.antennas, fit.antennas))

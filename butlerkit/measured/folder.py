@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 
 from butlerkit._errors import InputError
 from butlerkit.measured._wording import listed
 from butlerkit.measured.assembly import Placed, assemble, on_one_grid, reflection_spread
-from butlerkit.measured.file_names import NamedPorts, ports_from_name
+from butlerkit.measured.file_names import NamedPorts, ports_from_name, separates_entries
 from butlerkit.measured.limits import MAX_BYTES, MAX_FILES, MAX_PORTS
 from butlerkit.measured.measurement import Measurement
 from butlerkit.measured.touchstone import Sweep, read_sweep
@@ -27,13 +28,16 @@ def load_folder(
     """`port_count` and `option_line` apply to each file."""
     name = folder.resolve().name or str(folder)
     paths, sweeps, named, skipped = [], [], [], []
-    for path in _sweep_files(folder, name, port_map):
-        count = port_count or ports_in_name(path.name)
-        if path.name not in port_map and count and not ports_from_name(path.name, count):
+    files = _sweep_files(folder, name, port_map)
+    from_name = partial(ports_from_name, separated=separates_entries(path.name for path in files))
+    for path in files:
+        mapped, count = port_map.get(path.name), port_count or ports_in_name(path.name)
+        if mapped is None and count and not from_name(path.name, count):
             skipped.append(path.name)
             continue
         sweep = read_sweep(path, port_count=port_count, option_line=option_line)
-        if ports := _ports_of(sweep, port_map):
+        ports = from_name(path.name, len(sweep.known)) if mapped is None else _mapped(sweep, mapped)
+        if ports:
             paths.append(path)
             sweeps.append(sweep)
             named.append(ports)
@@ -100,11 +104,8 @@ def _is_sweep(file_name: str) -> bool:
     return tail == "ts" or (ports_in_name("." + tail) is not None and not tail.endswith("~"))
 
 
-def _ports_of(sweep: Sweep, port_map: Mapping[str, Sequence[int]]) -> NamedPorts | None:
+def _mapped(sweep: Sweep, ports: Sequence[int]) -> NamedPorts:
     count = len(sweep.known)
-    if sweep.name not in port_map:
-        return ports_from_name(sweep.name, count)
-    ports = port_map[sweep.name]
     in_range = all(port in range(1, MAX_PORTS + 1) for port in ports)
     if not in_range or len(ports) != count or len(set(ports)) != count:
         raise InputError(

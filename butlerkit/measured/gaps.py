@@ -23,6 +23,9 @@ def measured_entries(s: Complex) -> Mask:
     if one_way.any():
         return np.asarray(~blank)
     known = np.ones(blank.shape, dtype=bool)
+    # A sweep of two isolated ports has no live path to show the one-path zeros.
+    if len(blank) == 2 and blank[:, 1].all() and not blank[0, 0]:
+        known[:, 1] = False
     # Some one-path software copies S21 into S12, and leaves only S22 empty.
     if blank.tolist() == [[False, False], [False, True]]:
         copied = np.array_equal(s[:, 0, 1], s[:, 1, 0])

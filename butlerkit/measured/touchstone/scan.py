@@ -8,13 +8,11 @@ from dataclasses import dataclass, field
 from butlerkit.measured._wording import quoted
 from butlerkit.measured.limits import MAX_ENTRIES, MAX_PORTS
 from butlerkit.measured.touchstone.source import Source
+from butlerkit.measured.touchstone.spelling import REPAIRS, is_number, respelt, stops_inside_number
 
 _BLOCK_CHARS = 1 << 20
 _MAX_LINE_CHARS = 1_000_000
 _MAX_HEADER_LINES = 1000
-_RESPELT = str.maketrans({";": " ", '"': " ", "\u2212": "-", "\x1a": " ", "\ufeff": " "})
-_FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-_SEPARATING_COMMA = re.compile(r"(?<!\d),(?!\d)|\d,(?![\deEdD])|\S,\S*[.,]|\.\S*,")
 _PORT_IMPEDANCE = re.compile(r"\s*port impedance(?=[\s\d+-])", re.IGNORECASE)
 _WAVES = re.compile(r"\b(?:uses the|with) (power|pseudo|traveling)(?:[ -]wave)? definition")
 _CONTINUED = ("reference", "mixedmodeorder")
@@ -60,14 +58,6 @@ def _lines(text: str) -> Iterator[str]:
         start = end + 1
 
 
-def _is_number(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return "_" not in word
-
-
 class _Scanner:
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -75,6 +65,7 @@ class _Scanner:
         self.section = "data"
         self.impedance: list[float] | None = None  # the HFSS comment that may still continue
         self.titles: list[tuple[int, str]] = []
+        self.doubtful_title: tuple[int, str] | None = None
         self.footer: tuple[int, str] | None = None
         self.first_point = 0
         self.first_repair: dict[str, int] = {}
@@ -121,7 +112,7 @@ class _Scanner:
             if re.match(r"\[\s*end[\s_]*information", bare, re.IGNORECASE):
                 self.section = "data"
         elif self.section == "end":
-            if bare[0] in "[#" or _is_number(bare.split()[0]):
+            if bare[0] in "[#" or is_number(bare.split()[0]):
                 raise self.source.error(number, "data follow [End]. Keep one network in a file.")
         elif bare.startswith("#"):
             if len(self.found.option_lines) >= _MAX_HEADER_LINES:
@@ -164,17 +155,7 @@ class _Scanner:
 
     def _respelt(self, number: int, body: str) -> None:
         """A row that is not plain numbers: another spelling of them, a title, or damage."""
-        repairs = []
-        text = body.replace('","', " ").translate(_RESPELT).strip(" \t,")
-        if ";" in body or '"' in body:
-            repairs.append("separators")
-        if "," in text:
-            separating = ";" not in body and '","' not in body and _SEPARATING_COMMA.search(text)
-            repairs.append("separators" if separating else "commas")
-            text = text.replace(",", " " if separating else ".")
-        if "d" in text or "D" in text:
-            text, count = _FORTRAN.subn("e", text)
-            repairs += ["fortran"] * bool(count)
+        text, repairs = respelt(body)
         first_point = self.first_point
         if self._numbers(number, text):
             if "." not in body:
@@ -185,22 +166,24 @@ class _Scanner:
             self._text(number, body, text.split())
 
     def _text(self, number: int, body: str, words: list[str]) -> None:
-        numeric = [_is_number(word) for word in words]
+        numeric = [is_number(word) for word in words]
         if not words:
             return
+        word = words[numeric.index(False)]
+        like_data = bool(re.match(r"[-+.]?\d", words[0])) or 2 * sum(numeric) > len(words)
         if not self.found.row_lines:
-            damaged_row = numeric[0] or 2 * sum(numeric) > len(words)
-            if not (damaged_row and self.found.option_lines):
+            if not (like_data and self.found.option_lines):
                 if len(self.titles) >= _MAX_HEADER_LINES:
                     raise self._not_touchstone(number)
                 self.titles.append((number, body))
+                self.doubtful_title = (number, word) if like_data else self.doubtful_title
                 return
         elif any(body == title for _, title in self.titles[-8:]):
             return
-        elif not any(numeric) and not self.footer:
+        elif not (like_data or any(numeric) or self.footer):
             self.footer = (number, body)
             return
-        raise self._not_a_number(number, words[numeric.index(False)])
+        raise self._not_a_number(number, word)
 
     def _comment(self, number: int, comment: str) -> None:
         found = self.found
@@ -233,6 +216,15 @@ class _Scanner:
         source, rows = self.source, self.found.row_lines
         if self.section == "information":
             raise source.error(None, "[Begin Information] is never closed. Add [End Information].")
+        if self.section in _CONTINUED and not rows:
+            keyword = self.found.keywords[self.section]
+            raise source.error(
+                keyword.line,
+                f"there is no data after {keyword.spelling}. Is [Network Data] missing?",
+            )
+        # Only an option line after it shows that a line of mostly numbers is a title.
+        if self.doubtful_title and rows and not self.found.option_lines:
+            raise self._not_a_number(*self.doubtful_title)
         if self.footer and rows[-1] > self.footer[0]:
             raise self._not_a_number(*self.footer)
         if "commas" in self.first_repair and self.first_point:
@@ -241,22 +233,14 @@ class _Scanner:
                 f"numbers here hold commas and those on line {self.first_point} hold points, so "
                 "one of the two may group thousands. Export the file with decimal points only.",
             )
-        last = tail.rpartition("\n")[2].lower().split()
-        if rows and len(last) > 2 and all(map(_is_number, last[1:])) and not tail[-1].isspace():
-            exponents = {len(word.partition("e")[2]) for word in last[1:-1]}
-            if len(exponents) == 1 and len(last[-1].partition("e")[2]) < min(exponents) > 2:
-                raise source.error(
-                    rows[-1], "the file stops inside its last number. Copy or export it again."
-                )
+        if rows and stops_inside_number(tail):
+            raise source.error(
+                rows[-1], "the file stops inside its last number. Copy or export it again."
+            )
         for number, body in self.titles[:1] + ([self.footer] if self.footer else []):
             source.note(number, f"text that is not a comment was skipped ({quoted(body)}).")
-        told = {
-            "commas": "commas inside numbers were read as decimal points.",
-            "separators": "commas, semicolons or quotes between numbers were read as spaces.",
-            "fortran": "Fortran exponents (1D+3) were read as 1E+3.",
-        }
         for repair, number in self.first_repair.items():
-            source.note(number, told[repair])
+            source.note(number, REPAIRS[repair])
 
     def _not_a_number(self, number: int, word: str) -> Exception:
         return self.source.error(
