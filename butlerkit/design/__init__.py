@@ -1,0 +1,19 @@
+"""The design file: schema, distributions and presets."""
+
+from butlerkit.design.distributions import Distribution, Value, nominal
+from butlerkit.design.files import DesignLike, design_text, load_design, parse_value
+from butlerkit.design.schema import Design, as_json, model_of, value_at
+
+__all__ = [
+    "Design",
+    "DesignLike",
+    "Distribution",
+    "Value",
+    "as_json",
+    "design_text",
+    "load_design",
+    "model_of",
+    "nominal",
+    "parse_value",
+    "value_at",
+]

@@ -1,0 +1,106 @@
+"""Manufacturing spread of a part's number."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, PrivateAttr, model_validator
+
+from butlerkit._arrays import Real
+from butlerkit.design.fields import Section, checked_number, number
+
+Scope = Literal["part", "matrix", "array"]
+SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")
+
+
+class Distribution(Section):
+    """Normal (`sigma`) or uniform (`tolerance`) about `nominal`, cut off at `min` and `max`."""
+
+    nominal: Annotated[float, number()] = 0.0
+    sigma: Annotated[float | None, number(0, 1e6)] = None
+    sigma_percent: Annotated[float | None, number(0, 1000)] = None
+    tolerance: Annotated[float | None, number(0, 1e6)] = None
+    tolerance_percent: Annotated[float | None, number(0, 1000)] = None
+    truncate_sigmas: Annotated[float | None, number(0.01, 100)] = None
+    min: Annotated[float | None, number()] = None
+    max: Annotated[float | None, number()] = None
+    per: Scope | None = None
+    _physical: tuple[float, float] = PrivateAttr((-math.inf, math.inf))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [name for name in SPREADS if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise ValueError(
+                f"gives both {given[0]} and {given[1]}. Keep one; to cut a normal spread off, "
+                "use truncate_sigmas, or min and max"
+            )
+        if given and given[0].endswith("percent") and "nominal" not in self.model_fields_set:
+            raise ValueError(f"gives {given[0]} but no nominal. Add the nominal value")
+        if self.truncate_sigmas is not None and not self.is_normal:
+            raise ValueError("gives truncate_sigmas but no sigma. Add sigma, or remove it")
+        low, high = self._cutoffs()
+        if not low <= self.nominal <= high:
+            raise ValueError(f"has its nominal {self.nominal:g} outside min and max. Widen them")
+        return self
+
+    @property
+    def is_normal(self) -> bool:
+        return self.sigma is not None or self.sigma_percent is not None
+
+    @property
+    def spread(self) -> float:
+        """Sigma or half-width, in the number's own unit."""
+        percent = self.sigma_percent or self.tolerance_percent or 0.0
+        return self.sigma or self.tolerance or abs(self.nominal) * percent / 100
+
+    def _cutoffs(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
+
+    def quantile(self, probability: Real) -> Real:
+        """Map uniform draws to values, so that a changed spread moves the same parts.
+
+        The distribution is truncated, not clipped, at the physical range: no values pile up at
+        0 dB loss.
+        """
+        from scipy.special import ndtr, ndtri
+
+        if self.spread == 0:
+            return np.full_like(probability, self.nominal)
+        reach = self.spread * ((self.truncate_sigmas or math.inf) if self.is_normal else 1.0)
+        low = max(self._cutoffs()[0], self._physical[0], self.nominal - reach)
+        high = min(self._cutoffs()[1], self._physical[1], self.nominal + reach)
+        if not self.is_normal:
+            return low + (high - low) * probability
+        first, last = ndtr((np.array([low, high]) - self.nominal) / self.spread)
+        inside = np.clip(first + (last - first) * probability, 1e-16, 1 - 1e-16)
+        values: Real = np.clip(self.nominal + self.spread * ndtri(inside), low, high)
+        return values
+
+
+Value = float | Distribution
+
+
+def nominal(value: Value) -> float:
+    return value.nominal if isinstance(value, Distribution) else value
+
+
+def varying(low: float, high: float, *, needs_nominal: bool = False) -> PlainValidator:
+    """A number within its physical range, or a distribution that is kept within it."""
+
+    def check(value: Any) -> Value:
+        if isinstance(value, Distribution):
+            value = value.model_dump(exclude_unset=True)
+        if not isinstance(value, dict):
+            return checked_number(value, low, high, infinite=high == math.inf)
+        distribution = Distribution.model_validate(value)
+        if needs_nominal and "nominal" not in value:
+            raise ValueError("has a spread but no nominal. Add the nominal value")
+        checked_number(distribution.nominal, low, high)
+        distribution._physical = (low, high)
+        return distribution
+
+    return PlainValidator(check)

@@ -1,0 +1,172 @@
+"""The design file's hardware sections."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from butlerkit.design.distributions import Scope, Value, varying
+from butlerkit.design.fields import (
+    Section,
+    checked_list,
+    checked_number,
+    checked_source,
+    checked_whole,
+    choice,
+    number,
+    port_list,
+    whole,
+)
+
+# Bulk resistivity at 20 °C, in ohm metres.
+RESISTIVITY = {
+    "copper": 1.68e-8,
+    "gold": 2.44e-8,
+    "silver": 1.59e-8,
+    "aluminium": 2.65e-8,
+    "perfect": 0.0,
+}
+
+
+def _sources(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, list | tuple):
+        return checked_source(value, info)
+    if not value:
+        raise ValueError("is an empty list. Name at least one file")
+    return tuple(checked_source(item, info) for item in value)
+
+
+def _fixtures(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, dict):
+        return checked_source(value, info)
+    return {_count(port, "port"): checked_source(item, info) for port, item in value.items()}
+
+
+def _count(key: Any, what: str) -> int:
+    if not str(key).isdecimal():
+        raise ValueError(f"has the key {key!r:.40}, but its keys must be {what} numbers")
+    return checked_whole(int(key), 1, 10_000)
+
+
+def _per_port(low: float, high: float) -> PlainValidator:
+    def check(value: Any) -> float | tuple[float, ...]:
+        if isinstance(value, list | tuple):
+            return checked_list(value, low, high)
+        return checked_number(value, low, high)
+
+    return PlainValidator(check)
+
+
+def _trims(value: Any) -> dict[int, tuple[float, ...]]:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table from size to a list, such as { 4 = [1, 0, 0, -1] }")
+    return {_count(size, "size"): checked_list(trims, -360, 360) for size, trims in value.items()}
+
+
+Loss = Annotated[Value, varying(0, 200)]
+Angle = Annotated[Value, varying(-3600, 3600)]
+Suppression = Annotated[Value, varying(0, math.inf, needs_nominal=True)]
+Ports = Annotated[tuple[int, ...], PlainValidator(port_list)]
+Model = Annotated[str | None, choice("flat", "tem", "microstrip")]
+
+
+class FromFile(Section):
+    """Where measured data come from, and what lies between the instrument and the device."""
+
+    file: Annotated[Any, PlainValidator(_sources)] = None
+    port_count: Annotated[int | None, whole(1, 10_000)] = None
+    option_line: str | None = None
+    port_map: dict[str, Ports] | None = None
+    extension_delay_ps: Annotated[float | tuple[float, ...], _per_port(-1e6, 1e6)] = 0.0
+    extension_loss_db: Annotated[float | tuple[float, ...], _per_port(0, 100)] = 0.0
+    fixture: Annotated[Any, PlainValidator(_fixtures)] = None
+
+    @property
+    def sources(self) -> tuple[Any, ...]:
+        if self.file is None:
+            return ()
+        return self.file if isinstance(self.file, tuple) else (self.file,)
+
+    @model_validator(mode="after")
+    def _needs_file(self) -> Self:
+        names = [*FromFile.model_fields, "ports", "beam_ports", "antenna_ports"]
+        for name in names if self.file is None else ():
+            if getattr(self, name, None):
+                raise ValueError(f"gives {name} but no file. Add the file, or remove {name}")
+        return self
+
+
+class Errors(Section):
+    """What every part can get wrong."""
+
+    loss_db: Loss = 0.0
+    phase_error_deg: Angle = 0.0
+    return_loss_db: Suppression = math.inf
+    reflection_phase_deg: Angle = 0.0
+    failure_rate: Annotated[float, number(0, 1)] = 0.0
+    failure_mode: Annotated[str, choice("dead", "open")] = "dead"
+
+
+class Coupler(Errors):
+    """An unequal coupler of an odd-prime block. What is left out is the hybrid's."""
+
+    amplitude_imbalance_db: Annotated[Value, varying(-60, 60)] = 0.0
+    isolation_db: Suppression = math.inf
+
+
+class Part(FromFile, Errors):
+    model: Model = None
+    ports: Ports | None = None
+    file_per: Scope = "part"
+
+
+class Hybrid(Part, Coupler):
+    kind: Annotated[str | None, choice("quadrature", "180", aliases={"90": "quadrature"})] = None
+
+
+class PhaseShifter(Part):
+    kind: Annotated[str, choice("delay-line", "schiffman")] = "delay-line"
+    trim_deg: Annotated[dict[int, tuple[float, ...]] | None, PlainValidator(_trims)] = None
+
+
+class Crossover(Part):
+    isolation_db: Suppression = math.inf
+    delay_deg: Annotated[float, number(0, 36_000)] = 0.0
+
+
+class Matrix(FromFile):
+    topology: Annotated[str, choice("butler", "hadamard")] = "butler"
+    beam_ports: Ports | None = None
+    antenna_ports: Ports | None = None
+    file_per: Annotated[str, choice("matrix", "array")] = "matrix"
+    loss_db: Loss = 0.0
+    phase_error_deg: Angle = 0.0
+
+    @model_validator(mode="after")
+    def _file_or_parts(self) -> Self:
+        if self.file is None and (self.loss_db != 0 or self.phase_error_deg != 0):
+            raise ValueError(
+                "gives errors for a measured matrix, but no file. Add the file, or put the "
+                "errors in [hybrid] and [phase_shifter]"
+            )
+        if self.file is not None and self.topology != "butler":
+            raise ValueError("gives a file, which must hold a Butler matrix. Remove topology")
+        return self
+
+
+class Antennas(FromFile):
+    @model_validator(mode="after")
+    def _one_file(self) -> Self:
+        if len(self.sources) != 1:
+            raise ValueError("needs one file, with a port for each element. Set antennas.file")
+        return self
+
+
+class Stackup(Section):
+    permittivity: Annotated[Value, varying(1.01, 100, needs_nominal=True)]
+    height_mm: Annotated[Value, varying(1e-3, 100, needs_nominal=True)]
+    loss_tangent: Annotated[Value, varying(0, 0.5)] = 0.0
+    metal: Annotated[str, choice(*RESISTIVITY, aliases={"aluminum": "aluminium"})] = "copper"
+    thickness_um: Annotated[float, number(0.01, 1000)] = 17.0
+    roughness_um: Annotated[Value, varying(0, 100)] = 0.0
+    etch_um: Annotated[Value, varying(-1000, 1000)] = 0.0

@@ -1,0 +1,222 @@
+"""A whole design, its checks across sections, and changes to it by key."""
+
+import math
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, PlainValidator, ValidationError, model_validator
+
+from butlerkit._errors import InputError
+from butlerkit.design.distributions import SPREADS, Distribution
+from butlerkit.design.fields import Section, interval, is_network, number, suggestion
+from butlerkit.design.parts import (
+    Antennas,
+    Coupler,
+    Crossover,
+    Hybrid,
+    Matrix,
+    Part,
+    PhaseShifter,
+    Stackup,
+)
+from butlerkit.design.system import FrontEnd, Learning, Link, Spec
+
+FORMAT = 1
+
+
+def _format(value: Any) -> int:
+    if isinstance(value, bool) or value != FORMAT:
+        raise ValueError(
+            f"is {value!r:.20}, but this butlerkit reads format {FORMAT}. If a newer butlerkit "
+            "wrote the file, upgrade"
+        )
+    return FORMAT
+
+
+class Design(Section):
+    """Hardware, receiver and link. Get one from `load_design`; change it with `with_values`."""
+
+    format: Annotated[int, PlainValidator(_format)] = FORMAT
+    center_ghz: Annotated[float, number(1e-6, 1e4)] = 60.0
+    band_ghz: Annotated[tuple[float, float] | None, interval(1e-6, 1e4)] = None
+    hybrid: Hybrid = Hybrid()
+    coupler: Coupler | None = None
+    phase_shifter: PhaseShifter = PhaseShifter()
+    crossover: Crossover | None = None
+    matrix: Matrix = Matrix()
+    antennas: Antennas | None = None
+    stackup: Stackup | None = None
+    front_end: FrontEnd = FrontEnd()
+    link: Link = Link()
+    learning: Learning = Learning()
+    spec: Spec = Spec()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.band_ghz and not self.band_ghz[0] <= self.center_ghz <= self.band_ghz[1]:
+            raise ValueError(
+                f"band_ghz is {self.band_ghz[0]:g}–{self.band_ghz[1]:g}, which misses center_ghz "
+                f"= {self.center_ghz:g}. Move the band or the centre"
+            )
+        parts = (self.hybrid, self.phase_shifter, self.crossover)
+        physical = any(part and model_of(self, part) == "microstrip" for part in parts)
+        if physical and self.stackup is None:
+            raise ValueError('model = "microstrip" needs a [stackup]. Add one')
+        if self.stackup is not None and not physical:
+            raise ValueError(
+                '[stackup] is given, but no part uses it. Set a part\'s model = "microstrip"'
+            )
+        shifter_model = model_of(self, self.phase_shifter)
+        if self.phase_shifter.kind == "schiffman" and shifter_model in ("flat", "file"):
+            raise ValueError(
+                'A Schiffman phase shifter is made of lines. Set phase_shifter.model to "tem" or '
+                '"microstrip", and give no file'
+            )
+        if self.crossover and self.crossover.delay_deg and model_of(self, self.crossover) != "flat":
+            raise ValueError(
+                "crossover.delay_deg is for the flat model; this crossover has its own delay. "
+                "Remove the key"
+            )
+        return self
+
+    def with_values(self, values: Mapping[str, Any]) -> "Design":
+        """A copy with dotted keys set, such as `{"hybrid.loss_db": 0.3}`. `None` removes a key."""
+        return validated(changed(plain(self, given_only=True), values))
+
+
+def model_of(design: Design, part: Part) -> str:
+    """What stands behind a part: "file", "flat", "tem" or "microstrip"."""
+    if part.file is not None:
+        return "file"
+    return part.model or ("microstrip" if design.stackup else "flat")
+
+
+def plain(value: Any, *, given_only: bool = False) -> Any:
+    """Sections as nested dictionaries."""
+    if isinstance(value, BaseModel):
+        only = given_only or (isinstance(value, Coupler) and not isinstance(value, Hybrid))
+        return {
+            name: plain(item, given_only=given_only)
+            for name, item in value
+            if item is not None and (name in value.model_fields_set or not only)
+        }
+    if isinstance(value, dict):
+        return {str(name): plain(item) for name, item in value.items()}
+    return value
+
+
+def as_json(value: Any) -> Any:
+    """A design, or a part of one, in strict JSON's types, with every default filled in."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {name: as_json(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    if is_network(value):
+        return f"<network {value.name or 'without a name'}>"
+    if isinstance(value, Path) or (isinstance(value, float) and math.isinf(value)):
+        return str(value)
+    return value.item() if hasattr(value, "item") else value
+
+
+def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    for key, value in values.items():
+        *parents, name = key.strip().split(".")
+        table = data
+        for parent in parents:
+            inner = table.get(parent, {})
+            # A plain number grows into a distribution about itself.
+            table[parent] = dict(inner) if isinstance(inner, dict) else {"nominal": inner}
+            table = table[parent]
+        if value is None:
+            _check_known((*parents, name))
+            table.pop(name, None)
+            continue
+        for spread in SPREADS if name in SPREADS else ():
+            table.pop(spread, None)
+        if key == "center_ghz" and "band_ghz" not in values:
+            _carry_band(data, value)
+        table[name] = value
+    return data
+
+
+def _carry_band(data: dict[str, Any], center_ghz: Any) -> None:
+    """A centre that leaves the band takes the band along, at the same fractional width."""
+    band = data.get("band_ghz")
+    if band and isinstance(center_ghz, int | float) and not band[0] <= center_ghz <= band[1]:
+        ratio = center_ghz / data.get("center_ghz", Design.model_fields["center_ghz"].default)
+        data["band_ghz"] = [float(f"{edge * ratio:.12g}") for edge in band]
+
+
+def validated(data: Mapping[str, Any], folder: Path | None = None, place: str = "") -> Design:
+    try:
+        return Design.model_validate(data, context={"folder": folder})
+    except ValidationError as error:
+        problems = [_sentence(problem) for problem in error.errors()]
+        more = [f"There are {len(problems) - 5} more."] if len(problems) > 5 else []
+        raise InputError(place + " ".join(problems[:5] + more)) from None
+
+
+def _sentence(problem: Mapping[str, Any]) -> str:
+    path = tuple(str(name) for name in problem["loc"])
+    key = ".".join(path)
+    if problem["type"] == "extra_forbidden":
+        return _unknown(path)
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] in ("model_type", "dict_type"):
+        return f"{key} must be a table of keys, such as [{key}] followed by its lines."
+    if problem["type"] != "value_error":
+        return f"{key} is {problem['input']!r:.60}: {problem['msg']}."
+    text = f"{key} {problem['ctx']['error']}".strip()
+    return text if text.endswith((".", "?")) else text + "."
+
+
+def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:
+    """The kind of table that a path of keys names, if it names one."""
+    section: type[BaseModel] = Design
+    for name in path:
+        field = section.model_fields.get(name)
+        options = (field.annotation, *typing.get_args(field.annotation)) if field else ()
+        tables = [kind for kind in options if isinstance(kind, type) and issubclass(kind, Section)]
+        if not tables:
+            return None
+        section = tables[0]
+    return section
+
+
+def _check_known(path: tuple[str, ...]) -> None:
+    for depth, name in enumerate(path):
+        section = section_at(path[:depth])
+        if section is not None and name not in section.model_fields:
+            raise InputError(_unknown(path[: depth + 1]))
+
+
+def _unknown(path: tuple[str, ...]) -> str:
+    *parents, name = path
+    section = section_at(tuple(parents)) or Distribution
+    homes = [
+        f"[{top}]"
+        for top in Design.model_fields
+        if (other := section_at((top,))) is not None and name in other.model_fields
+    ]
+    if name in Design.model_fields:
+        advice = "It belongs at the top of the file, before any [section]."
+    elif homes:
+        advice = f"It belongs in {' or '.join(homes)}."
+    else:
+        advice = suggestion(name, section.model_fields)
+    return f"{'.'.join(path):.80} is not a design key. {advice}"
+
+
+def value_at(design: Design, key: str) -> Any:
+    """The value of a dotted key, or `None` where it is not set."""
+    path = tuple(key.split("."))
+    _check_known(path)
+    value: Any = design
+    for name in path:
+        if name != "nominal" or isinstance(value, BaseModel):
+            value = getattr(value, name, None)
+    return value
