@@ -1,0 +1,1 @@
+"""Parts, netlists, the batched solver, datasheet figures and beam patterns."""

@@ -1,0 +1,56 @@
+"""Beam patterns of a line of isotropic elements, half a wavelength apart at the centre frequency.
+
+Angles are from broadside, positive towards the first antenna.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit.circuit.datasheet import loss_db, power
+
+
+@dataclass(frozen=True)
+class Beam:
+    angle_deg: float
+    gain_db: float  # over one element
+    first_side_lobe_db: float | None  # the higher neighbour of the main lobe, against its peak
+    side_lobe_db: float | None  # the highest of all, a grating lobe's skirt included
+    crossover_db: float | None  # where it meets the next beam towards +90°
+
+
+def pattern(paths: Complex, sines: Real, frequency_ratio: float = 1.0) -> Real:
+    """Power gain [..., beam, direction] of T[..., beam, antenna]."""
+    delays = np.outer(np.arange(paths.shape[-1]), sines) * frequency_ratio
+    return power(paths @ np.exp(-1j * np.pi * delays))
+
+
+def beams(paths: Complex) -> list[Beam]:
+    sines = np.linspace(-1, 1, 20_001)
+    gains = -loss_db(pattern(paths, sines))
+    # Equal lobes, as at both ends of an end-fire beam, resolve to the positive side.
+    peaks = sines.size - 1 - gains.round(9)[:, ::-1].argmax(axis=-1)
+    by_angle = [int(beam) for beam in np.argsort(peaks, kind="stable")]
+    neighbours = dict(zip(by_angle, by_angle[1:], strict=False))
+    result = []
+    for beam, (gain, peak) in enumerate(zip(gains, peaks, strict=True)):
+        crossover = None
+        if beam in neighbours and peaks[neighbours[beam]] > peak:
+            other = neighbours[beam]
+            between = slice(peak, peaks[other] + 1)
+            level = np.minimum(gain[between], gains[other, between]).max()
+            crossover = float(level - (gain[peak] + gains[other, peaks[other]]) / 2)
+        angle = float(np.degrees(np.arcsin(sines[peak])))
+        result.append(Beam(angle, float(gain[peak]), *_side_lobes(gain, peak), crossover))
+    return result
+
+
+def _side_lobes(gain_db: Real, peak: int) -> tuple[float | None, float | None]:
+    padded = np.pad(gain_db, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((gain_db > padded[:-2]) & (gain_db >= padded[2:]))
+    left, right = tops[tops < peak - 2], tops[tops > peak + 2]
+    if left.size + right.size == 0:
+        return None, None
+    first, highest = gain_db[[*left[-1:], *right[:1]]].max(), gain_db[[*left, *right]].max()
+    return float(first - gain_db[peak]), float(highest - gain_db[peak])

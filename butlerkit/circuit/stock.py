@@ -1,0 +1,117 @@
+"""The measured parts that a design names, loaded and checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from butlerkit import measured
+from butlerkit._errors import InputError
+from butlerkit.design import Design
+from butlerkit.design.parts import FromFile
+from butlerkit.measured import Measurement, Part
+
+
+@dataclass
+class Stock:
+    """Units by design section. Several units of a section are samples from its production."""
+
+    units: dict[str, tuple[Part, ...]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+
+    @property
+    def coverage_hz(self) -> tuple[float, float]:
+        """The frequencies that every file covers."""
+        grids = [unit.data.frequency_hz for units in self.units.values() for unit in units]
+        return (
+            float(max((grid[0] for grid in grids), default=0.0)),
+            float(min((grid[-1] for grid in grids), default=np.inf)),
+        )
+
+
+def load_stock(design: Design, needed_hz: dict[str, list[float]]) -> Stock:
+    """Load every file. `needed_hz` gives, by design key, frequencies that they must cover."""
+    center_hz = design.center_ghz * 1e9
+    needed_hz = {"center_ghz": [center_hz], **needed_hz}
+    everything = [frequency for frequencies in needed_hz.values() for frequency in frequencies]
+    band_hz = (min(everything), max(everything))
+    stock = Stock()
+    for name, identify in _identifiers(design).items():
+        section = getattr(design, name)
+        units = []
+        for source in section.sources:
+            try:
+                data = _load(source, section, stock)
+                for key, frequencies in needed_hz.items():
+                    data.at(np.array(frequencies), what=key)
+                units.append(identify(data, center_hz, band_hz=band_hz))
+            except InputError as error:
+                raise InputError(f"{name}.file: {error}") from None
+            stock.notes += units[-1].data.notes
+        if units:
+            stock.units[name] = tuple(units)
+    _check_hybrids(design, stock.units.get("hybrid", ()))
+    return stock
+
+
+def _identifiers(design: Design) -> dict[str, Callable[..., Part]]:
+    matrix = design.matrix
+    result: dict[str, Callable[..., Part]] = {
+        "matrix": partial(
+            measured.as_butler, beam_ports=matrix.beam_ports, antenna_ports=matrix.antenna_ports
+        ),
+        "phase_shifter": partial(measured.as_two_port, ports=design.phase_shifter.ports),
+    }
+    if matrix.file is None:
+        result["hybrid"] = partial(measured.as_hybrid, ports=design.hybrid.ports)
+        if design.crossover:
+            result["crossover"] = partial(measured.as_crossover, ports=design.crossover.ports)
+    if design.antennas:
+        result["antennas"] = measured.as_antennas
+    return result
+
+
+def _load(source: Any, section: FromFile, stock: Stock) -> Measurement:
+    def read(item: Any, **options: Any) -> Measurement:
+        data = measured.load_measurement(item, **options)
+        stock.files += data.files
+        return data
+
+    data = read(
+        source,
+        port_count=section.port_count,
+        option_line=section.option_line,
+        port_map=section.port_map,
+    )
+    if isinstance(section.fixture, dict):
+        fixtures = {port: read(item) for port, item in section.fixture.items()}
+    elif section.fixture is not None:
+        fixtures = dict.fromkeys(range(1, data.s.shape[-1] + 1), read(section.fixture))
+    elif section.extension_delay_ps or section.extension_loss_db:
+        fixtures = None
+    else:
+        return data
+    return measured.remove_fixtures(
+        data,
+        delay_ps=section.extension_delay_ps,
+        loss_db=section.extension_loss_db,
+        fixtures=fixtures,
+    )
+
+
+def _check_hybrids(design: Design, units: tuple[Part, ...]) -> None:
+    for unit in units:
+        if design.hybrid.kind not in (None, unit.kind):
+            raise InputError(
+                f'hybrid.kind is "{design.hybrid.kind}", but {unit.data.name} holds a '
+                f'"{unit.kind}" hybrid. Remove hybrid.kind, or correct it.'
+            )
+        if unit.kind != units[0].kind:
+            raise InputError(
+                f"hybrid.file mixes kinds: {units[0].data.name} is {units[0].kind} and "
+                f"{unit.data.name} is {unit.kind}. List units of one design."
+            )

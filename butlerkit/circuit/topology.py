@@ -1,0 +1,176 @@
+"""Generate the netlist of a Butler matrix or a Hadamard network.
+
+A Butler matrix is a mixed-radix FFT read from the beam side: each stage joins `radix` finished
+sub-matrices through twiddle phases and a row of blocks. A block of two is a hybrid, and an odd-prime
+block is a mesh of couplers. Odd primes come first, so that their output phases merge into the next
+stage's phase shifters.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+from butlerkit.circuit.mesh import coupler_matrix, dft_mesh
+from butlerkit.circuit.netlist import Element, Groups, Netlist, steered
+
+BUTLER_SIZES = tuple(range(2, 17))
+HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the wiring must know of the parts. Delays are nominal, at the centre frequency."""
+
+    topology: str = "butler"
+    hybrid_kind: str = "quadrature"
+    planar: bool = False
+    crossover_delay_deg: float = 0.0
+    coupler_delay_deg: float = 0.0
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return BUTLER_SIZES if self.topology == "butler" else HADAMARD_SIZES
+
+
+def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:
+    """A hybrid's transmission [out, in]. A 180° hybrid's inputs are the sum and the difference."""
+    turn = np.array([1, 1j if kind == "180" else 1])
+    matrix: Complex = turn[:, None] * coupler_matrix(angle) * turn
+    return matrix
+
+
+@lru_cache(maxsize=64)
+def generate(size: int, layout: Layout) -> Netlist:
+    if size not in layout.sizes:
+        rule = "2 to 16" if layout.topology == "butler" else "the powers of two from 2 to 128"
+        raise InputError(
+            f"A {layout.topology.title()} matrix of size {size} cannot be built. Choose from {rule}."
+        )
+    board = _Board(size, layout)
+    done, offset = 1, 0.0
+    for radix in _radices(size):
+        offset = _add_stage(board, done, radix, offset)
+        done *= radix
+    if layout.topology == "hadamard":
+        # Its antenna order is free up to a permutation of the beams, so no crossings restore it.
+        ideal = board.forward[board.order].T
+        return Netlist(size, (*board.elements,), (*board.orders,), (*board.order,), ideal, None)
+    board.arrange(list(range(size)))
+    if size % 2:
+        board.add_lines("shifter")
+    elif np.any(abs(np.exp(1j * board.owed) - np.exp(1j * board.owed[0])) > 1e-9):
+        board.add_lines("line")
+    half_steps = np.round(np.angle(board.forward[1] / board.forward[0]) * size / np.pi)
+    steps = tuple(float(180 - (180 - count * 180 / size) % 360) for count in half_steps)
+    return Netlist(
+        size, (*board.elements,), (*board.orders,), (*board.order,), steered(steps), steps
+    )
+
+
+def _radices(size: int) -> list[int]:
+    for prime in (13, 11, 7, 5, 3, 2):
+        if size % prime == 0:
+            return [prime, *_radices(size // prime)]
+    return []
+
+
+def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
+    """Join sub-matrices of size `done`, whose beams step by (2πk + offset)/done.
+
+    Returns the same offset for the joined matrices.
+    """
+    board.stage += 1
+    layout, joined = board.layout, done * radix
+    new_offset = -np.pi if radix == 2 and layout.hybrid_kind == "quadrature" else 0.0
+    if layout.topology == "butler":
+        part, line = np.divmod(np.arange(board.size) % joined, done)
+        step = (2 * np.pi * part + new_offset) / joined - offset / done
+        # Whole multiples of 2π/done only renumber the beams, so take the smallest step.
+        board.owed += line * np.angle(np.exp(1j * step * done)) / done
+    firsts = [track for track in board.order if track % joined < done]
+    blocks = [[first + done * part for part in range(radix)] for first in firsts]
+    board.arrange([track for block in blocks for track in block])
+    if radix == 2:
+        board.add_lines("shifter")
+        matrix = hybrid_matrix(layout.hybrid_kind)
+        board.add_column("hybrid", [(block, 0.5, matrix) for block in blocks])
+        return new_offset
+    for column in dft_mesh(radix):
+        cells = [(block[cell.line : cell.line + 2], cell) for block in blocks for cell in column]
+        for pair, cell in cells:
+            board.owed[pair] += cell.before
+        board.add_lines("shifter")
+        delay = np.radians(layout.coupler_delay_deg)
+        parts = [
+            (pair, cell.coupled, coupler_matrix(np.arcsin(cell.coupled**0.5)) * np.exp(-1j * delay))
+            for pair, cell in cells
+        ]
+        board.add_column("coupler", parts)
+        for pair, cell in cells:
+            board.owed[pair] += cell.after + delay
+    return new_offset
+
+
+class _Board:
+    """A netlist under construction, with its ideal transmission so far."""
+
+    def __init__(self, size: int, layout: Layout) -> None:
+        self.size, self.layout, self.stage = size, layout, 0
+        self.elements: list[Element] = []
+        self.orders: list[tuple[int, ...]] = []
+        self.order = list(range(size))
+        self.owed = np.zeros(size)  # the phase advance (rad) that each track still needs
+        self.forward = np.eye(size, dtype=complex)  # [track, beam]
+        self.groups = Groups(size)
+
+    def add_column(self, role: str, parts: list[tuple[list[int], float, Complex]]) -> None:
+        for tracks, value, matrix in parts:
+            self.elements.append(Element(role, (*tracks,), len(self.orders), self.stage, value))
+            self.forward[tracks] = matrix @ self.forward[tracks]
+            if role != "crossover":
+                self.groups.join(tracks)
+        self.orders.append((*self.order,))
+
+    def add_lines(self, role: str) -> None:
+        """Pay the owed phases with one line on every track. At the beam ports they are free."""
+        if self.elements:
+            lags = np.zeros(self.size)
+            for group in map(list, set(self.groups.of)):
+                lags[group] = shortest_lags(-np.degrees(self.owed[group]))
+            turns = np.exp(-1j * np.radians(lags))[:, None, None]
+            self.add_column(role, [([t], float(lags[t]), turns[t]) for t in self.order])
+        self.owed[:] = 0
+
+    def arrange(self, wanted: list[int]) -> None:
+        """Reorder the tracks. On a planar board, each pair out of order crosses once."""
+        rank = {track: place for place, track in enumerate(wanted)}
+        delay = np.radians(self.layout.crossover_delay_deg)
+        while self.layout.planar and self.order != wanted:
+            places: list[int] = []
+            for place in range(self.size - 1):
+                if (
+                    rank[self.order[place]] > rank[self.order[place + 1]]
+                    and place - 1 not in places
+                ):
+                    places.append(place)
+            matrix = np.exp(-1j * delay) * np.eye(2)
+            self.add_column("crossover", [(self.order[p : p + 2], 0.0, matrix) for p in places])
+            for place in places:
+                self.owed[self.order[place : place + 2]] += delay
+                self.order[place : place + 2] = self.order[place : place + 2][::-1]
+        self.order = wanted
+
+
+def shortest_lags(lags_deg: Real) -> Real:
+    """The same phase differences along the last axis, with the longest line as short as can be.
+
+    A phase common to all lines of a sub-matrix is only a phase per beam.
+    """
+    # The small shift keeps a lag of −1e-13° from becoming a whole turn.
+    options = (lags_deg[..., None, :] - lags_deg[..., :, None] + 1e-9) % 360 - 1e-9
+    best = options.max(axis=-1).round(6).argmin(axis=-1)
+    lags: Real = np.take_along_axis(options, best[..., None, None], axis=-2)[..., 0, :]
+    return np.where(lags < 1e-9, 0.0, lags)
