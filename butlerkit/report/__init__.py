@@ -1,0 +1,1 @@
+"""Results for people: sentences, tables, plots, files and the HTML report."""

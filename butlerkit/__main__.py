@@ -1,0 +1,6 @@
+"""`python -m butlerkit`"""
+
+from butlerkit.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""Run a study for the terminal: the result on standard output, all else on standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from butlerkit._printable import printable
+from butlerkit.cli import values
+
+_QUIET_S = 10.0
+
+
+def run(study: str, flags: dict[str, Any]) -> None:
+    """Call the function `study` with the flags that were given."""
+    from butlerkit import _api
+    from butlerkit.design import load_design, parse_value
+    from butlerkit.studies.workers import cluster
+
+    as_json, spreads_out = flags.pop("json"), "workers" in flags
+    scheduler = flags.pop("scheduler", None)
+    settings = values.assignments(flags.pop("set", ()), "--set")
+    if settings:
+        start = {} if study == "paper" and flags["design"] is None else flags["design"]
+        flags["design"] = load_design(start, {k: parse_value(v) for k, v in settings.items()})
+    swept = values.assignments(flags.pop("sweep", ()), "--sweep")
+    flags["sweep"] = {
+        key: values.value_list(text, "--sweep") for key, text in swept.items()
+    } or None
+    arguments = {name: value for name, value in flags.items() if value is not None}
+    with cluster(scheduler) as client, _progress() as progress:
+        if spreads_out:
+            arguments |= {"client": client, "progress": progress}
+        result = getattr(_api, study)(**arguments)
+    for warning in result["warnings"]:
+        complain(f"Warning: {warning}")
+    click.echo(result.to_json() if as_json else str(result))
+    if "out" in arguments:
+        complain(f"Saved, with the report in {result['report']}")
+
+
+def complain(message: str) -> None:
+    click.echo(printable(message), err=True)
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; in a log, a line now and then."""
+    if not sys.stderr.isatty():
+        logged_at: dict[str, float] = {}
+
+        def log(label: str, done: int, total: int) -> None:
+            if label not in logged_at or time.monotonic() - logged_at[label] > _QUIET_S:
+                logged_at[label] = time.monotonic()
+                complain(f"{label}: {done / total:.0%}" if done else f"{label}...")
+
+        yield log
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Loading", total=None)
+
+        def show(label: str, done: int, total: int) -> None:
+            (bar.update if done else bar.reset)(
+                task, description=label, completed=done, total=total
+            )
+
+        yield show

@@ -1,0 +1,87 @@
+"""An output folder, in which nothing is half written and nothing of the user's is overwritten."""
+
+import hashlib
+import itertools
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from butlerkit._errors import InputError
+
+Content = bytes | str | Callable[[Path], None]
+
+_LEDGER = ".butlerkit-files.json"
+
+
+def checked_folder(out: str | os.PathLike[str]) -> Path:
+    """Refuse a folder that cannot be written before a study runs, not after."""
+    folder = Path(os.path.abspath(os.path.expanduser(out)))
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"The output goes in a folder, but {nearest} is a file. Name a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written to. Name another folder.")
+    return folder
+
+
+def digest(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class OutputFolder:
+    """Keeps a ledger of the hashes that it wrote. A file with any other content is the user's."""
+
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        self.path = checked_folder(out)
+        self.notes: list[str] = []
+        try:
+            written = json.loads((self.path / _LEDGER).read_bytes())
+            self._written = {name: list(hashes) for name, hashes in written.items()}
+        except (OSError, ValueError, AttributeError, TypeError):
+            self._written = {}
+
+    def write(self, name: str, content: Content) -> Path:
+        """Write under `name`, or under a numbered name if the user has a file of that name."""
+        partial = self.path / f".partial-{os.getpid()}-{name}"
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            if callable(content):
+                content(partial)
+            else:
+                partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            target = self._free(name)
+            # The ledger lists the old and the new content first, so a kill leaves either one ours.
+            old = [digest(target)] if target.exists() else []
+            self._written[target.name] = [*old, digest(partial)]
+            ledger = partial.with_name(f".partial-{os.getpid()}{_LEDGER}")
+            ledger.write_text(json.dumps(self._written, indent=1))
+            ledger.replace(self.path / _LEDGER)
+            partial.replace(target)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {name} in {self.path}: {error.strerror}. Close any program that has "
+                "it open, free some space, or name another folder."
+            ) from None
+        finally:
+            if os.path.lexists(partial):
+                partial.unlink()
+        if target.name != name:
+            self.notes.append(
+                f"{name} is not as butlerkit wrote it, so it was kept. The new one is {target.name}."
+            )
+        return target
+
+    def _free(self, name: str) -> Path:
+        stem, suffix = os.path.splitext(name)
+        names = itertools.chain([name], (f"{stem}-{count}{suffix}" for count in itertools.count(2)))
+        return next(path for path in map(self.path.joinpath, names) if self._may_replace(path))
+
+    def _may_replace(self, path: Path) -> bool:
+        if not os.path.lexists(path):
+            return True
+        ours = self._written.get(path.name)
+        return (
+            bool(ours) and path.is_file() and not path.is_symlink() and digest(path) in (ours or ())
+        )

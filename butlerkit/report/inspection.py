@@ -1,0 +1,104 @@
+"""The result of `inspect`."""
+
+import numpy as np
+
+from butlerkit.report.beams import beam_table, pattern_plot
+from butlerkit.report.build import definitions
+from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, finish
+from butlerkit.report.result import Result
+from butlerkit.report.tables import Row, Shown, figure, label
+
+_KINDS = {
+    "hybrid-90": "a 90° hybrid",
+    "hybrid-180": "a 180° hybrid",
+    "crossover": "a crossover",
+    "two-port": "a two-port",
+}
+
+
+class InspectResult(Result):
+    """`kind` says what the device is; `roles`, `figures` and `warnings` describe it."""
+
+    _title = "Inspection of a measurement"
+
+    @property
+    def summary(self) -> str:
+        size = self["ports"] // 2
+        other = f"a {self['ports']}-port that is no hybrid, crossover or Butler matrix"
+        kind = (
+            f"a Butler matrix of size {size}"
+            if self["kind"] == "butler"
+            else _KINDS.get(self["kind"], other)
+        )
+        band = self["band_ghz"]
+        usable = (
+            f"is usable from {band[0]:.4g} to {band[1]:.4g} GHz" if band else "has no usable band"
+        )
+        sound = (
+            "It is passive"
+            if self["passive"]
+            else f"It is not passive (gain {self['largest_gain']:.3f})"
+        )
+        count = len(self["warnings"])
+        warned = (
+            f", and there {'is 1 warning' if count == 1 else f'are {count} warnings'}"
+            if count
+            else ""
+        )
+        return f"{self['name']} is {kind}. It was read at {self['center_ghz']:.4g} GHz and {usable}. {sound}{warned}."
+
+    def _rows(self) -> dict[str, list[Row]]:
+        figures: list[Row] = [{"figure": name, "value": v} for name, v in self["figures"].items()]
+        return {"figures": figures, "beams": self.data.get("beams", [])}
+
+    def _shown(self) -> list[Shown]:
+        low, high = self["range_ghz"]
+        reciprocity = self["reciprocity_error"]
+        facts = [
+            [
+                "Data",
+                f"{self['ports']} ports, {self['points']} points, {low:.6g} to {high:.6g} GHz",
+            ],
+            *([label(role), ", ".join(map(str, ports))] for role, ports in self["roles"].items()),
+            ["Largest gain", f"{self['largest_gain']:.4f} (passive up to 1)"],
+            [
+                "Reciprocity",
+                "not measured" if reciprocity is None else f"|Sij − Sji| up to {reciprocity:.2g}",
+            ],
+        ]
+        figures = [[label(name), figure(value)] for name, value in self["figures"].items()]
+        tables = [
+            Shown("Device", ["Fact", "Value"], facts, f"Usable band: {self['band_rule']}"),
+            Shown(f"Figures at {self['center_ghz']:.6g} GHz", ["Figure", "Value"], figures),
+        ]
+        if self["kind"] == "butler":
+            tables += [beam_table(self["beams"]), definitions(self["figures"])]
+        return tables
+
+    def _plots(self) -> dict[str, Plot]:
+        caption = "The response to one port. The usable band is shaded, and the centre dotted."
+        plots = {"response": Plot(caption, self._draw_response, (9.0, 4.2), wide=True)}
+        if self["kind"] == "butler":
+            plots["patterns"] = pattern_plot(self._arrays["paths"], self["beams"])
+        return plots
+
+    def _draw_response(self, ax: Axes) -> None:
+        ghz, driven = self._arrays["frequency_hz"] / 1e9, int(self._arrays["driven"]) + 1
+        levels = decibels(abs(self._arrays["column"]) ** 2)
+        for port, level in enumerate(levels.T):
+            if not np.isnan(level).all():
+                marker = "o" if len(ghz) < 10 else ""
+                ax.plot(
+                    ghz,
+                    level,
+                    color=color(port),
+                    linewidth=1.1,
+                    marker=marker,
+                    label=f"S{port + 1},{driven}",
+                )
+        ax.axvline(self["center_ghz"], color=GREY, linestyle=":")
+        if self["band_ghz"]:
+            ax.axvspan(*self["band_ghz"], color="#000000", alpha=0.06, linewidth=0)
+        top = float(np.nanmax(levels, initial=-200))
+        ax.set_ylim(max(ax.get_ylim()[0], top - 60), max(top + 2, ax.get_ylim()[0] + 3))
+        finish(ax, "Frequency (GHz)", "Magnitude (dB)")

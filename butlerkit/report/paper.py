@@ -1,0 +1,99 @@
+"""The result of `paper`."""
+
+from functools import partial
+
+from butlerkit.report.plotting import GREY, Axes, Plot, color, finish, line_with_interval
+from butlerkit.report.result import Result
+from butlerkit.report.tables import Row, Shown, fixed, span
+from butlerkit.studies.paper.figures import FIGURES
+
+_CHANNELS = {"los": "LoS", "nlos": "NLoS"}
+_METRICS = {"served": "Share of users served", "ber": "Uncoded BER"}
+_LINES = ("-", "--")
+
+
+class PaperResult(Result):
+    """`claims` has the verdicts, and `rows` every point of every figure."""
+
+    _title = "The paper's experiments"
+
+    @property
+    def summary(self) -> str:
+        claims = self["claims"]
+        if not claims:
+            return "The paper makes no claim on the chosen figures and channels."
+        failing = [claim["claim"] for claim in claims if not claim["holds"]]
+        text = f"{len(claims) - len(failing)} of the paper's {len(claims)} claims hold with ideal slicers."
+        return text + (f" Failing: {'; '.join(failing)}." if failing else "")
+
+    def _rows(self) -> dict[str, list[Row]]:
+        figures = self["options"]["figures"]
+        curves = {name: [row for row in self["rows"] if row["figure"] == name] for name in figures}
+        return {"claims": self["claims"], **curves}
+
+    def _shown(self) -> list[Shown]:
+        rows = [
+            [
+                claim["claim"],
+                claim["paper"],
+                claim["quantity"],
+                "1 % BER" if claim["snr_db"] is None else f"{claim['snr_db']:g} dB",
+                f"{fixed(claim['measured'], 3)} ({span(claim['measured_ci'], 3)})",
+                claim["rule"],
+                ("holds" if claim["holds"] else "FAILS") + ("" if claim["beyond_error"] else "*"),
+            ]
+            for claim in self["claims"]
+        ]
+        header = [
+            "Claim",
+            "Paper",
+            "Quantity",
+            "At",
+            "Simulated (95 % interval)",
+            "Rule",
+            "Verdict",
+        ]
+        return [
+            Shown("Claims", header, rows, "A star: the interval reaches across the rule's edge.")
+        ]
+
+    def _plots(self) -> dict[str, Plot]:
+        panels: dict[tuple[str, str, str], list[Row]] = {}
+        for row in self["rows"]:
+            panels.setdefault((row["figure"], row["channel"], row["panel"]), []).append(row)
+        plots = {}
+        for (figure, channel, panel), rows in panels.items():
+            for metric in FIGURES[figure].metrics:
+                name = "-".join([figure, channel, *panel.lower().split(), metric])
+                title = ", ".join(filter(None, [FIGURES[figure].title, _CHANNELS[channel], panel]))
+                caption = f"{title}: {rows[0]['trials']} drops, with 95 % intervals."
+                plots[name] = Plot(caption, partial(_draw, title, rows, metric))
+        return plots
+
+
+def _draw(title: str, rows: list[Row], metric: str, ax: Axes) -> None:
+    lines: dict[tuple[str, str, str], list[Row]] = {}
+    for row in rows:
+        lines.setdefault((row["curve"], row["variant"], row["hardware"]), []).append(row)
+    names, variants, kinds = (list(dict.fromkeys(part)) for part in zip(*lines, strict=True))
+    for (name, variant, hardware), line in lines.items():
+        is_design = hardware == "design"
+        line_with_interval(
+            ax,
+            [row["snr_db"] for row in line],
+            line,
+            metric,
+            log=metric == "ber",
+            color=color(names.index(name)),
+            linestyle=_LINES[variants.index(variant)],
+            marker="o" if is_design else "",
+            linewidth=0.9 if is_design else 1.5,
+            label=name if variant == variants[0] and not is_design else None,
+        )
+    for variant, style in zip(variants, _LINES, strict=False) if len(variants) > 1 else ():
+        ax.plot([], [], color=GREY, linestyle=style, label=variant)
+    if "design" in kinds:
+        ax.plot([], [], color=GREY, marker="o", markersize=3.5, linewidth=0.9, label="this design")
+    ax.set_ylim((0, 1.02) if metric == "served" else (max(ax.get_ylim()[0], 1e-5), 0.6))
+    ax.set_title(title, fontsize=10)
+    finish(ax, "SNR (dB)", _METRICS[metric])

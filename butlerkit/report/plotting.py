@@ -1,0 +1,122 @@
+"""What all plots share. Nothing here touches pyplot or matplotlib's settings."""
+
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit._printable import printable
+from butlerkit.circuit.datasheet import loss_db
+from butlerkit.report.tables import Row
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+# matplotlib is slow to import, and a study without plots does not need it.
+Axes: TypeAlias = "matplotlib.axes.Axes"
+
+GREY, RED, BLUE = "#666666", "#c1272d", "#1f5fa8"
+_COLORS = (
+    *(BLUE, "#e07b00", "#1b8a5a", RED, "#7b4fa8", "#8c564b", "#d459a8", "#17a5b8"),
+    *("#8a8a00", "#444444", "#7fb2e5", "#f2b266", "#7ccba2", "#ee8a8d", "#b9a0d9", "#999999"),
+)
+
+
+@dataclass(frozen=True)
+class Plot:
+    caption: str
+    draw: Callable[[Axes], None]
+    inches: tuple[float, float] = (6.4, 4.0)
+    wide: bool = False
+
+
+def new_axes(inches: tuple[float, float]) -> Axes:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=inches, layout="constrained")
+    # A notebook shows the figure through this, without pyplot.
+    figure._repr_png_ = lambda: image(figure, "png")  # type: ignore[attr-defined]
+    return figure.add_subplot()
+
+
+def image(figure: Any, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    metadata = {"Software": None} if kind == "png" else {"Date": None, "Creator": None}
+    figure.savefig(buffer, format=kind, dpi=130, metadata=metadata)
+    return buffer.getvalue()
+
+
+def color(index: int) -> str:
+    return _COLORS[index % len(_COLORS)]
+
+
+def literal(text: Any) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None) -> None:
+    """Label the axes, and put the legend beside them, where it hides nothing."""
+    ax.set(xlabel=literal(x_label), ylabel=literal(y_label))
+    ax.grid(color="#e2e2e2", linewidth=0.7)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    if 0 < len(ax.get_legend_handles_labels()[0]) <= 20:
+        ax.legend(
+            title=legend_title and literal(legend_title),
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize=8,
+            title_fontsize=8,
+        )
+
+
+def line_with_interval(
+    ax: Axes, x: Sequence[Any], rows: Sequence[Row], key: str, *, log: bool = False, **style: Any
+) -> None:
+    """A line through `key`, with its interval shaded. A logarithmic axis leaves zeros out."""
+    values = np.array([row[key] for row in rows], float)
+    values[log & (values <= 0)] = np.nan
+    low, high = np.array([row[f"{key}_ci"] for row in rows], float).T
+    (line,) = ax.plot(x, values, **{"marker": "o", "markersize": 3.5, "linewidth": 1.5} | style)
+    shown = ~np.isnan(values)
+    if len(rows) == 1:
+        ax.vlines(x, low, high, color=line.get_color())
+    else:
+        ax.fill_between(
+            x, low, high, where=shown.tolist(), color=line.get_color(), alpha=0.13, linewidth=0
+        )
+    if log and shown.any():
+        ax.set_yscale("log")
+
+
+def size_axis(ax: Axes, sizes: Sequence[int]) -> None:
+    ax.set_xscale("log", base=2)
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.tick_params(axis="x", labelsize=8 if len(sizes) > 9 else None)
+    ax.minorticks_off()
+
+
+def draw_limits(draw: Callable[..., Any], row: Row | None) -> None:
+    """The spec's bounds, with `ax.axhline` or `ax.axvline`."""
+    for bound in (row["min"], row["max"]) if row else ():
+        if bound is not None:
+            draw(bound, color=RED, linestyle="--", linewidth=1.2, label=f"spec {bound:g}")
+
+
+def pattern_axes(ax: Axes, peak_db: float, legend_title: str | None = None) -> None:
+    ax.set(xlim=(-90, 90), ylim=(peak_db - 30, peak_db + 3), xticks=range(-90, 91, 30))
+    finish(
+        ax,
+        "Angle from broadside, towards the first antenna (°)",
+        "Gain over one element (dB)",
+        legend_title,
+    )
+
+
+def decibels(power: Real) -> Real:
+    return -loss_db(power)

@@ -1,0 +1,114 @@
+"""What every study returns."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butlerkit._errors import InputError
+from butlerkit.design.fields import suggestion
+from butlerkit.report import html, text
+from butlerkit.report.folder import Content, OutputFolder, digest
+from butlerkit.report.plotting import Axes, Plot, image, new_axes
+from butlerkit.report.tables import Row, Shown, frame, write_csv
+from butlerkit.studies.inputs import Record
+
+
+class Result(ABC):
+    """A finished study. The keys of `data`, which `--json` prints, are also attributes and items."""
+
+    _title: str
+
+    def __init__(self, record: Record) -> None:
+        self.data, self._arrays = record.data, record.arrays
+
+    def __getitem__(self, key: str) -> Any:
+        return self.data[key]
+
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self.__dict__["data"][key]
+        except KeyError:
+            raise AttributeError(f"{type(self).__name__} has no {key!r}") from None
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.data]
+
+    @property
+    @abstractmethod
+    def summary(self) -> str:
+        """The answer, in a sentence or a few."""
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The numbers by name, the main table first."""
+        return {name: frame(rows) for name, rows in self._rows().items() if rows}
+
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes, the main picture first."""
+        return list(self._plots())
+
+    def plot(self, name: str | None = None, ax: "Axes | None" = None) -> Axes:
+        """Draw into `ax`, or into a new figure that pyplot does not know of. Returns the axes."""
+        plots = self._plots()
+        name = name or next(iter(plots))
+        if name not in plots:
+            raise InputError(f"There is no plot {name!r}. {suggestion(str(name), plots)}")
+        ax = ax or new_axes(plots[name].inches)
+        plots[name].draw(ax)
+        return ax
+
+    def to_json(self) -> str:
+        return json.dumps(self.data, indent=1, allow_nan=False)
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write the JSON, tables, plots and HTML report into a folder. Returns the JSON's path."""
+        folder, study = OutputFolder(out), self.data["study"]
+        self.data.pop("arrays", None)
+        if self._arrays:
+            path = folder.write(f"{study}.npz", partial(np.savez, **self._arrays))  # type: ignore[arg-type]
+            self.data["arrays"] = {"file": path.name, "sha256": digest(path)}
+        for key, (name, content) in self._attachments().items():
+            self.data[key] = str(folder.write(name, content))
+        for place, (name, table) in enumerate(self.tables.items()):
+            folder.write(
+                f"{study}-{name}.csv" if place else f"{study}.csv", partial(write_csv, table)
+            )
+        pictures = []
+        for name, plot in self._plots().items():
+            pictures.append((plot, image(self.plot(name).figure, "png")))
+            folder.write(f"{study}-{name}.png", pictures[-1][1])
+        page = html.report(self._title, self.summary, pictures, self._shown(), self.data)
+        self.data["report"] = str(folder.write(f"{study}.html", page))
+        self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
+        path = folder.write(f"{study}.json", self.to_json())
+        self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
+        return path
+
+    def __str__(self) -> str:
+        return text.render([table for table in self._shown() if table.brief], self.summary)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary}>"
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self.summary, [t for t in self._shown() if t.brief], self.data)
+
+    @abstractmethod
+    def _rows(self) -> dict[str, list[Row]]: ...
+
+    @abstractmethod
+    def _shown(self) -> list[Shown]: ...
+
+    @abstractmethod
+    def _plots(self) -> dict[str, Plot]: ...
+
+    def _attachments(self) -> dict[str, tuple[str, Content]]:
+        """Other files to save, by the JSON key that gets each one's path."""
+        return {}

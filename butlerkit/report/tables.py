@@ -1,0 +1,128 @@
+"""Tables for reading, and tables for computing with."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from butlerkit._printable import printable
+from butlerkit.circuit.datasheet import CEILING_DB
+
+Row = Mapping[str, Any]
+
+_UNITS = {"db": "dB", "deg": "°", "ghz": "GHz", "mm": "mm", "ohm": "Ω", "ps": "ps", "ns": "ns"}
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A table whose cells are already text. One that is not `brief` stays off the terminal."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    brief: bool = True
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns align to the right."""
+        return [
+            all(re.match(r"[-+−<>]? ?\d|–$|inf$|ideal$|$", row[column]) for row in self.rows)
+            for column in range(len(self.header))
+        ]
+
+
+def fixed(value: Any, digits: int = 2) -> str:
+    if value is None or isinstance(value, str):
+        return value or "–"
+    return f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def figure(value: Any) -> str:
+    return "ideal" if isinstance(value, float) and value >= CEILING_DB else fixed(value)
+
+
+def brief(value: Any, digits: int = 6) -> str:
+    return (
+        f"{value:.{digits}g}" if isinstance(value, float) else "–" if value is None else str(value)
+    )
+
+
+def percent(share: float, digits: int = 0) -> str:
+    """A share short of all is never shown as 100 %, nor one above none as 0 %."""
+    while digits < 6 and 0 < share < 1 and round(100 * share, digits) in (0, 100):
+        digits += 1
+    return f"{100 * share:.{digits}f} %"
+
+
+def span(ends: Sequence[Any], digits: int = 2) -> str:
+    return f"{fixed(ends[0], digits)} to {fixed(ends[1], digits)}"
+
+
+def percent_span(ends: Sequence[float], digits: int = 0) -> str:
+    return f"{percent(ends[0], digits).removesuffix(' %')}–{percent(ends[1], digits)}"
+
+
+def label(key: str) -> str:
+    """`rms_phase_error_deg` as "RMS phase error (°)"."""
+    *words, last = key.split("_")
+    words, unit = (words, f" ({_UNITS[last]})") if last in _UNITS else ([*words, last], "")
+    text = " ".join(word.upper() if word in ("rms", "snr", "ber") else word for word in words)
+    return text[:1].upper() + text[1:] + unit
+
+
+def limit(row: Row) -> str:
+    bounds = (("≥", row["min"]), ("≤", row["max"]))
+    return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+
+
+def listing(
+    title: str, rows: Sequence[Row], note: str = "", *, digits: int = 2, is_brief: bool = True
+) -> Shown:
+    """Rows as they are, under their keys' labels. A design key keeps its own spelling."""
+    keys = [key for key in (rows[0] if rows else ()) if any(row[key] is not None for row in rows)]
+
+    def cell(key: str, value: Any) -> str:
+        if key.endswith("_ci") and value:
+            return span(value, 3)
+        if "." in key or key == "center_ghz" or not isinstance(value, float):
+            return brief(value)
+        return "ideal" if key.endswith("_db") and value >= CEILING_DB else fixed(value, digits)
+
+    header = [
+        key if "." in key else "95 % interval" if key.endswith("_ci") else label(key)
+        for key in keys
+    ]
+    return Shown(title, header, [[cell(k, row[k]) for k in keys] for row in rows], note, is_brief)
+
+
+def frame(rows: Iterable[Row]) -> pd.DataFrame:
+    """An interval becomes the two columns `…_low` and `…_high`."""
+
+    def flat(row: Row) -> dict[str, Any]:
+        cells: dict[str, Any] = {}
+        for key, value in row.items():
+            if key.endswith("_ci"):
+                cells[f"{key}_low"], cells[f"{key}_high"] = value or (None, None)
+            else:
+                cells[key] = float(value) if value in ("inf", "-inf") else value
+        return cells
+
+    return pd.DataFrame(map(flat, rows))
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)
+
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    if text:
+        table = table.assign(**{str(name): table[name].map(inert) for name in text})
+    table.to_csv(path, index=False, header=[inert(name) for name in table], lineterminator="\n")

@@ -1,0 +1,194 @@
+"""The result of `tolerance`."""
+
+from typing import Any
+
+import pandas as pd
+
+from butlerkit.design import Design, load_design
+from butlerkit.report import tolerance_plots
+from butlerkit.report.build import definitions
+from butlerkit.report.folder import Content
+from butlerkit.report.plotting import Plot
+from butlerkit.report.result import Result
+from butlerkit.report.tables import (
+    Row,
+    Shown,
+    brief,
+    figure,
+    fixed,
+    label,
+    limit,
+    listing,
+    percent,
+    percent_span,
+    span,
+)
+from butlerkit.report.touchstone import touchstone_file
+from butlerkit.studies.inputs import Record
+from butlerkit.studies.tolerance import trial_network
+
+_STATISTICS = {
+    "nominal": "Nominal",
+    "mean": "Mean",
+    "std": "Std",
+    "min": "Min",
+    "p05": "5 %",
+    "p95": "95 %",
+    "max": "Max",
+}
+
+
+def _yield_text(row: Row) -> str:
+    return f"{percent(row['yield'], 1)} ({percent_span(row['yield_ci'], 1)})"
+
+
+class ToleranceResult(Result):
+    """`result["yield"]`, `figures` and `sensitivity`; `tables["trials"]` has every drawn value."""
+
+    _title = "Tolerance study"
+
+    def __init__(self, record: Record, design: Design | None = None) -> None:
+        super().__init__(record)
+        self._design = design
+
+    def trial_network(self, trial: int | str = "worst") -> Any:
+        """One trial as a `skrf.Network`: its number from 0, "worst" or "best"."""
+        return trial_network(self._design or load_design(self["design"]), self.data, trial)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        trials = pd.DataFrame(
+            self._arrays["table"], columns=self._arrays["columns"].tolist(), copy=False
+        )
+        trials.insert(0, "trial", range(len(trials)))
+        if margins := [f"margin.{row['figure']}" for row in self["spec"]]:
+            trials.insert(1, "passed", (trials[margins] >= 0).all(axis=1))
+        return super().tables | {"trials": trials}
+
+    @property
+    def summary(self) -> str:
+        size, name = self["size"], self["sensitivity_figure"]
+        if self["spec"]:
+            text = f"The {size}×{size} matrix yields {_yield_text(self.data)} over {self['trials']} trials."
+            text += (
+                f" {name} {'costs the most yield' if self['yield'] < 1 else 'is nearest its limit'}"
+            )
+        else:
+            spread = self["figures"][name]
+            text = (
+                f"The design has no [spec], so there is no yield. Over {self['trials']} trials, "
+                f"{name} is {figure(spread['mean'])} ± {spread['std']:.2f}"
+            )
+        if self["sensitivity"] and (top := self["sensitivity"][0])["share"]:
+            text += f", and {top['key']} causes {percent(top['share'])} of its variance"
+        if (stages := self["stages_by_figure"][name]) and len(stages) > 1 and stages[0]["share"]:
+            text += f"; stage {stages[0]['stage']} matters most"
+        return " ".join([f"{text}.", *self._centering_text(), *self._system_text()])
+
+    def _centering_text(self) -> list[str]:
+        if not (result := self["centering"]):
+            return []
+        before, after = result["before"], result["after"]
+        change = f"the mean RMS phase error from {before['rms_phase_error_deg']:.2f}° to {after['rms_phase_error_deg']:.2f}°"
+        if self["spec"]:
+            change = f"the yield from {percent(before['yield'], 1)} to {percent(after['yield'], 1)} and {change}"
+        verdict = (
+            "a real gain" if result["improved"] else "no clear gain, so keep the design as it is"
+        )
+        return [f"On fresh draws, trimming takes {change}: {verdict}."]
+
+    def _system_text(self) -> list[str]:
+        if not (system := self["system"]):
+            return []
+        return [
+            f"At {system['snr_db']:g} dB SNR, {_yield_text(system)} of base stations serve at least "
+            f"{percent(system['target'])} of their users; the mean is {percent(system['served'], 1)}."
+        ]
+
+    def _rows(self) -> dict[str, list[Row]]:
+        system, centering = self["system"] or {}, self["centering"] or {}
+        return {
+            "figures": [{"figure": name, **values} for name, values in self["figures"].items()],
+            "spec": self["spec"],
+            **{
+                table: [{"figure": name, **row} for name, rows in self[key].items() for row in rows]
+                for table, key in (
+                    ("sensitivity", "sensitivity_by_figure"),
+                    ("stages", "stages_by_figure"),
+                )
+            },
+            "sweep": self["sweep"],
+            "trims": centering.get("trims", []),
+            "stations": system.get("station_rows", []),
+            "curves": system.get("curves", []),
+        }
+
+    def _shown(self) -> list[Shown]:
+        band, name = self["band_ghz"], self["sensitivity_figure"]
+        where = f"the worst over {band[0]:g}–{band[1]:g} GHz" if band else "at the centre frequency"
+        figures = [
+            [label(key), *(figure(values[column]) for column in _STATISTICS)]
+            for key, values in self["figures"].items()
+        ]
+        spec = [[label(row["figure"]), limit(row), _yield_text(row)] for row in self["spec"]]
+        causes = [[row["key"], fixed(row["share"])] for row in self["sensitivity"]]
+        stages = [
+            [str(row["stage"]), fixed(row["share"])] for row in self["stages_by_figure"][name]
+        ]
+        return [
+            Shown(f"Figures, {where}", ["Figure", *_STATISTICS.values()], figures),
+            Shown("Yield by line of the spec", ["Figure", "Limit", "Yield (95 % interval)"], spec),
+            Shown(f"Share of the variance of {name}", ["Tolerance", "Share"], causes),
+            Shown(
+                "The same by stage",
+                ["Stage", "Share"],
+                stages,
+                "Stages count from the beam ports. A stage includes the lines and crossovers that lead to it.",
+            ),
+            listing("Yield and mean figures for each swept value", self["sweep"], digits=3),
+            listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self["size"] <= 8),
+            *self._system_tables(),
+            definitions(self["figures"]),
+        ]
+
+    def _system_tables(self) -> list[Shown]:
+        if not (system := self["system"]):
+            return []
+        spread = [
+            ["Hardware, from station to station", fixed(system["hardware_std"], 4)],
+            ["Channels, from drop to drop", fixed(system["channel_std"], 4)],
+            ["Their interaction", fixed(system["residual_std"], 4)],
+        ]
+        curves = [
+            [
+                row["key"],
+                brief(row["value"]),
+                *(fixed(row[key]) for key in ("rms_phase_error_deg", "excess_loss_db")),
+                fixed(row["served"], 3),
+                span(row["served_ci"], 3),
+            ]
+            for row in system["curves"]
+        ]
+        header = ["Key", "Value", "RMS phase (°)", "Loss (dB)", "Served", "95 % interval"]
+        return [
+            Shown(
+                f"Spread of the share served: {system['stations']} stations on the same {system['drops']} drops",
+                ["Cause", "Std"],
+                spread,
+            ),
+            Shown("Users served against the matrices' mean figures", header, curves),
+        ]
+
+    def _plots(self) -> dict[str, Plot]:
+        return tolerance_plots.plots(self.data, self._arrays)
+
+    def _attachments(self) -> dict[str, tuple[str, Content]]:
+        files: dict[str, tuple[str, Content]] = {}
+        # A loaded result saves again without its input files.
+        for trial in dict.fromkeys(["worst", *self["options"]["export"]]) if self._design else ():
+            files[f"touchstone_{trial}"] = touchstone_file(
+                self.trial_network(trial), f"trial-{trial}"
+            )
+        if self["centering"]:
+            files["trimmed_design"] = ("trimmed.toml", self["centering"]["design_file"])
+        return files

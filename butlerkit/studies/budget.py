@@ -1,0 +1,204 @@
+"""How bad may this part be? Every value is tried on the same drops and the same draws."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit.design import Design
+from butlerkit.studies import options
+from butlerkit.studies.budget_ranges import Range, search_range
+from butlerkit.studies.drops import SERVED, all_drops
+from butlerkit.studies.inputs import Inputs, Record
+from butlerkit.studies.runner import Runner
+from butlerkit.studies.search import Crossing, Curve, first_crossing
+from butlerkit.studies.station import Station
+from butlerkit.studies.statistics import half_width, share_interval
+
+DEFAULT_TRIALS = 100
+_MAX_ROUNDS = 8
+# In share served: how closely samples must enclose an estimate, and the ends of its interval.
+_RESOLUTIONS = (0.03, 0.08, 0.08)
+
+# The crossing of the mean, then those of the interval's lower and upper edges.
+Crossings = list[Crossing | None]
+
+
+class _Search:
+    def __init__(
+        self,
+        design: Design,
+        key: str,
+        span: Range,
+        target: float,
+        snr_db: float,
+        inputs: Inputs,
+    ) -> None:
+        self.design, self.key, self.span, self.target = design, key, span, target
+        self.snr_db, self.inputs = snr_db, inputs
+        self.served: dict[int, dict[float, Real]] = {}  # by size and value, for each drop
+        self._stations: dict[float, Station] = {}
+
+    def station(self, value: float) -> Station:
+        if value not in self._stations:
+            self._stations[value] = Station(self.design.with_values({self.key: value}), self.inputs)
+        return self._stations[value]
+
+    def sample(self, points: Iterable[tuple[int, float]], trials: int, runner: Runner) -> bool:
+        """Simulate the (size, value) points that are new. Returns whether there were any."""
+        new = sorted({(s, v) for s, v in points if v not in self.served.setdefault(s, {})})
+        cases = [
+            self.station(v).trained(self.station(v).case(s, (self.snr_db,), real=True), runner)
+            for s, v in new
+        ]
+        if new:
+            scores = all_drops(cases, trials, runner, self.inputs, f"Searching {self.key}")
+            for (size, value), each in zip(new, scores, strict=True):
+                self.served[size][value] = each[:, SERVED, 0, 0]
+        return bool(new)
+
+    def curve(self, size: int) -> list[tuple[float, float, float, float]]:
+        """(value, served, low, high) from the best value on."""
+        rows = []
+        for value in self._in_order(self.served[size]):
+            served, users = self.served[size][value], self.station(value).design.link.users
+            low, high = share_interval(served.mean(), served.var(ddof=1), len(served), users)
+            rows.append((value, float(served.mean()), low, high))
+        return rows
+
+    def limit(self, size: int) -> Crossings:
+        rows = self.curve(size)
+        return self._crossings(
+            [[(r[0], r[k] - self.target) for r in rows] for k in (1, 2, 3)], True
+        )
+
+    def break_even(self, size: int, smaller: int) -> tuple[bool | None, Crossings]:
+        """Whether `size` is ahead where the two first differ clearly, and where that turns."""
+        rows = []
+        for value in self._in_order(self.served[size].keys() & self.served[smaller].keys()):
+            own, other = self.served[size][value], self.served[smaller][value]
+            lead, reach = (
+                float((own - other).mean()),
+                half_width((own - other).var(ddof=1), len(own)),
+            )
+            # Where neither size serves anyone, they tie without either having overtaken.
+            if max(own.mean(), other.mean()) > 0.005 and (rows or abs(lead) > reach):
+                rows.append((value, lead, lead - reach, lead + reach))
+        if not rows:
+            return None, [None] * 3
+        ahead = rows[0][1] > 0
+        return ahead, self._crossings([[(r[0], r[k]) for r in rows] for k in (1, 2, 3)], ahead)
+
+    def _crossings(self, curves: list[Curve], falling: bool) -> Crossings:
+        return [first_crossing(curve, whole=self.span.whole, falling=falling) for curve in curves]
+
+    def _in_order(self, values: Iterable[float]) -> list[float]:
+        return sorted(values, reverse=self.span.best > self.span.worst)
+
+
+def run(
+    design: Design,
+    runner: Runner,
+    *,
+    vary: str,
+    served: float,
+    snr_db: float,
+    sizes: Sequence[int] | int | None,
+    between: Sequence[float] | None,
+    trials: int | None,
+    seed: int,
+) -> Record:
+    inputs = Inputs("budget", design, options.seed(seed))
+    target, span = options.share("served", served), search_range(design, vary, between)
+    snr_db = options.number("snr_db", snr_db, *options.SNR_RANGE_DB)
+    search = _Search(design, vary, span, target, snr_db, inputs)
+    inputs.note_varied([vary])
+    stations = [search.station(value) for value in span.grid()]
+    chosen, count = stations[0].sizes(sizes), stations[0].trials(trials, DEFAULT_TRIALS)
+    if count < 2:
+        raise InputError("A budget needs at least 2 trials for its uncertainty. Give more.")
+    inputs.options = {
+        "vary": vary,
+        "served": target,
+        "snr_db": snr_db,
+        "sizes": chosen,
+        "between": [span.best, span.worst],
+        "trials": count,
+    }
+    search.sample(((size, value) for size in chosen for value in span.grid()), count, runner)
+    if between is not None:
+        first, last = (sum(search.curve(size)[end][1] for size in chosen) for end in (0, -1))
+        search.span = replace(span, best=span.worst, worst=span.best) if last > first else span
+    smaller = {size: below for below, size in pairwise(chosen)}
+    for _ in range(_MAX_ROUNDS):
+        probes = [(size, value) for size in chosen for value in _probes(search.limit(size))]
+        for pair in smaller.items():
+            probes += [(size, v) for v in _probes(search.break_even(*pair)[1]) for size in pair]
+        if not search.sample(probes, count, runner):
+            break
+    return inputs.record(
+        {
+            "key": vary,
+            "target": target,
+            "snr_db": snr_db,
+            "trials": count,
+            "best_value": search.span.best,
+            "worst_value": search.span.worst,
+            "rows": [
+                {"size": size} | _limit(search, size) | _break_even(search, size, smaller.get(size))
+                for size in chosen
+            ],
+            "curves": [
+                {"size": size, "value": value, "served": mean, "served_ci": interval}
+                for size in chosen
+                for value, mean, *interval in search.curve(size)
+            ],
+        }
+    )
+
+
+def _probes(crossings: Crossings) -> list[float]:
+    probes = (c and c.next_probe(step) for c, step in zip(crossings, _RESOLUTIONS, strict=True))
+    return [probe for probe in probes if probe is not None]
+
+
+def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None]:
+    """In rising order. An end that lies beyond the range searched is `None`."""
+    ends = [crossing and crossing.value for crossing in crossings[1:]]
+    return ends if lower_edge_first else ends[::-1]
+
+
+def _limit(search: _Search, size: int) -> dict[str, Any]:
+    crossings, curve = search.limit(size), search.curve(size)
+    meeting = [value for value, mean, *_ in curve if mean >= search.target]
+    limit, status = None, "none"
+    if crossings[0]:
+        limit, status = crossings[0].value, "limited"
+    elif meeting:
+        limit, status = search.span.worst, "all"
+    if meeting and meeting[0] != search.span.best:
+        search.inputs.warn(
+            f"Size {size} misses the target at {search.key} = {search.span.best:g} but meets it at "
+            f"{meeting[0]:g}, so its values are limited on that side too. See the curves."
+        )
+        status = "limited"
+    interval = _interval(crossings, search.span.best < search.span.worst) if crossings[0] else None
+    most = max(mean for _, mean, *_ in curve)
+    return {"limit": limit, "limit_ci": interval, "status": status, "most_served": most}
+
+
+def _break_even(search: _Search, size: int, smaller: int | None) -> dict[str, Any]:
+    result: dict[str, Any] = {"against": smaller, "break_even": None, "break_even_ci": None}
+    if smaller is None:
+        return result | {"beats": None}
+    ahead, crossings = search.break_even(size, smaller)
+    if not crossings[0]:
+        return result | {"beats": {None: "tie", True: "always", False: "never"}[ahead]}
+    below = ahead == (search.span.best < search.span.worst)
+    return result | {
+        "break_even": crossings[0].value,
+        "break_even_ci": _interval(crossings, below),
+        "beats": "below" if below else "above",
+    }

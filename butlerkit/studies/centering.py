@@ -1,0 +1,169 @@
+"""Design centring: trim the phase shifters' nominal values.
+
+A trim moves the paths' phase errors almost linearly. So the search runs on a linear model around
+exactly solved trials, and is repeated around its own result. The gain is then measured with the
+exact solver on trials that the search never saw.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit.circuit import datasheet
+from butlerkit.circuit.hardware import trimmed
+from butlerkit.design import Design, design_text
+from butlerkit.studies.band import Matrix
+from butlerkit.studies.checkpoint import Arrays
+from butlerkit.studies.inputs import Inputs
+from butlerkit.studies.production import Lot, produce
+from butlerkit.studies.runner import Runner
+from butlerkit.studies.statistics import half_width, yield_interval
+
+_TRAINING_TRIALS = 500
+_ROUNDS = 3
+_PHASE_FIGURES = ("rms_phase_error_deg", "peak_phase_error_deg")
+
+
+def checked_goal(goal: str, matrix: Matrix, inputs: Inputs) -> str:
+    if goal not in ("yield", "phase"):
+        raise InputError(f"trim is {goal!r}. Choose yield or phase.")
+    if not matrix.netlist.of("shifter"):
+        raise InputError(
+            "This matrix has no phase shifters to trim. Centre a matrix of size 3 or more that is "
+            "built from parts."
+        )
+    if goal == "yield" and not _phase_limits(matrix):
+        inputs.warn("Trims move phases, and [spec] limits none, so the phase error is minimised.")
+        return "phase"
+    return goal
+
+
+def center(
+    design: Design, lot: Lot, goal: str, trials: int, runner: Runner, inputs: Inputs
+) -> dict[str, Any]:
+    size, names = lot.matrix.size, lot.matrix.netlist.names
+    given = design.phase_shifter.trim_deg or {}
+    trims = np.array(given.get(size) or np.zeros(len(lot.matrix.netlist.of("shifter"))))
+    best = lot.matrix
+    for _ in range(_ROUNDS):
+        training = Lot(best, lot.seed, "centring")
+        trims = np.round(trims + _step(training, goal, runner, inputs), 3) + 0.0
+        centered = design.with_values({"phase_shifter.trim_deg": given | {size: trims.tolist()}})
+        best = Matrix(inputs.hardware(centered, lot.matrix.hardware.frequency_hz, "band_ghz"), size)
+    shifters = zip(best.netlist.roles["shifter"], trims, strict=True)
+    return {
+        "goal": goal,
+        "trims": [
+            {"name": names[place], "trim_deg": trim, "lag_deg": best.netlist.elements[place].value}
+            for place, trim in shifters
+        ],
+        **_confirm(replace(lot, stream="fresh"), best, goal, trials, runner, inputs),
+        "design_file": design_text(centered),
+    }
+
+
+def _confirm(
+    fresh: Lot, best: Matrix, goal: str, trials: int, runner: Runner, inputs: Inputs
+) -> dict[str, Any]:
+    """Both designs on the same fresh draws."""
+    result: dict[str, Any] = {"trials": trials}
+    scores = []
+    for name, lot in (("before", fresh), ("after", replace(fresh, matrix=best))):
+        made = produce(lot, trials, runner, inputs, f"Fresh draws, {name} trimming")
+        passed, errors = made.passed, made.figure("rms_phase_error_deg").copy()
+        result[name] = {
+            "yield": passed.mean() if made.spec_names else None,
+            "yield_ci": yield_interval(int(passed.sum()), trials) if made.spec_names else None,
+            "rms_phase_error_deg": errors.mean(),
+        }
+        scores.append(passed.astype(float) if goal == "yield" else -errors)
+    gains = scores[1] - scores[0]
+    reach = half_width(float(gains.var(ddof=1)) if trials > 1 else 0.0, trials)
+    interval = [gains.mean() - reach, gains.mean() + reach]
+    return result | {"gain": gains.mean(), "gain_ci": interval, "improved": interval[0] > 1e-9}
+
+
+def _step(training: Lot, goal: str, runner: Runner, inputs: Inputs) -> Real:
+    """The change of trims that the linear model finds best."""
+    from scipy.optimize import minimize
+
+    entries = training.matrix.size**2 * len(training.matrix.hardware.frequency_hz)
+    count = min(_TRAINING_TRIALS, max(5_000_000 // entries, 10))
+    parts = list(runner.map(_phase_errors, *training.jobs(count), "Centring", inputs))
+    errors, usable = (np.concatenate([part[k] for part in parts]) for k in ("errors", "usable"))
+    slopes = _slopes(training.matrix)
+    # Many trims only add a phase to a whole beam. Leaving those directions out keeps trims small.
+    _, strengths, directions = np.linalg.svd(
+        slopes.reshape(-1, slopes.shape[-1]), full_matrices=False
+    )
+    directions = directions[strengths > 0.1 * strengths[0]].T
+    slopes = slopes @ directions
+    flat = slopes.reshape(-1, slopes.shape[-1])
+    step = np.linalg.lstsq(flat, -errors.mean(axis=0).ravel())[0]
+    if goal == "yield" and usable.any():
+        arguments = (errors[usable], slopes, _phase_limits(training.matrix))
+        step = minimize(
+            _soft_failures, step, arguments, "L-BFGS-B", jac=True, options={"maxiter": 40}
+        ).x
+    return np.asarray(directions @ step)
+
+
+def _soft_failures(
+    step: Real, errors: Real, slopes: Real, limits: dict[str, float]
+) -> tuple[float, Real]:
+    """The failures per hundred, with the spec's edge blurred over 3 % of a limit, and the gradient."""
+    moved = errors + slopes @ step  # [trial, frequency, path]
+    trial = np.arange(len(moved))
+    worst, pull = np.full(len(moved), -np.inf), np.zeros_like(moved)
+    for name, limit in limits.items():
+        slope = np.zeros_like(moved)
+        if name == "rms_phase_error_deg":
+            rms = np.sqrt((moved**2).mean(axis=-1)) + 1e-12
+            point = rms.argmax(axis=1)
+            value = rms[trial, point]
+            slope[trial, point] = moved[trial, point] / (moved.shape[-1] * value[:, None])
+        else:
+            point, path = np.divmod(
+                abs(moved).reshape(len(moved), -1).argmax(axis=1), moved.shape[-1]
+            )
+            value = abs(moved[trial, point, path])
+            slope[trial, point, path] = np.sign(moved[trial, point, path])
+        decides = value / limit > worst
+        worst[decides], pull[decides] = value[decides] / limit, slope[decides] / limit
+    edge = np.tanh((worst - 1) / 0.06)
+    weights = 50 * (1 - edge**2) / 0.06 / len(moved)
+    return float(50 * (1 + edge.mean())), np.tensordot(np.tensordot(weights, pull, 1), slopes, 2)
+
+
+def _phase_limits(matrix: Matrix) -> dict[str, float]:
+    limits = matrix.hardware.design.spec.limits
+    return {name: top for name in _PHASE_FIGURES if name in limits and (top := limits[name].max)}
+
+
+def _errors_deg(matrix: Matrix, s: Real) -> Real:
+    """[trial, frequency, path]"""
+    errors = datasheet.phase_errors_deg(
+        datasheet.transmission(matrix.over_grid(s)), matrix.netlist.ideal
+    )
+    return errors.reshape(*errors.shape[:2], -1)
+
+
+def _slopes(matrix: Matrix) -> Real:
+    """The nominal matrix's phase errors per degree of each trim, [frequency, path, shifter]."""
+    count, nudge = len(matrix.netlist.of("shifter")), 0.01
+    netlists = [trimmed(matrix.netlist, nudge * row) for row in np.eye(count + 1, count, -1)]
+    errors = np.array([_errors_deg(matrix, matrix.hardware.solve(n))[0] for n in netlists])
+    return np.moveaxis((errors[1:] - errors[0]) / nudge, 0, -1)
+
+
+def _phase_errors(job: tuple[Lot, range]) -> Arrays:
+    """`usable` marks the trials that pass the lines of the spec that trims do not move."""
+    lot, trials = job
+    s = lot.solve(lot.sample(trials), len(trials))
+    usable = np.ones(len(trials), bool)
+    for name, margin in lot.matrix.margins(lot.matrix.figures(s)).items():
+        usable &= (name in _PHASE_FIGURES) | (margin.min(axis=-1) >= 0)
+    return {"errors": _errors_deg(lot.matrix, s), "usable": usable}

@@ -1,0 +1,158 @@
+"""A study's inputs: files loaded once, and the record of what went into a result."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings
+
+import numpy as np
+
+from butlerkit import link
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputWarning
+from butlerkit._version import __version__
+from butlerkit.circuit.assumptions import assumptions, warnings
+from butlerkit.circuit.hardware import Hardware
+from butlerkit.circuit.netlist import Netlist
+from butlerkit.circuit.stock import Stock, load_stock
+from butlerkit.design import Design, Distribution, as_json, value_at
+from butlerkit.design.fields import is_network
+from butlerkit.design.parts import FromFile
+from butlerkit.design.schema import plain, validated
+
+RESULT_FORMAT = 1
+_READ_WITH_FILE = (*FromFile.model_fields, "ports", "beam_ports", "antenna_ports", "kind")
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished study. `data` is strict JSON; `arrays` holds what is too long for that."""
+
+    data: dict[str, Any]
+    arrays: dict[str, Real] = field(default_factory=dict)
+
+
+class Inputs:
+    """Loads a study's files, and collects its warnings, assumptions and file hashes."""
+
+    def __init__(self, study: str, design: Design | None, seed: int | None) -> None:
+        self.study, self.design, self.seed = study, design, seed
+        self.options: dict[str, Any] = {}
+        self._warnings: dict[str, None] = {}
+        self._assumptions: dict[str, None] = {}
+        self._hashes: dict[str, str] = {}
+        self._stocks: dict[str, Stock] = {}
+        self._channels: dict[tuple[Path, int, int], tuple[link.Drop, ...]] = {}
+
+    def warn(self, *sentences: str) -> None:
+        self._warnings.update(dict.fromkeys(sentences))
+
+    def assume(self, *sentences: str) -> None:
+        self._assumptions.update(dict.fromkeys(sentences))
+
+    def used(self, *sources: Any) -> None:
+        """Note the hash of each file or network."""
+        for source in sources:
+            if is_network(source):
+                content = b"".join(np.asarray(a).tobytes() for a in (source.f, source.s, source.z0))
+                digest = hashlib.sha256(content).hexdigest()
+                self._hashes[f"{as_json(source)} {digest[:8]}"] = digest
+            elif str(source) not in self._hashes:
+                with open(source, "rb") as file:
+                    self._hashes[str(source)] = hashlib.file_digest(file, "sha256").hexdigest()
+
+    def stock(self, design: Design, needed_hz: dict[str, list[float]]) -> Stock:
+        sections = [section for _, section in design if isinstance(section, FromFile)]
+        reading = [[getattr(s, name, None) for name in _READ_WITH_FILE] for s in sections]
+        key = json.dumps(
+            [design.center_ghz, needed_hz, reading],
+            default=lambda value: id(value) if is_network(value) else str(value),
+        )
+        if key not in self._stocks:
+            stock = self._stocks[key] = load_stock(design, needed_hz)
+            self.warn(*stock.notes)
+            self.used(*stock.files, *_networks(plain(design)))
+        return self._stocks[key]
+
+    def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
+        """The design's hardware at the frequencies that the design key `what` asks for."""
+        edges = [float(frequency_hz.min()), float(frequency_hz.max())]
+        stock = self.stock(design, {what: edges})
+        if list(_networks(plain(design))):
+            # Workers get the few frequencies that they need, not the user's whole networks.
+            design = validated(as_json(plain(design, given_only=True)))
+        return Hardware(design, stock, frequency_hz)
+
+    def describe(self, hardware: Hardware, netlists: list[Netlist]) -> None:
+        self.warn(*warnings(hardware, netlists))
+        self.assume(*assumptions(hardware, netlists))
+
+    def channels(self, path: Path, antennas: int, users: int) -> tuple[link.Drop, ...]:
+        key = (path, antennas, users)
+        if key not in self._channels:
+            with catch_warnings(record=True, action="always", category=InputWarning) as caught:
+                self._channels[key] = link.load_channels(path, antennas=antennas, users=users)
+            self.warn(*(str(warning.message) for warning in caught or ()))
+            self.used(path)
+        return self._channels[key]
+
+    def transform(self, source: str | Path, size: int) -> Complex:
+        if isinstance(source, str):
+            return link.transform(source, size)
+        matrix = link.load_transform(source)
+        self.used(source)
+        return matrix
+
+    def note_varied(self, keys: Iterable[str]) -> None:
+        """Warn where varying a key does more, or less, than it seems to."""
+        for key in keys:
+            if self.design and isinstance(value_at(self.design, key), Distribution):
+                self.warn(
+                    f"Each value of {key} replaces its whole distribution. To keep the spread, "
+                    f"vary {key}.nominal."
+                )
+            if key.startswith("front_end."):
+                self.warn(
+                    f"The SNR is that of the same receiver with a lossless slicer, so {key} changes "
+                    "only how much the slicer's loss counts. Its effect on the receiver's own noise "
+                    "figure comes on top, as a change of SNR."
+                )
+
+    def header(self) -> dict[str, Any]:
+        """All that decides the result."""
+        return {
+            "format": RESULT_FORMAT,
+            "study": self.study,
+            "version": __version__,
+            "seed": self.seed,
+            "options": strict(self.options),
+            "design": as_json(self.design),
+            "inputs": [{"file": name, "sha256": digest} for name, digest in self._hashes.items()],
+        }
+
+    def record(self, results: Mapping[str, Any], arrays: dict[str, Real] | None = None) -> Record:
+        notes = {"warnings": [*self._warnings], "assumptions": [*self._assumptions]}
+        return Record(strict({**self.header(), **results, **notes}), arrays or {})
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON types. NaN becomes null, and an infinity becomes text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and math.isnan(value) else as_json(value)
+
+
+def _networks(value: Any) -> Iterator[Any]:
+    if is_network(value):
+        yield value
+    elif isinstance(value, dict | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _networks(item)

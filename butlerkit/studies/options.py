@@ -1,0 +1,75 @@
+"""Checks of a study's own arguments, which are also the command's flags."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from butlerkit._errors import InputError
+from butlerkit.design import Design
+from butlerkit.design.fields import checked_number, checked_whole
+
+MAX_TRIALS = 10_000_000
+MAX_VALUES = 500
+SNR_RANGE_DB = (-30.0, 100.0)
+
+Sweep = Mapping[str, Iterable[Any]] | None
+Checked = TypeVar("Checked")
+
+
+def _named(name: str, check: Callable[..., Checked], *arguments: Any) -> Checked:
+    try:
+        return check(*arguments)
+    except ValueError as error:
+        cause = str(error).partition(" Losses")[0].rstrip(".")
+        raise InputError(f"{name} {cause}.") from None
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    return _named(name, checked_whole, value, low, high)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    return _named(name, checked_number, value, low, high)
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**53)
+
+
+def trials(value: Any) -> int:
+    return whole("trials", value, 1, MAX_TRIALS)
+
+
+def share(name: str, value: Any) -> float:
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise InputError(f"{name} is {value:g}, but it is a share. Write {value / 100:g}.")
+    return number(name, value, 1e-6, 1)
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """One value or many, as a list of bounded length."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    result = list(itertools.islice(values, MAX_VALUES + 1))
+    if not 1 <= len(result) <= MAX_VALUES:
+        raise InputError(f"{name} must hold from 1 to {MAX_VALUES} values. Change the list.")
+    return [value.item() if hasattr(value, "item") else value for value in result]
+
+
+def snrs(values: Any) -> tuple[float, ...]:
+    return tuple(sorted({number("snr_db", v, *SNR_RANGE_DB) for v in listed("snr_db", values)}))
+
+
+def sizes(values: Any) -> list[int]:
+    return sorted({whole("size", value, 1, 4096) for value in listed("sizes", values)})
+
+
+def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
+    """Every combination of the swept values, with its design. No sweep is one combination."""
+    axes = {key: listed(f"The sweep of {key}", values) for key, values in (sweep or {}).items()}
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_VALUES:
+        raise InputError(f"The sweep has {count} combinations. Keep it to {MAX_VALUES}.")
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    return [(point, design.with_values(point) if point else design) for point in points]

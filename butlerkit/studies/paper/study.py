@@ -1,0 +1,242 @@
+"""Run the paper's figures, and check its claims on them."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from butlerkit import link
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit.design import Design, load_design
+from butlerkit.design.fields import suggestion
+from butlerkit.design.system import Link
+from butlerkit.studies import options
+from butlerkit.studies.drops import BER, SERVED, Case, run_cases
+from butlerkit.studies.inputs import Inputs, Record
+from butlerkit.studies.paper.claims import (
+    CLAIMS,
+    CROSSING_GRID_DB,
+    FLOOR_DB,
+    HIGH_DB,
+    Claim,
+    Curves,
+)
+from butlerkit.studies.paper.figures import FIGURES, Setting
+from butlerkit.studies.runner import Runner
+from butlerkit.studies.station import Station
+from butlerkit.studies.statistics import GroupedMeans, Moments, jackknife, share_interval
+
+DEFAULT_TRIALS = 400
+_CHANNELS = {"los": "LoS", "nlos": "NLoS"}
+_HARDWARE = {"hybrid", "coupler", "phase_shifter", "crossover", "matrix", "antennas", "stackup"}
+_LEFT_OPEN = ("jammer_slots", "data_symbols")
+
+_Key = tuple[Setting, str]  # with the hardware, "ideal" or "design"
+
+
+class _Experiments:
+    """All curves on one kind of channel. Curves that differ only in the receiver share a case."""
+
+    def __init__(
+        self,
+        design: Design,
+        channel: Any,
+        settings: list[Setting],
+        snr_db: tuple[float, ...],
+        inputs: Inputs,
+    ) -> None:
+        self.inputs, self.snr_db = inputs, snr_db
+        self.cases: dict[_Key, tuple[Station, Case]] = {}
+        self.moments: dict[_Key, Moments] = {}
+        self.grouped: dict[Setting, GroupedMeans] = {}
+        base = {"channel": channel} | {name: getattr(design.link, name) for name in _LEFT_OPEN}
+        for setting in settings:
+            shared = replace(setting, detector="", adc_bits=0)
+            if (shared, "ideal") not in self.cases:
+                self._add(design, base, shared)
+            receiver = link.Receiver(setting.detector, setting.adc_bits)
+            for key in self.cases.keys() & {(shared, "ideal"), (shared, "design")}:
+                station, case = self.cases[key]
+                self.cases[key] = station, replace(case, receivers=(*case.receivers, receiver))
+
+    def _add(self, design: Design, base: dict[str, Any], setting: Setting) -> None:
+        values = base | {
+            name: getattr(setting, name) for name in ("jammer_db", "transform", "rotations")
+        }
+        # All curves of the learned figure split a channel file's drops as the learning does.
+        split = {} if setting.drops == "all" else {"rotations": "learned"}
+        site = Station(
+            load_design({"link": values | split, "learning": design.learning}), self.inputs
+        )
+        ideal = load_design({"link": values, "learning": design.learning})
+        stations = {"ideal": Station(ideal, self.inputs, site)}
+        if design.model_fields_set & _HARDWARE and setting.transform == "dft" and setting.size > 1:
+            own = design.with_values(
+                {"link": values, "link.frequency_ghz": design.link.frequency_ghz}
+            )
+            station = Station(own, self.inputs, site)
+            if setting.size in station.sizes(None):
+                stations["design"] = station
+        for hardware, station in stations.items():
+            case = station.case(setting.size, self.snr_db, real=hardware == "design")
+            self.cases[setting, hardware] = station, replace(case, receivers=())
+
+    def trials(self, drops: str, asked: int | None) -> int:
+        station = next(s for (setting, _), (s, _) in self.cases.items() if setting.drops == drops)
+        if drops == "training":
+            return station.design.learning.drops
+        most = station.trials(None, asked or DEFAULT_TRIALS)
+        return most if drops == "test" else station.trials(asked, DEFAULT_TRIALS)
+
+    def run(self, name: str, asked: int | None, runner: Runner) -> None:
+        learned: dict[str, Any] = {}
+        for drops in dict.fromkeys(setting.drops for setting, _ in self.cases):
+            keys, cases = [key for key in self.cases if key[0].drops == drops], []
+            for setting, hardware in keys:
+                station, case = self.cases[setting, hardware]
+                if setting.rotations == "learned":
+                    learned[hardware] = learned.get(hardware) or station.trained(case, runner).bank
+                    case = replace(case, bank=learned[hardware])
+                if drops == "training":
+                    case = replace(case, channels=station.training, training=True)
+                cases.append(case)
+            label = f"{_CHANNELS[name]}, {drops} drops"
+            for batch in run_cases(cases, self.trials(drops, asked), runner, self.inputs, label):
+                for key, case, scores in zip(keys, cases, batch, strict=True):
+                    self._collect(key, case, scores)
+
+    def _collect(self, key: _Key, case: Case, scores: Real) -> None:
+        for place, receiver in enumerate(case.receivers):
+            setting = replace(key[0], detector=receiver.detector, adc_bits=receiver.adc_bits)
+            self.moments.setdefault((setting, key[1]), Moments()).add(scores[:, :, place, :, None])
+            if key[1] == "ideal":
+                self.grouped.setdefault(setting, GroupedMeans()).add(scores[:, :, place])
+
+    def rows(self, setting: Setting) -> Iterator[dict[str, Any]]:
+        for hardware in ("ideal", "design"):
+            if not (moments := self.moments.get((setting, hardware))):
+                continue
+            mean, variance = moments.mean[..., 0], moments.variance[..., 0]
+            for snr, snr_db in enumerate(self.snr_db):
+                row = {"hardware": hardware, **asdict(setting), "snr_db": snr_db}
+                for name, at in (("served", (SERVED, snr)), ("ber", (BER, snr))):
+                    row[name] = mean[at]
+                    row[f"{name}_ci"] = share_interval(
+                        mean[at], variance[at], moments.count, Link().users
+                    )
+                yield row | {"trials": moments.count}
+
+    def verdict(self, claim: Claim) -> dict[str, Any]:
+        used = {
+            curve.setting: self.grouped[curve.setting] for curve in FIGURES[claim.figure].curves
+        }
+        used = {setting: means for setting, means in used.items() if setting.drops != "training"}
+        value, (low, high) = jackknife(
+            used, lambda means: claim.measure(Curves(means, self.snr_db))
+        )
+        holds = claim.allows(value)
+        clear = (
+            claim.allows(low) and claim.allows(high)
+            if holds
+            else high < claim.low or low > claim.high
+        )
+        return {
+            "claim": f"{claim.claim} ({_CHANNELS[claim.channel]})",
+            "paper": claim.paper,
+            "quantity": claim.quantity,
+            "snr_db": claim.snr_db,
+            "measured": value,
+            "measured_ci": [low, high],
+            "rule": claim.rule,
+            "holds": bool(holds),
+            "beyond_error": bool(clear),
+        }
+
+
+def run(
+    design: Design,
+    runner: Runner,
+    *,
+    figures: Sequence[str] | None,
+    channels: Sequence[str] | None,
+    files: Mapping[str, str | os.PathLike[str] | None],
+    snr_db: Sequence[float] | float | None,
+    trials: int | None,
+    seed: int,
+) -> Record:
+    inputs = Inputs("paper", design, options.seed(seed))
+    figures, channels = _chosen("figure", figures, FIGURES), _chosen("channel", channels, _CHANNELS)
+    sources = _sources(design, channels, files, inputs)
+    asked = np.arange(0, 31, 2.5) if snr_db is None else options.snrs(snr_db)
+    snrs, trials = (
+        options.snrs([*asked, HIGH_DB, FLOOR_DB]),
+        None if trials is None else options.trials(trials),
+    )
+    settings = list(dict.fromkeys(c.setting for name in figures for c in FIGURES[name].curves))
+    runs = {name: _Experiments(design, sources[name], settings, snrs, inputs) for name in channels}
+    for each in runs.values():
+        for drops in {setting.drops for setting in settings}:
+            each.trials(drops, trials)
+    inputs.options = {"figures": figures, "channels": sources, "snr_db": snrs, "trials": trials}
+    for name, each in runs.items():
+        each.run(name, trials, runner)
+    claims = [claim for claim in CLAIMS if claim.figure in figures and claim.channel in runs]
+    readable = [c for c in claims if c.snr_db is not None or set(CROSSING_GRID_DB) <= set(snrs)]
+    if len(readable) < len(claims):
+        inputs.warn("The claims at a BER of 1 % are left out: they need the SNRs 5:30:5.")
+    return inputs.record(
+        {
+            "claims": [runs[claim.channel].verdict(claim) for claim in readable],
+            "rows": [
+                {
+                    "figure": name,
+                    "channel": channel,
+                    "panel": c.panel,
+                    "curve": c.name,
+                    "variant": c.variant,
+                }
+                | row
+                for name in figures
+                for channel, each in runs.items()
+                for c in FIGURES[name].curves
+                for row in each.rows(c.setting)
+            ],
+        }
+    )
+
+
+def _chosen(what: str, asked: Sequence[str] | None, known: Mapping[str, Any]) -> list[str]:
+    names = list(known) if asked is None else options.listed(f"{what}s", asked)
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no {what} {name!r}. {suggestion(str(name), known)}")
+    return [name for name in known if name in names]
+
+
+def _sources(
+    design: Design, channels: list[str], files: Mapping[str, Any], inputs: Inputs
+) -> dict[str, Any]:
+    """Each kind of channel's `link.channel`."""
+    given = {name: Path(os.path.abspath(file)) for name, file in files.items() if file is not None}
+    if isinstance(file := design.link.channel, Path) and not given:
+        named = (
+            "nlos" if "nlos" in file.name.lower() else "los" if "los" in file.name.lower() else None
+        )
+        kind = channels[0] if len(channels) == 1 else named
+        if kind is None:
+            raise InputError(
+                f"The claims differ for LoS and NLoS, and {file.name} does not say which it holds. "
+                "Add --channels los or --channels nlos."
+            )
+        given[kind] = file
+        inputs.warn(f"{file.name} is taken as the {_CHANNELS[kind]} channels.")
+    for name in given.keys() - channels:
+        raise InputError(f"{name}_file is given, but channels leaves {name} out. Add it.")
+    usual = (*_LEFT_OPEN, "channel", "frequency_ghz")
+    if ignored := [k for k, v in design.link if k not in usual and v != getattr(Link(), k)]:
+        inputs.warn(f"The paper fixes the link, so link.{', link.'.join(ignored)} is not used.")
+    return {name: given.get(name, name) for name in channels}

@@ -1,0 +1,88 @@
+"""Which tolerance, and which stage, causes each figure's spread.
+
+Each trial is made again with only one group of values drawn anew. Half the mean square change of a
+figure is that group's total effect on its variance (Jansen's estimator of Sobol's total index). It
+assumes no linearity, so it sees an error that acts through its square, and it is exactly zero for a
+value that the figure does not depend on.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit.circuit import datasheet
+from butlerkit.circuit.sampling import Sample
+from butlerkit.studies.checkpoint import Arrays
+from butlerkit.studies.inputs import Inputs
+from butlerkit.studies.production import Lot, Production
+from butlerkit.studies.runner import Runner
+
+MAX_TRIALS = 1000
+STEADY = 1e-9  # a figure that moves less than this, in dB or degrees, moves only by rounding
+
+Ranking = dict[str, list[dict[str, Any]]]
+
+
+def rankings(lot: Lot, made: Production, runner: Runner, inputs: Inputs) -> tuple[Ranking, Ranking]:
+    """By figure: the design keys, and the stages, with the largest share first."""
+    keys, stages = _groups(lot)
+    trials = min(len(made.table), MAX_TRIALS)
+    if not keys:
+        return {name: [] for name in made.figure_names}, {name: [] for name in made.figure_names}
+    results = runner.map(_redraw, *lot.jobs(trials), "Ranking tolerances", inputs)
+    effects = np.sum([result["squares"] for result in results], axis=0) / (2 * trials)
+    effects[effects < STEADY**2] = 0.0
+    by_key, by_stage = {}, {}
+    for name, effect in zip(made.figure_names, effects.T, strict=True):
+        variance = float(made.figure(name)[:trials].var())
+        by_key[name] = _ranked("key", keys, effect[: len(keys)], variance)
+        by_stage[name] = _ranked("stage", stages, effect[len(keys) :], variance)
+    return by_key, by_stage
+
+
+def _ranked(label: str, groups: list[Any], effects: Real, variance: float) -> list[dict[str, Any]]:
+    """Total effects count an interaction once for each party, so `share` scales their sum to 1."""
+    total = effects.sum()
+    rows = [
+        {
+            label: group,
+            "share": effect / total if total else 0.0,
+            "total_effect": effect / variance if variance > STEADY**2 else 0.0,
+        }
+        for group, effect in zip(groups, effects, strict=True)
+    ]
+    return sorted(rows, key=lambda row: -row["share"])
+
+
+def _groups(lot: Lot) -> tuple[list[str], list[int]]:
+    """A value that a whole matrix shares belongs to no stage."""
+    netlist, varied = lot.matrix.netlist, lot.varied
+    stages = {e.stage for item in varied if item.scope == "part" for e in netlist.of(item.role)}
+    return list(dict.fromkeys(item.key for item in varied)), sorted(stages)
+
+
+def _redraw(job: tuple[Lot, range]) -> Arrays:
+    lot, trials = job
+    first, second = lot.sample(trials), replace(lot, stream="redrawn").sample(trials)
+
+    def figures(sample: Sample) -> Real:
+        worst = datasheet.worst_over_band(lot.matrix.figures(lot.solve(sample, len(trials))))
+        return np.array(list(worst.values()))
+
+    def in_stage(stage: int) -> Sample:
+        return {
+            item: np.where(
+                [e.stage == stage for e in lot.matrix.netlist.of(item.role)], new, first[item]
+            )
+            for item, new in second.items()
+            if item.scope == "part"
+        }
+
+    keys, stages = _groups(lot)
+    changes = [{item: new for item, new in second.items() if item.key == key} for key in keys]
+    changes += map(in_stage, stages)
+    before = figures(first)
+    squares = [((figures(first | change) - before) ** 2).sum(axis=1) for change in changes]
+    return {"squares": np.array(squares)}

@@ -1,0 +1,114 @@
+"""Means and 95 % intervals."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from butlerkit._arrays import Real
+
+_TAIL = 0.025
+_GROUPS = 100
+
+Key = TypeVar("Key")
+
+
+class Moments:
+    """A running mean over drops, with the covariance along the last axis for paired comparisons."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.mean: Real = np.zeros(())
+        self._scatter: Real = np.zeros(())
+
+    def add(self, values: Real) -> None:
+        """Welford's update with values[drop, ..., case]."""
+        for row in values:
+            self.count += 1
+            step = row - self.mean
+            self.mean = self.mean + step / self.count
+            self._scatter = self._scatter + step[..., :, None] * (row - self.mean)[..., None, :]
+
+    @property
+    def covariance(self) -> Real:
+        return self._scatter / max(self.count - 1, 1)
+
+    @property
+    def variance(self) -> Real:
+        return np.diagonal(self.covariance, axis1=-2, axis2=-1)
+
+    def difference(self, at: tuple[int, ...], first: int, second: int) -> tuple[float, list[float]]:
+        """The mean of one case minus another on the same drops, and its interval."""
+        covariance = self.covariance[at]
+        variance = covariance[first, first] + covariance[second, second]
+        gap = float(self.mean[at][first] - self.mean[at][second])
+        reach = half_width(variance - 2 * covariance[first, second], self.count)
+        return gap, [max(gap - reach, -1.0), min(gap + reach, 1.0)]
+
+
+class GroupedMeans:
+    """Sums over drops in a fixed number of groups, for intervals of any function of the means."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._sums: list[Real] = []
+
+    def add(self, values: Real) -> None:
+        for row in values:
+            if self.count < _GROUPS:
+                self._sums.append(np.zeros_like(row))
+            self._sums[self.count % _GROUPS] += row
+            self.count += 1
+
+    def means(self) -> Real:
+        """The mean of all drops, then the mean without each group in turn."""
+        sizes = np.bincount(np.arange(self.count) % _GROUPS) if self.count > 1 else ()
+        total = np.sum(self._sums, axis=0)
+        rest = [
+            (total - self._sums[group]) / (self.count - size) for group, size in enumerate(sizes)
+        ]
+        return np.array([total / self.count, *rest])
+
+
+def jackknife(
+    grouped: Mapping[Key, GroupedMeans], measure: Callable[[dict[Key, Real]], float]
+) -> tuple[float, list[float]]:
+    """A function of several means over the same drops, and its interval."""
+    replicas = zip(*(each.means() for each in grouped.values()), strict=True)
+    value, *others = (measure(dict(zip(grouped, means, strict=True))) for means in replicas)
+    count = len(others)
+    reach = half_width(float(np.var(others)) * (count - 1) * count, count) if others else np.nan
+    return value, [value - reach, value + reach]
+
+
+def half_width(variance: float, count: int) -> float:
+    """Student's interval of a mean."""
+    if count < 2:
+        return np.inf
+    return float(stdtrit(count - 1, 1 - _TAIL) * np.sqrt(max(variance, 0.0) / count))
+
+
+def share_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
+    """The interval of a share that is averaged over drops, such as users served or BER.
+
+    It is Wilson's interval at the number of independent events that would give the variance seen
+    between drops. So it is Student's in mid-range and stays inside 0 to 1 at the ends. Where every
+    drop gave the same, each user of each drop counts as one event.
+    """
+    if drops < 2:
+        return [0.0, 1.0]
+    mean = min(max(mean, 0.0), 1.0)
+    varies = variance > 1e-24 and 0 < mean < 1
+    events = drops * (mean * (1 - mean) / variance if varies else users)
+    weight = stdtrit(drops - 1, 1 - _TAIL) ** 2 / events
+    reach = np.sqrt(weight * mean * (1 - mean) + weight**2 / 4)
+    low, high = (mean + weight / 2 + np.array([-reach, reach])) / (1 + weight)
+    return [float(np.clip(low, 0, mean)), float(np.clip(high, mean, 1))]
+
+
+def yield_interval(passed: int, trials: int) -> list[float]:
+    """Clopper and Pearson's exact interval, which keeps its coverage near 0 and 100 %."""
+    low = betaincinv(passed, trials - passed + 1, _TAIL) if passed else 0.0
+    high = betaincinv(passed + 1, trials - passed, 1 - _TAIL) if passed < trials else 1.0
+    return [float(low), float(high)]
