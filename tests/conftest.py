@@ -1,8 +1,14 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+
+from butlerkit import load_design
+from butlerkit.circuit.export import as_network
+from butlerkit.cli import main
+from butlerkit.studies.inputs import Inputs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -20,3 +26,53 @@ def reference_data():
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def hardware():
+    """Make a design's hardware, by default at 60 GHz."""
+
+    def make(design=None, ghz=None):
+        design = load_design(design or {})
+        frequency_hz = np.array(ghz or [design.center_ghz]) * 1e9
+        return Inputs("test", design, 0).hardware(design, frequency_hz, "band_ghz")
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def network():
+    """Make a `skrf.Network` that holds one matrix from 50 to 70 GHz."""
+    return lambda s, name="part": as_network(np.linspace(50e9, 70e9, 5), np.array(s, complex), name)
+
+
+@pytest.fixture(scope="session")
+def quadrature():
+    """The S-matrix of a 90° hybrid, [in, in, out, out], with a loss."""
+
+    def make(loss_db=0.0):
+        through = np.array([[1, -1j], [-1j, 1]]) / np.sqrt(2) * 10 ** (-loss_db / 20)
+        return np.kron([[0, 1], [1, 0]], through)
+
+    return make
+
+
+@pytest.fixture
+def small():
+    """A link that runs in a moment."""
+    return {"link.antennas": 48, "link.users": 6}
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process. Gives the exit code, stdout and stderr."""
+
+    def run(*arguments):
+        code = 0
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run

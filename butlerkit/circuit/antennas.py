@@ -1,7 +1,7 @@
-"""Antenna elements with mismatch and mutual coupling, solved together with the matrices behind them.
+"""Antenna elements with mismatch and mutual coupling, solved with the matrices behind them.
 
 A Touchstone file holds no radiation patterns. The elements are taken as lossless, so their coupling
-E to free space must satisfy E·Eᴴ = I − S·Sᴴ. Of all such E, the Hermitian root is the one nearest to
+E to free space must satisfy E·Eᴴ = I − S·Sᴴ. Of all such E, the Hermitian root is nearest to
 uncoupled elements, and it does not depend on a common reference plane.
 """
 
@@ -19,7 +19,7 @@ def reception(antennas: Complex) -> Complex:
 
 
 def behind_antennas(s: Complex, antennas: Complex, *, has_lna: bool) -> tuple[Complex, Complex]:
-    """The transmission [beam, element] of the signal, and that of the noise from ahead of the matrix.
+    """The transmission [beam, element] of the signal, and of the noise from ahead of the matrix.
 
     LNAs isolate the elements from the matrix, and their noise does not pass the elements. Without
     them, waves bounce between the two, and one passive network carries signal and noise.

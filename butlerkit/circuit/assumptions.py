@@ -37,7 +37,7 @@ def assumptions(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
         result.append("The lines that even out the last crossovers' delay are lossless and exact.")
     if "shifter" in roles and hardware.responses.model("shifter") == "file":
         result.append(
-            "Every phase shifter has the file's loss, match and dispersion, and its own nominal phase."
+            "Each phase shifter has the file's loss, match and dispersion, but its own phase."
         )
     if hardware.antennas is not None:
         result.append("The antenna elements are lossless and isotropic, and lie on a line.")
@@ -58,7 +58,7 @@ def warnings(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
     if "coupler" in roles and "hybrid" in responses.files:
         result.append(
             "No file holds the unequal couplers of sizes that are not powers of two. They take the "
-            "measured hybrid's loss, match and isolation at the centre, unless [coupler] gives them."
+            "measured hybrid's loss, match and isolation, unless [coupler] gives them."
         )
     impedances = [z for netlist in netlists for z in _microstrip_impedances(hardware, netlist)]
     if responses.laminate and impedances:

@@ -11,7 +11,7 @@ from butlerkit.circuit.microstrip import VARYING
 from butlerkit.circuit.netlist import Netlist, around_measurement
 from butlerkit.circuit.responses import SECTIONS, Responses, scattered_deg
 from butlerkit.circuit.sampling import Sample, Varied
-from butlerkit.circuit.stock import Stock
+from butlerkit.circuit.stock import IN_USE, Stock
 from butlerkit.circuit.topology import Layout, generate
 from butlerkit.design import Design, Distribution, Value, nominal
 from butlerkit.design.parts import Coupler, Errors
@@ -47,7 +47,7 @@ class Hardware:
         self.responses = Responses(design, stock, frequency_hz)
         self.measured = _by_size(stock.units.get("matrix", ()), frequency_hz)
         elements = stock.units.get("antennas")
-        self.antennas = elements[0].data.at(frequency_hz) if elements else None
+        self.antennas = elements[0].data.at(frequency_hz, what=IN_USE) if elements else None
         self.layout = Layout(
             design.matrix.topology,
             self.responses.hybrid_kind,
@@ -209,7 +209,7 @@ def column_values(netlist: Netlist, role: str) -> tuple[Real, Real]:
 
 
 def trimmed(netlist: Netlist, trims_deg: Real) -> Netlist:
-    """With each phase shifter's lag changed. A column grows as a whole if a lag would be negative."""
+    """With each phase shifter's lag changed. A whole column grows to avoid a negative lag."""
     shifters = netlist.of("shifter")
     if len(trims_deg) != len(shifters):
         raise InputError(
@@ -248,7 +248,7 @@ def _by_size(units: tuple[Part, ...], frequency_hz: Real) -> dict[int, MeasuredM
                     "different beams. List units of one design for each size."
                 )
             order = [*map(own.index, steps), *range(size, 2 * size)]
-            networks.append(unit.data.at(frequency_hz)[:, order][:, :, order])
+            networks.append(unit.data.at(frequency_hz, what=IN_USE)[:, order][:, :, order])
             known &= unit.data.known[order][:, order]
         result[size] = MeasuredMatrices(
             np.stack(networks), alike[0].steps_deg, known, alike[0].ports

@@ -81,7 +81,9 @@ def crossover_errors(
     leaked = leaked / np.sqrt(2)
     reflection = _symmetric(reflected, 1j * leaked, reflected)
     reflection = reflection * _turn(reflection_phase_deg)[..., None, None]
-    forward = coupler_matrix(np.arctan2(leaked, main)) * _turn(-phase_error_deg)[..., None, None]
+    # A real rotation, unlike a leak at 90°, leaves the far side with the same figures.
+    rotation = coupler_matrix(np.arctan2(leaked, main)) * [[1, 1j], [-1j, 1]]
+    forward = rotation * _turn(-phase_error_deg)[..., None, None]
     return _network(reflection, forward, np.hypot(main, leaked))
 
 

@@ -8,27 +8,15 @@ Real and imaginary parts are stored apart, and indices are unsigned, so that the
 compile to vector instructions. A 2×2 block is the tuple (m00, m01, m10, m11).
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
+from butlerkit._jit import kernel
 
 Block = tuple[complex, complex, complex, complex]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compiled(function: Function) -> Function:
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can hold the cache
-        return cast(Function, numba.njit(**options)(function))
-
-
-@_compiled
+@kernel
 def _product(a: Block, b: Block) -> Block:
     return (
         a[0] * b[0] + a[1] * b[2],
@@ -38,14 +26,14 @@ def _product(a: Block, b: Block) -> Block:
     )
 
 
-@_compiled
+@kernel
 def _reciprocal(value: complex) -> complex:
     # A lossless cavity that nothing leaks into adds nothing.
     power = value.real**2 + value.imag**2
     return value.conjugate() * (1.0 / power) if power > 1e-60 else 0j
 
 
-@_compiled
+@kernel
 def _block(part: Complex, row: int, column: int) -> Block:
     return (
         part[row, column],
@@ -55,7 +43,7 @@ def _block(part: Complex, row: int, column: int) -> Block:
     )
 
 
-@_compiled
+@kernel
 def _attach_four_port(re: Real, im: Real, rows: Real, step: Integers, part: Complex) -> None:
     p, q, low, high = step[0], step[1], step[2], step[3]
     k = (
@@ -96,7 +84,7 @@ def _attach_four_port(re: Real, im: Real, rows: Real, step: Integers, part: Comp
         re[r, p], im[r, p], re[r, q], im[r, q] = first.real, first.imag, second.real, second.imag
 
 
-@_compiled
+@kernel
 def _attach_two_port(re: Real, im: Real, rows: Real, step: Integers, part: Complex) -> None:
     p, low, high = step[0], step[2], step[3]
     k = complex(re[p, p], im[p, p])
@@ -117,7 +105,7 @@ def _attach_two_port(re: Real, im: Real, rows: Real, step: Integers, part: Compl
         re[r, p], im[r, p] = entry.real, entry.imag
 
 
-@_compiled
+@kernel
 def connect_all(
     steps: Integers, ports: Integers, four: Complex, two: Complex, start: Complex, result: Complex
 ) -> None:

@@ -141,8 +141,8 @@ class Laminate:
         stubby = [z for z, (width, wavelength) in sizes.items() if width > wavelength / 8]
         if stubby:
             notes.append(
-                f"Lines of {_listed(stubby)} ohm are wider than an eighth of a wavelength, so their "
-                "junctions, which are not modelled, will matter. Use a thinner substrate."
+                f"Lines of {_listed(stubby)} ohm are wider than an eighth of a wavelength, so "
+                "their junctions, which are not modelled, will matter. Use a thinner substrate."
             )
         if permittivity > 18:
             notes.append("The microstrip model holds for a permittivity up to 18.")
@@ -185,8 +185,8 @@ def _size(laminate: Laminate, impedance_ohm: float) -> tuple[float, float]:
     if not lowest < impedance_ohm < highest:
         raise InputError(
             f"This matrix needs a {impedance_ohm:.0f} ohm line, but [stackup] gives only "
-            f"{lowest:.0f} to {highest:.0f} ohm. Use a lower permittivity, thinner metal or another "
-            'size, or set the part\'s model = "tem".'
+            f"{lowest:.0f} to {highest:.0f} ohm. Use a lower permittivity, thinner metal or "
+            'another size, or set the part\'s model = "tem".'
         )
     log_ratio = brentq(lambda x: line(x)[0][0] - impedance_ohm, narrow, wide, xtol=1e-13)
     wavelength = 2 * np.pi / line(log_ratio)[1][0].imag

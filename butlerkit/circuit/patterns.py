@@ -4,6 +4,7 @@ Angles are from broadside, positive towards the first antenna.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def beams(paths: Complex) -> list[Beam]:
     # Equal lobes, as at both ends of an end-fire beam, resolve to the positive side.
     peaks = sines.size - 1 - gains.round(9)[:, ::-1].argmax(axis=-1)
     by_angle = [int(beam) for beam in np.argsort(peaks, kind="stable")]
-    neighbours = dict(zip(by_angle, by_angle[1:], strict=False))
+    neighbours = dict(pairwise(by_angle))
     result = []
     for beam, (gain, peak) in enumerate(zip(gains, peaks, strict=True)):
         crossover = None

@@ -14,7 +14,7 @@ from butlerkit.circuit.imperfections import hybrid_errors
 from butlerkit.circuit.mesh import coupler_matrix
 from butlerkit.circuit.microstrip import Laminate
 from butlerkit.circuit.solver import cascade
-from butlerkit.circuit.stock import Stock
+from butlerkit.circuit.stock import IN_USE, Stock
 from butlerkit.circuit.topology import hybrid_matrix
 from butlerkit.design import Design, model_of
 
@@ -32,7 +32,7 @@ SHORTEST_LINE_DEG = 90.0
 
 
 class Responses:
-    """The nominal parts of a design at given frequencies. It keeps no more of the files than that."""
+    """The nominal parts of a design at given frequencies. It keeps no more of the files."""
 
     def __init__(self, design: Design, stock: Stock, frequency_hz: Real) -> None:
         self.design, self.frequency_hz = design, frequency_hz
@@ -42,7 +42,9 @@ class Responses:
         self.at_center: dict[str, Complex] = {}  # [unit, out, in]
         for name in ("hybrid", "crossover", "phase_shifter"):
             if units := stock.units.get(name):
-                self.files[name] = np.stack([unit.data.at(frequency_hz) for unit in units])
+                self.files[name] = np.stack(
+                    [unit.data.at(frequency_hz, what=IN_USE) for unit in units]
+                )
                 center = np.array([self.center_hz])
                 self.at_center[name] = np.stack([unit.data.at(center)[0] for unit in units])
         default = "180" if design.matrix.topology == "hadamard" else "quadrature"
@@ -78,7 +80,7 @@ class Responses:
         return _mean_phase_deg(s[:, 2, 1] * s[:, 2, 0].conj() - s[:, 3, 1] * s[:, 3, 0].conj())
 
     def of(self, role: str, values: Real, longest: Real, drawn: Mapping[str, Real]) -> Complex:
-        """`values` are lags or coupled shares, and `longest` the longest lag in each one's column."""
+        """`values` are lags or coupled shares, and `longest` their columns' longest lags."""
         model = self.model(role)
         if role in ("shifter", "line", "rotation", "feed"):
             return self._line(role, values, longest, drawn)
@@ -113,7 +115,8 @@ class Responses:
 
     def _units(self, section: str, drawn: Mapping[str, Real]) -> Complex:
         chosen = drawn.get("file", np.zeros((1, 1, 1)))[:, 0].astype(int)
-        return self.files[section][chosen].swapaxes(1, 2)
+        units: Complex = self.files[section][chosen].swapaxes(1, 2)
+        return units
 
     def _line(self, role: str, lag_deg: Real, longest: Real, drawn: Mapping[str, Real]) -> Complex:
         model = self.model(role)

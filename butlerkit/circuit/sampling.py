@@ -1,7 +1,7 @@
 """Draw the values of manufactured parts.
 
-Every design key has its own stream of uniform numbers, and a trial reads a fixed stretch of it. So a
-trial's parts depend only on the seed and the trial's index, and changing one key's distribution
+Every design key has its own stream of uniform numbers, and a trial reads a fixed stretch of it. So
+a trial's parts depend only on the seed and the trial's index, and changing one key's distribution
 moves the same parts by the same quantiles and leaves all others alone.
 """
 

@@ -65,7 +65,7 @@ def _run(
     ports = np.array([*range(0, 2 * size, 2), *(2 * t + 1 for t in antenna_tracks)], np.uint64)
     if start is None:
         start = np.zeros((1, 1, 0, 0), complex)
-    inputs = [np.require(array, complex, "CW") for array in (four_ports, two_ports, start)]
+    four, two, first = (np.require(a, complex, ["C", "W"]) for a in (four_ports, two_ports, start))
     expected = (np.sum(steps[:, 0] != steps[:, 1]), np.sum(steps[:, 0] == steps[:, 1]))
     # The kernel does not check its indices.
     if (four_ports.shape[2:], two_ports.shape[2:]) != ((expected[0], 4, 4), (expected[1], 2, 2)):
@@ -73,7 +73,7 @@ def _run(
             f"The netlist has {expected[0]} four-ports and {expected[1]} two-ports, but the parts "
             f"have the shapes {four_ports.shape} and {two_ports.shape}."
         )
-    batch = np.broadcast_shapes(*(array.shape[:2] for array in inputs))
+    batch = np.broadcast_shapes(four.shape[:2], two.shape[:2], first.shape[:2])
     result = np.empty((*batch, 2 * size, 2 * size), complex)
-    connect_all(steps, ports, *inputs, result)
+    connect_all(steps, ports, four, two, first, result)
     return result

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,9 @@ from butlerkit.design import Design
 from butlerkit.design.parts import FromFile
 from butlerkit.measured import Measurement, Part
 
+IN_USE = "the frequencies in use"
+Reader = Callable[..., Measurement]  # as `measured.load_measurement`
+
 
 @dataclass
 class Stock:
@@ -21,7 +23,6 @@ class Stock:
 
     units: dict[str, tuple[Part, ...]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    files: list[Path] = field(default_factory=list)
 
     @property
     def coverage_hz(self) -> tuple[float, float]:
@@ -33,7 +34,7 @@ class Stock:
         )
 
 
-def load_stock(design: Design, needed_hz: dict[str, list[float]]) -> Stock:
+def load_stock(design: Design, needed_hz: dict[str, list[float]], read: Reader) -> Stock:
     """Load every file. `needed_hz` gives, by design key, frequencies that they must cover."""
     center_hz = design.center_ghz * 1e9
     needed_hz = {"center_ghz": [center_hz], **needed_hz}
@@ -45,7 +46,7 @@ def load_stock(design: Design, needed_hz: dict[str, list[float]]) -> Stock:
         units = []
         for source in section.sources:
             try:
-                data = _load(source, section, stock)
+                data = _load(source, section, read)
                 for key, frequencies in needed_hz.items():
                     data.at(np.array(frequencies), what=key)
                 units.append(identify(data, center_hz, band_hz=band_hz))
@@ -75,12 +76,7 @@ def _identifiers(design: Design) -> dict[str, Callable[..., Part]]:
     return result
 
 
-def _load(source: Any, section: FromFile, stock: Stock) -> Measurement:
-    def read(item: Any, **options: Any) -> Measurement:
-        data = measured.load_measurement(item, **options)
-        stock.files += data.files
-        return data
-
+def _load(source: Any, section: FromFile, read: Reader) -> Measurement:
     data = read(
         source,
         port_count=section.port_count,

@@ -1,9 +1,9 @@
 """Generate the netlist of a Butler matrix or a Hadamard network.
 
 A Butler matrix is a mixed-radix FFT read from the beam side: each stage joins `radix` finished
-sub-matrices through twiddle phases and a row of blocks. A block of two is a hybrid, and an odd-prime
-block is a mesh of couplers. Odd primes come first, so that their output phases merge into the next
-stage's phase shifters.
+sub-matrices through twiddle phases and a row of blocks. A block of two is a hybrid, and an odd
+prime's is a mesh of couplers. Odd primes come first, so that their output phases merge into the
+next stage's phase shifters.
 """
 
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ def generate(size: int, layout: Layout) -> Netlist:
     if size not in layout.sizes:
         rule = "2 to 16" if layout.topology == "butler" else "the powers of two from 2 to 128"
         raise InputError(
-            f"A {layout.topology.title()} matrix of size {size} cannot be built. Choose from {rule}."
+            f"There is no {layout.topology.title()} matrix of size {size}. Choose from {rule}."
         )
     board = _Board(size, layout)
     done, offset = 1, 0.0

@@ -1,4 +1,4 @@
-"""Checks for single values in a design. Each message completes a sentence that starts with the key."""
+"""Checks for single values in a design. Each message is a sentence that follows the key."""
 
 import difflib
 import math
@@ -33,9 +33,10 @@ def checked_number(value: Any, low: float, high: float, *, infinite: bool = Fals
             f"is {value!r:.60}, but must be a plain number. Write it without quotes or a unit, "
             "and with a decimal point"
         )
-    result = (
-        float(value) if abs(value) < sys.float_info.max else math.inf * (1 if value > 0 else -1)
-    )
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError("has too many digits. Check it") from None
     if not low <= result <= high:
         rule = f"at least {low:g}" if result < low else f"at most {high:g}"
         hint = " Losses are written as positive dB" if low == 0 and result < 0 else ""

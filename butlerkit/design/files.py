@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -109,11 +110,10 @@ def parse_value(text: str) -> Any:
     text = text.strip()
     if not text:
         return None
-    for reader in (lambda: _parse(f"value = {text}", "")["value"], lambda: float(text)):
-        try:
-            return reader()  # type: ignore[no-untyped-call]
-        except ValueError:
-            continue
+    with suppress(ValueError):
+        return _parse(f"value = {text}", "")["value"]
+    with suppress(ValueError):
+        return float(text)
     if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:
         return [parse_value(item) for item in text[1:-1].split(",")]
     return text

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit.link._jit import kernel
+from butlerkit._jit import kernel
 
 MAX_BITS = 16
 

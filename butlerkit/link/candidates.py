@@ -9,7 +9,6 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.link._products import block_product, product
 from butlerkit.link.frame import Frame
 from butlerkit.link.receiver import Observation, Receiver, observe
 from butlerkit.link.simulation import score, simulate, slice_frame, slice_rows
@@ -82,11 +81,11 @@ def _prepare_soft_null(rest: Observation, size: int) -> _Update:
 
     def update(seen: Observation) -> Complex:
         new_rows, new_data = _whiten(seen)
-        surprise = _split(new_data - product(new_rows, solution), size)
-        spread = _split(product(new_rows, inverse), size)
+        surprise = _split(new_data - new_rows @ solution, size)
+        spread = _split(new_rows @ inverse, size)
         covariance = np.eye(size) + spread @ _adjoint(_split(new_rows, size))
         gain = _adjoint(np.linalg.solve(covariance, spread[..., -users:]))
-        estimates = _times(gain, surprise)
+        estimates: Complex = gain @ surprise
         estimates += solution[-users:]
         return estimates
 
@@ -107,7 +106,7 @@ def _prepare_hard_null(rest: Observation, size: int) -> _Update:
     def update(seen: Observation) -> Complex:
         jammer = _split(seen.jammer, size)
         trace = rest_trace + np.sum(np.abs(jammer) ** 2, axis=(1, 2), keepdims=True)
-        overlap = _times(_adjoint(jammer), _split(np.hstack([seen.channel, seen.data]), size))
+        overlap = _adjoint(jammer) @ _split(np.hstack([seen.channel, seen.data]), size)
         overlap += rest_overlap
         overlap *= 1 / np.where(trace > 0, trace, np.inf)
         identity = np.broadcast_to(np.eye(users), (len(jammer), users, users))
@@ -115,11 +114,11 @@ def _prepare_hard_null(rest: Observation, size: int) -> _Update:
 
         new_rows, new_data = (_split(part, size) for part in _whiten(seen))
         unmix, new_adjoint = _adjoint(mix), _adjoint(new_rows @ mix)
-        onto_rows = _times(unmix, gram[None]) + _times(new_adjoint, new_rows)
-        onto_data = _times(unmix, matched[None])
-        onto_data += _times(new_adjoint, new_data)
-        onto_data -= _times(onto_rows[..., :rank], overlap[..., users:])
-        return _times(np.linalg.inv(identity + _times(onto_rows, mix)), onto_data)
+        onto_rows = unmix @ gram + new_adjoint @ new_rows
+        onto_data = unmix @ matched + new_adjoint @ new_data
+        onto_data -= onto_rows[..., :rank] @ overlap[..., users:]
+        estimates: Complex = np.linalg.inv(identity + onto_rows @ mix) @ onto_data
+        return estimates
 
     return update
 
@@ -142,12 +141,6 @@ def _replace_block(slicer: Slicer, cluster: int, options: Slicer, index: int) ->
     transmission[cluster] = options.transmission[index]
     colouring[cluster] = options.noise_colouring[index]
     return Slicer(transmission, colouring)
-
-
-def _times(left: Complex, right: Complex) -> Complex:
-    out = np.empty((*left.shape[:2], right.shape[2]), complex)
-    block_product(left, np.ascontiguousarray(right), out)
-    return out
 
 
 def _split(beams: Complex, size: int) -> Complex:

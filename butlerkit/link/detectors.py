@@ -9,15 +9,15 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from butlerkit._arrays import Complex, Real
-from butlerkit.link._jit import kernel
-from butlerkit.link._products import adjoint_product, lower_gram, product
+from butlerkit._jit import kernel
 
 
 def estimate_channel(received: Complex, pilots: Complex) -> Complex:
     """Least squares from orthogonal pilots: Ĥ = R_P·S_Pᴴ / users."""
     inverse = np.conjugate(pilots.T, dtype=received.dtype, order="C")
     inverse *= 1 / len(pilots)
-    return product(received, inverse)
+    channel: Complex = received @ inverse
+    return channel
 
 
 def estimate_jammer(received: Complex) -> Complex:
@@ -53,7 +53,7 @@ def project(block: Complex, jammer: Complex) -> Complex:
     trace = float(np.vdot(jammer, jammer).real)
     if trace == 0:
         return block
-    projected: Complex = block - product(jammer, adjoint_product(jammer, block) * (1 / trace))
+    projected: Complex = block - jammer @ (jammer.conj().T @ block * (1 / trace))
     return projected
 
 
@@ -70,7 +70,7 @@ def _solve_by_cholesky(whitened: Complex, users: int) -> Complex:
     """The last `users` columns of A·(I + Aᴴ·A)⁻¹."""
     dtype, rank = whitened.dtype, whitened.shape[1]
     potrf, trsm = get_lapack_funcs("potrf", dtype=dtype), get_blas_funcs("trsm", dtype=dtype)
-    gram = lower_gram(whitened)
+    gram = get_blas_funcs("herk", dtype=dtype)(1.0, whitened.T).T  # only its lower triangle
     gram.reshape(-1)[:: rank + 1] += 1
     # LAPACK reads transposes without a copy. It factors gramᵀ = Uᴴ·U, and the wanted columns of
     # the inverse are the last rows of U⁻¹·U⁻ᴴ, where those of U⁻¹ are zero up to the diagonal.
@@ -80,7 +80,8 @@ def _solve_by_cholesky(whitened: Complex, users: int) -> Complex:
     rows = np.eye(users, rank, rank - users, dtype, order="F")
     rows[:, -users:] = trsm(1.0, upper[-users:, -users:], rows[:, -users:], side=1)
     rows = trsm(1.0, upper, rows, side=1, trans_a=2, overwrite_b=True)
-    return product(whitened, rows.T)
+    solved: Complex = whitened @ rows.T
+    return solved
 
 
 def _solve_by_qr(whitened: Complex, users: int) -> Complex:

@@ -7,7 +7,6 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
-from butlerkit.link._products import product
 from butlerkit.link.channels import Drop, check_array_holds_users
 from butlerkit.link.modulation import MODULATIONS
 
@@ -101,7 +100,7 @@ def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Fram
     pilots = orthogonal_pilots(users)
     symbols = modulation.modulate(levels)
     sent = np.vstack([np.hstack([np.zeros((users, silent)), pilots, symbols]), jamming])
-    signal = product(np.column_stack([channel, jammer]), sent)
+    signal = np.column_stack([channel, jammer]) @ sent
     return Frame(scenario, channel, jammer, pilots, levels, symbols, signal, noise)
 
 

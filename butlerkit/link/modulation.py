@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
-from butlerkit.link._jit import kernel
+from butlerkit._jit import kernel
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.link._products import adjoint_product
 from butlerkit.link.adc import MAX_BITS, Quantiser, digitise, input_level, optimal_quantiser
 from butlerkit.link.detectors import estimate_channel, estimate_jammer, hard_null, soft_null
 
@@ -76,7 +75,7 @@ def detect(
     seen = observe(sliced, noise_power, receiver, allow_single=allow_single)
     detector = hard_null if receiver.projects else soft_null
     adjoint = detector(seen.channel, seen.jammer, seen.weight, stiff=seen.stiffness > GRAM_LIMIT)
-    estimates = adjoint_product(adjoint, seen.data)
+    estimates: Complex = np.conjugate(adjoint, out=adjoint).T @ seen.data
     estimates *= 1 / receiver.quantiser.gain
     return estimates
 

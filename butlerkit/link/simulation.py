@@ -7,7 +7,6 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.link._products import block_product
 from butlerkit.link.frame import Frame
 from butlerkit.link.modulation import MODULATIONS
 from butlerkit.link.receiver import Receiver, SlicedFrame, detect
@@ -65,8 +64,10 @@ def slice_rows(frame: Frame, slicer: Slicer, antennas: slice) -> SlicedFrame:
     slots = frame.signal.shape[1]
     # The allocator keeps one large block between calls, but returns two to the system each time.
     signal, noise = np.empty((2, blocks, size, slots), complex)
-    block_product(slicer.transmission, frame.signal[antennas].reshape(-1, size, slots), signal)
-    block_product(slicer.noise_colouring, frame.noise[antennas].reshape(-1, size, slots), noise)
+    # NumPy's matrix product has a slow path for an inner dimension of 1.
+    product = np.multiply if size == 1 else np.matmul
+    product(slicer.transmission, frame.signal[antennas].reshape(-1, size, slots), out=signal)
+    product(slicer.noise_colouring, frame.noise[antennas].reshape(-1, size, slots), out=noise)
     jammer = slicer.transmission @ frame.jammer[antennas].reshape(-1, size, 1)
     return SlicedFrame(
         signal=signal.reshape(-1, slots),

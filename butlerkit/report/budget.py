@@ -11,7 +11,7 @@ def _with_interval(row: Row, key: str) -> str:
 
 
 class BudgetResult(Result):
-    """`rows` has each size's limit and break-even value; `curves` has every value that was tried."""
+    """`rows` has each size's limit and break-even value; `curves` has every value tried."""
 
     _title = "Tolerance budget"
 
@@ -28,7 +28,8 @@ class BudgetResult(Result):
             text += f" To meet it, {self['key']} must be {bound} {', '.join(limits)}."
         for status, amount in (("all", "Every"), ("none", "No")):
             if names := [str(row["size"]) for row in sizes[status]]:
-                text += f" {amount} value of {self['key']} {searched} meets it for size {', '.join(names)}."
+                text += f" {amount} value of {self['key']} {searched} meets it for "
+                text += f"size {', '.join(names)}."
         return text
 
     def _rows(self) -> dict[str, list[Row]]:
@@ -60,12 +61,13 @@ class BudgetResult(Result):
     def _against(row: Row) -> str:
         if row["beats"] in ("below", "above"):
             strictly = "" if isinstance(row["break_even"], float) else "at or "
-            return f"beats {row['against']} {strictly}{row['beats']} {_with_interval(row, 'break_even')}"
+            value = _with_interval(row, "break_even")
+            return f"beats {row['against']} {strictly}{row['beats']} {value}"
         words = {"always": "always beats", "never": "never beats", "tie": "cannot be told from"}
         return f"{words[row['beats']]} {row['against']}" if row["beats"] else ""
 
     def _plots(self) -> dict[str, Plot]:
-        caption = f"Users served at {self['snr_db']:g} dB SNR, with 95 % intervals. Diamonds mark the limits."
+        caption = f"Users served at {self['snr_db']:g} dB SNR. Shaded: 95 % interval. ◆: the limit."
         return {"curves": Plot(caption, self._draw, (9.0, 4.4), wide=True)}
 
     def _draw(self, ax: Axes) -> None:

@@ -18,7 +18,7 @@ _LARGEST_DRAWN = 32
 
 
 class BuildResult(Result):
-    """`figures` is the datasheet at the centre; `network` and `circuit()` give scikit-rf objects."""
+    """`figures` is the datasheet at the centre; `network` and `circuit()` are scikit-rf's."""
 
     _title = "Matrix datasheet"
 
@@ -111,6 +111,8 @@ class BuildResult(Result):
         note = f"Beam ports 1–{size}; antenna ports {size + 1}–{2 * size}, in array order."
         if self["file_ports"]:
             note += f" In the file these are ports {', '.join(map(str, self['file_ports']))}."
+        for part, ports in self["part_ports"].items():
+            note += f" The {part}'s ports 1–4 are its file's {', '.join(map(str, ports))}."
         kinds = [row["part"] for row in self["parts"]]
         if kinds:
             note += f" Parts: {', '.join(f'{kinds.count(k)} × {k}' for k in dict.fromkeys(kinds))}."

@@ -69,7 +69,7 @@ class OutputFolder:
                 partial.unlink()
         if target.name != name:
             self.notes.append(
-                f"{name} is not as butlerkit wrote it, so it was kept. The new one is {target.name}."
+                f"{name} is yours or was edited, so it was kept. The new one is {target.name}."
             )
         return target
 

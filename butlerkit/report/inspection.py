@@ -45,7 +45,10 @@ class InspectResult(Result):
             if count
             else ""
         )
-        return f"{self['name']} is {kind}. It was read at {self['center_ghz']:.4g} GHz and {usable}. {sound}{warned}."
+        return (
+            f"{self['name']} is {kind}. It was read at {self['center_ghz']:.4g} GHz and {usable}. "
+            f"{sound}{warned}."
+        )
 
     def _rows(self) -> dict[str, list[Row]]:
         figures: list[Row] = [{"figure": name, "value": v} for name, v in self["figures"].items()]

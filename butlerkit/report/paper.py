@@ -23,7 +23,7 @@ class PaperResult(Result):
         if not claims:
             return "The paper makes no claim on the chosen figures and channels."
         failing = [claim["claim"] for claim in claims if not claim["holds"]]
-        text = f"{len(claims) - len(failing)} of the paper's {len(claims)} claims hold with ideal slicers."
+        text = f"{len(claims) - len(failing)} of {len(claims)} claims hold with ideal slicers."
         return text + (f" Failing: {'; '.join(failing)}." if failing else "")
 
     def _rows(self) -> dict[str, list[Row]]:

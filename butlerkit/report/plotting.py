@@ -76,20 +76,26 @@ def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None
 
 
 def line_with_interval(
-    ax: Axes, x: Sequence[Any], rows: Sequence[Row], key: str, *, log: bool = False, **style: Any
+    ax: Axes,
+    x: Sequence[Any],
+    rows: Sequence[Row],
+    key: str,
+    *,
+    color: str,
+    log: bool = False,
+    **style: Any,
 ) -> None:
     """A line through `key`, with its interval shaded. A logarithmic axis leaves zeros out."""
     values = np.array([row[key] for row in rows], float)
     values[log & (values <= 0)] = np.nan
     low, high = np.array([row[f"{key}_ci"] for row in rows], float).T
-    (line,) = ax.plot(x, values, **{"marker": "o", "markersize": 3.5, "linewidth": 1.5} | style)
+    (line,) = ax.plot(x, values, color=color, marker="o", markersize=3.5, linewidth=1.5)
+    line.set(**style)
     shown = ~np.isnan(values)
     if len(rows) == 1:
-        ax.vlines(x, low, high, color=line.get_color())
+        ax.vlines(x, low, high, color=color)
     else:
-        ax.fill_between(
-            x, low, high, where=shown.tolist(), color=line.get_color(), alpha=0.13, linewidth=0
-        )
+        ax.fill_between(x, low, high, where=shown.tolist(), color=color, alpha=0.13, linewidth=0)
     if log and shown.any():
         ax.set_yscale("log")
 

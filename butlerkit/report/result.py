@@ -20,7 +20,7 @@ from butlerkit.studies.inputs import Record
 
 
 class Result(ABC):
-    """A finished study. The keys of `data`, which `--json` prints, are also attributes and items."""
+    """A finished study. `data` is what `--json` prints; its keys are attributes and items."""
 
     _title: str
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -36,16 +35,15 @@ class _Column:
 
 
 def schematic_plot(netlist: Row) -> Plot:
-    columns, width = _layout(netlist)
+    _, width = _layout(netlist)
     inches = (
         (width + 5.5) * _INCHES_PER_TRACK,
         (len(netlist["antenna_tracks"]) + 0.8) * _INCHES_PER_TRACK,
     )
     caption = (
-        "Schematic. H: hybrid, C: coupler with its coupling, P: phase shifter and L: equalising "
-        "line with their phase delays, X: crossover. A four-port's ports are 1 and 2 on the left, "
-        "3 and 4 on the right, from the top; a crossover joins 1 to 3 and 2 to 4. Lines that "
-        "cross without an X do not touch."
+        "Schematic. H: hybrid, and C: coupler with its coupling; 1→3 and 2→4 are the through "
+        "paths. P: phase shifter, and L: equalising line, with their phase delays. X: crossover, "
+        "from 1 (upper left) to 3 and from 2 to 4. Lines that cross without an X do not touch."
     )
     return Plot(caption, partial(_draw, netlist), inches, wide=True)
 
@@ -95,12 +93,12 @@ def _draw_part(ax: Axes, column: _Column, element: Row, hybrid_kind: str) -> Non
 
     role, places = element["role"], [column.order.index(track) for track in element["tracks"]]
     x, y = (column.left + column.right) / 2, float(np.mean(places))
-    text: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 6.5, "zorder": 3}
+    write = partial(ax.text, ha="center", va="center", fontsize=6.5, zorder=3)
     if role == "crossover":
         ax.add_patch(
             Circle((x, y), 0.34, facecolor="white", edgecolor=GREY, linewidth=0.7, zorder=2)
         )
-        ax.text(x, y, element["name"], **text | {"fontsize": 6})
+        write(x, y, element["name"], fontsize=6)
         return
     height = 0.72 if len(places) == 1 else 1.7
     corner, width = (column.left, y - height / 2), column.right - column.left
@@ -115,19 +113,9 @@ def _draw_part(ax: Axes, column: _Column, element: Row, hybrid_kind: str) -> Non
         value = f"{-10 * np.log10(element['value']):.2f} dB"
     else:
         value = "180°" if hybrid_kind == "180" else "90°"
-    ax.text(x, y, f"{element['name']}\n{value}", linespacing=1.05, **text)
+    write(x, y, f"{element['name']}\n{value}", linespacing=1.05)
     if len(places) == 2:
         inputs = ("1 Σ", "2 Δ") if role == "hybrid" and hybrid_kind == "180" else ("1", "2")
         for place, left, right in zip(places, inputs, "34", strict=True):
-            ax.text(
-                column.left + 0.06,
-                place,
-                left,
-                **text | {"ha": "left", "fontsize": 5.5, "color": BLUE},
-            )
-            ax.text(
-                column.right - 0.06,
-                place,
-                right,
-                **text | {"ha": "right", "fontsize": 5.5, "color": BLUE},
-            )
+            write(column.left + 0.06, place, left, ha="left", fontsize=5.5, color=BLUE)
+            write(column.right - 0.06, place, right, ha="right", fontsize=5.5, color=BLUE)

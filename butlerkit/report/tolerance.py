@@ -69,7 +69,7 @@ class ToleranceResult(Result):
     def summary(self) -> str:
         size, name = self["size"], self["sensitivity_figure"]
         if self["spec"]:
-            text = f"The {size}×{size} matrix yields {_yield_text(self.data)} over {self['trials']} trials."
+            text = f"Of {self['trials']} matrices of size {size}, {_yield_text(self.data)} pass."
             text += (
                 f" {name} {'costs the most yield' if self['yield'] < 1 else 'is nearest its limit'}"
             )
@@ -89,9 +89,11 @@ class ToleranceResult(Result):
         if not (result := self["centering"]):
             return []
         before, after = result["before"], result["after"]
-        change = f"the mean RMS phase error from {before['rms_phase_error_deg']:.2f}° to {after['rms_phase_error_deg']:.2f}°"
+        errors = (f"{each['rms_phase_error_deg']:.2f}°" for each in (before, after))
+        change = f"the mean RMS phase error from {' to '.join(errors)}"
         if self["spec"]:
-            change = f"the yield from {percent(before['yield'], 1)} to {percent(after['yield'], 1)} and {change}"
+            yields = (percent(each["yield"], 1) for each in (before, after))
+            change = f"the yield from {' to '.join(yields)} and {change}"
         verdict = (
             "a real gain" if result["improved"] else "no clear gain, so keep the design as it is"
         )
@@ -101,8 +103,9 @@ class ToleranceResult(Result):
         if not (system := self["system"]):
             return []
         return [
-            f"At {system['snr_db']:g} dB SNR, {_yield_text(system)} of base stations serve at least "
-            f"{percent(system['target'])} of their users; the mean is {percent(system['served'], 1)}."
+            f"At {system['snr_db']:g} dB SNR, {_yield_text(system)} of base stations serve at "
+            f"least {percent(system['target'])} of their users; the mean share served is "
+            f"{percent(system['served'], 1)}."
         ]
 
     def _rows(self) -> dict[str, list[Row]]:
@@ -143,7 +146,7 @@ class ToleranceResult(Result):
                 "The same by stage",
                 ["Stage", "Share"],
                 stages,
-                "Stages count from the beam ports. A stage includes the lines and crossovers that lead to it.",
+                "Stages count from the beam ports, each with the lines that lead to it.",
             ),
             listing("Yield and mean figures for each swept value", self["sweep"], digits=3),
             listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self["size"] <= 8),
@@ -155,9 +158,13 @@ class ToleranceResult(Result):
         if not (system := self["system"]):
             return []
         spread = [
-            ["Hardware, from station to station", fixed(system["hardware_std"], 4)],
-            ["Channels, from drop to drop", fixed(system["channel_std"], 4)],
-            ["Their interaction", fixed(system["residual_std"], 4)],
+            [
+                "Hardware, from station to station",
+                fixed(system["hardware_std"], 4),
+                span(system["hardware_std_ci"], 4),
+            ],
+            ["Channels, from drop to drop", fixed(system["channel_std"], 4), ""],
+            ["Their interaction", fixed(system["residual_std"], 4), ""],
         ]
         curves = [
             [
@@ -172,8 +179,9 @@ class ToleranceResult(Result):
         header = ["Key", "Value", "RMS phase (°)", "Loss (dB)", "Served", "95 % interval"]
         return [
             Shown(
-                f"Spread of the share served: {system['stations']} stations on the same {system['drops']} drops",
-                ["Cause", "Std"],
+                f"Spread of the share served: {system['stations']} stations, each on the same "
+                f"{system['drops']} drops",
+                ["Cause", "Std", "95 % interval"],
                 spread,
             ),
             Shown("Users served against the matrices' mean figures", header, curves),

@@ -43,6 +43,18 @@ def _ber_cell(row: Row) -> str:
     return f"{row['ber']:.2e} ±{max(row['ber'] - low, high - row['ber']) / row['ber']:.0%}"
 
 
+def _best_cells(row: Row) -> list[str]:
+    if not row["served"]:
+        return [*"–" * 5, "nobody is served"]
+    return [
+        str(row["size"]),
+        *(fixed(row[key], 3) for key in ("served", "loss_against_ideal")),
+        brief(row["runner_up"]),
+        span(row["lead_ci"], 3) if row["lead_ci"] else "–",
+        {True: "too close to call", False: "clear", None: ""}[row["within_error"]],
+    ]
+
+
 class TradeResult(Result):
     """`rows` has every size, hardware and SNR; `best` has the winner at each SNR."""
 
@@ -111,15 +123,7 @@ class TradeResult(Result):
     def _shown(self) -> list[Shown]:
         keys, trials = self["sweep_keys"], self["options"]["trials"]
         best = [
-            [
-                *(brief(row[key]) for key in keys),
-                f"{row['snr_db']:g}",
-                str(row["size"]) if row["served"] else "–",
-                *(fixed(row[key], 3) for key in ("served", "loss_against_ideal")),
-                brief(row["runner_up"]),
-                span(row["lead_ci"], 3) if row["lead_ci"] else "–",
-                {True: "too close to call", False: "clear", None: ""}[row["within_error"]],
-            ]
+            [*(brief(row[key]) for key in keys), f"{row['snr_db']:g}", *_best_cells(row)]
             for row in self["best"]
         ]
         header = ["SNR (dB)", "Size", "Served", "Below ideal", "Runner-up", "Lead, 95 %", "Verdict"]
@@ -144,7 +148,12 @@ class TradeResult(Result):
         first = f" At {', '.join(keys)} = {self._point_name(self['rows'][0])}." if keys else ""
         legend = f" Solid: this design. Dashed: ideal slicer. Shaded: 95 % interval.{first}"
         plots = {
-            "sizes": Plot(f"Users served against cluster size.{legend}", self._draw_sizes),
+            "sizes": Plot(
+                f"Users served against cluster size.{legend}",
+                self._draw_sizes,
+                (9.0, 4.4),
+                wide=True,
+            ),
             "snr": Plot(f"Users served against SNR.{legend}", partial(self._draw_snr, "served")),
             "ber": Plot(
                 f"Bit error rate, where errors occurred.{legend}", partial(self._draw_snr, "ber")
@@ -159,7 +168,7 @@ class TradeResult(Result):
                 self._draw_map,
             ),
             "sweep": Plot(
-                f"Users served at {self._snr_db:g} dB SNR. Solid: this design. Dashed: ideal slicer.",
+                f"Users served at {self._snr_db:g} dB SNR. Solid: this design. Dashed: ideal.",
                 self._draw_sweep,
             ),
         } | plots

@@ -76,7 +76,7 @@ class _Search:
 
     def break_even(self, size: int, smaller: int) -> tuple[bool | None, Crossings]:
         """Whether `size` is ahead where the two first differ clearly, and where that turns."""
-        rows = []
+        rows: list[tuple[float, ...]] = []
         for value in self._in_order(self.served[size].keys() & self.served[smaller].keys()):
             own, other = self.served[size][value], self.served[smaller][value]
             lead, reach = (
@@ -160,13 +160,13 @@ def run(
 
 
 def _probes(crossings: Crossings) -> list[float]:
-    probes = (c and c.next_probe(step) for c, step in zip(crossings, _RESOLUTIONS, strict=True))
+    probes = (c.next_probe(step) for c, step in zip(crossings, _RESOLUTIONS, strict=True) if c)
     return [probe for probe in probes if probe is not None]
 
 
 def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None]:
     """In rising order. An end that lies beyond the range searched is `None`."""
-    ends = [crossing and crossing.value for crossing in crossings[1:]]
+    ends = [crossing.value if crossing else None for crossing in crossings[1:]]
     return ends if lower_edge_first else ends[::-1]
 
 

@@ -9,6 +9,7 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit.circuit import antennas, datasheet, export, patterns
 from butlerkit.circuit.netlist import Netlist
+from butlerkit.circuit.stock import Stock
 from butlerkit.design import Design
 from butlerkit.studies import options
 from butlerkit.studies.band import Matrix, band_hz, grid_hz
@@ -23,7 +24,7 @@ def run(design: Design, *, size: int | None, points: int | None, sweep: options.
     band = band_hz(design)
     matrix = Matrix.checked(inputs.hardware(design, band, "band_ghz"), size, inputs)
     size = matrix.size
-    matrix = _widened(matrix, _sweep_hz(design, band, size, points, inputs), inputs)
+    matrix = _widened(design, matrix, _sweep_hz(design, band, size, points, inputs), inputs)
     netlist, hardware, frequency_hz = matrix.netlist, matrix.hardware, matrix.hardware.frequency_hz
     inputs.options = {"size": size, "points": len(frequency_hz)}
     if varied := hardware.varied(netlist):
@@ -48,6 +49,11 @@ def run(design: Design, *, size: int | None, points: int | None, sweep: options.
         "beam_ports": list(range(1, size + 1)),
         "antenna_ports": list(range(size + 1, 2 * size + 1)),
         "file_ports": hardware.measured[size].file_ports if netlist.measured else None,
+        "part_ports": {
+            name: units[0].ports
+            for name, units in _stock(design, band, inputs).units.items()
+            if name in ("hybrid", "crossover")
+        },
         "figures": {name: value[matrix.center] for name, value in figures.items()},
         "band_ghz": design.band_ghz,
         "band_figures": worst,
@@ -95,17 +101,19 @@ def _sweep_hz(design: Design, band: Real, size: int, points: int | None, inputs:
     points = options.whole("points", points, 2, min(10_001, _MAX_ENTRIES // entries))
     center = design.center_ghz * 1e9
     reach = max(_SPAN * center, 1.5 * (center - band[0]), 1.5 * (band[-1] - center))
-    lowest, highest = inputs.stock(
-        design, {"band_ghz": [float(band[0]), float(band[-1])]}
-    ).coverage_hz
+    lowest, highest = _stock(design, band, inputs).coverage_hz
     low = max(min(max(center - reach, center / 10), band[0]), lowest)
     return grid_hz(design, band, np.linspace(low, min(center + reach, highest), points))
 
 
-def _widened(matrix: Matrix, frequency_hz: Real, inputs: Inputs) -> Matrix:
+def _stock(design: Design, band: Real, inputs: Inputs) -> Stock:
+    return inputs.stock(design, {"band_ghz": [float(band[0]), float(band[-1])]})
+
+
+def _widened(design: Design, matrix: Matrix, frequency_hz: Real, inputs: Inputs) -> Matrix:
     """The matrix over the whole sweep, unless its files are unsound outside the band."""
     try:
-        hardware = inputs.hardware(matrix.hardware.design, frequency_hz, "the plotted span")
+        hardware = inputs.hardware(design, frequency_hz, "the plotted span")
     except InputError as error:
         inputs.warn(f"Nothing outside the design's band is shown: {error}")
         return matrix

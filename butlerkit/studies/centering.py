@@ -114,7 +114,7 @@ def _step(training: Lot, goal: str, runner: Runner, inputs: Inputs) -> Real:
 def _soft_failures(
     step: Real, errors: Real, slopes: Real, limits: dict[str, float]
 ) -> tuple[float, Real]:
-    """The failures per hundred, with the spec's edge blurred over 3 % of a limit, and the gradient."""
+    """Failures per hundred, with each limit blurred by a few percent, and their gradient."""
     moved = errors + slopes @ step  # [trial, frequency, path]
     trial = np.arange(len(moved))
     worst, pull = np.full(len(moved), -np.inf), np.zeros_like(moved)
@@ -148,7 +148,7 @@ def _errors_deg(matrix: Matrix, s: Real) -> Real:
     errors = datasheet.phase_errors_deg(
         datasheet.transmission(matrix.over_grid(s)), matrix.netlist.ideal
     )
-    return errors.reshape(*errors.shape[:2], -1)
+    return np.asarray(errors.reshape(*errors.shape[:2], -1))
 
 
 def _slopes(matrix: Matrix) -> Real:

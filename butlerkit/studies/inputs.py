@@ -23,6 +23,7 @@ from butlerkit.design import Design, Distribution, as_json, value_at
 from butlerkit.design.fields import is_network
 from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import plain, validated
+from butlerkit.measured import Measurement, load_measurement
 
 RESULT_FORMAT = 1
 _READ_WITH_FILE = (*FromFile.model_fields, "ports", "beam_ports", "antenna_ports", "kind")
@@ -45,6 +46,7 @@ class Inputs:
         self._warnings: dict[str, None] = {}
         self._assumptions: dict[str, None] = {}
         self._hashes: dict[str, str] = {}
+        self._measurements: dict[str, Measurement] = {}
         self._stocks: dict[str, Stock] = {}
         self._channels: dict[tuple[Path, int, int], tuple[link.Drop, ...]] = {}
 
@@ -68,15 +70,18 @@ class Inputs:
     def stock(self, design: Design, needed_hz: dict[str, list[float]]) -> Stock:
         sections = [section for _, section in design if isinstance(section, FromFile)]
         reading = [[getattr(s, name, None) for name in _READ_WITH_FILE] for s in sections]
-        key = json.dumps(
-            [design.center_ghz, needed_hz, reading],
-            default=lambda value: id(value) if is_network(value) else str(value),
-        )
+        key = _key(design.center_ghz, needed_hz, reading)
         if key not in self._stocks:
-            stock = self._stocks[key] = load_stock(design, needed_hz)
-            self.warn(*stock.notes)
-            self.used(*stock.files, *_networks(plain(design)))
+            self._stocks[key] = load_stock(design, needed_hz, self.measurement)
+            self.warn(*self._stocks[key].notes)
         return self._stocks[key]
+
+    def measurement(self, source: Any, **options: Any) -> Measurement:
+        key = _key(source, options)
+        if key not in self._measurements:
+            self._measurements[key] = load_measurement(source, **options)
+            self.used(*([source] if is_network(source) else self._measurements[key].files))
+        return self._measurements[key]
 
     def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
         """The design's hardware at the frequencies that the design key `what` asks for."""
@@ -117,9 +122,9 @@ class Inputs:
                 )
             if key.startswith("front_end."):
                 self.warn(
-                    f"The SNR is that of the same receiver with a lossless slicer, so {key} changes "
-                    "only how much the slicer's loss counts. Its effect on the receiver's own noise "
-                    "figure comes on top, as a change of SNR."
+                    f"The SNR is that of the same receiver with a lossless slicer, so {key} "
+                    "changes only how much the slicer's loss counts. Its effect on the receiver's "
+                    "own noise figure comes on top, as a change of SNR."
                 )
 
     def header(self) -> dict[str, Any]:
@@ -148,6 +153,10 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else as_json(value)
+
+
+def _key(*values: Any) -> str:
+    return json.dumps(values, default=lambda value: id(value) if is_network(value) else str(value))
 
 
 def _networks(value: Any) -> Iterator[Any]:

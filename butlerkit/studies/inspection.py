@@ -8,7 +8,6 @@ import numpy as np
 from butlerkit import measured
 from butlerkit.circuit import datasheet
 from butlerkit.circuit.netlist import around_measurement
-from butlerkit.design.fields import is_network
 from butlerkit.studies import options
 from butlerkit.studies.build import beam_rows
 from butlerkit.studies.inputs import Inputs, Record
@@ -34,11 +33,10 @@ def run(
         "option_line": option_line,
         "port_map": port_map,
     }
-    data = measured.load_measurement(
+    data = inputs.measurement(
         source, port_count=port_count, option_line=option_line, port_map=port_map
     )
     found = measured.survey(data, center_hz)
-    inputs.used(*([source] if is_network(source) else data.files))
     inputs.warn(*found.notes)
     results = {
         "name": data.name,

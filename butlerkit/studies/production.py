@@ -66,7 +66,7 @@ class Lot:
 
 @dataclass(frozen=True)
 class Production:
-    """`table[trial]` holds the worst figures over the band, the spec's margins, then drawn values."""
+    """`table[trial]` has the worst figures over the band, the margins, then drawn values."""
 
     table: Real
     figure_names: list[str]

@@ -9,7 +9,7 @@ Curve = list[tuple[float, float]]
 
 @dataclass(frozen=True)
 class Crossing:
-    """Two neighbouring samples: the height is at least zero at `inside`, and below it at `outside`."""
+    """Two neighbouring samples: the height is at least 0 at `inside`, and below at `outside`."""
 
     inside: tuple[float, float]
     outside: tuple[float, float]

@@ -113,7 +113,7 @@ class Station:
         matrix = self.inputs.transform(source, size)
         if len(matrix) != size:
             raise InputError(
-                f"link.transform holds a matrix of size {len(matrix)}, not {size}. Ask for that size."
+                f"link.transform has size {len(matrix)}, not {size}. Ask for that size."
             )
         return IdealBank(str(source), size, self._rotations_rad(size), matrix)
 

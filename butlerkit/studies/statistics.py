@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from butlerkit._arrays import Real
 
@@ -92,22 +92,20 @@ def half_width(variance: float, count: int) -> float:
 def share_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
     """The interval of a share that is averaged over drops, such as users served or BER.
 
-    It is Wilson's interval at the number of independent events that would give the variance seen
-    between drops. So it is Student's in mid-range and stays inside 0 to 1 at the ends. Where every
-    drop gave the same, each user of each drop counts as one event.
+    It is the exact binomial interval at the number of independent events that would give the
+    variance seen between drops (Korn and Graubard, 1998). So it is Student's in mid-range, and is
+    skewed near 0 and 1. Where every drop gave the same, each user of each drop counts as one event.
     """
     if drops < 2:
         return [0.0, 1.0]
     mean = min(max(mean, 0.0), 1.0)
     varies = variance > 1e-24 and 0 < mean < 1
     events = drops * (mean * (1 - mean) / variance if varies else users)
-    weight = stdtrit(drops - 1, 1 - _TAIL) ** 2 / events
-    reach = np.sqrt(weight * mean * (1 - mean) + weight**2 / 4)
-    low, high = (mean + weight / 2 + np.array([-reach, reach])) / (1 + weight)
-    return [float(np.clip(low, 0, mean)), float(np.clip(high, mean, 1))]
+    events *= (ndtri(_TAIL) / stdtrit(drops - 1, _TAIL)) ** 2
+    return yield_interval(mean * events, events)
 
 
-def yield_interval(passed: int, trials: int) -> list[float]:
+def yield_interval(passed: float, trials: float) -> list[float]:
     """Clopper and Pearson's exact interval, which keeps its coverage near 0 and 100 %."""
     low = betaincinv(passed, trials - passed + 1, _TAIL) if passed else 0.0
     high = betaincinv(passed + 1, trials - passed, 1 - _TAIL) if passed < trials else 1.0

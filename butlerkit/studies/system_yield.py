@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import fdtri
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
@@ -63,29 +64,34 @@ class Plan:
 
 
 def system_yield(plan: Plan, runner: Runner, inputs: Inputs) -> dict[str, Any]:
-    """Every station meets the same drops, so hardware and channels separate as in a two-way ANOVA."""
+    """All stations meet the same drops, so a two-way ANOVA separates hardware and channels."""
     case = plan.station.trained(plan.station.case(plan.size, (plan.snr_db,), real=True), runner)
     assert isinstance(case.bank, RealBank)
     banks = [replace(case.bank, station=index) for index in range(plan.stations)]
     cases = [replace(case, bank=bank) for bank in banks]
     served = np.array(_served(cases, plan.drops, runner, inputs, "Base stations"))
-    spread, offsets = split_variance(served)
+    spread, ranks = split_variance(served)
+    offsets = spread["hardware_std"] * ranks
     # The common drops tell stations apart well, but their mean poorly. More drops, each with new
     # hardware, fix that.
     many = plan.station.trials(None, _MEAN_DROPS_FACTOR * plan.drops)
     mean = _estimate(_served([case], many, runner, inputs, "Mean over production")[0], plan)
-    low, middle, high = (
-        int(np.sum(level + offsets >= plan.target))
-        for level in (mean["served_ci"][0], mean["served"], mean["served_ci"][1])
-    )
+    counts = [
+        int(np.sum(level + std * ranks >= plan.target))
+        for level in mean["served_ci"]
+        for std in spread["hardware_std_ci"]
+    ]
     inputs.assume("The base stations' matrices are not screened against [spec].")
     return {
         "target": plan.target,
         "snr_db": plan.snr_db,
         "stations": plan.stations,
         "drops": plan.drops,
-        "yield": middle / plan.stations,
-        "yield_ci": [yield_interval(low, plan.stations)[0], yield_interval(high, plan.stations)[1]],
+        "yield": np.mean(mean["served"] + offsets >= plan.target),
+        "yield_ci": [
+            yield_interval(min(counts), plan.stations)[0],
+            yield_interval(max(counts), plan.stations)[1],
+        ],
         **mean,
         **spread,
         "station_rows": [
@@ -97,10 +103,11 @@ def system_yield(plan: Plan, runner: Runner, inputs: Inputs) -> dict[str, Any]:
     }
 
 
-def split_variance(served: Real) -> tuple[dict[str, float], Real]:
-    """From served[station, drop]: the spread by cause, and each station's long-run offset.
+def split_variance(served: Real) -> tuple[dict[str, Any], Real]:
+    """From served[station, drop]: the spread by cause, and each station's standard score.
 
-    A station's mean over few drops is noisy, so the offsets are shrunk to the hardware's variance.
+    A station's mean over few drops is noisy, and the hardware's variance is what is left of it
+    without that noise.
     """
     stations, drops = served.shape
     by_station, by_drop = served.mean(axis=1), served.mean(axis=0)
@@ -108,12 +115,14 @@ def split_variance(served: Real) -> tuple[dict[str, float], Real]:
     residual = (rest**2).sum() / ((stations - 1) * (drops - 1))
     seen = by_station.var(ddof=1)
     hardware = max(seen - residual / drops, 0.0)
+    ratios = fdtri(stations - 1, (stations - 1) * (drops - 1), [0.975, 0.025])
     spread = {
         "hardware_std": float(np.sqrt(hardware)),
+        "hardware_std_ci": np.sqrt(np.maximum(seen / ratios - residual / drops, 0.0)).tolist(),
         "channel_std": float(np.sqrt(max(by_drop.var(ddof=1) - residual / stations, 0.0))),
         "residual_std": float(np.sqrt(residual)),
     }
-    return spread, (by_station - served.mean()) * (np.sqrt(hardware / seen) if seen else 0.0)
+    return spread, (by_station - served.mean()) / (np.sqrt(seen) or 1.0)
 
 
 def _curves(plan: Plan, bank: RealBank, runner: Runner, inputs: Inputs) -> list[dict[str, Any]]:

@@ -8,7 +8,6 @@ from scipy.special import erfc
 
 from butlerkit import link
 from butlerkit._errors import InputError
-from butlerkit.link import _products
 from butlerkit.link.receiver import observe
 from butlerkit.link.simulation import slice_frame
 
@@ -40,12 +39,8 @@ def test_estimates_match_the_literal_equations(
             assert np.linalg.norm(fast - expected) < tolerance * np.linalg.norm(frame.symbols)
 
 
-@pytest.mark.parametrize("wide_vectors", sorted({False, _products.WIDE_VECTORS}))
 @pytest.mark.parametrize(("bits", "jammer_db"), [(4, 25), (math.inf, 60)])
-def test_scores_match_at_the_papers_size(
-    literal, make_frame, dft_slicer, monkeypatch, wide_vectors, bits, jammer_db
-):
-    monkeypatch.setattr(_products, "WIDE_VECTORS", wide_vectors)
+def test_scores_match_at_the_papers_size(literal, make_frame, dft_slicer, bits, jammer_db):
     frame, slicer = make_frame(256, 32, jammer_db=jammer_db), dft_slicer(256)
     receiver, snr_db = link.Receiver("snips", bits), [5, 15, 25]
     fast = link.simulate(frame, slicer, snr_db, [receiver])

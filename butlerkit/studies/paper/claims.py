@@ -1,8 +1,8 @@
 """The paper's claims, each with the quantity that tests it and the range in which it holds.
 
-The text says "at high SNR" without a number. That is read as 25 dB throughout, and as 30 dB where it
-speaks of a floor or of any SNR. "About" allows 5 points, or 2 points around 2 %, or 1 dB; "the same"
-allows 2 points, or half a dB.
+The text says "at high SNR" without a number. That is read as 25 dB throughout, and as 30 dB where
+it speaks of a floor or of any SNR. "About" allows 5 points, or 2 points around 2 %, or 1 dB; "the
+same" allows 2 points, or half a dB.
 """
 
 import math
@@ -33,9 +33,6 @@ class Curves:
 
     def ber(self, snr_db: float = HIGH_DB, **setting: Any) -> float:
         return float(self.means[Setting(**setting)][BER, self.snr_db.index(snr_db)])
-
-    def ber_ratio(self, worse: dict[str, Any], better: dict[str, Any]) -> float:
-        return self.ber(**worse) / self.ber(**better) if self.ber(**better) else math.nan
 
     def snr_for_one_percent(self, **setting: Any) -> float:
         """Where the BER falls through 1 %, interpolated on a logarithmic scale."""
@@ -80,6 +77,18 @@ def _genies(measure: Callable[..., float], **setting: Any) -> list[float]:
     return [measure(size=1, detector=detector, **setting) for detector in ("pos", "ian")]
 
 
+def _unquantised_penalty_db(curves: Curves) -> float:
+    jammed = np.max(_genies(curves.snr_for_one_percent, adc_bits=math.inf))
+    return float(jammed) - curves.snr_for_one_percent(
+        size=1, detector="unmitigated", adc_bits=math.inf, jammer_db=-math.inf
+    )
+
+
+def _least_gain_from_rotations(curves: Curves) -> float:
+    pairs = [(curves.ber(size=s, rotations="none"), curves.ber(size=s)) for s in SIZES[1:-1]]
+    return float(np.min([plain / rotated if rotated else math.nan for plain, rotated in pairs]))
+
+
 _SHARE, _GAIN = "share served", "gain in share served"
 
 # fmt: off
@@ -113,17 +122,15 @@ CLAIMS = (
     Claim("digital", "los", "POS and IAN have an error floor at 4 bits", "2 %", "mean BER",
           lambda c: float(np.mean(_genies(c.ber, snr_db=FLOOR_DB))), 0.01, 0.03, FLOOR_DB),
     Claim("digital", "los", "Unquantised, POS and IAN remove the jammer", "the same", "dB lost",
-          lambda c: float(np.max(_genies(c.snr_for_one_percent, adc_bits=math.inf)))
-          - c.snr_for_one_percent(size=1, detector="unmitigated", adc_bits=math.inf, jammer_db=-math.inf),
-          -0.5, 0.5, None),
+          _unquantised_penalty_db, -0.5, 0.5, None),
     Claim("transforms", "los", "The DFT is the best transform", "yes", "lead in share served",
           lambda c: c.served() - max(_others(c, "dft")), 0.0),
     Claim("transforms", "los", "Haar is the worst transform", "yes", "lag in share served",
           lambda c: min(_others(c, "haar")) - c.served(transform="haar"), 0.0),
     Claim("rotations", "los", "Rotations help at sizes 2 to 64", "yes", "least BER ratio",
-          lambda c: float(np.min([c.ber_ratio({"size": s, "rotations": "none"}, {"size": s}) for s in SIZES[1:-1]])),
-          1.0),
+          _least_gain_from_rotations, 1.0),
     Claim("learned", "los", "Learned rotations add almost nothing", "the same", _GAIN,
-          lambda c: c.served(rotations="learned", drops="test") - c.served(drops="test"), -0.02, 0.02),
+          lambda c: c.served(rotations="learned", drops="test") - c.served(drops="test"),
+          -0.02, 0.02),
 )
 # fmt: on

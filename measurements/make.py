@@ -1,0 +1,60 @@
+"""Make this folder's sample files. They are simulated, not measured.
+
+Run: python measurements/make.py [FOLDER]
+"""
+
+import itertools
+import sys
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+import butlerkit
+
+LABEL = " SIMULATED by measurements/make.py of butlerkit. Not a measurement."
+BOARD = {
+    "center_ghz": 28,
+    "band_ghz": [26, 30],
+    "stackup": {"permittivity": 3.0, "height_mm": 0.127, "loss_tangent": 0.003, "roughness_um": 1},
+    "hybrid": {
+        "loss_db": 0.15,
+        "amplitude_imbalance_db": {"sigma": 0.2},
+        "return_loss_db": 24,
+        "isolation_db": 26,
+    },
+    "phase_shifter": {"phase_error_deg": {"sigma": 2.5}},
+}
+NOISE_DB = -57
+
+
+def unit(size: int) -> skrf.Network:
+    """One manufactured matrix on the board."""
+    study = butlerkit.tolerance(BOARD, size=size, trials=1, points=17, seed=size, workers=1)
+    return study.trial_network(0)
+
+
+def write(network: skrf.Network, path: Path, what: str) -> None:
+    network.comments = f"{LABEL}\n {what}"
+    formats = dict.fromkeys(("format_spec_A", "format_spec_B"), "{:.5f}")
+    text = network.write_touchstone(path.stem, return_string=True, skrf_comment=False, **formats)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def main(folder: Path) -> None:
+    write(
+        unit(2).subnetwork([0, 2, 3, 1]), folder / "hybrid.s4p", "Branch-line: in 1, 4; out 2, 3."
+    )
+    write(unit(8), folder / "butler8.s16p", "8x8 Butler matrix: beams 1-8, antennas 9-16.")
+    whole, rng = unit(4), np.random.default_rng(0)
+    for a, b in itertools.combinations(range(8), 2):
+        pair = whole.subnetwork([a, b])
+        noise = rng.normal(size=(*pair.s.shape, 2)) @ [1, 1j] / np.sqrt(2)
+        pair.s = pair.s + noise * 10 ** (NOISE_DB / 20)
+        what = f"Two ports of a 4x4 Butler matrix, with {NOISE_DB} dB of noise."
+        write(pair, folder / "butler4-pairs" / f"P{a + 1}P{b + 1}.s2p", what)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

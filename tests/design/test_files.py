@@ -1,0 +1,163 @@
+import json
+import math
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from butlerkit import InputError, load_design
+from butlerkit.design import Design, Distribution, as_json, design_text, parse_value
+from butlerkit.design.files import presets
+from butlerkit.design.schema import section_at
+
+TEXT = """format = 1
+center_ghz = 28  # 25 °C, "as built"
+[hybrid]
+file = "parts\\new\\tuned.s4p"
+loss_db = { nominal = 0.5, sigma = 0.1 }
+"""
+
+
+def test_what_is_left_out_is_ideal_or_the_papers():
+    design = load_design({})
+    assert (design.hybrid.loss_db, design.hybrid.return_loss_db) == (0, math.inf)
+    assert design.crossover is None
+    assert (design.link.antennas, design.link.users, design.link.adc_bits) == (256, 32, 4)
+
+
+@pytest.mark.parametrize("name", presets())
+def test_a_preset_survives_json_and_toml(name, tmp_path):
+    design = load_design(name)
+    resolved = json.loads(json.dumps(as_json(design), allow_nan=False))
+    assert as_json(load_design(resolved)) == resolved
+    (tmp_path / "again.toml").write_text(design_text(design))
+    assert load_design(tmp_path / "again.toml") == design
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_file_saved_on_windows_reads_like_a_clean_one(tmp_path, encoding, line_end):
+    path = tmp_path / "my design.toml"
+    path.write_bytes(TEXT.replace("\n", line_end).encode(encoding))
+    design = load_design(path)
+    assert design.hybrid.file == tmp_path / "parts" / "new" / "tuned.s4p"
+    assert (design.center_ghz, design.hybrid.loss_db.sigma) == (28, 0.1)
+
+
+@pytest.mark.parametrize("spelling", ["'a\\b.s4p'", '"a\\\\b.s4p"', '"a/b.s4p"', '"a\\b.s4p"'])
+def test_every_spelling_of_a_path_is_relative_to_the_file(tmp_path, spelling):
+    (tmp_path / "d.toml").write_text(f"[hybrid]\nfile = {spelling}")
+    assert load_design(tmp_path / "d.toml").hybrid.file == tmp_path / "a" / "b.s4p"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[hybrid]\nlos_db = 1", "hybrid.los_db is not a design key. Did you mean loss_db?"),
+        ("[hybird]\nloss_db = 1", "Did you mean hybrid?"),
+        ("[hybrid]\nloss_db = { sigm = 1 }", "Did you mean sigma?"),
+        ("[hybrid]\ncenter_ghz = 3", "at the top of the file"),
+        ("[hybrid]\nloss_db = -1", "must be at least 0. Losses are written as positive dB"),
+        ("[hybrid]\nloss_db = nan", "plain number"),
+        ("[hybrid]\nloss_db = true", "plain number"),
+        ("[hybrid]\nloss_db = 0,5", "decimal point"),
+        ("[hybrid]\nkind = “180”", "typographic quotes"),
+        ("[hybrid]\nreturn_loss_db = { sigma = 1 }", "no nominal"),
+        ("[hybrid]\nloss_db = { sigma = 1, tolerance = 1 }", "Keep one"),
+        ("[hybrid]\nports = [1, 2, 3, 4]", "no file"),
+        ("[hybrid]\nmodel = 'microstrip'", "needs a [stackup]"),
+        ("[phase_shifter]\nkind = 'schiffman'", "made of lines"),
+        ("[stackup]\npermittivity = 3", "stackup.height_mm is missing"),
+        ("[link]\nusers = 300", "Lower link.users or raise link.antennas"),
+        ("[link]\nadc_bits = 2.5", "whole number"),
+        ("[link]\nchannel = 'nloss'", "Did you mean nlos?"),
+        ("[spec]\nisolation_db = 20", "{ min = … }"),
+        ("[spec]\nreturn_loss_db = { max = -15 }", "{ min = 15 }"),
+        ("band_ghz = [1, 2]", "misses center_ghz"),
+        ("format = 2", "upgrade"),
+        ("hybrid = 3", "must be a table"),
+    ],
+)
+def test_a_mistake_names_its_cause_and_remedy(tmp_path, text, message):
+    (tmp_path / "d.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=r"d\.toml.*" + re.escape(message)):
+        load_design(tmp_path / "d.toml")
+
+
+def test_what_is_no_design_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Did you mean planar-60ghz"):
+        load_design("planar60")
+    (tmp_path / "h.s4p").write_text("# GHz")
+    with pytest.raises(InputError, match="Touchstone file, not a design"):
+        load_design(tmp_path / "h.s4p")
+    (tmp_path / "big.toml").write_text("#" * 2_000_000)
+    with pytest.raises(InputError, match="past the limit"):
+        load_design(tmp_path / "big.toml")
+
+
+def test_keys_change_a_copy():
+    design = load_design({"hybrid": {"loss_db": 0.5, "phase_error_deg": {"tolerance": 4}}})
+    changed = design.with_values({"hybrid.loss_db.sigma": 0.1, "hybrid.phase_error_deg.sigma": 2})
+    assert (changed.hybrid.loss_db.nominal, changed.hybrid.loss_db.sigma) == (0.5, 0.1)
+    assert (changed.hybrid.phase_error_deg.sigma, changed.hybrid.phase_error_deg.tolerance) == (
+        2,
+        None,
+    )
+    assert design.hybrid.loss_db == 0.5
+    assert load_design(None, {"crossover": None}).crossover is None
+    assert load_design(None, {"center_ghz": 30}).band_ghz == (29.5, 30.5)
+    with pytest.raises(InputError, match="Did you mean crossover"):
+        design.with_values({"crosover": None})
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("0.5", 0.5),
+        (".5", 0.5),
+        ("-inf", -math.inf),
+        ("chops", "chops"),
+        ("my parts\\h.s4p", "my parts\\h.s4p"),
+        ("[59, 61]", [59, 61]),
+        ("[a.s4p, b.s4p]", ["a.s4p", "b.s4p"]),
+        ("{sigma=2}", {"sigma": 2}),
+        ("__import__('os')", "__import__('os')"),
+        ("", None),
+    ],
+)
+def test_values_as_typed(text, value):
+    assert parse_value(text) == value
+
+
+def all_keys():
+    for top in Design.model_fields:
+        section = section_at((top,))
+        yield from [f"{top}.{name}" for name in section.model_fields] if section else [top]
+
+
+VALUES = st.recursive(
+    st.one_of(st.floats(), st.integers(), st.booleans(), st.text(max_size=8), st.none()),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from([*Distribution.model_fields, "4"]), inner, max_size=3)
+    ),
+    max_leaves=4,
+)
+
+
+@given(st.lists(VALUES, min_size=4, max_size=4))
+def test_any_value_gives_a_design_or_an_input_error(values):
+    design = load_design()
+    for index, key in enumerate(all_keys()):
+        try:
+            changed = design.with_values({key: values[index % 4]})
+        except InputError:
+            continue
+        assert json.dumps(as_json(changed), allow_nan=False)
+
+
+def test_the_manual_lists_every_key(root):
+    manual = (root / "docs" / "design-file.md").read_text(encoding="utf-8")
+    names = {key.split(".")[-1] for key in all_keys()} | set(Distribution.model_fields)
+    assert [name for name in names if f"`{name}`" not in manual] == []

@@ -1,0 +1,168 @@
+import json
+import re
+import shutil
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+from butlerkit import InputError, build, load_result, read_touchstone, tolerance
+from butlerkit.report.folder import OutputFolder
+from butlerkit.report.tables import percent, write_csv
+
+STUDIES = ["trade", "build", "inspect", "tolerance", "budget", "paper"]
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_saved_result_loads_whole(saved, study):
+    out, results = saved
+    loaded, fresh = load_result(out / f"{study}.json"), results[study]
+    assert (loaded.data, str(loaded), loaded.plots) == (fresh.data, str(fresh), fresh.plots)
+    for name, table in fresh.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table)
+    assert loaded.plot().has_data()
+    main = next(iter(fresh.tables.values()))
+    assert pd.read_csv(out / f"{study}.csv").shape == main.shape
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_results_of_format_1_still_open(root, study):
+    result = load_result(root / "tests" / "report" / "format-1" / f"{study}.json")
+    assert result.format == 1
+    assert all(len(table) for table in result.tables.values())
+    assert all(result.plot(name).has_data() for name in result.plots)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_report_is_complete_and_self_contained(saved, study):
+    out, results = saved
+    page, result = (out / f"{study}.html").read_text(encoding="utf-8"), results[study]
+    assert re.findall("<h2.*?>(.*?)<", page)[:4] == ["Plots", "Tables", "Assumptions", "Warnings"]
+    assert page.count('src="data:image/png') == len(result.plots)
+    assert not re.search('(src|href)="(?!data:|#)|<script|<link', page)
+    assert f"butlerkit {result.version}" in page
+    assert all(entry["sha256"] in page for entry in result.inputs)
+
+
+@pytest.mark.parametrize("study", ["trade", "inspect"])
+def test_users_text_stays_text(saved, study):
+    out, results = saved
+    result = results[study]
+    for page in ((out / f"{study}.html").read_text(encoding="utf-8"), result._repr_html_()):
+        assert "&lt;img src=x" in page
+        assert "<img src=x" not in page
+    assert "[red]\\x1b[2J" in str(result)
+    assert "<table>" in result._repr_html_()
+
+
+def test_a_spreadsheet_gets_no_formula(tmp_path, hostile):
+    write_csv(
+        pd.DataFrame({"@name": [hostile, " +1", "plain"], "value": [-1.5, 2, 3]}),
+        tmp_path / "t.csv",
+    )
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert [cell[:2] for cell in table["'@name"]] == ["'=", "' ", "pl"]
+    assert table["value"][0] == -1.5
+
+
+def test_plots_take_an_axes_and_leave_matplotlib_alone(saved):
+    settings, ax = mpl.rcParams.copy(), Figure().add_subplot()
+    assert saved[1]["trade"].plot("sizes", ax=ax) is ax
+    assert saved[1]["build"].plot().figure._repr_png_().startswith(b"\x89PNG")
+    assert pyplot.get_fignums() == []
+    assert {**mpl.rcParams.copy(), "backend": 0} == {**settings, "backend": 0}
+    with pytest.raises(InputError, match="Did you mean sizes"):
+        saved[1]["trade"].plot("size")
+
+
+def test_the_main_picture_shows_the_rows(saved):
+    result = saved[1]["trade"]
+    design, ideal = result.plot("sizes").lines[8:10]
+    for line, hardware in ((design, "design"), (ideal, "ideal")):
+        rows = [
+            row for row in result.rows[:20] if (row["snr_db"], row["hardware"]) == (30, hardware)
+        ]
+        assert line.get_xydata().tolist() == [[row["size"], row["served"]] for row in rows]
+
+
+def test_touchstone_files_read_back(saved):
+    results = saved[1]
+    np.testing.assert_allclose(
+        read_touchstone(results["build"].touchstone).s, results["build"].network.s, atol=1e-12
+    )
+    loaded = load_result(saved[0] / "tolerance.json")
+    np.testing.assert_allclose(
+        read_touchstone(loaded.touchstone_worst).s, loaded.trial_network().s, atol=1e-12
+    )
+
+
+def test_a_trial_is_not_remade_from_a_changed_file(tmp_path, network, quadrature):
+    network(quadrature(0.2)).write_touchstone("h", tmp_path)
+    result = tolerance({"hybrid": {"file": tmp_path / "h.s4p"}}, size=2, trials=2)
+    network(quadrature(0.3)).write_touchstone("h", tmp_path)
+    with pytest.raises(InputError, match="has changed"):
+        result.trial_network(0)
+
+
+def test_what_is_not_a_whole_result_is_refused(saved, tmp_path):
+    data = saved[1]["build"].data
+    with pytest.raises(InputError, match="Give the path of one"):
+        load_result(saved[0])
+    shutil.copy(saved[0] / "build.json", tmp_path)
+    with pytest.raises(InputError, match=r"build\.npz is missing"):
+        load_result(tmp_path)
+    shutil.copy(saved[0] / "build.npz", tmp_path)
+    for content, message in (
+        (data | {"format": 2}, "Upgrade"),
+        (data | {"figures": 3}, "damaged"),
+        ([], "not a butlerkit"),
+    ):
+        (tmp_path / "build.json").write_text(json.dumps(content))
+        with pytest.raises(InputError, match=message):
+            load_result(tmp_path)
+
+
+def test_a_rerun_replaces_only_its_own_files(tmp_path):
+    (tmp_path / "a.csv").write_text("the user's")
+    for text in ("first", "second"):
+        folder = OutputFolder(tmp_path)
+        assert (folder.write("a.csv", text).name, folder.write("b.csv", text).name) == (
+            "a-2.csv",
+            "b.csv",
+        )
+    (tmp_path / "b.csv").write_text("edited")
+    assert OutputFolder(tmp_path).write("b.csv", "third").name == "b-2.csv"
+    texts = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
+    assert texts == {
+        "a.csv": "the user's",
+        "a-2.csv": "second",
+        "b.csv": "edited",
+        "b-2.csv": "third",
+    }
+    assert "a.csv is yours" in folder.notes[0]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def half(path):
+        path.write_text("ha")
+        raise OSError(28, "No space left on device")
+
+    OutputFolder(tmp_path).write("a.csv", "whole")
+    with pytest.raises(InputError, match="No space left"):
+        OutputFolder(tmp_path).write("a.csv", half)
+    assert {path.name for path in tmp_path.iterdir()} == {"a.csv", ".butlerkit-files.json"}
+    assert (tmp_path / "a.csv").read_text() == "whole"
+    with pytest.raises(InputError, match="is a file"):
+        build(out=tmp_path / "a.csv" / "below")
+
+
+def test_almost_all_is_not_shown_as_all():
+    assert [percent(share) for share in (0.9996, 1, 0.001, 0.5)] == [
+        "99.96 %",
+        "100 %",
+        "0.1 %",
+        "50 %",
+    ]

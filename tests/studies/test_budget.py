@@ -1,0 +1,78 @@
+import pytest
+
+from butlerkit import InputError, budget, load_design, trade
+
+
+@pytest.fixture
+def design():
+    return load_design(
+        {}, {"link.antennas": 96, "link.users": 12, "link.jammer_db": 21, "hybrid.loss_db": 1}
+    )
+
+
+def served(design, key, value, **options):
+    result = trade(design.with_values({key: value}), snr_db=22, workers=1, **options)
+    return [row for row in result.rows if row["hardware"] == "design"]
+
+
+def test_trade_at_the_limit_lands_on_the_target(design):
+    key, options = "hybrid.loss_db", {"sizes": [4, 8], "trials": 100}
+    result = budget(design, vary=key, served=0.3, snr_db=22, workers=1, **options)
+    for place, row in enumerate(result.rows):
+        assert row["limit_ci"][0] < row["limit"] < row["limit_ci"][1]
+        assert served(design, key, row["limit"], **options)[place]["served"] == pytest.approx(
+            0.3, abs=0.01
+        )
+        low, high = served(design, key, row["limit"], seed=1, **options)[place]["served_ci"]
+        assert low < 0.3 < high
+    larger = result.rows[1]
+    assert (larger["against"], larger["beats"]) == (4, "below")
+    assert larger["break_even_ci"][0] < larger["break_even"] < larger["break_even_ci"][1]
+    four, eight = served(design, key, larger["break_even"], **options)
+    assert four["served"] == pytest.approx(eight["served"], abs=0.015)
+
+
+def test_a_whole_number_whose_worst_is_low(design):
+    options = {"sizes": 4, "trials": 20}
+    (row,) = budget(design, vary="link.adc_bits", served=0.7, snr_db=22, workers=1, **options).rows
+    assert isinstance(row["limit"], int)
+    assert served(design, "link.adc_bits", row["limit"], **options)[0]["served"] >= 0.7
+    assert served(design, "link.adc_bits", row["limit"] - 1, **options)[0]["served"] < 0.7
+
+
+def test_a_given_range_works_in_either_order(design):
+    options = {"vary": "link.jammer_db", "snr_db": 22, "sizes": 4, "trials": 10, "workers": 1}
+    up, down = (budget(design, between=ends, **options).rows[0] for ends in ([5, 40], [40, 5]))
+    assert up["limit"] == pytest.approx(down["limit"])
+    assert 5 < up["limit"] < 40
+
+
+def test_it_says_when_no_value_or_every_value_meets_the_target(design):
+    result = budget(
+        design,
+        vary="hybrid.loss_db",
+        between=[0, 0.1],
+        served=0.45,
+        snr_db=22,
+        sizes=[1, 8],
+        trials=30,
+        workers=1,
+    )
+    assert [(row["limit"], row["status"]) for row in result.rows] == [(None, "none"), (0.1, "all")]
+    assert result.rows[1]["beats"] == "always"
+    assert "No value" in result.summary
+    assert "Every value" in result.summary
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"vary": "hybrid.los_db"}, "Did you mean loss_db"),
+        ({"vary": "link.sector_deg"}, "--between"),
+        ({"vary": "front_end.lna_noise_figure_db"}, "would seem to help"),
+        ({"vary": "hybrid.loss_db", "served": 40}, "Write 0.4"),
+    ],
+)
+def test_bad_input_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        budget(**options)

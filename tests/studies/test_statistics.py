@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from butlerkit.studies.statistics import (
+    GroupedMeans,
+    Moments,
+    jackknife,
+    share_interval,
+    yield_interval,
+)
+from butlerkit.studies.system_yield import split_variance
+
+
+def test_moments_and_paired_differences_match_scipy():
+    values, moments = np.random.default_rng(0).random((50, 2, 3)), Moments()
+    moments.add(values[:7])
+    moments.add(values[7:])
+    np.testing.assert_allclose(moments.covariance[1], np.cov(values[:, 1].T))
+    expected = stats.ttest_rel(values[:, 1, 0], values[:, 1, 2]).confidence_interval()
+    np.testing.assert_allclose(moments.difference((1,), 0, 2)[1], expected)
+
+
+@pytest.mark.parametrize("true_yield", [0.002, 0.2, 0.5, 0.999])
+def test_the_yield_interval_keeps_its_coverage(true_yield):
+    intervals = np.array([yield_interval(passed, 300) for passed in range(301)])
+    covers = (intervals[:, 0] <= true_yield) & (true_yield <= intervals[:, 1])
+    assert stats.binom.pmf(np.arange(301), 300, true_yield)[covers].sum() >= 0.95
+    np.testing.assert_allclose(intervals[290], stats.binomtest(290, 300).proportion_ci())
+
+
+@pytest.mark.parametrize(("a", "b"), [(8, 6), (0.4, 20)])
+def test_the_share_interval_covers_although_a_drops_users_are_correlated(a, b):
+    rng = np.random.default_rng(0)
+    served = rng.binomial(32, rng.beta(a, b, (2000, 60))) / 32
+    intervals = np.array([share_interval(row.mean(), row.var(ddof=1), 60, 32) for row in served])
+    covers = (intervals[:, 0] <= a / (a + b)) & (a / (a + b) <= intervals[:, 1])
+    assert 0.93 < covers.mean() < 0.97
+
+
+def test_no_events_is_not_certainty():
+    assert share_interval(0, 0, 100, 32)[1] > 1e-3
+    assert share_interval(0.5, 0, 1, 32) == [0, 1]
+
+
+@pytest.mark.parametrize("count", [30, 430])
+def test_the_jackknife_of_a_mean_is_students_interval(count):
+    values, grouped = np.random.default_rng(0).normal(size=(count, 1)), GroupedMeans()
+    grouped.add(values)
+    value, interval = jackknife({"x": grouped}, lambda means: means["x"][0])
+    assert value == pytest.approx(values.mean())
+    assert np.ptp(interval) == pytest.approx(
+        np.ptp(stats.ttest_1samp(values[:, 0], 0).confidence_interval()), rel=0.15
+    )
+
+
+def test_hardware_spread_is_told_from_channel_spread():
+    rng = np.random.default_rng(0)
+    served = rng.normal(0, 0.01, (400, 1)) + rng.normal(0, 0.08, 60) + rng.normal(0, 0.1, (400, 60))
+    spread, _ = split_variance(served)
+    assert served.mean(axis=1).std() > 0.015
+    assert spread["hardware_std_ci"][0] < 0.01 < spread["hardware_std_ci"][1] < 0.013
+    assert spread["channel_std"] == pytest.approx(0.08, rel=0.2)
+    assert spread["residual_std"] == pytest.approx(0.1, rel=0.02)
