@@ -63,7 +63,11 @@ class BudgetResult(Result):
             strictly = "" if isinstance(row["break_even"], float) else "at or "
             value = _with_interval(row, "break_even")
             return f"beats {row['against']} {strictly}{row['beats']} {value}"
-        words = {"always": "always beats", "never": "never beats", "tie": "cannot be told from"}
+        words = {
+            "always": "never clearly loses to",
+            "never": "never clearly beats",
+            "tie": "cannot be told from",
+        }
         return f"{words[row['beats']]} {row['against']}" if row["beats"] else ""
 
     def _plots(self) -> dict[str, Plot]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -64,14 +65,7 @@ class TradeResult(Result):
     def summary(self) -> str:
         best = _where(self["best"], ["snr_db"], [self._snr_db])
         if self["sweep_keys"]:
-            winners = [f"size {row['size']} for {self._point_name(row)}" for row in best]
-            winners = winners if len(winners) <= 6 else [winners[0], "…", winners[-1]]
-            close = sum(bool(row["within_error"]) for row in best)
-            return (
-                f"At {self._snr_db:g} dB SNR, the best over {', '.join(self['sweep_keys'])} is "
-                f"{'; '.join(winners)}. At {close} of {len(best)} values the runner-up is within "
-                "the statistical error."
-            )
+            return self._sweep_summary(best)
         row = best[0]
         if row["served"] == 0:
             return f"At {self._snr_db:g} dB SNR no size serves any user, so none is best."
@@ -97,6 +91,19 @@ class TradeResult(Result):
         return (
             f"{text}. The runner-up, size {row['runner_up']}, is {100 * row['lead']:.1f} points "
             f"behind, which is {verdict} the statistical error."
+        )
+
+    def _sweep_summary(self, best: list[Row]) -> str:
+        stretches = []
+        for size, run in groupby(best, lambda row: row["size"] if row["served"] else None):
+            first, *others = map(self._point_name, run)
+            values = f"from {first} to {others[-1]}" if others else f"at {first}"
+            stretches.append(f"{f'size {size} is best' if size else 'nobody is served'} {values}")
+        close = sum(bool(row["within_error"] and row["served"]) for row in best)
+        return (
+            f"At {self._snr_db:g} dB SNR, over {', '.join(self['sweep_keys'])}: "
+            f"{'; '.join(stretches if len(stretches) <= 6 else [*stretches[:5], '…'])}. The "
+            f"runner-up is within the statistical error at {close} of {len(best)} values."
         )
 
     @property

@@ -67,7 +67,7 @@ FIGURES = {
     "sizes": Figure(
         "Cluster size",
         ("served", "ber"),
-        [Curve("", _slicing(s), d.upper(), Setting(s, d)) for s in SIZES for d in _DETECTORS],
+        [Curve(d.upper(), _slicing(s), "", Setting(s, d)) for d in _DETECTORS for s in SIZES],
     ),
     "bits": Figure(
         "ADC resolution",
