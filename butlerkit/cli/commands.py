@@ -197,8 +197,8 @@ def budget(**flags: Any) -> None:
     "--los-file", metavar="PATH", help="A channel file in place of the built-in LoS model."
 )
 @click.option("--nlos-file", metavar="PATH", help="The same for NLoS.")
-@_numbers("--snr-db", "SNRs of the curves. [default: 0:30:2.5]")
-@click.option("--trials", type=int, help="Drops for each curve. [default: 400]")
+@_numbers("--snr-db", "SNRs of the curves. [default: 0,5,10:25:2.5,30]")
+@click.option("--trials", type=int, help="Drops for each curve. [default: 100]")
 @_runs
 @_output
 def paper(**flags: Any) -> None:

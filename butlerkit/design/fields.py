@@ -39,8 +39,7 @@ def checked_number(value: Any, low: float, high: float, *, infinite: bool = Fals
         raise ValueError("has too many digits. Check it") from None
     if not low <= result <= high:
         rule = f"at least {low:g}" if result < low else f"at most {high:g}"
-        hint = " Losses are written as positive dB" if low == 0 and result < 0 else ""
-        raise ValueError(f"is {result:g}, but must be {rule}.{hint}")
+        raise ValueError(f"is {result:g}, but must be {rule}")
     if math.isinf(result) and not infinite:
         raise ValueError(f"is {result:g}, but must be finite")
     return result

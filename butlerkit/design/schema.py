@@ -171,7 +171,10 @@ def _sentence(problem: Mapping[str, Any]) -> str:
     if problem["type"] != "value_error":
         return f"{key} is {problem['input']!r:.60}: {problem['msg']}."
     text = f"{key} {problem['ctx']['error']}".strip()
-    return text if text.endswith((".", "?")) else text + "."
+    text = text if text.endswith((".", "?")) else text + "."
+    if key.endswith(("loss_db", "isolation_db")) and text.endswith("at least 0."):
+        return f"{text} Losses are written as positive dB."
+    return text
 
 
 def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:

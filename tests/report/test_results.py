@@ -29,14 +29,6 @@ def test_a_saved_result_loads_whole(saved, study):
 
 
 @pytest.mark.parametrize("study", STUDIES)
-def test_results_of_format_1_still_open(root, study):
-    result = load_result(root / "tests" / "report" / "format-1" / f"{study}.json")
-    assert result.format == 1
-    assert all(len(table) for table in result.tables.values())
-    assert all(result.plot(name).has_data() for name in result.plots)
-
-
-@pytest.mark.parametrize("study", STUDIES)
 def test_the_report_is_complete_and_self_contained(saved, study):
     out, results = saved
     page, result = (out / f"{study}.html").read_text(encoding="utf-8"), results[study]

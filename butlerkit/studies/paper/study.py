@@ -6,8 +6,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from butlerkit import link
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
@@ -30,7 +28,8 @@ from butlerkit.studies.runner import Runner
 from butlerkit.studies.station import Station
 from butlerkit.studies.statistics import GroupedMeans, Moments, jackknife, share_interval
 
-DEFAULT_TRIALS = 400
+DEFAULT_TRIALS = 100
+_SNR_DB = (0, 5, 10, 12.5, 15, 17.5, 20, 22.5, 25, 30)  # closer where the curves are steep
 _CHANNELS = {"los": "LoS", "nlos": "NLoS"}
 _HARDWARE = {"hybrid", "coupler", "phase_shifter", "crossover", "matrix", "antennas", "stackup"}
 _LEFT_OPEN = ("jammer_slots", "data_symbols")
@@ -171,11 +170,8 @@ def run(
     inputs = Inputs("paper", design, options.seed(seed))
     figures, channels = _chosen("figure", figures, FIGURES), _chosen("channel", channels, _CHANNELS)
     sources = _sources(design, channels, files, inputs)
-    asked = np.arange(0, 31, 2.5) if snr_db is None else options.snrs(snr_db)
-    snrs, trials = (
-        options.snrs([*asked, HIGH_DB, FLOOR_DB]),
-        None if trials is None else options.trials(trials),
-    )
+    snrs = options.snrs([*(_SNR_DB if snr_db is None else options.snrs(snr_db)), HIGH_DB, FLOOR_DB])
+    trials = None if trials is None else options.trials(trials)
     settings = list(dict.fromkeys(c.setting for name in figures for c in FIGURES[name].curves))
     runs = {name: _Experiments(design, sources[name], settings, snrs, inputs) for name in channels}
     for each in runs.values():
