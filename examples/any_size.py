@@ -3,4 +3,4 @@
 import butlerkit
 
 design = butlerkit.load_design("planar-60ghz", {"link.antennas": 240})
-print(butlerkit.trade(design, snr_db=25, trials=60))
+print(butlerkit.trade(design, snr_db=25, trials=40))

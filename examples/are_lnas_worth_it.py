@@ -3,5 +3,5 @@
 import butlerkit
 
 for preset in ("planar-60ghz", "planar-60ghz-lna"):
-    result = butlerkit.trade(preset, snr_db=20, trials=60)
+    result = butlerkit.trade(preset, snr_db=20, trials=40)
     print(f"{preset}: {result.summary}")

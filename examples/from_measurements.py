@@ -13,7 +13,7 @@ prototypes = {
     "center_ghz": 28,
     "matrix": {"file": [FILES / "butler4-pairs", FILES / "butler8.s16p"]},
 }
-print("\nOf the prototypes:", butlerkit.trade(prototypes, snr_db=20, trials=60).summary)
+print("\nOf the prototypes:", butlerkit.trade(prototypes, snr_db=20, trials=40).summary)
 
 from_parts = {
     "center_ghz": 28,
@@ -21,4 +21,4 @@ from_parts = {
     "phase_shifter": {"loss_db": 0.15, "phase_error_deg": {"sigma": 3}},
     "crossover": {"loss_db": 0.3, "isolation_db": 28},
 }
-print("\nPlanar, from the hybrid:", butlerkit.trade(from_parts, snr_db=20, trials=60).summary)
+print("\nPlanar, from the hybrid:", butlerkit.trade(from_parts, snr_db=20, trials=40).summary)

@@ -12,7 +12,7 @@ for case, values in CASES.items():
     served = {}
     for topology, sizes in RIVALS.items():
         design = butlerkit.load_design({"matrix": {"topology": topology}}, values)
-        for row in butlerkit.trade(design, sizes=sizes, snr_db=25, trials=100).rows:
+        for row in butlerkit.trade(design, sizes=sizes, snr_db=25, trials=50).rows:
             if row["hardware"] == "design":
                 served[f"{topology} {row['size']}"] = row["served"]
     print(f"  {case}: " + ", ".join(f"{name} {share:.2f}" for name, share in served.items()))

@@ -18,7 +18,7 @@ SHORTER = {
     "trade": "--trials 10",
     "budget": "--trials 10",
     "tolerance": "--trials 100",
-    "paper": "--trials 1 --snr-db 25 --set learning.drops=1 --set learning.angles=2 --set learning.passes=1",
+    "paper": "--trials 1 --snr-db 25 --set learning={drops=1,angles=2}",
 }
 
 

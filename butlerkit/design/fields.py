@@ -20,7 +20,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """Name the nearest choice, or all of them when none is near."""
     choices = list(choices)
     near = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6)
-    near = near or [choice for choice in choices if choice.startswith(word.lower())]
+    near = near or [choice for choice in choices if word and choice.startswith(word.lower())]
     return f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(choices)}."
 
 

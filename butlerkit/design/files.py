@@ -88,6 +88,8 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
         if re.search("[“”‘’−–]", line.partition("#")[0]):
             advice = 'Replace typographic quotes and dashes with plain " and -.'
+        elif line.startswith("```"):
+            advice = "Remove the lines of backticks that came with the copy."
         elif re.search(r"=\s*-?\d+,\d", line):
             advice = "Write numbers with a decimal point."
         else:

@@ -10,7 +10,14 @@ from pydantic import BaseModel, PlainValidator, ValidationError, model_validator
 
 from butlerkit._errors import InputError
 from butlerkit.design.distributions import SPREADS, Distribution
-from butlerkit.design.fields import Section, interval, is_network, number, suggestion
+from butlerkit.design.fields import (
+    Section,
+    checked_number,
+    interval,
+    is_network,
+    number,
+    suggestion,
+)
 from butlerkit.design.parts import (
     Antennas,
     Coupler,
@@ -27,7 +34,7 @@ FORMAT = 1
 
 
 def _format(value: Any) -> int:
-    if isinstance(value, bool) or value != FORMAT:
+    if checked_number(value, 1, math.inf) != FORMAT:
         raise ValueError(
             f"is {value!r:.20}, but this butlerkit reads format {FORMAT}. If a newer butlerkit "
             "wrote the file, upgrade"

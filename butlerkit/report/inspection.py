@@ -30,10 +30,10 @@ class InspectResult(Result):
             if self["kind"] == "butler"
             else _KINDS.get(self["kind"], other)
         )
-        band = self["band_ghz"]
-        usable = (
-            f"is usable from {band[0]:.4g} to {band[1]:.4g} GHz" if band else "has no usable band"
-        )
+        usable = "has no usable band"
+        if band := self["band_ghz"]:
+            usable = f"is usable from {band[0]:.4g} to {band[1]:.4g} GHz"
+            usable = usable if band[0] < band[1] else "is usable at that one point of the sweep"
         sound = (
             "It is passive"
             if self["passive"]

@@ -93,6 +93,10 @@ class Inputs:
         return Hardware(design, stock, frequency_hz)
 
     def describe(self, hardware: Hardware, netlists: list[Netlist]) -> None:
+        if not hardware.design.model_fields_set:
+            self.warn(
+                "The design is empty, so all parts are ideal. `butlerkit init` gives a start."
+            )
         self.warn(*warnings(hardware, netlists))
         self.assume(*assumptions(hardware, netlists))
 

@@ -21,8 +21,7 @@ def _named(name: str, check: Callable[..., Checked], *arguments: Any) -> Checked
     try:
         return check(*arguments)
     except ValueError as error:
-        cause = str(error).partition(" Losses")[0].rstrip(".")
-        raise InputError(f"{name} {cause}.") from None
+        raise InputError(f"{name} {error}.") from None
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:

@@ -76,6 +76,9 @@ def test_every_spelling_of_a_path_is_relative_to_the_file(tmp_path, spelling):
         ("[spec]\nreturn_loss_db = { max = -15 }", "{ min = 15 }"),
         ("band_ghz = [1, 2]", "misses center_ghz"),
         ("format = 2", "upgrade"),
+        ("format = '1'", "without quotes"),
+        ("```toml\nformat = 1\n```", "backticks"),
+        ("[hybrid]\nmodel = ''", "Choose from flat"),
         ("hybrid = 3", "must be a table"),
     ],
 )

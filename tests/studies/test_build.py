@@ -51,3 +51,9 @@ def test_inspect_reads_back_what_build_made(size):
         antennas = order[np.array(found.antenna_ports) - 1].tolist()
         assert sorted([antennas, antennas[::-1]])[0] == list(range(size, 2 * size))
         assert found.figures == pytest.approx(built.figures)
+
+
+def test_an_empty_design_file_does_not_pass_silently_for_hardware(tmp_path):
+    (tmp_path / "d.toml").touch()
+    assert "design is empty" in build(tmp_path / "d.toml", size=2, points=2).warnings[0]
+    assert build("ideal", size=2, points=2).warnings == []
