@@ -7,13 +7,25 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Reordering lets sums use vector instructions. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
-
 
 def kernel(function: _Function) -> _Function:
+    """Compile with the arithmetic as written, so that every process gets the same bits."""
+    return _compiled(function, fastmath=False)
+
+
+def fast_kernel(function: _Function) -> _Function:
+    """Allow reordering, so that sums use vector instructions. NaN and infinity keep their meaning.
+
+    It must not get floats from another kernel. Numba optimises a callee again for each caller, so
+    a freshly compiled process and one that loads the cache would round differently.
+    """
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compiled(function: _Function, *, fastmath: bool | set[str]) -> _Function:
+    options = {"fastmath": fastmath, "error_model": "numpy", "nogil": True}
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         # Numba found no folder that it may write to, so each process compiles for itself.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**options)(function))

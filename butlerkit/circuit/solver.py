@@ -22,14 +22,14 @@ def solve(
 
 def cascade(*parts: Complex) -> Complex:
     """Connect two-ports, or four-ports ordered [in, in, out, out], one behind the other."""
-    ports = parts[0].shape[-1]
-    stack = np.stack(np.broadcast_arrays(*parts), axis=-3)
-    flat = stack.reshape(-1, 1, len(parts), ports, ports)
+    first, *others = np.broadcast_arrays(*parts)
+    ports = first.shape[-1]
+    flat = np.stack(others, axis=-3).reshape(-1, 1, len(others), ports, ports)
     unused = np.zeros((1, 1, 0, 6 - ports, 6 - ports), complex)
     four, two = (flat, unused) if ports == 4 else (unused, flat)
     tracks = tuple(range(ports // 2))
-    solved = _run(_steps(len(tracks), [tracks] * len(parts), False), tracks, four, two, None)
-    return solved.reshape(*stack.shape[:-3], ports, ports)
+    steps = _steps(len(tracks), [tracks] * len(others), True)
+    return _run(steps, tracks, four, two, first.reshape(-1, 1, ports, ports)).reshape(first.shape)
 
 
 @lru_cache(maxsize=32)

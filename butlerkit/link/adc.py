@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._jit import kernel
+from butlerkit._jit import fast_kernel
 
 MAX_BITS = 16
 
@@ -76,7 +76,7 @@ def digitise(
     return samples
 
 
-@kernel
+@fast_kernel
 def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
     rms = np.empty(len(signal))
     for beam in range(len(signal)):
@@ -88,7 +88,7 @@ def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> 
     return rms
 
 
-@kernel
+@fast_kernel
 def _quantise(
     signal: Real, noise: Real, noise_rms: float, start: int, steps: Real, levels: float, out: Real
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._jit import kernel
+from butlerkit._jit import fast_kernel
 
 
 def estimate_channel(received: Complex, pilots: Complex) -> Complex:
@@ -57,7 +57,7 @@ def project(block: Complex, jammer: Complex) -> Complex:
     return projected
 
 
-@kernel
+@fast_kernel
 def _scale_rows(matrix: Complex, scale: Real) -> Complex:
     for index in range(len(matrix)):
         row, factor = matrix[index], matrix.dtype.type(scale[index])

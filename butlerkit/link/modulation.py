@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
-from butlerkit._jit import kernel
+from butlerkit._jit import fast_kernel
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ MODULATIONS = {
 }
 
 
-@kernel
+@fast_kernel
 def _gray_distance(first: int, second: int) -> int:
     """The number of bits in which the Gray codes of two levels below 16 differ."""
     differing = (first ^ (first >> 1)) ^ (second ^ (second >> 1))
     return (differing & 1) + (differing >> 1 & 1) + (differing >> 2 & 1) + (differing >> 3 & 1)
 
 
-@kernel
+@fast_kernel
 def _compare(parts: Real, levels: Integers, spacing: float, count: int) -> tuple[Real, int]:
     rmsse = np.empty(len(levels))
     bit_errors = 0
