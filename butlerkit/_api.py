@@ -119,8 +119,8 @@ def tolerance(
     trim: str | None = None,
     export: Sequence[int | str] = (),
     served: float | None = None,
-    snr_db: float = 25,
-    stations: int = 100,
+    snr_db: float | None = None,
+    stations: int | None = None,
     drops: int | None = None,
     seed: int = 0,
     sweep: Sweep = None,
@@ -134,7 +134,7 @@ def tolerance(
     It runs 2000 trials at `points` frequencies in the band, or with `precision`, until the yield's
     interval is within ± that. `trim` ("yield" or "phase") centres the phase shifters. `export`
     names trials to save as Touchstone beside the worst. `served` adds the system yield: the share
-    of `stations`, each tried on `drops` drops, that serve that share of users at `snr_db`.
+    of `stations` (100), each tried on `drops` (40), that serve that share at `snr_db` (25).
     """
     runner, loaded = _runner(out, workers, client, progress), load_design(design)
     record = tolerance_study.run(

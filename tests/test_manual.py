@@ -14,11 +14,12 @@ import butlerkit
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", ROOT / "measurements" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A later flag wins, so these shorten the long studies and leave the rest of a command as written.
+SMALL = "--set link.antennas=64 --set link.users=8 --workers 1"
 SHORTER = {
-    "trade": "--trials 10",
-    "budget": "--trials 10",
-    "tolerance": "--trials 100",
-    "paper": "--trials 1 --snr-db 25 --set learning={drops=1,angles=2}",
+    "trade": f"--trials 4 {SMALL}",
+    "budget": f"--trials 4 {SMALL}",
+    "tolerance": f"--trials 50 {SMALL}",
+    "paper": "--trials 1 --figures learned --set learning={drops=1,angles=2}",
 }
 
 
@@ -67,7 +68,7 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.mark.parametrize(

@@ -51,10 +51,14 @@ def warnings(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
     result = []
     for role in roles:
         result += _number_warnings(hardware, role)
-    if hardware.measured and (design.hybrid.model_fields_set or design.crossover):
-        result.append(
-            "matrix.file stands for the whole matrix, so [hybrid] and [crossover] are unused."
-        )
+    inside = {
+        "[hybrid]": design.hybrid.model_fields_set,
+        "[coupler]": design.coupler,
+        "[crossover]": design.crossover,
+        "phase_shifter.trim_deg": design.phase_shifter.trim_deg,
+    }
+    if hardware.measured and (unused := [name for name, given in inside.items() if given]):
+        result.append(f"matrix.file stands for the whole matrix. Unused: {', '.join(unused)}.")
     if "coupler" in roles and "hybrid" in responses.files:
         result.append(
             "No file holds the unequal couplers of sizes that are not powers of two. They take the "

@@ -71,8 +71,8 @@ def crossover_errors(
 ) -> Complex:
     """Errors of a crossover. Each path leaks into both ends of the other.
 
-    a in ──╲╱── b out
-    b in ──╱╲── a out
+    a in ──╲╱── b out      The leaks' phases are as unknown as the reflections', so
+    b in ──╱╲── a out      `reflection_phase_deg` turns them too.
     """
     reflected, leaked = _within_unit_power(
         _amplitude(return_loss_db), np.sqrt(2) * _amplitude(isolation_db)
@@ -84,7 +84,10 @@ def crossover_errors(
     # A real rotation, unlike a leak at 90°, leaves the far side with the same figures.
     rotation = coupler_matrix(np.arctan2(leaked, main)) * [[1, 1j], [-1j, 1]]
     forward = rotation * _turn(-phase_error_deg)[..., None, None]
-    return _network(reflection, forward, np.hypot(main, leaked))
+    # Shifting a path's two reference planes the same way turns its leaks and leaves the path alone.
+    planes = _turn(reflection_phase_deg[..., None] * [1, -1, -1, 1])
+    s = _network(reflection, forward, np.hypot(main, leaked))
+    return np.asarray(planes[..., :, None] * s * planes[..., None, :])
 
 
 def _network(reflection: Complex, unitary: Complex, through: Real) -> Complex:

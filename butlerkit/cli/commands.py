@@ -159,10 +159,6 @@ def tolerance(**flags: Any) -> None:
     """
     if flags["export"] and flags["out"] is None:
         raise InputError("--export writes files. Add --out DIR.")
-    if flags["served"] is None and any(
-        flags[k] is not None for k in ("snr_db", "stations", "drops")
-    ):
-        raise InputError("--snr-db, --stations and --drops are for the system yield. Add --served.")
     terminal.run("tolerance", flags)
 
 

@@ -1,6 +1,7 @@
 """A whole design, its checks across sections, and changes to it by key."""
 
 import math
+import numbers
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -86,6 +87,12 @@ class Design(Section):
                 "crossover.delay_deg is for the flat model; this crossover has its own delay. "
                 "Remove the key"
             )
+        loss = self.coupler and self.coupler.loss_db
+        if isinstance(loss, Distribution) and "nominal" not in loss.model_fields_set:
+            raise ValueError(
+                "coupler.loss_db has a spread but no nominal, and would replace the hybrid's loss "
+                "with 0 dB. Add the nominal value"
+            )
         return self
 
     def with_values(self, values: Mapping[str, Any]) -> "Design":
@@ -131,16 +138,17 @@ def as_json(value: Any) -> Any:
 def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in values.items():
         *parents, name = key.strip().split(".")
+        if value is None:
+            _remove(data, (*parents, name))
+            continue
+        if len(parents) == 2 and parents[0] == "coupler":
+            _inherit(data, parents[1])
         table = data
         for parent in parents:
             inner = table.get(parent, {})
             # A plain number grows into a distribution about itself.
             table[parent] = dict(inner) if isinstance(inner, dict) else {"nominal": inner}
             table = table[parent]
-        if value is None:
-            _check_known((*parents, name))
-            table.pop(name, None)
-            continue
         for spread in SPREADS if name in SPREADS else ():
             table.pop(spread, None)
         if key == "center_ghz" and "band_ghz" not in values:
@@ -149,10 +157,30 @@ def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     return data
 
 
+def _remove(data: dict[str, Any], path: tuple[str, ...]) -> None:
+    """It adds no section on the way: an empty [crossover] would change the layout."""
+    _check_known(path)
+    table = data
+    for parent in path[:-1]:
+        if not isinstance(table.get(parent), dict):
+            return
+        table[parent] = dict(table[parent])
+        table = table[parent]
+    table.pop(path[-1], None)
+
+
+def _inherit(data: dict[str, Any], name: str) -> None:
+    """A change to one part of a coupler's distribution starts from the hybrid's."""
+    hybrid, coupler = data.get("hybrid", {}), data.get("coupler", {})
+    are_tables = isinstance(hybrid, dict) and isinstance(coupler, dict)
+    if are_tables and name in hybrid and "file" not in hybrid:
+        data["coupler"] = {name: hybrid[name]} | coupler
+
+
 def _carry_band(data: dict[str, Any], center_ghz: Any) -> None:
     """A centre that leaves the band takes the band along, at the same fractional width."""
     band = data.get("band_ghz")
-    if band and isinstance(center_ghz, int | float) and not band[0] <= center_ghz <= band[1]:
+    if band and isinstance(center_ghz, numbers.Real) and not band[0] <= center_ghz <= band[1]:
         ratio = center_ghz / data.get("center_ghz", Design.model_fields["center_ghz"].default)
         data["band_ghz"] = [float(f"{edge * ratio:.12g}") for edge in band]
 

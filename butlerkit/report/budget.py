@@ -1,13 +1,22 @@
 """The result of `budget`."""
 
+from butlerkit.design.parts import Coupler
 from butlerkit.report.plotting import RED, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, Shown, brief, fixed, percent
+from butlerkit.report.tables import Row, Shown, brief, fixed, percent, unit
 
 
 def _with_interval(row: Row, key: str) -> str:
     low, high = (brief(end, 3) if end is not None else "?" for end in row[f"{key}_ci"])
     return f"{brief(row[key], 3)} ({low} to {high})"
+
+
+def _limit_cell(row: Row) -> str:
+    if row["status"] != "limited":
+        return f"{'every' if row['status'] == 'all' else 'no'} value meets it"
+    cell = _with_interval(row, "limit") if row["limit_ci"] else brief(row["limit"], 3)
+    other = row["other_limit"]
+    return cell if other is None else f"{cell}; other side {brief(other, 3)}"
 
 
 class BudgetResult(Result):
@@ -21,31 +30,54 @@ class BudgetResult(Result):
             status: [row for row in self["rows"] if row["status"] == status]
             for status in ("limited", "all", "none")
         }
-        searched = f"from {self['best_value']:g} to {self['worst_value']:g}"
-        bound = "at most" if self["best_value"] < self["worst_value"] else "at least"
+        searched = f"from {self['best_value']:g} to {self._amount(self['worst_value'])}"
         text = f"The target is {percent(self['target'])} of the users at {self['snr_db']:g} dB SNR."
-        if limits := [f"{brief(r['limit'], 3)} for size {r['size']}" for r in sizes["limited"]]:
-            text += f" To meet it, {self['key']} must be {bound} {', '.join(limits)}."
+        if limits := [f"{self._allowed(row)} for size {row['size']}" for row in sizes["limited"]]:
+            text += f" To meet it, {self['key']} must be {', '.join(limits)}."
+            text += self._safe_values(sizes["limited"])
         for status, amount in (("all", "Every"), ("none", "No")):
             if names := [str(row["size"]) for row in sizes[status]]:
                 text += f" {amount} value of {self['key']} {searched} meets it for "
                 text += f"size {', '.join(names)}."
+        if close := [str(row["size"]) for row in self["rows"] if row["within_error"]]:
+            text += f" For size {', '.join(close)}, that is within the statistical error."
+        section, _, name = self["key"].partition(".")
+        if name.partition(".")[0] in Coupler.model_fields and "file" in self["design"].get(
+            section, ()
+        ):
+            text += f" These values come on top of what {section}.file already holds."
         return text
+
+    @property
+    def _less_is_better(self) -> bool:
+        return bool(self["best_value"] < self["worst_value"])
+
+    def _amount(self, value: float) -> str:
+        return brief(value, 3) + unit(self["key"])
+
+    def _allowed(self, row: Row) -> str:
+        if row["other_limit"] is None:
+            return (
+                f"{'at most' if self._less_is_better else 'at least'} {self._amount(row['limit'])}"
+            )
+        low, high = sorted((row["limit"], row["other_limit"]))
+        return f"from {brief(low, 3)} to {self._amount(high)}"
+
+    def _safe_values(self, rows: list[Row]) -> str:
+        near = 0 if self._less_is_better else 1
+        ends = [
+            f"{'no value' if end is None else self._amount(end)} for size {row['size']}"
+            for row in rows
+            if row["other_limit"] is None and (end := row["limit_ci"][near]) != row["limit"]
+        ]
+        return f" Allowing for the statistical error leaves {', '.join(ends)}." if ends else ""
 
     def _rows(self) -> dict[str, list[Row]]:
         return {"rows": self["rows"], "curves": self["curves"]}
 
     def _shown(self) -> list[Shown]:
-        words = {"all": "every value meets it", "none": "no value meets it"}
         rows = [
-            [
-                str(row["size"]),
-                _with_interval(row, "limit")
-                if row["limit_ci"]
-                else words.get(row["status"], brief(row["limit"])),
-                fixed(row["most_served"]),
-                self._against(row),
-            ]
+            [str(row["size"]), _limit_cell(row), fixed(row["most_served"]), self._against(row)]
             for row in self["rows"]
         ]
         header = [
@@ -54,7 +86,10 @@ class BudgetResult(Result):
             "Served at best",
             "Against the next smaller size",
         ]
-        note = f"From {self['trials']} drops. A question mark is an end beyond the range searched."
+        note = (
+            f"From {self['trials']} drops at one frequency; [spec] plays no part. A question mark "
+            "is an end beyond the range searched."
+        )
         return [Shown(f"Budget for {self['key']}", header, rows, note)]
 
     @staticmethod

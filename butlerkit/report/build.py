@@ -1,6 +1,7 @@
 """The result of `build`."""
 
 from functools import partial
+from itertools import compress
 from typing import Any
 
 from butlerkit._arrays import Real
@@ -60,18 +61,18 @@ class BuildResult(Result):
             f"{figure(figures['amplitude_imbalance_db'])} dB of imbalance and "
             f"{figure(figures['rms_phase_error_deg'])}° of RMS phase error."
         )
+        if loaded := self["with_antennas"]:
+            text += f" With its antennas it loses {figure(loaded['excess_loss_db'])} dB."
         if not self["spec"]:
             return text
         if self["spec_band_ghz"] is None:
             return f"{text} It fails the spec at the centre frequency."
-        low, high = (
-            f"{edge:.4g}{' or beyond' if is_open else ''}"
-            for edge, is_open in zip(
-                self["spec_band_ghz"], self["spec_band_reaches_sweep_edge"], strict=True
-            )
-        )
+        (low, high), open_ends = self["spec_band_ghz"], self["spec_band_reaches_sweep_edge"]
+        where = f"from {low:.4g} to {high:.4g}" if low < high else f"at {low:.4g}"
         short = "" if all(row["holds"] for row in self["spec"]) else ", which is less than the band"
-        return f"{text} The spec holds from {low} to {high} GHz{short}."
+        sides = " or ".join(compress(("lower", "higher"), open_ends))
+        text += f" The spec holds {where} GHz{short}."
+        return f"{text} The sweep goes no {sides}." if sides else text
 
     @property
     def _ghz(self) -> Real:

@@ -36,6 +36,7 @@ class OutputFolder:
     def __init__(self, out: str | os.PathLike[str]) -> None:
         self.path = checked_folder(out)
         self.notes: list[str] = []
+        self._fresh: set[str] = set()
         try:
             written = json.loads((self.path / _LEDGER).read_bytes())
             self._written = {name: list(hashes) for name, hashes in written.items()}
@@ -67,11 +68,22 @@ class OutputFolder:
         finally:
             if os.path.lexists(partial):
                 partial.unlink()
+        self._fresh.add(target.name)
         if target.name != name:
             self.notes.append(
                 f"{name} is yours or was edited, so it was kept. The new one is {target.name}."
             )
         return target
+
+    def note_leftovers(self, prefixes: tuple[str, ...]) -> None:
+        """An earlier run's files are never deleted: the next study may take one as its input."""
+        names = sorted(
+            name for name in self._written.keys() - self._fresh if name.startswith(prefixes)
+        )
+        if left := [name for name in names if (self.path / name).exists()]:
+            self.notes.append(
+                f"Left from an earlier run, and not part of this one: {', '.join(left)}."
+            )
 
     def _free(self, name: str) -> Path:
         stem, suffix = os.path.splitext(name)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from butlerkit.measured.passivity import GROSS_GAIN
 from butlerkit.report.beams import beam_table, pattern_plot
 from butlerkit.report.build import definitions
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, finish
@@ -34,11 +35,10 @@ class InspectResult(Result):
         if band := self["band_ghz"]:
             usable = f"is usable from {band[0]:.4g} to {band[1]:.4g} GHz"
             usable = usable if band[0] < band[1] else "is usable at that one point of the sweep"
-        sound = (
-            "It is passive"
-            if self["passive"]
-            else f"It is not passive (gain {self['largest_gain']:.3f})"
-        )
+        gain, sound = self["largest_gain"], "It is passive"
+        if not self["passive"]:
+            degree = "not passive" if gain > GROSS_GAIN else "slightly non-passive in places"
+            sound = f"It is {degree} (gain {gain:.3f})"
         count = len(self["warnings"])
         warned = (
             f", and there {'is 1 warning' if count == 1 else f'are {count} warnings'}"

@@ -23,6 +23,7 @@ class Result(ABC):
     """A finished study. `data` is what `--json` prints; its keys are attributes and items."""
 
     _title: str
+    _other_prefixes: tuple[str, ...] = ()  # of files that are not named after the study
 
     def __init__(self, record: Record) -> None:
         self.data, self._arrays = record.data, record.arrays
@@ -86,6 +87,7 @@ class Result(ABC):
             folder.write(f"{study}-{name}.png", pictures[-1][1])
         page = html.report(self._title, self.summary, pictures, self._shown(), self.data)
         self.data["report"] = str(folder.write(f"{study}.html", page))
+        folder.note_leftovers((f"{study}-", *self._other_prefixes))
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
         path = folder.write(f"{study}.json", self.to_json())
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))

@@ -13,7 +13,17 @@ from butlerkit.circuit.datasheet import CEILING_DB
 
 Row = Mapping[str, Any]
 
-_UNITS = {"db": "dB", "deg": "°", "ghz": "GHz", "mm": "mm", "ohm": "Ω", "ps": "ps", "ns": "ns"}
+_UNITS = {
+    "db": "dB",
+    "deg": "°",
+    "ghz": "GHz",
+    "mm": "mm",
+    "ohm": "Ω",
+    "ps": "ps",
+    "ns": "ns",
+    "um": "µm",
+    "percent": "%",
+}
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,13 @@ def label(key: str) -> str:
     words, unit = (words, f" ({_UNITS[last]})") if last in _UNITS else ([*words, last], "")
     text = " ".join(word.upper() if word in ("rms", "snr", "ber") else word for word in words)
     return text[:1].upper() + text[1:] + unit
+
+
+def unit(key: str) -> str:
+    """What follows a value of a design key such as `hybrid.loss_db.sigma`."""
+    found = re.search(r"_([a-z]+)(\.(nominal|sigma|tolerance|min|max))?$", key)
+    symbol = _UNITS.get(found[1], "") if found else ""
+    return symbol if symbol in ("", "°") else f" {symbol}"
 
 
 def limit(row: Row) -> str:

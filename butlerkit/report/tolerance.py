@@ -46,6 +46,7 @@ class ToleranceResult(Result):
     """`result["yield"]`, `figures` and `sensitivity`; `tables["trials"]` has every drawn value."""
 
     _title = "Tolerance study"
+    _other_prefixes = ("trial-", "trimmed")
 
     def __init__(self, record: Record, design: Design | None = None) -> None:
         super().__init__(record)

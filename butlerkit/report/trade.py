@@ -97,14 +97,28 @@ class TradeResult(Result):
         stretches = []
         for size, run in groupby(best, lambda row: row["size"] if row["served"] else None):
             first, *others = map(self._point_name, run)
-            values = f"from {first} to {others[-1]}" if others else f"at {first}"
+            is_range = len(others) > (1 if self._sweeps_one_number else 3)
+            values = (
+                f"from {first} to {others[-1]}"
+                if is_range
+                else f"at {' and '.join([first, *others])}"
+            )
             stretches.append(f"{f'size {size} is best' if size else 'nobody is served'} {values}")
         close = sum(bool(row["within_error"] and row["served"]) for row in best)
-        return (
+        text = (
             f"At {self._snr_db:g} dB SNR, over {', '.join(self['sweep_keys'])}: "
-            f"{'; '.join(stretches if len(stretches) <= 6 else [*stretches[:5], '…'])}. The "
-            f"runner-up is within the statistical error at {close} of {len(best)} values."
+            f"{'; '.join(stretches if len(stretches) <= 6 else [*stretches[:5], '…'])}."
         )
+        if any(row["runner_up"] for row in best):
+            text += (
+                f" The runner-up is within the statistical error at {close} of {len(best)} values."
+            )
+        return text
+
+    @property
+    def _sweeps_one_number(self) -> bool:
+        key, *others = self["sweep_keys"]
+        return not others and all(isinstance(row[key], int | float) for row in self["best"])
 
     @property
     def _snrs(self) -> list[float]:
@@ -216,7 +230,7 @@ class TradeResult(Result):
 
     def _draw_sweep(self, ax: Axes) -> None:
         keys, rows = self["sweep_keys"], _where(self["rows"], ["snr_db"], [self._snr_db])
-        if len(keys) == 1 and all(isinstance(row[keys[0]], int | float) for row in rows):
+        if self._sweeps_one_number:
             rows.sort(key=lambda row: row[keys[0]])
             self._draw_lines(ax, rows, "size", lambda row: row[keys[0]], "served")
         else:

@@ -51,6 +51,8 @@ class Matrix:
             size = DEFAULT_SIZE if hardware.antennas is None else hardware.antennas.shape[-1]
         matrix = cls(hardware, options.whole("size", size, 0, 4096))
         inputs.describe(hardware, [matrix.netlist])
+        if hardware.antennas is not None and hardware.design.spec.limits:
+            inputs.warn("[spec] is judged between matched loads, without [antennas].")
         available = matrix.figures(np.zeros((2 * matrix.size,) * 2, complex))
         for name in hardware.design.spec.limits.keys() - available.keys():
             raise InputError(

@@ -13,7 +13,7 @@ from butlerkit.studies.budget_ranges import Range, search_range
 from butlerkit.studies.drops import SERVED, all_drops
 from butlerkit.studies.inputs import Inputs, Record
 from butlerkit.studies.runner import Runner
-from butlerkit.studies.search import Crossing, Curve, first_crossing
+from butlerkit.studies.search import Crossing, Curve, around_peak, first_crossing
 from butlerkit.studies.station import Station
 from butlerkit.studies.statistics import half_width, share_interval
 
@@ -68,11 +68,22 @@ class _Search:
             rows.append((value, float(served.mean()), low, high))
         return rows
 
-    def limit(self, size: int) -> Crossings:
+    def limit(self, size: int, falling: bool = True) -> Crossings:
         rows = self.curve(size)
-        return self._crossings(
-            [[(r[0], r[k] - self.target) for r in rows] for k in (1, 2, 3)], True
-        )
+        curves = [[(r[0], r[k] - self.target) for r in rows] for k in (1, 2, 3)]
+        return self._crossings(curves, falling)
+
+    def other_limit(self, size: int) -> Crossing | None:
+        """Where the target is first met, if the best end of the range misses it."""
+        return self.limit(size, falling=False)[0] if self.curve(size)[0][1] < self.target else None
+
+    def limit_probes(self, size: int) -> list[float]:
+        gaps = [(value, served - self.target) for value, served, *_ in self.curve(size)]
+        return [
+            *_probes(self.limit(size)),
+            *_probes([self.other_limit(size), None, None]),
+            *around_peak(gaps, _RESOLUTIONS[0], whole=self.span.whole),
+        ]
 
     def break_even(self, size: int, smaller: int) -> tuple[bool | None, Crossings]:
         """Whether `size` is ahead where the two first differ clearly, and where that turns."""
@@ -133,7 +144,7 @@ def run(
         search.span = replace(span, best=span.worst, worst=span.best) if last > first else span
     smaller = {size: below for below, size in pairwise(chosen)}
     for _ in range(_MAX_ROUNDS):
-        probes = [(size, value) for size in chosen for value in _probes(search.limit(size))]
+        probes = [(size, value) for size in chosen for value in search.limit_probes(size)]
         for pair in smaller.items():
             probes += [(size, v) for v in _probes(search.break_even(*pair)[1]) for size in pair]
         if not search.sample(probes, count, runner):
@@ -172,21 +183,25 @@ def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None
 
 def _limit(search: _Search, size: int) -> dict[str, Any]:
     crossings, curve = search.limit(size), search.curve(size)
-    meeting = [value for value, mean, *_ in curve if mean >= search.target]
-    limit, status = None, "none"
-    if crossings[0]:
-        limit, status = crossings[0].value, "limited"
-    elif meeting:
-        limit, status = search.span.worst, "all"
-    if meeting and meeting[0] != search.span.best:
-        search.inputs.warn(
-            f"Size {size} misses the target at {search.key} = {search.span.best:g} but meets it at "
-            f"{meeting[0]:g}, so its values are limited on that side too. See the curves."
-        )
-        status = "limited"
+    _, means, lows, highs = zip(*curve, strict=True)
+    other = search.other_limit(size)
+    limit, status, within_error = None, "none", max(highs) >= search.target
+    if crossings[0] or other:
+        limit = crossings[0].value if crossings[0] else search.span.worst
+        status, within_error = "limited", False
+    elif means[0] >= search.target:
+        limit, status, within_error = search.span.worst, "all", min(lows) < search.target
+    if size > 1 and 0 < min(means) == max(means) < 1:
+        search.inputs.warn(f"{search.key} has no effect on the link at size {size}. Check the key.")
     interval = _interval(crossings, search.span.best < search.span.worst) if crossings[0] else None
-    most = max(mean for _, mean, *_ in curve)
-    return {"limit": limit, "limit_ci": interval, "status": status, "most_served": most}
+    return {
+        "limit": limit,
+        "limit_ci": interval,
+        "other_limit": other and other.value,
+        "status": status,
+        "within_error": within_error,
+        "most_served": max(means),
+    }
 
 
 def _break_even(search: _Search, size: int, smaller: int | None) -> dict[str, Any]:

@@ -60,6 +60,11 @@ def search_range(design: Design, key: str, given: Sequence[float] | None) -> Ran
             "noisier LNA would seem to help. Run trade over snr_db instead; each dB of receiver "
             "noise figure is a dB of SNR."
         )
+    if key == "link.antennas":
+        raise InputError(
+            f"{key} has no budget, since each size must divide it. Compare arrays with: trade "
+            "--sweep link.antennas=64,128,256"
+        )
     *parents, name = key.removesuffix(".nominal").split(".")
     if given is not None:
         ends = [

@@ -156,7 +156,7 @@ def _slopes(matrix: Matrix) -> Real:
     count, nudge = len(matrix.netlist.of("shifter")), 0.01
     netlists = [trimmed(matrix.netlist, nudge * row) for row in np.eye(count + 1, count, -1)]
     errors = np.array([_errors_deg(matrix, matrix.hardware.solve(n))[0] for n in netlists])
-    return np.moveaxis((errors[1:] - errors[0]) / nudge, 0, -1)
+    return np.asarray(np.moveaxis((errors[1:] - errors[0]) / nudge, 0, -1))
 
 
 def _phase_errors(job: tuple[Lot, range]) -> Arrays:

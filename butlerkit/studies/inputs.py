@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 
 from butlerkit import link
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputWarning
+from butlerkit._errors import InputError, InputWarning
 from butlerkit._version import __version__
 from butlerkit.circuit.assumptions import assumptions, warnings
 from butlerkit.circuit.hardware import Hardware
@@ -27,6 +28,24 @@ from butlerkit.measured import Measurement, load_measurement
 
 RESULT_FORMAT = 1
 _READ_WITH_FILE = (*FromFile.model_fields, "ports", "beam_ports", "antenna_ports", "kind")
+_SIDE_EFFECTS = {
+    r"front_end\..*": (
+        "The SNR is that of the same receiver with a lossless slicer, so {key} changes only how "
+        "much the slicer's loss counts. Its effect on the receiver's own noise figure comes on "
+        "top, as a change of SNR."
+    ),
+    r"stackup\.(permittivity|height_mm)(\.nominal)?": (
+        "The lines are sized anew for each value of {key}. To see how far the laminate of one "
+        "layout may be off, vary {plain}.tolerance."
+    ),
+    "center_ghz": (
+        "The matrix and the array are designed anew for each center_ghz. To run one design off "
+        "its centre, vary link.frequency_ghz in trade, or widen band_ghz."
+    ),
+    r".*\.loss_db\.(sigma|tolerance)(_percent)?": (
+        "No loss is drawn below 0 dB, so a wide {key} also raises the mean loss."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -77,6 +96,11 @@ class Inputs:
         return self._stocks[key]
 
     def measurement(self, source: Any, **options: Any) -> Measurement:
+        if isinstance(source, Path) and "<network " in str(source):
+            raise InputError(
+                "This was a skrf.Network, which a saved design or result does not hold. Write it "
+                "to a Touchstone file, and give that file's path."
+            )
         key = _key(source, options)
         if key not in self._measurements:
             self._measurements[key] = load_measurement(source, **options)
@@ -124,12 +148,9 @@ class Inputs:
                     f"Each value of {key} replaces its whole distribution. To keep the spread, "
                     f"vary {key}.nominal."
                 )
-            if key.startswith("front_end."):
-                self.warn(
-                    f"The SNR is that of the same receiver with a lossless slicer, so {key} "
-                    "changes only how much the slicer's loss counts. Its effect on the receiver's "
-                    "own noise figure comes on top, as a change of SNR."
-                )
+            for pattern, sentence in _SIDE_EFFECTS.items():
+                if re.fullmatch(pattern, key):
+                    self.warn(sentence.format(key=key, plain=key.removesuffix(".nominal")))
 
     def header(self) -> dict[str, Any]:
         """All that decides the result."""

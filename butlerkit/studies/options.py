@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from butlerkit._errors import InputError
-from butlerkit.design import Design
+from butlerkit.design import Design, as_json
 from butlerkit.design.fields import checked_number, checked_whole
 
 MAX_TRIALS = 10_000_000
@@ -46,13 +46,13 @@ def share(name: str, value: Any) -> float:
     return number(name, value, 1e-6, 1)
 
 
-def listed(name: str, values: Any) -> list[Any]:
+def listed(name: str, values: Any, least: int = 1) -> list[Any]:
     """One value or many, as a list of bounded length."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
     result = list(itertools.islice(values, MAX_VALUES + 1))
-    if not 1 <= len(result) <= MAX_VALUES:
-        raise InputError(f"{name} must hold from 1 to {MAX_VALUES} values. Change the list.")
+    if not least <= len(result) <= MAX_VALUES:
+        raise InputError(f"{name} must hold from {least} to {MAX_VALUES} values. Change the list.")
     return [value.item() if hasattr(value, "item") else value for value in result]
 
 
@@ -64,9 +64,22 @@ def sizes(values: Any) -> list[int]:
     return sorted({whole("size", value, 1, 4096) for value in listed("sizes", values)})
 
 
+def _distinct(key: str, values: Any) -> list[Any]:
+    """Rows are told apart by the value as JSON shows it, which for a network is its name."""
+    given = listed(f"The sweep of {key}", values)
+    shown = [as_json(value) for value in given]
+    for place, value in enumerate(shown):
+        if value in shown[:place]:
+            raise InputError(
+                f"The sweep of {key} holds {value!s:.60} twice. Give each value once, and each "
+                "network its own name."
+            )
+    return given
+
+
 def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
     """Every combination of the swept values, with its design. No sweep is one combination."""
-    axes = {key: listed(f"The sweep of {key}", values) for key, values in (sweep or {}).items()}
+    axes = {key: _distinct(key, values) for key, values in (sweep or {}).items()}
     count = math.prod(map(len, axes.values()))
     if count > MAX_VALUES:
         raise InputError(f"The sweep has {count} combinations. Keep it to {MAX_VALUES}.")

@@ -85,6 +85,11 @@ class Production:
     def passed(self) -> Real:
         return np.asarray((self.margins >= 0).all(axis=1))
 
+    @property
+    def has_failed_part(self) -> Real:
+        drawn = self.table[:, len(self.figure_names) + len(self.spec_names) :]
+        return np.asarray(drawn[:, [".failed[" in name for name in self.value_names]].any(axis=1))
+
 
 def produce(
     lot: Lot,

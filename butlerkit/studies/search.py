@@ -43,3 +43,16 @@ def first_crossing(curve: Curve, *, whole: bool, falling: bool = True) -> Crossi
         if inside[1] >= 0 > outside[1]:
             return Crossing(inside, outside, whole)
     return None
+
+
+def around_peak(curve: Curve, resolution: float, *, whole: bool) -> list[float]:
+    """Where to look for a hump that may reach zero between samples that all lie below."""
+    heights = [height for _, height in curve]
+    top = max(heights)
+    if top >= 0 or top - max(heights[0], heights[-1]) < resolution:
+        return []
+    peak = heights.index(top)
+    if top - min(heights[peak - 1 : peak + 2]) < resolution:
+        return []
+    middles = ((curve[peak][0] + curve[peak + side][0]) / 2 for side in (-1, 1))
+    return [round(middle) if whole else float(f"{middle:.6g}") for middle in middles]

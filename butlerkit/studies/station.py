@@ -1,5 +1,6 @@
 """From a design to link cases: its channels, its receiver, and a bank of matrices for each size."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,8 @@ from butlerkit.studies.inputs import Inputs
 from butlerkit.studies.rotations import learn
 from butlerkit.studies.runner import Runner
 from butlerkit.studies.slicers import Bank, IdealBank, RealBank
+
+_FEW_USERS = 8
 
 
 class Station:
@@ -45,6 +48,11 @@ class Station:
             raise InputError(
                 f"antennas.file has {self.elements} elements, which do not divide link.antennas = "
                 f"{settings.antennas}. {_nearest_arrays(settings.antennas, self.elements)}"
+            )
+        if settings.users < _FEW_USERS and math.isfinite(settings.adc_bits):
+            inputs.warn(
+                f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
+                "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
             )
         inputs.assume("The channel is flat in frequency, and the LNAs and mixers do not compress.")
 

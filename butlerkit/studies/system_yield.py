@@ -19,7 +19,7 @@ from butlerkit.studies.slicers import RealBank
 from butlerkit.studies.station import Station
 from butlerkit.studies.statistics import share_interval, yield_interval
 
-DEFAULT_DROPS = 40
+_SNR_DB, _STATIONS, _DROPS = 25.0, 100, 40
 _MEAN_DROPS_FACTOR = 10
 _SIGMAS_DEG = (0.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0)
 _LOSSES_DB = (0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
@@ -44,21 +44,21 @@ class Plan:
         inputs: Inputs,
         *,
         served: float,
-        snr_db: float,
-        stations: int,
+        snr_db: float | None,
+        stations: int | None,
         drops: int | None,
     ) -> "Plan":
         station = Station(design, inputs)
         station.sizes([size])
-        count = station.trials(drops and options.whole("drops", drops, 2, 10_000), DEFAULT_DROPS)
+        count = station.trials(drops and options.whole("drops", drops, 2, 10_000), _DROPS)
         if count < 2:
             raise InputError("System yield needs at least 2 drops. Give more.")
         return cls(
             station,
             size,
             options.share("served", served),
-            options.number("snr_db", snr_db, *options.SNR_RANGE_DB),
-            options.whole("stations", stations, 2, 2000),
+            _SNR_DB if snr_db is None else options.number("snr_db", snr_db, *options.SNR_RANGE_DB),
+            _STATIONS if stations is None else options.whole("stations", stations, 2, 2000),
             count,
         )
 

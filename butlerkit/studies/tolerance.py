@@ -1,7 +1,7 @@
 """What yield, and which tolerance limits it?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,8 @@ def run(
     trim: str | None,
     export: Sequence[int | str],
     served: float | None,
-    snr_db: float,
-    stations: int,
+    snr_db: float | None,
+    stations: int | None,
     drops: int | None,
     seed: int,
     sweep: options.Sweep,
@@ -57,6 +57,8 @@ def run(
             stations=stations,
             drops=drops,
         )
+    elif (snr_db, stations, drops) != (None, None, None):
+        raise InputError("snr_db, stations and drops are for the system yield. Add --served.")
     variants = [
         (p, _lot(d, matrix.size, points, inputs)) for p, d in options.swept(design, sweep) if p
     ]
@@ -67,34 +69,30 @@ def run(
         "precision": precision,
         "points": points,
         "trim": goal,
-        "export": [
-            _exported(trial, count)
-            for trial in (options.listed("export", export) if export else ())
-        ],
+        "export": [_exported(trial, count) for trial in options.listed("export", export, least=0)],
         "system": plan and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")},
         "sweep": [point for point, _ in variants],
     }
     if not lot.varied:
         inputs.warn("No part varies, so all trials are alike. Add a spread, such as { sigma = 3 }.")
     if design.antennas:
-        inputs.assume(
-            "The figures are those of the matrix between matched loads, without antennas."
-        )
+        inputs.warn("The figures are those of the matrix alone, without [antennas].")
     made = produce(lot, count, runner, inputs, "Building matrices", precision)
     for trial in inputs.options["export"]:
         _exported(trial, len(made.table))
     by_key, by_stage = rankings(lot, made, runner, inputs)
     nominal = matrix.over_grid(lot.solve({}, 1))
     curves = {name: value[0] for name, value in matrix.figures(nominal).items()}
-    headline, summary = _headline(made), _yield(made)
+    headline, summary = _headline(made), _yield(made, lot)
+    inputs.warn(*_caveats(made, lot))
     if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
-        inputs.warn(f"After {count} trials the interval is still wider than asked. Allow more.")
+        inputs.warn(f"After {len(made.table)} trials the interval is still wider than asked.")
     results = {
         "size": matrix.size,
         "band_ghz": design.band_ghz,
         **summary,
         "spec": [
-            {"figure": name, **dict(design.spec.limits[name]), **_share(margins >= 0)}
+            {"figure": name, **dict(design.spec.limits[name]), **_share(margins >= 0, lot)}
             for name, margins in zip(made.spec_names, made.margins.T, strict=True)
         ],
         "figures": {
@@ -165,12 +163,31 @@ def _exported(trial: int | str, trials: int) -> int | str:
     return int(trial)
 
 
-def _share(passed: Real) -> dict[str, Any]:
-    return {"yield": passed.mean(), "yield_ci": yield_interval(int(passed.sum()), len(passed))}
+def _share(passed: Real, lot: Lot) -> dict[str, Any]:
+    """Drawing the same few measured matrices again and again adds no evidence."""
+    units = [item.law for item in lot.varied if item.key == "matrix.file"]
+    count = min([len(passed), *(law for law in units if isinstance(law, int))])
+    interval = yield_interval(passed.sum() * count / len(passed), count)
+    return {"yield": passed.mean(), "yield_ci": interval}
 
 
-def _yield(made: Production) -> dict[str, Any]:
-    verdict = _share(made.passed) if made.spec_names else {"yield": None, "yield_ci": None}
+def _caveats(made: Production, lot: Lot) -> Iterator[str]:
+    for item in lot.varied:
+        if item.name == "file":
+            yield f"Trials draw from only the {item.law} units of {item.key}. " + (
+                "The yield's interval is that of so few units."
+                if item.key == "matrix.file"
+                else "Every interval takes them to be all of production."
+            )
+    if made.spec_names and (hidden := int(np.sum(made.passed & made.has_failed_part))):
+        yield (
+            f"{hidden} matrices with a failed part pass [spec], and count towards the yield. Add a "
+            "limit that catches them, such as insertion_loss_db."
+        )
+
+
+def _yield(made: Production, lot: Lot) -> dict[str, Any]:
+    verdict = _share(made.passed, lot) if made.spec_names else {"yield": None, "yield_ci": None}
     return {"trials": len(made.table), **verdict}
 
 
@@ -208,4 +225,6 @@ def _swept(
     point: dict[str, Any], lot: Lot, trials: int, runner: Runner, inputs: Inputs
 ) -> dict[str, Any]:
     made = produce(lot, trials, runner, inputs, "Sweeping", inputs.options["precision"])
-    return point | _yield(made) | {name: made.figure(name).mean() for name in made.figure_names}
+    return (
+        point | _yield(made, lot) | {name: made.figure(name).mean() for name in made.figure_names}
+    )

@@ -50,6 +50,15 @@ def test_crossover_and_phase_shifter_have_their_datasheet_figures(hardware):
     assert np.angle(s[1, 0], deg=True) == pytest.approx(-48)
 
 
+def test_a_crossovers_leaks_turn_with_its_reflections(hardware):
+    values = {"loss_db": 0.4, "return_loss_db": 20, "isolation_db": 25}
+    first, second = (
+        part(hardware, "crossover", values | {"reflection_phase_deg": x}) for x in (0, 30)
+    )
+    np.testing.assert_allclose(abs(second), abs(first))
+    np.testing.assert_allclose(np.angle(second / first, deg=True)[:, 0], [90, 30, 0, 60], atol=1e-9)
+
+
 def test_no_loss_with_a_finite_return_loss_is_lossless_and_says_so(hardware):
     s = part(hardware, "hybrid", {"return_loss_db": 10})
     np.testing.assert_allclose(s.conj().T @ s, np.eye(4), atol=1e-12)

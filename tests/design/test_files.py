@@ -2,6 +2,7 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -164,3 +165,23 @@ def test_the_manual_lists_every_key(root):
     manual = (root / "docs" / "design-file.md").read_text(encoding="utf-8")
     names = {key.split(".")[-1] for key in all_keys()} | set(Distribution.model_fields)
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_removing_a_key_adds_no_section():
+    assert load_design(
+        {}, {"crossover.loss_db": None, "hybrid.loss_db.sigma": None}
+    ) == load_design({})
+    design = load_design(None, {"crossover.loss_db": None, "hybrid.phase_error_deg.sigma": None})
+    assert (design.crossover.loss_db, design.hybrid.phase_error_deg.spread) == (0, 0)
+
+
+def test_part_of_a_couplers_distribution_starts_from_the_hybrids():
+    changes = {"coupler.loss_db.sigma": 0.1, "coupler.phase_error_deg.nominal": 1}
+    coupler = load_design(None, changes).coupler
+    assert (coupler.loss_db.nominal, coupler.phase_error_deg.sigma) == (0.5, 2)
+    with pytest.raises(InputError, match="no nominal"):
+        load_design({"hybrid": {"file": "h.s4p", "loss_db": 0.1}}, changes)
+
+
+def test_a_numpy_centre_takes_the_band_along():
+    assert load_design(None, {"center_ghz": np.int64(30)}).band_ghz == (29.5, 30.5)

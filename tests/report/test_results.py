@@ -158,3 +158,20 @@ def test_almost_all_is_not_shown_as_all():
         "0.1 %",
         "50 %",
     ]
+
+
+def test_files_of_an_earlier_run_are_named_and_kept(tmp_path):
+    folder = OutputFolder(tmp_path)
+    for name in ("trimmed.toml", "tolerance-spec.csv", "trade-best.csv"):
+        folder.write(name, "earlier")
+    result = tolerance({"spec": {"excess_loss_db": {"max": 1}}}, size=2, trials=2, out=tmp_path)
+    assert result.warnings[-1].endswith("not part of this one: trimmed.toml.")
+    assert (tmp_path / "trimmed.toml").read_text() == "earlier"
+
+
+def test_a_saved_design_does_not_hold_its_networks(saved):
+    design = saved[1]["trade"].design | {
+        "hybrid": {"file": saved[1]["trade"].rows[0]["hybrid.file"]}
+    }
+    with pytest.raises(InputError, match="Write it to a Touchstone file"):
+        build(design)

@@ -69,6 +69,7 @@ def test_it_says_when_no_value_or_every_value_meets_the_target(design):
     [
         ({"vary": "hybrid.los_db"}, "Did you mean loss_db"),
         ({"vary": "link.sector_deg"}, "--between"),
+        ({"vary": "link.antennas", "between": [64, 512]}, "trade --sweep"),
         ({"vary": "front_end.lna_noise_figure_db"}, "would seem to help"),
         ({"vary": "hybrid.loss_db", "served": 40}, "Write 0.4"),
     ],
@@ -76,3 +77,34 @@ def test_it_says_when_no_value_or_every_value_meets_the_target(design):
 def test_bad_input_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         budget(**options)
+
+
+def test_a_miss_within_the_statistical_error_is_called_so(design):
+    options = {"vary": "hybrid.loss_db", "between": [0, 0.01], "sizes": 4, "trials": 10}
+    best = served(design, "hybrid.loss_db", 0, sizes=4, trials=10)[0]
+    for target, is_close in ((best["served"] + 0.02, True), (best["served_ci"][1] + 0.05, False)):
+        result = budget(design, served=target, snr_db=22, workers=1, **options)
+        assert (result.rows[0]["status"], result.rows[0]["within_error"]) == ("none", is_close)
+        assert ("within the statistical error" in result.summary) == is_close
+
+
+def test_a_key_that_is_limited_on_both_sides(design):
+    """The first samples, at ±2.9 dB and beyond, all miss the target."""
+    key, options = "hybrid.amplitude_imbalance_db", {"sizes": 4, "trials": 10}
+    result = budget(
+        design, vary=key, between=[-20, 20], served=0.2, snr_db=22, workers=1, **options
+    )
+    low, high = sorted(result.rows[0][name] for name in ("limit", "other_limit"))
+    assert -20 < low < 0 < high < 20
+    for end in (low, high):
+        assert served(design, key, end, **options)[0]["served"] == pytest.approx(0.2, abs=0.02)
+    assert f"from {low:.3g} to {high:.3g} dB for size 4" in result.summary
+
+
+def test_it_says_what_the_values_mean(design, network, quadrature):
+    options = {"snr_db": 22, "served": 0.2, "sizes": 4, "trials": 20, "workers": 1}
+    measured = design.with_values({"hybrid": {"file": network(quadrature(0.3))}})
+    result = budget(measured, vary="hybrid.loss_db", **options)
+    assert "on top of what hybrid.file already holds" in result.summary
+    assert f"error leaves {result.rows[0]['limit_ci'][0]:.3g} dB for size 4" in result.summary
+    assert "no effect" in budget(design, vary="coupler.loss_db", **options).warnings[0]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from butlerkit import build, inspect
+from butlerkit import InputError, build, inspect
 
 
 def test_the_band_in_which_the_spec_holds():
@@ -12,7 +12,7 @@ def test_the_band_in_which_the_spec_holds():
     assert 60e9 in result.network.f
     assert "less than the band" in build(design | {"band_ghz": [56, 61]}, size=4).summary
     assert (
-        "or beyond"
+        "goes no lower or higher"
         in build(design | {"spec": {"peak_phase_error_deg": {"max": 9}}}, size=4).summary
     )
     assert "fails the spec" in build(design | {"hybrid": {"phase_error_deg": 9}}, size=4).summary
@@ -57,3 +57,28 @@ def test_an_empty_design_file_does_not_pass_silently_for_hardware(tmp_path):
     (tmp_path / "d.toml").touch()
     assert "design is empty" in build(tmp_path / "d.toml", size=2, points=2).warnings[0]
     assert build("ideal", size=2, points=2).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "warning"),
+    [
+        ("stackup.permittivity.nominal", 3.2, "vary stackup.permittivity.tolerance"),
+        ("center_ghz", 30, "designed anew"),
+        ("hybrid.loss_db.sigma", 1, "raises the mean loss"),
+    ],
+)
+def test_a_sweep_that_does_more_than_it_seems_to_says_so(key, value, warning):
+    result = build("microstrip-28ghz", size=2, points=2, sweep={key: [value]})
+    assert warning in " ".join(result.warnings)
+
+
+def test_swept_networks_need_their_own_names(network, quadrature):
+    with pytest.raises(InputError, match="its own name"):
+        build({}, sweep={"hybrid.file": [network(quadrature(0)), network(quadrature(1))]})
+
+
+def test_the_summary_tells_what_the_antennas_cost(network):
+    design = {"antennas": {"file": network(0.5 * np.eye(2))}, "spec": {"isolation_db": {"min": 20}}}
+    result = build(design, points=2)
+    assert f"With its antennas it loses {-10 * np.log10(0.75):.2f} dB" in result.summary
+    assert "without [antennas]" in result.warnings[0]

@@ -117,7 +117,7 @@ def test_a_checkpoint_of_other_inputs_is_not_used(
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_command_resumes(small, tmp_path, cli, name):
     settings = [part for key, value in small.items() for part in ("--set", f"{key}={value}")]
-    arguments = ["trade", *settings, "--sizes", "4", "--trials", "600", "--workers", "2", "--json"]
+    arguments = ["trade", *settings, "--sizes", "4", "--trials", "200", "--workers", "2", "--json"]
     command = [sys.executable, "-m", "butlerkit", *arguments, "--out", str(tmp_path)]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True

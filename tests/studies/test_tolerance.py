@@ -178,3 +178,26 @@ def test_a_sweep_gives_a_yield_for_each_value():
     key = "phase_shifter.phase_error_deg.sigma"
     result = run(SHIFTERS, size=8, trials=300, sweep={key: [1, 4, 40]})
     assert [row["yield"] for row in result.sweep] == [1, result["yield"], 0]
+
+
+def test_a_few_measured_matrices_give_a_wide_interval(network):
+    s = build("ideal", size=4, points=2).network.s[0]
+    units = [network(s * gain, f"unit {gain}") for gain in (0.99, 0.98, 0.8)]
+    result = run({"matrix.file": units, "spec.excess_loss_db.max": 1})
+    assert result["yield"] == pytest.approx(2 / 3, abs=0.04)
+    exact = stats.binomtest(2, 3).proportion_ci()
+    assert result.yield_ci == pytest.approx([exact.low, exact.high], abs=0.03)
+    assert "only the 3 units" in result.warnings[-1]
+
+
+def test_it_warns_when_the_spec_misses_failed_parts():
+    values = {"phase_shifter.failure_rate": 0.1, "spec.rms_phase_error_deg.max": 5}
+    missed = run(values, size=4, trials=200)
+    failed = missed.tables["trials"].filter(like=".failed[").any(axis=1).sum()
+    assert missed.warnings[0].startswith(f"{failed} matrices with a failed part pass")
+    assert run(values | {"spec.insertion_loss_db.max": 8}, size=4, trials=200).warnings == []
+
+
+@pytest.mark.parametrize(("export", "trials"), [(0, [0]), (np.array([1, 2]), [1, 2]), ([], [])])
+def test_trials_to_export_come_in_any_form(export, trials):
+    assert run(SHIFTERS, size=4, trials=3, export=export).options["export"] == trials

@@ -242,3 +242,8 @@ def test_bad_input_is_refused(values, options, message):
 def test_more_trials_than_drops_are_refused(small, tmp_path):
     with pytest.raises(InputError, match="has 12 drops, but trials is 20"):
         run(small | {"link.channel": channel_file(tmp_path / "c.npz")})
+
+
+def test_it_warns_of_too_few_users_for_gain_control(small):
+    assert "few pilot slots" in run(small, trials=10).warnings[0]
+    assert "pilot" not in " ".join(run(small | {"link.users": 8}, trials=10).warnings)
