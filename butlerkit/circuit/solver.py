@@ -29,7 +29,8 @@ def cascade(*parts: Complex) -> Complex:
     four, two = (flat, unused) if ports == 4 else (unused, flat)
     tracks = tuple(range(ports // 2))
     steps = _steps(len(tracks), [tracks] * len(others), True)
-    return _run(steps, tracks, four, two, first.reshape(-1, 1, ports, ports)).reshape(first.shape)
+    start = first.copy().reshape(-1, 1, ports, ports)
+    return _run(steps, tracks, four, two, start).reshape(first.shape)
 
 
 @lru_cache(maxsize=32)

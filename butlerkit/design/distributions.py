@@ -75,7 +75,8 @@ class Distribution(Section):
         high = min(self._cutoffs()[1], self._physical[1], self.nominal + reach)
         if not self.is_normal:
             return low + (high - low) * probability
-        first, last = ndtr((np.array([low, high]) - self.nominal) / self.spread)
+        with np.errstate(over="ignore"):  # a cut-off infinitely many sigmas away is fine
+            first, last = ndtr((np.array([low, high]) - self.nominal) / self.spread)
         inside = np.clip(first + (last - first) * probability, 1e-16, 1 - 1e-16)
         values: Real = np.clip(self.nominal + self.spread * ndtri(inside), low, high)
         return values
