@@ -11,9 +11,9 @@ import time
 
 import numpy as np
 from scipy.linalg import block_diag
-from threadpoolctl import threadpool_limits
 
 from butlerkit import link
+from butlerkit.studies.workers import one_blas_thread
 
 ANTENNAS, USERS, SIZE = 256, 32, 8
 SNR_DB = (0, 5, 10, 15, 20, 25, 30)
@@ -127,7 +127,7 @@ def measure(rounds: int = 10) -> dict:
         "draw_frame": lambda: link.draw_frame(drop, scenario, rng),
         "make_slicer": lambda: link.make_slicer(hardware, 0.5),
     }
-    with threadpool_limits(1):
+    with one_blas_thread:
         fast, (served, ber) = jobs["fast"](), jobs["literal"]()
         times = _fastest_ms(jobs, rounds)
     for name in ("fast", "literal", "tuned_dense"):

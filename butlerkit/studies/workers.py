@@ -88,6 +88,22 @@ def run_job(function: Callable[[Any], Arrays], job: Any, version: str) -> Arrays
 
 
 @cache
+def _touch_blas_buffers() -> None:
+    """Two thin products make OpenBLAS map more of its work space than small matrices ever use.
+
+    Its kernels prefetch past their data, and in a virtual machine each prefetch of an unmapped page
+    is slow: on one, the detector's products took 2.8 times as long without this.
+    """
+    import numpy as np
+    from scipy.linalg.blas import zgemm
+
+    square = np.ones((600, 600), complex)
+    for first, second in ((square, square[:, :8]), (square[:8], square)):
+        np.matmul(first, second)
+        zgemm(1, first, second)
+
+
+@cache
 def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
     from threadpoolctl import ThreadpoolController
@@ -109,6 +125,7 @@ class _OneBlasThread:
         with self._lock:
             if not self._running:
                 self._limit = _thread_pools().limit(limits=1)
+                _touch_blas_buffers()
             self._running += 1
 
     def __exit__(self, *_: object) -> None:
