@@ -116,10 +116,9 @@ class BudgetResult(Result):
             line_with_interval(
                 ax, values, curve, "served", color=color(index), label=str(row["size"])
             )
-            if row["limit_ci"]:
-                ax.plot(
-                    row["limit"], self["target"], "D", color=color(index), mec="black", zorder=4
-                )
+            for value in (row["limit_ci"] and row["limit"], row["other_limit"]):
+                if value is not None:
+                    ax.plot(value, self["target"], "D", color=color(index), mec="black", zorder=4)
         # Leave out the far end of the range, where nobody is served.
         alive = [point["value"] for point in self["curves"] if point["served"] > 0.01]
         if self["best_value"] == 0 and 0 < 1.5 * max(alive, default=0) < self["worst_value"]:
