@@ -79,9 +79,9 @@ def percent_span(ends: Sequence[float], digits: int = 0) -> str:
 def label(key: str) -> str:
     """`rms_phase_error_deg` as "RMS phase error (°)"."""
     *words, last = key.split("_")
-    words, unit = (words, f" ({_UNITS[last]})") if last in _UNITS else ([*words, last], "")
+    words, suffix = (words, f" ({_UNITS[last]})") if last in _UNITS else ([*words, last], "")
     text = " ".join(word.upper() if word in ("rms", "snr", "ber") else word for word in words)
-    return text[:1].upper() + text[1:] + unit
+    return text[:1].upper() + text[1:] + suffix
 
 
 def unit(key: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from butlerkit._errors import InputError
 from butlerkit.design import Design, value_at
 from butlerkit.studies import options
+from butlerkit.studies.search import rounded
 
 _WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols")
 # From the best value to the worst.
@@ -49,7 +50,7 @@ class Range:
         from_zero = self.best == 0 and not self.whole
         steps = np.array([0, *0.5 ** np.arange(6, -1, -1)]) if from_zero else np.linspace(0, 1, 8)
         values = self.best + steps * (self.worst - self.best)
-        return list(dict.fromkeys(round(v) if self.whole else float(f"{v:.6g}") for v in values))
+        return list(dict.fromkeys(rounded(v, whole=self.whole) for v in values))
 
 
 def search_range(design: Design, key: str, given: Sequence[float] | None) -> Range:

@@ -7,6 +7,11 @@ from itertools import pairwise
 Curve = list[tuple[float, float]]
 
 
+def rounded(value: float, *, whole: bool) -> float:
+    """A value to sample, short enough to print and to recognise when it comes again."""
+    return round(value) if whole else float(f"{value:.6g}")
+
+
 @dataclass(frozen=True)
 class Crossing:
     """Two neighbouring samples: the height is at least 0 at `inside`, and below at `outside`."""
@@ -27,7 +32,7 @@ class Crossing:
         if self.inside[1] - self.outside[1] < resolution:
             return None
         # Keeping off the ends shrinks the bracket from both sides on a bent curve.
-        return float(f"{self._at(min(max(self._fraction, 0.25), 0.75)):.6g}")
+        return rounded(self._at(min(max(self._fraction, 0.25), 0.75)), whole=False)
 
     @property
     def _fraction(self) -> float:
@@ -55,4 +60,4 @@ def around_peak(curve: Curve, resolution: float, *, whole: bool) -> list[float]:
     if top - min(heights[peak - 1 : peak + 2]) < resolution:
         return []
     middles = ((curve[peak][0] + curve[peak + side][0]) / 2 for side in (-1, 1))
-    return [round(middle) if whole else float(f"{middle:.6g}") for middle in middles]
+    return [rounded(middle, whole=whole) for middle in middles]
