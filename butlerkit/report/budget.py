@@ -30,7 +30,7 @@ class BudgetResult(Result):
             status: [row for row in self["rows"] if row["status"] == status]
             for status in ("limited", "all", "none")
         }
-        searched = f"from {self['best_value']:g} to {self._amount(self['worst_value'])}"
+        searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
         text = f"The target is {percent(self['target'])} of the users at {self['snr_db']:g} dB SNR."
         if limits := [f"{self._allowed(row)} for size {row['size']}" for row in sizes["limited"]]:
             text += f" To meet it, {self['key']} must be {', '.join(limits)}."
@@ -41,10 +41,9 @@ class BudgetResult(Result):
                 text += f"size {', '.join(names)}."
         if close := [str(row["size"]) for row in self["rows"] if row["within_error"]]:
             text += f" For size {', '.join(close)}, that is within the statistical error."
-        section, _, name = self["key"].partition(".")
-        if name.partition(".")[0] in Coupler.model_fields and "file" in self["design"].get(
-            section, ()
-        ):
+        section, *names = self["key"].split(".")
+        is_error = bool(names) and names[0] in Coupler.model_fields
+        if is_error and "file" in self["design"].get(section, ()):
             text += f" These values come on top of what {section}.file already holds."
         return text
 

@@ -86,7 +86,10 @@ def run(
     headline, summary = _headline(made), _yield(made, lot)
     inputs.warn(*_caveats(made, lot))
     if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
-        inputs.warn(f"After {len(made.table)} trials the interval is still wider than asked.")
+        inputs.warn(
+            f"After {len(made.table)} trials the interval is still wider than asked. Allow more "
+            "trials, or with matrix.file, list more units."
+        )
     results = {
         "size": matrix.size,
         "band_ghz": design.band_ghz,

@@ -91,8 +91,8 @@ def run_job(function: Callable[[Any], Arrays], job: Any, version: str) -> Arrays
 def _touch_blas_buffers() -> None:
     """Two thin products make OpenBLAS map more of its work space than small matrices ever use.
 
-    Its kernels prefetch past their data, and in a virtual machine each prefetch of an unmapped page
-    is slow: on one, the detector's products took 2.8 times as long without this.
+    On one virtual machine this takes a sixth off a trade study. The likely cause is that OpenBLAS
+    prefetches past its data, and that prefetching an unmapped page is slow there.
     """
     import numpy as np
     from scipy.linalg.blas import zgemm

@@ -83,6 +83,8 @@ def test_it_runs_until_the_interval_is_narrow():
     assert result.figures == run(SHIFTERS, size=8, trials=result.trials).figures
     with pytest.raises(InputError, match="without \\[spec\\]"):
         run({}, precision=0.03)
+    capped = run(SHIFTERS, size=8, trials=100, precision=0.03)
+    assert any("wider than asked. Allow more trials" in text for text in capped.warnings)
 
 
 def test_any_trial_can_be_made_again():
