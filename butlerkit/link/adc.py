@@ -64,15 +64,17 @@ def digitise(
     level: Real,
     quantiser: Quantiser,
     dtype: type = np.complex128,
+    scale: float = 1.0,
 ) -> Complex:
-    """r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise, [beams, slots].
+    """scale·r, with r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise, [beams, slots].
 
     Thresholds are always compared in double precision, so `dtype` never changes a code.
     """
     samples: Complex = np.empty((len(signal), len(slots)), dtype)
     parts = signal.view(float), noise.view(float)
     out = samples.view(samples.real.dtype)
-    _quantise(*parts, noise_rms, 2 * slots.start, level * quantiser.step, quantiser.levels, out)
+    steps = level * quantiser.step
+    _quantise(*parts, noise_rms, 2 * slots.start, steps, quantiser.levels, scale, out)
     return samples
 
 
@@ -90,17 +92,24 @@ def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> 
 
 @fast_kernel
 def _quantise(
-    signal: Real, noise: Real, noise_rms: float, start: int, steps: Real, levels: float, out: Real
+    signal: Real,
+    noise: Real,
+    noise_rms: float,
+    start: int,
+    steps: Real,
+    levels: float,
+    scale: float,
+    out: Real,
 ) -> None:
     top = levels / 2
     for beam in range(len(signal)):
         clean, added, row = signal[beam, start:], noise[beam, start:], out[beam]
         if math.isinf(levels):
             for index in range(len(row)):
-                row[index] = clean[index] + noise_rms * added[index]
+                row[index] = (clean[index] + noise_rms * added[index]) * scale
             continue
         step = steps[beam]
         per_step = 1 / step if step > 0 else 0.0
         for index in range(len(row)):
             code = np.floor((clean[index] + noise_rms * added[index]) * per_step)
-            row[index] = (min(max(code, -top), top - 1) + 0.5) * step
+            row[index] = (min(max(code, -top), top - 1) + 0.5) * (step * scale)

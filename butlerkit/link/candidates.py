@@ -129,11 +129,11 @@ def _whiten(seen: Observation) -> tuple[Complex, Complex]:
 
 
 def _without(seen: Observation, beams: slice) -> Observation:
-    channel, jammer, data, weight = (
+    training, jammer, data, weight = (
         np.delete(part, beams, axis=0)
-        for part in (seen.channel, seen.jammer, seen.data, seen.weight)
+        for part in (seen.training, seen.jammer, seen.data, seen.weight)
     )
-    return Observation(channel, jammer, data, weight, seen.stiffness)
+    return Observation(training, seen.despread, jammer, data, weight, seen.stiffness)
 
 
 def _replace_block(slicer: Slicer, cluster: int, options: Slicer, index: int) -> Slicer:

@@ -1,8 +1,10 @@
 """The paper's linear detectors in low-rank form, in the precision of their arguments.
 
-Shapes: `channel` is [beams, users]. `jammer` is a factor F [beams, rank] of the jammer's
-covariance F·Fᴴ. `weight` [beams] is one over the RMS of noise plus distortion. Each detector
-returns the adjoint Wᴴ [beams, users] of its matrix, without the paper's leading 1/γ.
+The channel estimate is Ĥ = `training`·`despread`, [beams, users] times a unitary matrix. Since
+Ĥ·Ĥᴴ does not depend on the unitary factor, that product is never formed. `jammer` is a factor F
+[beams, rank] of the jammer's covariance F·Fᴴ. `weight` [beams] is one over the RMS of noise plus
+distortion. Each detector returns the adjoint Wᴴ [beams, users] of its matrix, without the paper's
+leading 1/γ.
 """
 
 import numpy as np
@@ -12,40 +14,31 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
 
 
-def estimate_channel(received: Complex, pilots: Complex) -> Complex:
-    """Least squares from orthogonal pilots: Ĥ = R_P·S_Pᴴ / users."""
-    inverse = np.conjugate(pilots.T, dtype=received.dtype, order="C")
-    inverse *= 1 / len(pilots)
-    channel: Complex = received @ inverse
-    return channel
-
-
-def estimate_jammer(received: Complex) -> Complex:
-    """The factor F of the covariance estimate R_J·R_Jᴴ / slots."""
-    factor: Complex = received * received.shape[1] ** -0.5
-    return factor
-
-
-def soft_null(channel: Complex, jammer: Complex, weight: Real, *, stiff: bool) -> Complex:
+def soft_null(
+    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, stiff: bool
+) -> Complex:
     """SNIPS and IAN: W = Ĥᴴ·(Ĥ·Ĥᴴ + F·Fᴴ + weight⁻²)⁻¹.
 
-    With A = weight·[F, Ĥ], Wᴴ is the last columns of weight·A·(I + Aᴴ·A)⁻¹, whose inverse does
+    With A = weight·[F, training], Wᴴ = weight·A·(I + Aᴴ·A)⁻¹·[0; despread], whose inverse does
     not grow with the array. `stiff` asks for the slower route that never forms Aᴴ·A.
     """
     if jammer.shape[1] > len(jammer):
         # With more silent slots than beams, a square factor gives the same covariance.
         jammer = np.conjugate(np.linalg.qr(jammer.conj().T, mode="r")).T
-    whitened = _scale_rows(np.concatenate([jammer, channel], axis=1), weight)
+    whitened = _scale_rows(np.concatenate([jammer, training], axis=1), weight)
     solve = _solve_by_qr if stiff else _solve_by_cholesky
-    return _scale_rows(solve(whitened, channel.shape[1]), weight)
+    return _scale_rows(solve(whitened, despread), weight)
 
 
-def hard_null(channel: Complex, jammer: Complex, weight: Real, *, stiff: bool) -> Complex:
+def hard_null(
+    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, stiff: bool
+) -> Complex:
     """CHOPS and POS: W = H̃ᴴ·(H̃·H̃ᴴ + weight⁻²)⁻¹·P with H̃ = P·Ĥ.
 
     P is applied to the matrix, which is smaller than the data that the paper applies it to.
     """
-    return project(soft_null(project(channel, jammer), jammer[:, :0], weight, stiff=stiff), jammer)
+    adjoint = soft_null(project(training, jammer), despread, jammer[:, :0], weight, stiff=stiff)
+    return project(adjoint, jammer)
 
 
 def project(block: Complex, jammer: Complex) -> Complex:
@@ -66,9 +59,9 @@ def _scale_rows(matrix: Complex, scale: Real) -> Complex:
     return matrix
 
 
-def _solve_by_cholesky(whitened: Complex, users: int) -> Complex:
-    """The last `users` columns of A·(I + Aᴴ·A)⁻¹."""
-    dtype, rank = whitened.dtype, whitened.shape[1]
+def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
+    """A·(I + Aᴴ·A)⁻¹·[0; despread]."""
+    dtype, rank, users = whitened.dtype, whitened.shape[1], len(despread)
     potrf, trsm = get_lapack_funcs("potrf", dtype=dtype), get_blas_funcs("trsm", dtype=dtype)
     gram = get_blas_funcs("herk", dtype=dtype)(1.0, whitened.T).T  # only its lower triangle
     gram.reshape(-1)[:: rank + 1] += 1
@@ -77,16 +70,16 @@ def _solve_by_cholesky(whitened: Complex, users: int) -> Complex:
     upper, failed = potrf(gram.T, overwrite_a=True, clean=False)
     if failed:
         raise np.linalg.LinAlgError("The detector's Gram matrix is not positive definite.")
-    rows = np.eye(users, rank, rank - users, dtype, order="F")
-    rows[:, -users:] = trsm(1.0, upper[-users:, -users:], rows[:, -users:], side=1)
+    rows = np.zeros((users, rank), dtype, order="F")
+    rows[:, -users:] = trsm(1.0, upper[-users:, -users:], despread.T, side=1)
     rows = trsm(1.0, upper, rows, side=1, trans_a=2, overwrite_b=True)
     solved: Complex = whitened @ rows.T
     return solved
 
 
-def _solve_by_qr(whitened: Complex, users: int) -> Complex:
+def _solve_by_qr(whitened: Complex, despread: Complex) -> Complex:
     """The same from [A; I] = [Q₁; Q₂]·R, where Q₂ = R⁻¹ and so A·(I + Aᴴ·A)⁻¹ = Q₁·Q₂ᴴ."""
     beams, rank = whitened.shape
     orthonormal = np.linalg.qr(np.vstack([whitened, np.eye(rank)]))[0]
-    solved: Complex = orthonormal[:beams] @ orthonormal[-users:].conj().T
+    solved: Complex = orthonormal[:beams] @ (orthonormal[-len(despread) :].conj().T @ despread)
     return solved

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit._jit import kernel
 from butlerkit.link.adc import MAX_BITS, Quantiser, digitise, input_level, optimal_quantiser
-from butlerkit.link.detectors import estimate_channel, estimate_jammer, hard_null, soft_null
+from butlerkit.link.detectors import hard_null, soft_null
 
 DETECTORS = ("snips", "chops", "pos", "ian", "unmitigated")
 
@@ -53,7 +56,7 @@ class SlicedFrame:
     noise: Complex  # [beams, slots], at N0 = 1
     noise_gain: Real  # [beams], diag(C) / N0
     jammer: Complex  # [beams, 1], the true channel at the jammer's power, for the genie
-    pilots: Complex  # [users, users]
+    despread: Complex  # [users, users], the unitary S_Pᴴ / √users
     jammer_slots: int
 
 
@@ -61,11 +64,17 @@ class SlicedFrame:
 class Observation:
     """What a detector works from. Each row depends on its own beam alone."""
 
-    channel: Complex  # [beams, users], the estimate Ĥ
+    training: Complex  # [beams, users], the received pilots R_P / √users
+    despread: Complex  # as in SlicedFrame
     jammer: Complex  # [beams, rank], a factor of the jammer's covariance
     data: Complex  # [beams, data symbols]
     weight: Real  # [beams]
     stiffness: float  # about the Gram matrix's trace, which bounds its condition number
+
+    @cached_property
+    def channel(self) -> Complex:
+        """The least-squares estimate Ĥ = R_P·S_Pᴴ / users."""
+        return self.training @ self.despread
 
 
 def detect(
@@ -74,9 +83,11 @@ def detect(
     """The symbol estimates s* = W·r, [users, data symbols]."""
     seen = observe(sliced, noise_power, receiver, allow_single=allow_single)
     detector = hard_null if receiver.projects else soft_null
-    adjoint = detector(seen.channel, seen.jammer, seen.weight, stiff=seen.stiffness > GRAM_LIMIT)
-    estimates: Complex = np.conjugate(adjoint, out=adjoint).T @ seen.data
-    estimates *= 1 / receiver.quantiser.gain
+    stiff = seen.stiffness > GRAM_LIMIT
+    adjoint = detector(seen.training, seen.despread, seen.jammer, seen.weight, stiff=stiff)
+    # BLAS conjugates and scales as it multiplies, and it reads transposes without a copy.
+    gemm = get_blas_funcs("gemm", dtype=adjoint.dtype)
+    estimates: Complex = gemm(1 / receiver.quantiser.gain, seen.data.T, adjoint.T, trans_b=2).T
     return estimates
 
 
@@ -87,7 +98,7 @@ def observe(
     quantiser = receiver.quantiser
     analog = sliced.signal, sliced.noise, math.sqrt(noise_power)
     silent = range(sliced.jammer_slots)
-    pilot = range(silent.stop, silent.stop + len(sliced.pilots))
+    pilot = range(silent.stop, silent.stop + len(sliced.despread))
     data = range(pilot.stop, sliced.signal.shape[1])
     listens = receiver.detector in ("snips", "chops")
     given = sliced.jammer[:, : 0 if receiver.detector == "unmitigated" else 1]
@@ -95,33 +106,38 @@ def observe(
     jammer_level = input_level(*analog, silent) if listens else np.linalg.norm(given, axis=1)
     # The gains set on the pilots stay in force for the data.
     level = input_level(*analog, pilot)
-    weight = beam_weight(noise_power * sliced.noise_gain, level, quantiser)
+    distortion = 2 * quantiser.distortion / quantiser.gain**2
+    weight = _beam_weight(noise_power * sliced.noise_gain, level, distortion)
     stiffness = _stiffness(level, jammer_level, weight, receiver.projects)
     # Hundreds of dB of loss would take the squares out of single precision's range.
     single = allow_single and stiffness < SINGLE_PRECISION_LIMIT and weight.max() < 1e9
     dtype = np.complex64 if single else np.complex128
 
     if listens:
-        jammer = estimate_jammer(digitise(*analog, silent, jammer_level, quantiser, dtype))
+        jammer = digitise(*analog, silent, jammer_level, quantiser, dtype, len(silent) ** -0.5)
     else:
         jammer = given.astype(dtype)
-    channel = estimate_channel(digitise(*analog, pilot, level, quantiser, dtype), sliced.pilots)
+    training = digitise(*analog, pilot, level, quantiser, dtype, len(pilot) ** -0.5)
     samples = digitise(*analog, data, level, quantiser, dtype)
-    return Observation(channel, jammer, samples, weight, stiffness)
+    return Observation(training, sliced.despread, jammer, samples, weight, stiffness)
 
 
-def beam_weight(noise_power: Real, level: Real, quantiser: Quantiser) -> Real:
+@kernel
+def _beam_weight(noise_power: Real, level: Real, distortion: float) -> Real:
     """(diag(C) + 2·D·γ⁻²·G⁻²)^(−1/2), and 0 for a beam that carries nothing at all."""
-    variance = noise_power + 2 * quantiser.distortion / quantiser.gain**2 * level**2
-    weight: Real = 1 / np.sqrt(np.where(variance > 0, variance, np.inf))
+    weight = np.zeros(len(level))
+    for beam in range(len(level)):
+        variance = noise_power[beam] + distortion * level[beam] ** 2
+        if variance > 0:
+            weight[beam] = 1 / math.sqrt(variance)
     return weight
 
 
+@kernel
 def _stiffness(level: Real, jammer_level: Real, weight: Real, projects: bool) -> float:
     """About the trace of the detector's Gram matrix, known before anything is converted."""
-    pilots, jammer = level * weight, jammer_level * weight
-    jammer_term = jammer @ jammer
+    jammer_term = np.sum((jammer_level * weight) ** 2)
     if projects and jammer_term > 0:
         # A projection moves power from every beam into the jammer's, however quiet those are.
-        jammer_term *= (level @ level) / (jammer_level @ jammer_level)
-    return 2 * float(pilots @ pilots + jammer_term)
+        jammer_term *= np.sum(level**2) / np.sum(jammer_level**2)
+    return 2 * float(np.sum((level * weight) ** 2) + jammer_term)

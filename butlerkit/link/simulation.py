@@ -74,6 +74,6 @@ def slice_rows(frame: Frame, slicer: Slicer, antennas: slice) -> SlicedFrame:
         noise=noise.reshape(-1, slots),
         noise_gain=slicer.noise_gain,
         jammer=jammer.reshape(-1, 1),
-        pilots=frame.pilots,
+        despread=frame.pilots.conj().T * len(frame.pilots) ** -0.5,
         jammer_slots=frame.scenario.jammer_slots,
     )

@@ -52,7 +52,7 @@ def test_symbol_estimates(reference_data, detector, bits):
         noise=np.zeros_like(received),
         noise_gain=np.ones(32),
         jammer=np.zeros((32, 1), complex),
-        pilots=data["pilots"],
+        despread=data["pilots"].conj().T / len(data["pilots"]) ** 0.5,
         jammer_slots=data["y_jammer"].shape[1],
     )
     point, expected = (
