@@ -21,7 +21,11 @@ def run(arguments):
 
 
 def show(arguments):
-    seconds, megabytes = run(arguments)
+    """The best of three runs, or of fewer if they take long: short ones suffer most from noise."""
+    runs = [run(arguments)]
+    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < 30:
+        runs.append(run(arguments))
+    seconds, megabytes = min(runs)
     print(f"{arguments:96}{seconds:7.2f} s {megabytes:5.0f} MB", flush=True)
     return seconds
 
