@@ -1,0 +1,79 @@
+"""What a released butlerkit offered must still be there. Things may be added, and nothing else."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+import butlerkit
+
+HERE = Path(__file__).parent
+TODAY = runpy.run_path(str(HERE / "record.py"))
+RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+
+
+def losses(then, now, path="", tolerance=1e-6):
+    """Where `now` lacks, or differs from, what `then` holds."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        for key, value in then.items():
+            if key in now:
+                yield from losses(value, now[key], f"{path}/{key}", tolerance)
+            else:
+                yield f"{path}/{key} is gone"
+        for key in now.keys() - then.keys():
+            added = now[key] if isinstance(now[key], dict) else {}
+            is_argument = path.endswith("arguments") or "self" in then
+            if added.get("required") or (is_argument and added["default"] == "required"):
+                yield f"{path}/{key} is newly required"
+    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        for index, pair in enumerate(zip(then, now, strict=True)):
+            yield from losses(*pair, f"{path}/{index}", tolerance)
+    elif now != (pytest.approx(then, abs=tolerance) if isinstance(then, float) else then):
+        yield f"{path} was {then!r} and is {now!r}"
+
+
+@pytest.mark.parametrize("release", RECORDS)
+@pytest.mark.parametrize(
+    ("part", "describe"), [("names", "names"), ("flags", "flags"), ("design", "design_defaults")]
+)
+def test_the_interface_is_kept(release, part, describe):
+    assert list(losses(RECORDS[release][part], TODAY[describe]())) == []
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in RECORDS for name in RECORDS[release]["runs"]],
+)
+def test_keys_columns_files_and_seeded_numbers_are_kept(release, name):
+    then, now = RECORDS[release]["runs"][name], TODAY["run"](name)
+    assert list(losses(then["members"], now["members"])) == []
+    for key, kind in then["keys"].items():
+        # What was empty or null may have got content.
+        filled = kind is None and any(k.startswith((f"{key}.", f"{key}[")) for k in now["keys"])
+        assert filled or key in now["keys"], key
+        assert kind is None or now["keys"][key] == kind, key
+    assert next(iter(now["tables"])) == next(iter(then["tables"]))
+    for table, columns in then["tables"].items():
+        assert now["tables"][table][: len(columns)] == columns
+    assert now["plots"][0] == then["plots"][0]
+    assert set(then["plots"]) <= set(now["plots"])
+    assert set(then["files"]) <= set(now["files"])
+    # The detector's single precision rounds differently on other processors, which can turn a bit.
+    is_link = name.startswith(("trade", "budget", "paper"))
+    assert list(losses(then["numbers"], now["numbers"], tolerance=2e-4 if is_link else 1e-6)) == []
+
+
+def test_a_break_is_noticed(monkeypatch):
+    def trade(design, *, sizes=None, band):
+        """It lacks most arguments, and requires two."""
+
+    monkeypatch.setattr(butlerkit, "trade", trade)
+    monkeypatch.setattr(butlerkit, "__all__", [n for n in butlerkit.__all__ if n != "budget"])
+    found = list(losses(RECORDS["d9ce1e2"]["names"], TODAY["names"]()))
+    assert {
+        "/budget is gone",
+        "/trade/arguments/seed is gone",
+        "/trade/arguments/band is newly required",
+        "/trade/arguments/design/default was 'null' and is 'required'",
+    } <= set(found)
