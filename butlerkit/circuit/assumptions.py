@@ -8,6 +8,7 @@ from butlerkit.circuit.hardware import Hardware
 from butlerkit.circuit.netlist import Netlist
 from butlerkit.circuit.responses import SECTIONS
 from butlerkit.design import Distribution, nominal
+from butlerkit.design.fields import changed_keys
 from butlerkit.design.parts import Coupler
 
 _MODELS = {
@@ -27,7 +28,7 @@ _NAMES = {
 def assumptions(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
     roles = {role for netlist in netlists for role in netlist.roles}
     result = [
-        f"{name} are {_MODELS[hardware.responses.model(role)]}."
+        f"{name} are {_behaviour(hardware, role)}."
         for role, name in _NAMES.items()
         if role in roles
     ]
@@ -35,13 +36,21 @@ def assumptions(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
         result.append("The layout has no crossings: lines pass each other without loss or leakage.")
     if "line" in roles and hardware.responses.model("line") != "microstrip":
         result.append("The lines that even out the last crossovers' delay are lossless and exact.")
-    if "shifter" in roles and hardware.responses.model("shifter") == "file":
+    if any(hardware.reflects(role) for role in roles):
         result.append(
-            "Each phase shifter has the file's loss, match and dispersion, but its own phase."
+            "A datasheet gives no phase for a reflection or a leak, so each part has a fixed, "
+            "arbitrary one, which reflection_phase_deg turns."
         )
     if hardware.antennas is not None:
         result.append("The antenna elements are lossless and isotropic, and lie on a line.")
     return result
+
+
+def _behaviour(hardware: Hardware, role: str) -> str:
+    model = hardware.responses.model(role)
+    if role == "crossover" and model == "flat" and hardware.layout.crossover_delay_deg:
+        return "pure delays, whose phase grows with frequency"
+    return _MODELS[model]
 
 
 def warnings(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
@@ -52,13 +61,26 @@ def warnings(hardware: Hardware, netlists: list[Netlist]) -> list[str]:
     for role in roles:
         result += _number_warnings(hardware, role)
     inside = {
-        "[hybrid]": design.hybrid.model_fields_set,
+        "[hybrid]": changed_keys(design.hybrid),
         "[coupler]": design.coupler,
         "[crossover]": design.crossover,
         "phase_shifter.trim_deg": design.phase_shifter.trim_deg,
     }
     if hardware.measured and (unused := [name for name, given in inside.items() if given]):
         result.append(f"matrix.file stands for the whole matrix. Unused: {', '.join(unused)}.")
+    if "phase_shifter" in responses.files and {"shifter", "rotation"} & set(roles):
+        result.append(
+            f"phase_shifter.file has a phase of {-responses.shifter_file_lag_deg:.1f}° at the "
+            "centre, which was replaced: each phase shifter takes the file's loss, match and "
+            "dispersion, and the exact phase that its place needs. So a wrong phase in the file "
+            "does not show. To give one shifter an error, use phase_shifter.trim_deg."
+        )
+    if "crossover" in responses.files and "crossover" in roles:
+        result.append(
+            f"The matrix is designed around crossover.file's phase at the centre, "
+            f"{-responses.crossover_delay_deg:.1f}°. So a wrong phase in the file does not show. "
+            "If your board expects another, give the difference as crossover.phase_error_deg."
+        )
     if "coupler" in roles and "hybrid" in responses.files:
         result.append(
             "No file holds the unequal couplers of sizes that are not powers of two. They take the "
@@ -114,10 +136,10 @@ def _microstrip_impedances(hardware: Hardware, netlist: Netlist) -> list[float]:
         if hardware.responses.model(element.role) != "microstrip":
             continue
         if len(element.tracks) == 1:
-            impedances.append(lines.REFERENCE_OHM)
+            impedances.append(1.0)
         elif element.role == "hybrid" and hardware.layout.hybrid_kind == "180":
-            impedances.append(lines.RING_OHM)
+            impedances.append(lines.RING_IMPEDANCE)
         else:
             coupled = element.value if element.role == "coupler" else 0.5
             impedances += map(float, lines.branch_line_impedances(coupled))
-    return impedances
+    return [impedance * hardware.reference_ohm for impedance in impedances]

@@ -29,13 +29,13 @@ def wires(netlist: Netlist) -> list[tuple[Pin, Pin]]:
     return result + [(ends[track], ("port", port)) for port, track in antennas]
 
 
-def as_network(frequency_hz: Real, s: Complex, name: str) -> Any:
+def as_network(frequency_hz: Real, s: Complex, name: str, reference_ohm: float = 50.0) -> Any:
     import skrf
 
     frequency = skrf.Frequency.from_f(frequency_hz, unit="Hz")
     frequency.unit = "GHz"
     s = np.broadcast_to(s, (len(frequency_hz), *s.shape[-2:])).copy()
-    return skrf.Network(frequency=frequency, s=s, z0=lines.REFERENCE_OHM, name=name)
+    return skrf.Network(frequency=frequency, s=s, z0=reference_ohm, name=name)
 
 
 def part_matrices(netlist: Netlist, four_ports: Complex, two_ports: Complex) -> dict[str, Complex]:
@@ -46,17 +46,20 @@ def part_matrices(netlist: Netlist, four_ports: Complex, two_ports: Complex) -> 
 
 
 def connections(
-    wiring: list[tuple[Pin, Pin]], parts: dict[str, Complex], frequency_hz: Real
+    wiring: list[tuple[Pin, Pin]],
+    parts: dict[str, Complex],
+    frequency_hz: Real,
+    reference_ohm: float = 50.0,
 ) -> list[list[tuple[Any, int]]]:
     """The connection list of a `skrf.Circuit`."""
     from skrf.circuit import Circuit
 
-    networks = {name: as_network(frequency_hz, s, name) for name, s in parts.items()}
+    networks = {name: as_network(frequency_hz, s, name, reference_ohm) for name, s in parts.items()}
     frequency = next(iter(networks.values())).frequency
 
     def pin(name: str, port: int) -> tuple[Any, int]:
         if name == "port":
-            return Circuit.Port(frequency, f"port{port}", z0=lines.REFERENCE_OHM), 0
+            return Circuit.Port(frequency, f"port{port}", z0=reference_ohm), 0
         return networks[name], port - 1
 
     def first_mention(wire: tuple[Pin, Pin]) -> float:
@@ -105,7 +108,8 @@ def dimensions(hardware: Hardware, netlist: Netlist) -> list[dict[str, Any]]:
         if laminate is None or hardware.responses.model(role) != "microstrip":
             continue
         for place, value, longest in zip(places, *column_values(netlist, role), strict=True):
-            for arm, impedance, length_deg, ratio in _arms(hardware, role, value, longest):
+            for arm, relative, length_deg, ratio in _arms(hardware, role, value, longest):
+                impedance = relative * laminate.reference_ohm
                 width, wavelength = laminate.size(impedance)
                 gap = np.nan
                 if ratio > 1 + 1e-9:
@@ -126,21 +130,17 @@ def dimensions(hardware: Hardware, netlist: Netlist) -> list[dict[str, Any]]:
 def _arms(
     hardware: Hardware, role: str, value: Real, longest: Real
 ) -> Iterator[tuple[str, float, float, float]]:
-    """A part's lines: what each is, its impedance, its length in degrees, and its Z_even/Z."""
+    """A part's lines: what each is, Z/Z0, its length in degrees, and Z_even/Z0."""
     if role in ("shifter", "line"):
-        yield (
-            "line",
-            lines.REFERENCE_OHM,
-            float(hardware.responses.plain_length_deg(role, value)),
-            1,
-        )
+        yield "line", 1.0, float(hardware.responses.plain_length_deg(role, value)), 1
         if hardware.design.phase_shifter.kind == "schiffman":
             sections, ratio = lines.schiffman_sections(value, longest)
-            modes = f"{50 * ratio:.1f} even, {50 / ratio:.1f} odd"
-            yield f"{sections:.0f} x C-section ({modes})", lines.REFERENCE_OHM, 90.0, float(ratio)
+            ohm = hardware.reference_ohm
+            modes = f"{ohm * ratio:.1f} even, {ohm / ratio:.1f} odd"
+            yield f"{sections:.0f} x C-section ({modes})", 1.0, 90.0, float(ratio)
     elif role == "hybrid" and hardware.layout.hybrid_kind == "180":
-        yield "3 x short arc", float(lines.RING_OHM), 90.0, 1
-        yield "1 x long arc", float(lines.RING_OHM), 270.0, 1
+        yield "3 x short arc", lines.RING_IMPEDANCE, 90.0, 1
+        yield "1 x long arc", lines.RING_IMPEDANCE, 270.0, 1
     else:
         series, shunt = lines.branch_line_impedances(value if role == "coupler" else 0.5)
         count = 4 if role == "crossover" else 2

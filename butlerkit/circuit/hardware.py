@@ -9,7 +9,7 @@ from butlerkit._errors import InputError
 from butlerkit.circuit import imperfections, solver
 from butlerkit.circuit.microstrip import VARYING
 from butlerkit.circuit.netlist import Netlist, around_measurement
-from butlerkit.circuit.responses import SECTIONS, Responses, scattered_deg
+from butlerkit.circuit.responses import SECTIONS, Responses, scatter_index, scattered_deg
 from butlerkit.circuit.sampling import Sample, Varied
 from butlerkit.circuit.stock import IN_USE, Stock
 from butlerkit.circuit.topology import Layout, generate
@@ -44,6 +44,9 @@ class Hardware:
 
     def __init__(self, design: Design, stock: Stock, frequency_hz: Real) -> None:
         self.design, self.frequency_hz = design, frequency_hz
+        self.reference_ohm = stock.reference_ohm
+        # Version 0.1 scattered reflections by a part's place. Its saved trials are remade so.
+        self.phases_by_place = False
         self.responses = Responses(design, stock, frequency_hz)
         self.measured = _by_size(stock.units.get("matrix", ()), frequency_hz)
         elements = stock.units.get("antennas")
@@ -97,6 +100,16 @@ class Hardware:
                 name: (f"coupler.{name}", getattr(own, name)) for name in own.model_fields_set
             }
         return settings
+
+    def reflects(self, role: str) -> bool:
+        """Whether the role has reflections or leaks whose phases come from no model or file."""
+        settings = self.settings(role)
+        levels = [
+            settings[name][1] for name in ("return_loss_db", "isolation_db") if name in settings
+        ]
+        return any(level != np.inf for level in levels) or (
+            role == "coupler" and "hybrid" in self.responses.files
+        )
 
     def varied(self, netlist: Netlist) -> list[Varied]:
         """What differs from one manufactured matrix to the next."""
@@ -175,7 +188,9 @@ class Hardware:
             if name in _ERRORS and not isinstance(value, str)
         }
         errors.setdefault("return_loss_db", np.full((1, 1, 1), np.inf))
-        scatter = scattered_deg(netlist.roles[role])
+        places = netlist.roles[role]
+        by_name = np.array([scatter_index(netlist.names[place]) for place in places])
+        scatter = scattered_deg(places if self.phases_by_place else by_name)
         errors["reflection_phase_deg"] = errors.get("reflection_phase_deg", 0) + scatter
         if "failure_rate" in drawn:
             _fail(errors, drawn["failure_rate"] > 0, is_open=settings["failure_mode"] == "open")

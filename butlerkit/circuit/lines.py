@@ -1,7 +1,8 @@
 """Parts made of transmission lines that meet in ideal junctions.
 
 A medium turns a designed line (impedance, electrical length at the centre frequency) into the line
-that results: its impedance relative to 50 ohm and its propagation γ·l. All arguments broadcast.
+that results: its impedance and its propagation γ·l. Impedances are relative to the system's. All
+arguments broadcast.
 """
 
 from collections.abc import Callable
@@ -11,8 +12,7 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit.circuit.solver import cascade
 
-REFERENCE_OHM = 50.0
-RING_OHM = REFERENCE_OHM * np.sqrt(2)
+RING_IMPEDANCE = 2**0.5
 BRANCH_LINE_DELAY_DEG = 90.0
 CROSSOVER_DELAY_DEG = 270.0
 
@@ -23,17 +23,15 @@ Medium = Callable[[Real | float, Real | float], Line]
 def lossless_medium(frequency_ratio: Real) -> Medium:
     """Ideal TEM lines at f/f0."""
 
-    def line(impedance_ohm: Real | float, length_deg: Real | float) -> Line:
-        return np.asarray(impedance_ohm) / REFERENCE_OHM, 1j * np.radians(
-            length_deg
-        ) * frequency_ratio
+    def line(impedance: Real | float, length_deg: Real | float) -> Line:
+        return np.asarray(impedance), 1j * np.radians(length_deg) * frequency_ratio
 
     return line
 
 
 def branch_line_impedances(coupled: Real | float) -> tuple[Real, Real]:
-    """The series and shunt arms, in ohm, that couple this share of the power."""
-    series = REFERENCE_OHM * np.sqrt(1 - np.asarray(coupled))
+    """The series and shunt arms that couple this share of the power."""
+    series = np.sqrt(1 - np.asarray(coupled))
     return series, series / np.sqrt(coupled)
 
 
@@ -53,8 +51,8 @@ def rat_race(medium: Medium) -> Complex:
     sum   ──┬── λ/4 ──┬── out 1
     out 2 ──┴─ 3λ/4 ──┴── difference
     """
-    quarter = medium(RING_OHM, 90.0)
-    return _reordered(_ring(quarter, quarter, medium(RING_OHM, 270.0)), [0, 3, 2, 1])
+    quarter = medium(RING_IMPEDANCE, 90.0)
+    return _reordered(_ring(quarter, quarter, medium(RING_IMPEDANCE, 270.0)), [0, 3, 2, 1])
 
 
 def two_hybrid_crossover(medium: Medium) -> Complex:
@@ -65,11 +63,11 @@ def two_hybrid_crossover(medium: Medium) -> Complex:
 
 def delay_line(medium: Medium, *, length_deg: Real) -> Complex:
     """in ────── out"""
-    return _line(medium(REFERENCE_OHM, length_deg))
+    return _line(medium(1.0, length_deg))
 
 
 def schiffman_sections(lag_deg: Real, longest_lag_deg: Real) -> tuple[Real, Real]:
-    """How many C-sections a line gets, and their even-mode impedance over 50 ohm.
+    """How many C-sections a line gets, and their even-mode impedance.
 
     A quarter-wave C-section always delays by 180°, but its phase slope grows with its coupling.
     The short lines of a column get the slope that they lack against the longest. Each section makes
@@ -85,7 +83,7 @@ def schiffman(medium: Medium, *, length_deg: Real, sections: Real, even_ratio: R
     in ──────┐ ┌── out
              └─┘
     """
-    impedance, propagation = medium(REFERENCE_OHM, 90.0)
+    impedance, propagation = medium(1.0, 90.0)
     sinh, cosh = np.sinh(propagation), np.cosh(propagation)
     even = (impedance * even_ratio * cosh - sinh) / (impedance * even_ratio * cosh + sinh)
     odd = (impedance * sinh - even_ratio * cosh) / (impedance * sinh + even_ratio * cosh)
@@ -123,7 +121,7 @@ def _ring(shunt: Line, top: Line, bottom: Line) -> Complex:
     z, propagation = shunt
     sinh, cosh = np.sinh(propagation), np.cosh(propagation)
     scale = 2 * z / ((4 * z**2 + 1) * sinh + 4 * z * cosh)
-    # The voltages at a shunt arm's two nodes, each of which also meets two 50 ohm ports.
+    # The voltages at a shunt arm's two nodes, each of which also meets two matched ports.
     voltages = symmetric_two_port(scale * (2 * z * sinh + cosh), scale)
     arm = np.tile(voltages, (2, 2)) - np.eye(4)
     upper, lower = np.broadcast_arrays(_line(top), _line(bottom))

@@ -14,7 +14,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit.circuit.lines import REFERENCE_OHM, Line, Medium
+from butlerkit.circuit.lines import Line, Medium
 from butlerkit.design import nominal
 from butlerkit.design.parts import RESISTIVITY, Stackup
 
@@ -29,6 +29,7 @@ class Laminate:
 
     stackup: Stackup
     center_hz: float
+    reference_ohm: float = 50.0
 
     @property
     def height_m(self) -> float:
@@ -41,8 +42,8 @@ class Laminate:
     def medium(self, frequency_hz: Real, drawn: Mapping[str, Real]) -> Medium:
         """The lines as made, on a board with these drawn values."""
 
-        def line(impedance_ohm: Real | float, length_deg: Real | float) -> Line:
-            width, wavelength = np.vectorize(self.size)(impedance_ohm)
+        def line(designed: Real | float, length_deg: Real | float) -> Line:
+            width, wavelength = np.vectorize(self.size)(designed * self.reference_ohm)
             etched = width - drawn.get("etch_um", nominal(self.stackup.etch_um)) * 1e-6
             if np.any(etched <= 0):
                 raise InputError(
@@ -50,7 +51,7 @@ class Laminate:
                     "Use a thicker substrate, or a tighter etch."
                 )
             impedance, gamma = self.analyse(etched, frequency_hz, drawn)
-            return impedance / REFERENCE_OHM, gamma * wavelength * length_deg / 360
+            return impedance / self.reference_ohm, gamma * wavelength * length_deg / 360
 
         return line
 
@@ -95,14 +96,14 @@ class Laminate:
         return impedance, conductor + dielectric + 1j * phase
 
     def coupled_size(self, even_ratio: float) -> tuple[float, float]:
-        """The width and gap, in metres, of coupled lines with Z_even = 50·ratio, Z_odd = 50/ratio.
+        """The width and gap, in metres, of coupled lines with Z_even = Z0·ratio, Z_odd = Z0/ratio.
 
         By the single-line equivalence of Akhtarzad, Rowbotham and Johns (IEEE Trans. MTT 23, 1975).
         """
         from scipy.optimize import brentq
 
         even, odd = (
-            self.size(REFERENCE_OHM * ratio / 2)[0] / self.height_m
+            self.size(self.reference_ohm * ratio / 2)[0] / self.height_m
             for ratio in (even_ratio, 1 / even_ratio)
         )
         permittivity = nominal(self.stackup.permittivity)

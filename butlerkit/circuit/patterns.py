@@ -27,6 +27,23 @@ def pattern(paths: Complex, sines: Real, frequency_ratio: float = 1.0) -> Real:
     return power(paths @ np.exp(-1j * np.pi * delays))
 
 
+def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
+    """One beam's phase from each antenna to the next, within half a turn of `near_deg`."""
+    # Without an ideal step, the tilt keeps an exact half turn at +180°.
+    middle_deg = 1e-6 if near_deg is None else near_deg
+    steps = paths[1:] * paths[:-1].conj() * np.exp(-1j * np.radians(middle_deg))
+    return np.asarray(middle_deg + np.angle(steps, deg=True))
+
+
+def beam_label(step_deg: float | None, size: int) -> str | None:
+    """The datasheet's name: 1L is the first beam from broadside towards the first antenna."""
+    if step_deg is None:
+        return None
+    count = (round(abs(step_deg) * size / 180) + 1) // 2
+    side = "L/R" if abs(step_deg) > 180 - 1e-6 else "L" if step_deg > 0 else "R"
+    return f"{count}{side}" if count else "0"
+
+
 def beams(paths: Complex) -> list[Beam]:
     sines = np.linspace(-1, 1, 20_001)
     gains = -loss_db(pattern(paths, sines))

@@ -3,6 +3,7 @@
 Arrays are [matrix, frequency, part, out, in], with length 1 along any axis that does not vary.
 """
 
+import zlib
 from collections.abc import Mapping
 
 import numpy as np
@@ -37,7 +38,9 @@ class Responses:
     def __init__(self, design: Design, stock: Stock, frequency_hz: Real) -> None:
         self.design, self.frequency_hz = design, frequency_hz
         self.center_hz = design.center_ghz * 1e9
-        self.laminate = Laminate(design.stackup, self.center_hz) if design.stackup else None
+        self.laminate = design.stackup and Laminate(
+            design.stackup, self.center_hz, stock.reference_ohm
+        )
         self.files: dict[str, Complex] = {}  # [unit, frequency, out, in]
         self.at_center: dict[str, Complex] = {}  # [unit, out, in]
         for name in ("hybrid", "crossover", "phase_shifter"):
@@ -68,6 +71,10 @@ class Responses:
         return self.design.crossover.delay_deg if flat else lines.CROSSOVER_DELAY_DEG
 
     @property
+    def shifter_file_lag_deg(self) -> float:
+        return -_mean_phase_deg(self.at_center["phase_shifter"][:, 1, 0])
+
+    @property
     def coupler_delay_deg(self) -> float:
         return 0.0 if self.model("coupler") == "flat" else lines.BRANCH_LINE_DELAY_DEG
 
@@ -94,7 +101,7 @@ class Responses:
                 return lines.branch_line(medium, coupled=values)
             return (lines.rat_race if self.hybrid_kind == "180" else lines.branch_line)(medium)
         if role == "coupler":
-            return self._flat_coupler(values)
+            return self._flat_coupler(values, drawn)
         if role == "hybrid":
             return lines.matched(hybrid_matrix(self.hybrid_kind))[None, None, None]
         ratio = self._ratio if self.crossover_delay_deg else np.ones((1, 1, 1))
@@ -124,8 +131,8 @@ class Responses:
             return lines.symmetric_two_port(0.0, np.exp(-1j * np.radians(lag_deg)))
         if model == "file":
             # The file gives loss, match and dispersion. An ideal shift gives each line its phase.
-            own_deg = _mean_phase_deg(self.at_center["phase_shifter"][:, 1, 0])
-            shift = lines.symmetric_two_port(0.0, np.exp(-1j * np.radians(lag_deg + own_deg)))
+            missing_deg = lag_deg - self.shifter_file_lag_deg
+            shift = lines.symmetric_two_port(0.0, np.exp(-1j * np.radians(missing_deg)))
             return cascade(self._units("phase_shifter", drawn), shift)
         medium, length_deg = self._medium(role, drawn), self.plain_length_deg(role, lag_deg)
         if self.design.phase_shifter.kind == "delay-line":
@@ -133,7 +140,7 @@ class Responses:
         sections, ratio = lines.schiffman_sections(lag_deg, longest)
         return lines.schiffman(medium, length_deg=length_deg, sections=sections, even_ratio=ratio)
 
-    def _flat_coupler(self, coupled: Real) -> Complex:
+    def _flat_coupler(self, coupled: Real, drawn: Mapping[str, Real]) -> Complex:
         ideal = lines.matched(coupler_matrix(np.arcsin(np.sqrt(coupled))))
         if "hybrid" not in self.at_center:
             return ideal
@@ -155,7 +162,8 @@ class Responses:
             coupled=coupled,
             amplitude_imbalance_db=zero,
             phase_error_deg=zero,
-            reflection_phase_deg=scattered_deg(np.arange(coupled.shape[-1])),
+            reflection_phase_deg=scattered_deg(np.arange(coupled.shape[-1]))
+            + drawn.get("reflection_phase_deg", 0),
             **taken,
         )
         return cascade(errors, ideal)
@@ -169,6 +177,12 @@ def scattered_deg(index: Real) -> Real:
     """
     phases: Real = index * 180 * (3 - np.sqrt(5)) % 360
     return phases
+
+
+def scatter_index(name: str) -> int:
+    """From an instance's name alone, so that no other part changes it. H1, H2, … count up."""
+    stem = name.rstrip("0123456789")
+    return zlib.crc32(stem.encode()) % 1000 + int(name[len(stem) :][-6:] or 0)
 
 
 def _mean_phase_deg(waves: Complex) -> float:

@@ -23,6 +23,7 @@ class Stock:
 
     units: dict[str, tuple[Part, ...]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    reference_ohm: float = 50.0
 
     @property
     def coverage_hz(self) -> tuple[float, float]:
@@ -40,7 +41,7 @@ def load_stock(design: Design, needed_hz: dict[str, list[float]], read: Reader) 
     needed_hz = {"center_ghz": [center_hz], **needed_hz}
     everything = [frequency for frequencies in needed_hz.values() for frequency in frequencies]
     band_hz = (min(everything), max(everything))
-    stock = Stock()
+    stock, read = Stock(), partial(read, reference_ohm=design.reference_ohm)
     for name, identify in _identifiers(design).items():
         section = getattr(design, name)
         units = []
@@ -56,7 +57,34 @@ def load_stock(design: Design, needed_hz: dict[str, list[float]], read: Reader) 
         if units:
             stock.units[name] = tuple(units)
     _check_hybrids(design, stock.units.get("hybrid", ()))
+    stock.reference_ohm = _system_ohm(design, stock)
     return stock
+
+
+def _system_ohm(design: Design, stock: Stock) -> float:
+    """The one impedance that sizes lines and labels what is exported."""
+    if design.reference_ohm != "native":
+        return design.reference_ohm
+    spans = {
+        unit.data.name: unit.data.reference_ohm for units in stock.units.values() for unit in units
+    }
+    ends = [end for span in spans.values() for end in span] or [50.0]
+    if max(ends) <= min(ends) * (1 + 1e-6):
+        return ends[0]
+    listed = "; ".join(
+        f"{name}: {low:.4g}{f' to {high:.4g}' if high > low else ''} ohm"
+        for name, (low, high) in list(spans.items())[:4]
+    )
+    if design.stackup:
+        raise InputError(
+            f'reference_ohm is "native", but the files have no one reference ({listed}) for which '
+            "to size microstrip lines. Give reference_ohm as a number."
+        )
+    stock.notes.append(
+        f'With reference_ohm = "native", the files ({listed}) are joined as if their references '
+        "matched. Results are normalised to those references, and exported under a label of 50 ohm."
+    )
+    return 50.0
 
 
 def _identifiers(design: Design) -> dict[str, Callable[..., Part]]:

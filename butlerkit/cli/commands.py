@@ -232,7 +232,7 @@ def main(arguments: list[str] | None = None) -> None:
     """A user's mistake exits 2 with one message; Ctrl-C exits 130."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # for consoles that lack ° or ±
+            stream.reconfigure(errors=terminal.SPELL_OUT)
     try:
         _cli.main(arguments, "butlerkit", standalone_mode=False)
     except click.ClickException as error:

@@ -1,5 +1,6 @@
 """Run a study for the terminal: the result on standard output, all else on standard error."""
 
+import codecs
 import contextlib
 import sys
 import time
@@ -12,6 +13,22 @@ from butlerkit._printable import printable
 from butlerkit.cli import values
 
 _QUIET_S = 10.0
+_SPELLINGS = {
+    "≥": ">=", "≤": "<=", "±": "+/-", "°": " deg", "─": "-", "–": "-", "−": "-", "×": "x",
+    "…": "...", "Ω": "ohm", "µ": "u", "→": "->", "·": "*", "²": "^2", "λ": "lambda",
+}  # fmt: skip
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """For a console or file whose code page lacks a sign, where "?" would lose its meaning."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    spelt = (_SPELLINGS.get(c) or c.encode("ascii", "backslashreplace").decode() for c in lacking)
+    return "".join(spelt), error.end
+
+
+SPELL_OUT = "butlerkit.spell_out"
+codecs.register_error(SPELL_OUT, _spelt_out)
 
 
 def run(study: str, flags: dict[str, Any]) -> None:

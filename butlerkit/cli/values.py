@@ -4,7 +4,10 @@ import re
 from decimal import Decimal
 from typing import Any
 
+import click
+
 from butlerkit._errors import InputError
+from butlerkit._printable import printable
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
@@ -34,14 +37,16 @@ def numbers(text: str, flag: str) -> list[Any]:
 
 
 def assignments(items: tuple[str, ...], flag: str) -> dict[str, str]:
-    """Later ones win."""
+    """Of two values for one key the later wins, with a warning."""
     result: dict[str, str] = {}
     for item in items:
         key, equals, value = item.partition("=")
         if not equals or not key.strip():
             example = "P1P5.s2p=1,5" if flag == "--port-map" else "hybrid.loss_db=0.3"
             raise InputError(f"{flag} {item!r} must be KEY=VALUE, such as {example}.")
-        result.pop(key.strip(), None)
+        if result.get(key.strip(), value) != value:
+            repeated = f"Warning: {flag} gives {key.strip()} twice. The last one counts."
+            click.echo(printable(repeated), err=True)
         result[key.strip()] = value
     return result
 

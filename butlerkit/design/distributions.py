@@ -14,7 +14,10 @@ SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")
 
 
 class Distribution(Section):
-    """Normal (`sigma`) or uniform (`tolerance`) about `nominal`, cut off at `min` and `max`."""
+    """Normal (`sigma`) or uniform (`tolerance`) about `nominal`, cut off at `min` and `max`.
+
+    With `min` and `max` alone, half of the values are uniform on each side of `nominal`.
+    """
 
     nominal: Annotated[float, number()] = 0.0
     sigma: Annotated[float | None, number(0, 1e6)] = None
@@ -49,8 +52,16 @@ class Distribution(Section):
         return self.sigma is not None or self.sigma_percent is not None
 
     @property
+    def is_range(self) -> bool:
+        """Whether it is given as a datasheet's minimum, typical and maximum."""
+        no_spread = all(getattr(self, name) is None for name in SPREADS)
+        return no_spread and self.min is not None and self.max is not None
+
+    @property
     def spread(self) -> float:
         """Sigma or half-width, in the number's own unit."""
+        if self.is_range:
+            return (self._cutoffs()[1] - self._cutoffs()[0]) / 2
         percent = self.sigma_percent or self.tolerance_percent or 0.0
         return self.sigma or self.tolerance or abs(self.nominal) * percent / 100
 
@@ -70,6 +81,9 @@ class Distribution(Section):
 
         if self.spread == 0:
             return np.full_like(probability, self.nominal)
+        if self.is_range:
+            low, high = np.clip(self._cutoffs(), *self._physical)
+            return np.asarray(np.interp(probability, [0, 0.5, 1], [low, self.nominal, high]))
         reach = self.spread * ((self.truncate_sigmas or math.inf) if self.is_normal else 1.0)
         low = max(self._cutoffs()[0], self._physical[0], self.nominal - reach)
         high = min(self._cutoffs()[1], self._physical[1], self.nominal + reach)

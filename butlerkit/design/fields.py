@@ -5,15 +5,44 @@ import math
 import numbers
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    field_serializer,
+    model_validator,
+)
+
+DEFAULT_CENTER_GHZ = 60.0
+MAX_DEPTH = 16
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, ser_json_inf_nan="strings"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _none_is_left_out(cls, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return value
+        return {k: v for k, v in value.items() if v is not None or k not in cls.model_fields}
+
+    @field_serializer("*")
+    def _by_its_own_type(self, value: Any) -> Any:
+        return value
+
+
+def changed_keys(section: Section) -> list[str]:
+    """The keys that differ from their defaults. Writing a default out changes nothing."""
+    fields = type(section).model_fields
+    return [name for name, value in section if value != fields[name].default]
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -26,7 +55,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def checked_number(value: Any, low: float, high: float, *, infinite: bool = False) -> float:
     # Strict JSON has no infinity, so a resolved design spells it as text.
-    if isinstance(value, str) and value.lower() in ("inf", "+inf", "-inf"):
+    if isinstance(value, str) and value.lower().lstrip("+-") in ("inf", "infinity"):
         value = float(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
         raise ValueError(

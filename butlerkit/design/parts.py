@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import PlainValidator, ValidationInfo, model_serializer, model_validator
 
 from butlerkit.design.distributions import Scope, Value, varying
 from butlerkit.design.fields import (
@@ -112,6 +112,12 @@ class Coupler(Errors):
 
     amplitude_imbalance_db: Annotated[Value, varying(-60, 60)] = 0.0
     isolation_db: Suppression = math.inf
+
+    @model_serializer(mode="wrap")
+    def _given_only(self, dump: Any) -> Any:
+        """A default written out would replace the hybrid's value."""
+        is_whole = type(self) is not Coupler
+        return {k: v for k, v in dump(self).items() if is_whole or k in self.model_fields_set}
 
 
 class Part(FromFile, Errors):

@@ -1,18 +1,21 @@
 """A whole design, its checks across sections, and changes to it by key."""
 
 import math
-import numbers
+import reprlib
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, PlainValidator, ValidationError, model_validator
+from pydantic import BaseModel, PlainValidator, PrivateAttr, ValidationError, model_validator
 
 from butlerkit._errors import InputError
-from butlerkit.design.distributions import SPREADS, Distribution
+from butlerkit.design.distributions import Distribution
+from butlerkit.design.edits import changed, key_path
 from butlerkit.design.fields import (
+    DEFAULT_CENTER_GHZ,
     Section,
+    changed_keys,
     checked_number,
     interval,
     is_network,
@@ -43,12 +46,19 @@ def _format(value: Any) -> int:
     return FORMAT
 
 
+def _reference(value: Any) -> float | str:
+    if isinstance(value, str) and value.lower() != "native":
+        raise ValueError(f'is {value!r:.60}, but must be a number without quotes, or "native"')
+    return "native" if isinstance(value, str) else checked_number(value, 0.1, 10_000)
+
+
 class Design(Section):
     """Hardware, receiver and link. Get one from `load_design`; change it with `with_values`."""
 
     format: Annotated[int, PlainValidator(_format)] = FORMAT
-    center_ghz: Annotated[float, number(1e-6, 1e4)] = 60.0
+    center_ghz: Annotated[float, number(1e-6, 1e4)] = DEFAULT_CENTER_GHZ
     band_ghz: Annotated[tuple[float, float] | None, interval(1e-6, 1e4)] = None
+    reference_ohm: Annotated[float | Literal["native"], PlainValidator(_reference)] = 50.0
     hybrid: Hybrid = Hybrid()
     coupler: Coupler | None = None
     phase_shifter: PhaseShifter = PhaseShifter()
@@ -60,6 +70,7 @@ class Design(Section):
     link: Link = Link()
     learning: Learning = Learning()
     spec: Spec = Spec()
+    _empty_file: str | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -97,7 +108,16 @@ class Design(Section):
 
     def with_values(self, values: Mapping[str, Any]) -> "Design":
         """A copy with dotted keys set, such as `{"hybrid.loss_db": 0.3}`. `None` removes a key."""
-        return validated(changed(plain(self, given_only=True), values))
+        for key, value in values.items():
+            if value is None:
+                _check_known(key_path(key))
+        design = validated(changed(plain(self, given_only=True), values))
+        design._empty_file = self._empty_file
+        return design
+
+
+def is_empty(design: Design) -> bool:
+    return not changed_keys(design)
 
 
 def model_of(design: Design, part: Part) -> str:
@@ -135,59 +155,11 @@ def as_json(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
-def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    for key, value in values.items():
-        *parents, name = key.strip().split(".")
-        if value is None:
-            _remove(data, (*parents, name))
-            continue
-        if len(parents) == 2 and parents[0] == "coupler":
-            _inherit(data, parents[1])
-        table = data
-        for parent in parents:
-            inner = table.get(parent, {})
-            # A plain number grows into a distribution about itself.
-            table[parent] = dict(inner) if isinstance(inner, dict) else {"nominal": inner}
-            table = table[parent]
-        for spread in SPREADS if name in SPREADS else ():
-            table.pop(spread, None)
-        if key == "center_ghz" and "band_ghz" not in values:
-            _carry_band(data, value)
-        table[name] = value
-    return data
-
-
-def _remove(data: dict[str, Any], path: tuple[str, ...]) -> None:
-    """It adds no section on the way: an empty [crossover] would change the layout."""
-    _check_known(path)
-    table = data
-    for parent in path[:-1]:
-        if not isinstance(table.get(parent), dict):
-            return
-        table[parent] = dict(table[parent])
-        table = table[parent]
-    table.pop(path[-1], None)
-
-
-def _inherit(data: dict[str, Any], name: str) -> None:
-    """A change to one part of a coupler's distribution starts from the hybrid's."""
-    hybrid, coupler = data.get("hybrid", {}), data.get("coupler", {})
-    are_tables = isinstance(hybrid, dict) and isinstance(coupler, dict)
-    if are_tables and name in hybrid and "file" not in hybrid:
-        data["coupler"] = {name: hybrid[name]} | coupler
-
-
-def _carry_band(data: dict[str, Any], center_ghz: Any) -> None:
-    """A centre that leaves the band takes the band along, at the same fractional width."""
-    band = data.get("band_ghz")
-    if band and isinstance(center_ghz, numbers.Real) and not band[0] <= center_ghz <= band[1]:
-        ratio = center_ghz / data.get("center_ghz", Design.model_fields["center_ghz"].default)
-        data["band_ghz"] = [float(f"{edge * ratio:.12g}") for edge in band]
-
-
 def validated(data: Mapping[str, Any], folder: Path | None = None, place: str = "") -> Design:
     try:
         return Design.model_validate(data, context={"folder": folder})
+    except RecursionError:
+        raise InputError(f"{place}The design is nested too deeply. Check its tables.") from None
     except ValidationError as error:
         problems = [_sentence(problem) for problem in error.errors()]
         more = [f"There are {len(problems) - 5} more."] if len(problems) > 5 else []
@@ -204,7 +176,7 @@ def _sentence(problem: Mapping[str, Any]) -> str:
     if problem["type"] in ("model_type", "dict_type"):
         return f"{key} must be a table of keys, such as [{key}] followed by its lines."
     if problem["type"] != "value_error":
-        return f"{key} is {problem['input']!r:.60}: {problem['msg']}."
+        return f"{key} is {reprlib.repr(problem['input'])}: {problem['msg']}."
     text = f"{key} {problem['ctx']['error']}".strip()
     text = text if text.endswith((".", "?")) else text + "."
     if key.endswith(("loss_db", "isolation_db")) and text.endswith("at least 0."):
@@ -251,7 +223,7 @@ def _unknown(path: tuple[str, ...]) -> str:
 
 def value_at(design: Design, key: str) -> Any:
     """The value of a dotted key, or `None` where it is not set."""
-    path = tuple(key.split("."))
+    path = key_path(key)
     _check_known(path)
     value: Any = design
     for name in path:

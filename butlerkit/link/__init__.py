@@ -17,7 +17,7 @@ from butlerkit.link.slicer import (
     make_slicer,
     uniform_rotations,
 )
-from butlerkit.link.transforms import TRANSFORMS, load_transform, transform
+from butlerkit.link.transforms import TRANSFORMS, check_transform, load_transform, transform
 
 __all__ = [
     "DETECTORS",
@@ -30,6 +30,7 @@ __all__ = [
     "Scenario",
     "Scores",
     "Slicer",
+    "check_transform",
     "draw_frame",
     "estimate_symbols",
     "ideal_slicer",

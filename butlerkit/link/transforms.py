@@ -69,6 +69,13 @@ TRANSFORMS = tuple(_BUILDERS)
 
 def transform(name: str, size: int) -> Complex:
     """The unitary matrix T[beam, antenna] of that name."""
+    check_transform(name, size)
+    rows = _BUILDERS[name](size).astype(complex, copy=False)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows
+
+
+def check_transform(name: str, size: int) -> None:
     if name not in _BUILDERS:
         raise InputError(
             f'link.transform is "{name}". Use one of {", ".join(TRANSFORMS)}, or a matrix file.'
@@ -80,13 +87,10 @@ def transform(name: str, size: int) -> Complex:
             f'link.transform is "{name}", which is built only for powers of two, but the cluster '
             f'size is {size}. Choose such a size, or use "dft", "hartley" or "dct".'
         )
-    rows = _BUILDERS[name](size).astype(complex)
-    unitary: Complex = rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    return unitary
 
 
-def load_transform(path: str | Path) -> Complex:
-    """A user's T[beam, antenna] from .npy, .npz, .mat or .csv, freed of scale and rounding."""
+def load_transform(path: str | Path) -> tuple[Complex, list[str]]:
+    """The unitary matrix nearest to a user's T[beam, antenna], and notes of what that changed."""
     path = Path(path)
     matrix = _read_matrix(path)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
@@ -105,15 +109,26 @@ def load_transform(path: str | Path) -> Complex:
         raise InputError(f"{path.name} holds only zeros. Save a unitary matrix.")
     matrix = matrix.astype(complex)
     left, singular, right = np.linalg.svd(matrix / np.abs(matrix).max())
+    gain_db = 20 * (np.log10(singular.mean()) + np.log10(np.abs(matrix).max()))
     singular /= singular.mean()
     if np.abs(singular - 1).max() > _UNITARY_TOLERANCE:
         raise InputError(
             f"{path.name} is not unitary: its singular values run from {singular[-1]:.3g} to "
             f"{singular[0]:.3g} times their mean. link.transform needs orthogonal rows of equal "
-            "length. Save more digits, or give measured hardware as [matrix] file."
+            "length. Save more digits, or give real hardware as matrix.file."
         )
-    nearest_unitary: Complex = left @ right
-    return nearest_unitary
+    notes = []
+    if abs(gain_db) > 0.005:
+        notes.append(
+            f"{path.name} has a {'loss' if gain_db < 0 else 'gain'} of {abs(gain_db):.2f} dB, "
+            "which was taken off: link.transform is the lossless slicer of the ideal rows. To "
+            "count a matrix's loss, give it as matrix.file."
+        )
+    if (unevenness := np.abs(singular - 1).max()) > 1e-3:
+        notes.append(
+            f"{path.name} is {unevenness:.1%} from unitary, so the nearest unitary matrix was used."
+        )
+    return left @ right, notes
 
 
 def _read_matrix(path: Path) -> Complex:

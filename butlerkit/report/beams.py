@@ -5,13 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from butlerkit._arrays import Complex
-from butlerkit.circuit.patterns import pattern
+from butlerkit._arrays import Complex, Real
+from butlerkit.circuit.patterns import beam_label, pattern, phase_steps_deg
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, pattern_axes
-from butlerkit.report.tables import Row, Shown, fixed
+from butlerkit.report.tables import Row, Shown, fixed, span
 
 _COLUMNS = {
-    "step_deg": "Step (°)",
     "angle_deg": "Angle (°)",
     "excess_loss_db": "Loss (dB)",
     "gain_db": "Gain (dB)",
@@ -21,16 +20,32 @@ _COLUMNS = {
 }
 
 
-def beam_table(beams: Sequence[Row]) -> Shown:
+def beam_table(beams: Sequence[Row], paths: Complex) -> Shown:
+    """The steps come from `paths`, since results of version 0.1 do not list them."""
     rows = [
-        [str(beam["port"]), *(fixed(beam[key], 2 if "loss" in key else 1) for key in _COLUMNS)]
-        for beam in sorted(beams, key=lambda beam: beam["angle_deg"])
+        [
+            str(beam["port"]),
+            beam_label(beam["step_deg"], len(beams)) or "–",
+            _steps_cell(phase_steps_deg(path, beam["step_deg"])),
+            *(fixed(beam[key], 2 if "loss" in key else 1) for key in _COLUMNS),
+        ]
+        for beam, path in sorted(zip(beams, paths, strict=True), key=lambda b: b[0]["angle_deg"])
     ]
     note = (
-        "For isotropic elements half a wavelength apart; angles are positive towards the first "
-        "antenna. Side lobes are against the beam's peak; the crossover is with the next beam."
+        "Steps are as found, from each antenna to the next. Patterns are for isotropic elements "
+        "half a wavelength apart; angles are positive, and beams are L, towards the first antenna. "
+        "Side lobes are against the beam's peak; the crossover is with the next beam."
     )
-    return Shown("Beams", ["Port", *_COLUMNS.values()], rows, note, brief=len(beams) <= 16)
+    header = ["Port", "Beam", "Steps (°)", *_COLUMNS.values()]
+    return Shown("Beams", header, rows, note, brief=len(beams) <= 16)
+
+
+def _steps_cell(steps_deg: Real) -> str:
+    if np.ptp(steps_deg) < 0.05:
+        return fixed(float(steps_deg.mean()), 1)
+    if len(steps_deg) <= 3:
+        return ", ".join(fixed(float(step), 1) for step in steps_deg)
+    return span([float(steps_deg.min()), float(steps_deg.max())], 1)
 
 
 def pattern_plot(paths: Complex, beams: Sequence[Row]) -> Plot:

@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 from butlerkit._arrays import Real
@@ -27,7 +28,7 @@ class BuildResult(Result):
     def network(self) -> Any:
         """The whole 2N-port as a `skrf.Network`: beam ports first, then antennas in array order."""
         name = f"{self['topology']}{self['size']}"
-        return export.as_network(self._arrays["frequency_hz"], self._arrays["s"], name)
+        return export.as_network(self._arrays["frequency_hz"], self._arrays["s"], name, self._ohm)
 
     def circuit(self) -> Any:
         """The netlist as a `skrf.Circuit`, with the parts named as in the parts list."""
@@ -50,7 +51,12 @@ class BuildResult(Result):
         )
         parts = export.part_matrices(netlist, arrays["four_ports"], arrays["two_ports"])
         parts |= {"M": arrays["measured"]} if netlist.measured else {}
-        return Circuit(export.connections(export.wires(netlist), parts, arrays["frequency_hz"]))
+        wires = export.wires(netlist)
+        return Circuit(export.connections(wires, parts, arrays["frequency_hz"], self._ohm))
+
+    @property
+    def _ohm(self) -> float:
+        return float(self.data.get("reference_ohm", 50.0))
 
     @property
     def summary(self) -> str:
@@ -120,7 +126,7 @@ class BuildResult(Result):
         shortened = [row | {"parts": _some(row["parts"])} for row in self["dimensions"]]
         return [
             Shown("Datasheet", ["Figure", *columns], rows, note),
-            beam_table(self["beams"]),
+            beam_table(self["beams"], self._arrays["paths"]),
             listing("Microstrip lines, centre to centre", shortened, digits=4),
             listing("Worst over the band, for each swept value", self["sweep"]),
             definitions(self["figures"]),
@@ -144,7 +150,7 @@ class BuildResult(Result):
                 plots[name] = Plot(caption, partial(self._draw_figure, name), (6.4, 3.0))
         return plots
 
-    def _attachments(self) -> dict[str, tuple[str, Content]]:
+    def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
         network = self.network
         files: dict[str, tuple[str, Content]] = {
             "touchstone": touchstone_file(network, network.name)

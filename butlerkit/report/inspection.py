@@ -75,7 +75,10 @@ class InspectResult(Result):
             Shown(f"Figures at {self['center_ghz']:.6g} GHz", ["Figure", "Value"], figures),
         ]
         if self["kind"] == "butler":
-            tables += [beam_table(self["beams"]), definitions(self["figures"])]
+            tables += [
+                beam_table(self["beams"], self._arrays["paths"]),
+                definitions(self["figures"]),
+            ]
         return tables
 
     def _plots(self) -> dict[str, Plot]:

@@ -10,6 +10,7 @@ import numpy as np
 from butlerkit._arrays import Real
 from butlerkit._printable import printable
 from butlerkit.circuit.datasheet import loss_db
+from butlerkit.report.fonts import drawable
 from butlerkit.report.tables import Row
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def color(index: int) -> str:
 
 def literal(text: Any) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
-    return printable(text).replace("$", r"\$")
+    return drawable(printable(text)).replace("$", r"\$")
 
 
 def finish(ax: Axes, x_label: str, y_label: str, legend_title: str | None = None) -> None:

@@ -3,6 +3,7 @@
 import json
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 
 from butlerkit._errors import InputError
 from butlerkit.design.fields import suggestion
-from butlerkit.report import html, text
+from butlerkit.report import fonts, html, paths, text
 from butlerkit.report.folder import Content, OutputFolder, digest
 from butlerkit.report.plotting import Axes, Plot, image, new_axes
 from butlerkit.report.tables import Row, Shown, frame, write_csv
@@ -28,8 +29,18 @@ class Result(ABC):
     def __init__(self, record: Record) -> None:
         self.data, self._arrays = record.data, record.arrays
 
+    @property
+    def _record(self) -> Record:
+        return Record(self.data, self._arrays)
+
     def __getitem__(self, key: str) -> Any:
         return self.data[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.data
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.data)
 
     def __getattr__(self, key: str) -> Any:
         try:
@@ -63,10 +74,11 @@ class Result(ABC):
             raise InputError(f"There is no plot {name!r}. {suggestion(str(name), plots)}")
         ax = ax or new_axes(plots[name].inches)
         plots[name].draw(ax)
+        fonts.add_fallbacks(ax)
         return ax
 
     def to_json(self) -> str:
-        return json.dumps(self.data, indent=1, allow_nan=False)
+        return _json(self.data)
 
     def save(self, out: str | os.PathLike[str]) -> Path:
         """Write the JSON, tables, plots and HTML report into a folder. Returns the JSON's path."""
@@ -75,21 +87,23 @@ class Result(ABC):
         if self._arrays:
             path = folder.write(f"{study}.npz", partial(np.savez, **self._arrays))  # type: ignore[arg-type]
             self.data["arrays"] = {"file": path.name, "sha256": digest(path)}
-        for key, (name, content) in self._attachments().items():
+        for key, (name, content) in self._attachments(folder.path).items():
             self.data[key] = str(folder.write(name, content))
-        for place, (name, table) in enumerate(self.tables.items()):
+        # What people read and send on shows nothing of the user's folders.
+        shared = type(self)(Record(paths.shortened(self.data), self._arrays))
+        for place, (name, table) in enumerate(shared.tables.items()):
             folder.write(
                 f"{study}-{name}.csv" if place else f"{study}.csv", partial(write_csv, table)
             )
         pictures = []
-        for name, plot in self._plots().items():
-            pictures.append((plot, image(self.plot(name).figure, "png")))
+        for name, plot in shared._plots().items():
+            pictures.append((plot, image(shared.plot(name).figure, "png")))
             folder.write(f"{study}-{name}.png", pictures[-1][1])
-        page = html.report(self._title, self.summary, pictures, self._shown(), self.data)
+        page = html.report(self._title, shared.summary, pictures, shared._shown(), shared.data)
         self.data["report"] = str(folder.write(f"{study}.html", page))
         folder.note_leftovers((f"{study}-", *self._other_prefixes))
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
-        path = folder.write(f"{study}.json", self.to_json())
+        path = folder.write(f"{study}.json", _json(paths.stored(self.data, folder.path)))
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
         return path
 
@@ -111,6 +125,10 @@ class Result(ABC):
     @abstractmethod
     def _plots(self) -> dict[str, Plot]: ...
 
-    def _attachments(self) -> dict[str, tuple[str, Content]]:
+    def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
         """Other files to save, by the JSON key that gets each one's path."""
         return {}
+
+
+def _json(data: dict[str, Any]) -> str:
+    return json.dumps(data, indent=1, allow_nan=False)

@@ -11,6 +11,7 @@ import numpy as np
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit._text import read_text
+from butlerkit.report import paths
 from butlerkit.report.budget import BudgetResult
 from butlerkit.report.build import BuildResult
 from butlerkit.report.folder import digest
@@ -50,6 +51,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             f"reads format {RESULT_FORMAT}. Upgrade butlerkit."
         )
     try:
+        data = paths.restored(data, Path(os.path.abspath(file)).parent)
         result = _KINDS[study](Record(data, _arrays(file, data) if study in _NEED_ARRAYS else {}))
         str(result)
     except InputError:
@@ -60,6 +62,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         IndexError,
         ValueError,
         AttributeError,
+        RecursionError,
         zipfile.BadZipFile,
     ) as error:
         raise InputError(f"{file} is damaged ({error!r:.80}). Run the study again.") from None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -125,7 +126,7 @@ def frame(rows: Iterable[Row]) -> pd.DataFrame:
             if key.endswith("_ci"):
                 cells[f"{key}_low"], cells[f"{key}_high"] = value or (None, None)
             else:
-                cells[key] = float(value) if value in ("inf", "-inf") else value
+                cells[key] = float(value) if value in ("inf", "-inf") else deepcopy(value)
         return cells
 
     return pd.DataFrame(map(flat, rows))

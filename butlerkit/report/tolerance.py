@@ -1,11 +1,12 @@
 """The result of `tolerance`."""
 
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from butlerkit.design import Design, load_design
-from butlerkit.report import tolerance_plots
+from butlerkit.report import paths, tolerance_plots
 from butlerkit.report.build import definitions
 from butlerkit.report.folder import Content
 from butlerkit.report.plotting import Plot
@@ -54,12 +55,12 @@ class ToleranceResult(Result):
 
     def trial_network(self, trial: int | str = "worst") -> Any:
         """One trial as a `skrf.Network`: its number from 0, "worst" or "best"."""
-        return trial_network(self._design or load_design(self["design"]), self.data, trial)
+        return trial_network(self._design or load_design(self["design"]), self._record, trial)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         trials = pd.DataFrame(
-            self._arrays["table"], columns=self._arrays["columns"].tolist(), copy=False
+            self._arrays["table"], columns=self._arrays["columns"].tolist(), copy=True
         )
         trials.insert(0, "trial", range(len(trials)))
         if margins := [f"margin.{row['figure']}" for row in self["spec"]]:
@@ -191,7 +192,7 @@ class ToleranceResult(Result):
     def _plots(self) -> dict[str, Plot]:
         return tolerance_plots.plots(self.data, self._arrays)
 
-    def _attachments(self) -> dict[str, tuple[str, Content]]:
+    def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
         files: dict[str, tuple[str, Content]] = {}
         # A loaded result saves again without its input files.
         for trial in dict.fromkeys(["worst", *self["options"]["export"]]) if self._design else ():
@@ -199,5 +200,8 @@ class ToleranceResult(Result):
                 self.trial_network(trial), f"trial-{trial}"
             )
         if self["centering"]:
-            files["trimmed_design"] = ("trimmed.toml", self["centering"]["design_file"])
+            files["trimmed_design"] = (
+                "trimmed.toml",
+                paths.stored_design(self["centering"]["design_file"], folder),
+            )
         return files

@@ -19,6 +19,7 @@ from butlerkit.report.plotting import (
 )
 from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, Shown, brief, fixed, percent, percent_span, span
+from butlerkit.studies.trade import transform_name
 
 _USUAL_SNR_DB = 25.0
 
@@ -82,8 +83,8 @@ class TradeResult(Result):
         if row["hardware"] == "design":
             loss = row["loss_against_ideal"]
             text += (
-                f", {abs(100 * loss):.1f} points {'fewer' if loss >= 0 else 'more'} than the ideal "
-                "slicer of that size"
+                f", {abs(100 * loss):.1f} points {'fewer' if loss >= 0 else 'more'} than "
+                f"{self._ideal_name} of that size"
             )
         if row["runner_up"] is None:
             return text + "."
@@ -92,6 +93,16 @@ class TradeResult(Result):
             f"{text}. The runner-up, size {row['runner_up']}, is {100 * row['lead']:.1f} points "
             f"behind, which is {verdict} the statistical error."
         )
+
+    @property
+    def _ideal_name(self) -> str:
+        transform, topology = (
+            self["design"]["link"]["transform"],
+            self["design"]["matrix"]["topology"],
+        )
+        if (transform, topology) in (("dft", "butler"), ("hadamard", "hadamard")):
+            return "the ideal slicer"
+        return f"a lossless slicer with {transform_name(transform)}"
 
     def _sweep_summary(self, best: list[Row]) -> str:
         stretches = []

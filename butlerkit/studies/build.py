@@ -12,8 +12,9 @@ from butlerkit.circuit.netlist import Netlist
 from butlerkit.circuit.stock import Stock
 from butlerkit.design import Design
 from butlerkit.studies import options
-from butlerkit.studies.band import Matrix, band_hz, grid_hz
+from butlerkit.studies.band import Matrix, band_hz, even_grid_hz, grid_hz
 from butlerkit.studies.inputs import Inputs, Record
+from butlerkit.studies.reflection_phases import datasheet_warnings
 
 _SPAN = 0.1  # of the centre frequency, on each side
 _MAX_ENTRIES = 20_000_000
@@ -24,9 +25,12 @@ def run(design: Design, *, size: int | None, points: int | None, sweep: options.
     band = band_hz(design)
     matrix = Matrix.checked(inputs.hardware(design, band, "band_ghz"), size, inputs)
     size = matrix.size
-    matrix = _widened(design, matrix, _sweep_hz(design, band, size, points, inputs), inputs)
+    phase_warnings = datasheet_warnings(matrix)
+    matrix, even_hz = _widened(design, matrix, _point_count(size, points), inputs)
     netlist, hardware, frequency_hz = matrix.netlist, matrix.hardware, matrix.hardware.frequency_hz
-    inputs.options = {"size": size, "points": len(frequency_hz)}
+    inputs.options = {"size": size, "points": len(even_hz)}
+    if points and len(even_hz) < points:
+        inputs.warn(f"The design can be solved at only one frequency, not at {points} points.")
     if varied := hardware.varied(netlist):
         inputs.assume(
             "Every distribution stands at its nominal value; `tolerance` draws from them."
@@ -42,10 +46,12 @@ def run(design: Design, *, size: int | None, points: int | None, sweep: options.
     dimensions = export.dimensions(hardware, netlist)
     if any(np.isnan(row["width_mm"]) for row in dimensions):
         inputs.warn("No width and gap give some C-sections' coupling on this stack-up.")
+    inputs.warn(*phase_warnings)
     results = {
         "size": size,
         "topology": design.matrix.topology,
         "center_ghz": design.center_ghz,
+        "reference_ohm": hardware.reference_ohm,
         "beam_ports": list(range(1, size + 1)),
         "antenna_ports": list(range(size + 1, 2 * size + 1)),
         "file_ports": hardware.measured[size].file_ports if netlist.measured else None,
@@ -72,11 +78,14 @@ def run(design: Design, *, size: int | None, points: int | None, sweep: options.
         "sweep": _swept(design, size, sweep, inputs),
     }
     four_ports, two_ports = hardware.parts(netlist, {})
-    arrays = {"frequency_hz": frequency_hz, "s": s, "ideal": netlist.ideal, "paths": paths}
-    arrays |= {"four_ports": four_ports[0], "two_ports": two_ports[0]}
+    curves = {"s": s, "four_ports": four_ports[0], "two_ports": two_ports[0]}
+    curves |= {f"figure.{name}": value for name, value in figures.items()}
     if (start := hardware.start(netlist, {})) is not None:
-        arrays["measured"] = start[0]
-    return inputs.record(results, arrays | {f"figure.{k}": v for k, v in figures.items()})
+        curves["measured"] = start[0]
+    even = np.searchsorted(frequency_hz, even_hz - 1e-9 * design.center_ghz * 1e9)
+    arrays = {name: curve[even] if len(curve) > 1 else curve for name, curve in curves.items()}
+    arrays |= {"frequency_hz": even_hz, "ideal": netlist.ideal, "paths": paths}
+    return inputs.record(results, arrays)
 
 
 def beam_rows(paths: Complex, netlist: Netlist) -> list[dict[str, Any]]:
@@ -88,36 +97,45 @@ def beam_rows(paths: Complex, netlist: Netlist) -> list[dict[str, Any]]:
             "step_deg": steps[index],
             "excess_loss_db": losses[index],
             **asdict(beam),
+            "label": patterns.beam_label(steps[index], netlist.size),
+            "steps_deg": patterns.phase_steps_deg(paths[index], steps[index]),
         }
         for index, beam in enumerate(patterns.beams(paths))
     ]
 
 
-def _sweep_hz(design: Design, band: Real, size: int, points: int | None, inputs: Inputs) -> Real:
-    """Wider than the band, so that the spec's own band can be found, but within the files."""
+def _point_count(size: int, points: int | None) -> int:
     entries = (2 * size) ** 2
     if points is None:
         points = min(201, max(5, 400_000 // entries) | 1)
-    points = options.whole("points", points, 2, min(10_001, _MAX_ENTRIES // entries))
-    center = design.center_ghz * 1e9
-    reach = max(_SPAN * center, 1.5 * (center - band[0]), 1.5 * (band[-1] - center))
-    lowest, highest = _stock(design, band, inputs).coverage_hz
-    low = max(min(max(center - reach, center / 10), band[0]), lowest)
-    return grid_hz(design, band, np.linspace(low, min(center + reach, highest), points))
+    return options.whole("points", points, 2, min(10_001, _MAX_ENTRIES // entries))
 
 
 def _stock(design: Design, band: Real, inputs: Inputs) -> Stock:
     return inputs.stock(design, {"band_ghz": [float(band[0]), float(band[-1])]})
 
 
-def _widened(design: Design, matrix: Matrix, frequency_hz: Real, inputs: Inputs) -> Matrix:
-    """The matrix over the whole sweep, unless its files are unsound outside the band."""
-    try:
+def _widened(design: Design, matrix: Matrix, points: int, inputs: Inputs) -> tuple[Matrix, Real]:
+    """The matrix over a sweep that is wider than the band, and the even grid that is exported.
+
+    The sweep stays within the files, and within the band if they are unsound outside it.
+    """
+    band, center = matrix.hardware.frequency_hz, design.center_ghz * 1e9
+
+    def over(low: float, high: float) -> tuple[Matrix, Real]:
+        even_hz = even_grid_hz(center, low, high, points)
+        frequency_hz = grid_hz(design, band, even_hz, np.array([low, high]))
         hardware = inputs.hardware(design, frequency_hz, "the plotted span")
+        return Matrix(hardware, matrix.size), even_hz
+
+    reach = max(_SPAN * center, 1.5 * (center - band[0]), 1.5 * (band[-1] - center))
+    lowest, highest = _stock(design, band, inputs).coverage_hz
+    low = max(min(max(center - reach, center / 10), band[0]), lowest)
+    try:
+        return over(low, min(center + reach, highest))
     except InputError as error:
         inputs.warn(f"Nothing outside the design's band is shown: {error}")
-        return matrix
-    return Matrix(hardware, matrix.size)
+        return over(band[0], band[-1])
 
 
 def _spec_band(frequency_hz: Real, margins: dict[str, Real], center: int) -> dict[str, Any]:

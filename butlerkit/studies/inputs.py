@@ -21,12 +21,15 @@ from butlerkit.circuit.hardware import Hardware
 from butlerkit.circuit.netlist import Netlist
 from butlerkit.circuit.stock import Stock, load_stock
 from butlerkit.design import Design, Distribution, as_json, value_at
+from butlerkit.design.distributions import SPREADS
+from butlerkit.design.doubts import doubts, empty_design
 from butlerkit.design.fields import is_network
 from butlerkit.design.parts import FromFile
-from butlerkit.design.schema import plain, validated
+from butlerkit.design.schema import is_empty, plain, validated
 from butlerkit.measured import Measurement, load_measurement
 
 RESULT_FORMAT = 1
+_MAX_CHANNEL_BYTES = 1_700_000_000
 _READ_WITH_FILE = (*FromFile.model_fields, "ports", "beam_ports", "antenna_ports", "kind")
 _SIDE_EFFECTS = {
     r"front_end\..*": (
@@ -68,6 +71,9 @@ class Inputs:
         self._measurements: dict[str, Measurement] = {}
         self._stocks: dict[str, Stock] = {}
         self._channels: dict[tuple[Path, int, int], tuple[link.Drop, ...]] = {}
+        self._transforms: dict[Path, Complex] = {}
+        if design is not None and design._empty_file:
+            self.warn(*doubts(design))
 
     def warn(self, *sentences: str) -> None:
         self._warnings.update(dict.fromkeys(sentences))
@@ -89,7 +95,7 @@ class Inputs:
     def stock(self, design: Design, needed_hz: dict[str, list[float]]) -> Stock:
         sections = [section for _, section in design if isinstance(section, FromFile)]
         reading = [[getattr(s, name, None) for name in _READ_WITH_FILE] for s in sections]
-        key = _key(design.center_ghz, needed_hz, reading)
+        key = _key(design.center_ghz, design.reference_ohm, needed_hz, reading)
         if key not in self._stocks:
             self._stocks[key] = load_stock(design, needed_hz, self.measurement)
             self.warn(*self._stocks[key].notes)
@@ -111,16 +117,15 @@ class Inputs:
         """The design's hardware at the frequencies that the design key `what` asks for."""
         edges = [float(frequency_hz.min()), float(frequency_hz.max())]
         stock = self.stock(design, {what: edges})
+        self.warn(*doubts(design))
         if list(_networks(plain(design))):
             # Workers get the few frequencies that they need, not the user's whole networks.
             design = validated(as_json(plain(design, given_only=True)))
         return Hardware(design, stock, frequency_hz)
 
     def describe(self, hardware: Hardware, netlists: list[Netlist]) -> None:
-        if not hardware.design.model_fields_set:
-            self.warn(
-                "The design is empty, so all parts are ideal. `butlerkit init` gives a start."
-            )
+        if is_empty(hardware.design) and not hardware.design._empty_file:
+            self.warn(empty_design())
         self.warn(*warnings(hardware, netlists))
         self.assume(*assumptions(hardware, netlists))
 
@@ -131,19 +136,28 @@ class Inputs:
                 self._channels[key] = link.load_channels(path, antennas=antennas, users=users)
             self.warn(*(str(warning.message) for warning in caught or ()))
             self.used(path)
+            loaded = [drops[0].users.nbytes * len(drops) for drops in self._channels.values()]
+            if sum(loaded) > _MAX_CHANNEL_BYTES:
+                raise InputError(
+                    f"With {path.name}, the study's channel files pass the limit of "
+                    f"{_MAX_CHANNEL_BYTES // 10**6:,} MB in all. Run them in several studies."
+                )
         return self._channels[key]
 
-    def transform(self, source: str | Path, size: int) -> Complex:
-        if isinstance(source, str):
-            return link.transform(source, size)
-        matrix = link.load_transform(source)
-        self.used(source)
-        return matrix
+    def transform(self, path: Path) -> Complex:
+        if path not in self._transforms:
+            self._transforms[path], notes = link.load_transform(path)
+            self.warn(*notes)
+            self.used(path)
+        return self._transforms[path]
 
     def note_varied(self, keys: Iterable[str]) -> None:
         """Warn where varying a key does more, or less, than it seems to."""
+        keys = list(keys)
         for key in keys:
-            if self.design and isinstance(value_at(self.design, key), Distribution):
+            has_own_spread = any(f"{key}.{name}" in keys for name in SPREADS)
+            given = self.design and value_at(self.design, key)
+            if isinstance(given, Distribution) and not has_own_spread:
                 self.warn(
                     f"Each value of {key} replaces its whole distribution. To keep the spread, "
                     f"vary {key}.nominal."

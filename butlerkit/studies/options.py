@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from butlerkit._errors import InputError
 from butlerkit.design import Design, as_json
+from butlerkit.design.edits import check_independent
 from butlerkit.design.fields import checked_number, checked_whole
 
 MAX_TRIALS = 10_000_000
@@ -84,4 +85,6 @@ def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
     if count > MAX_VALUES:
         raise InputError(f"The sweep has {count} combinations. Keep it to {MAX_VALUES}.")
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    for point in points:
+        check_independent(point)
     return [(point, design.with_values(point) if point else design) for point in points]

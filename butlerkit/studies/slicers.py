@@ -18,13 +18,20 @@ Blocks = tuple[Complex, Complex | None]  # what the signal, and the LNAs' noise,
 
 @dataclass(frozen=True)
 class IdealBank:
-    """The paper's slicer. `rotations_rad` has one angle for each cluster."""
+    """The paper's slicer. `rotations_rad` has one angle for each cluster.
+
+    A named transform is made when it is used, since a large one takes hundreds of megabytes.
+    """
 
     name: str
     size: int
     rotations_rad: tuple[float, ...]
-    matrix: Complex = field(compare=False)
+    from_file: Complex | None = field(default=None, compare=False)
     alpha = 0.0  # a lossless slicer leaves the noise white, wherever it arises
+
+    @property
+    def matrix(self) -> Complex:
+        return link.transform(self.name, self.size) if self.from_file is None else self.from_file
 
     def slicers(self, seed: int, trials: range, stream: str = "") -> list[link.Slicer]:
         return [link.ideal_slicer(self.matrix, np.array(self.rotations_rad))] * len(trials)

@@ -10,6 +10,7 @@ import numpy as np
 from butlerkit import link
 from butlerkit._errors import InputError
 from butlerkit.design import Design
+from butlerkit.design.fields import changed_keys
 from butlerkit.studies import options
 from butlerkit.studies.drops import Case, Channels, FileDrops
 from butlerkit.studies.inputs import Inputs
@@ -62,7 +63,7 @@ class Station:
         if asked is None and isinstance(settings.rotations, tuple):
             asked = [1, max(antennas // len(settings.rotations), 1)]
         elif asked is None and isinstance(settings.transform, Path):
-            asked = [1, len(self.inputs.transform(settings.transform, 0))]
+            asked = [1, len(self.inputs.transform(settings.transform))]
         elif asked is None and self.hardware.measured:
             asked = [1, *self.hardware.sizes]
         elif asked is None:
@@ -118,7 +119,10 @@ class Station:
 
     def _ideal_bank(self, size: int) -> IdealBank:
         source = self.design.link.transform if size > 1 else "dft"
-        matrix = self.inputs.transform(source, size)
+        if isinstance(source, str):
+            link.check_transform(source, size)
+            return IdealBank(source, size, self._rotations_rad(size))
+        matrix = self.inputs.transform(source)
         if len(matrix) != size:
             raise InputError(
                 f"link.transform has size {len(matrix)}, not {size}. Ask for that size."
@@ -178,7 +182,7 @@ class Station:
             self.inputs.warn(
                 "A channel file holds one frequency, so link.frequency_ghz moves only the hardware."
             )
-        if settings.model_fields_set & {"sector_deg", "min_separation_deg", "distance_m"}:
+        if set(changed_keys(settings)) & {"sector_deg", "min_separation_deg", "distance_m"}:
             self.inputs.warn("A channel file fixes the placement, so the keys for it are unused.")
         tested = len(drops) - (self.design.learning.drops if self._learns else 0)
         if tested < 1:

@@ -15,6 +15,7 @@ from butlerkit.studies import centering, options
 from butlerkit.studies.band import Matrix, band_hz
 from butlerkit.studies.inputs import Inputs, Record
 from butlerkit.studies.production import Lot, Production, beam_patterns, produce
+from butlerkit.studies.reflection_phases import yield_warnings
 from butlerkit.studies.runner import Runner
 from butlerkit.studies.sensitivity import STEADY, rankings
 from butlerkit.studies.statistics import yield_interval
@@ -84,7 +85,7 @@ def run(
     nominal = matrix.over_grid(lot.solve({}, 1))
     curves = {name: value[0] for name, value in matrix.figures(nominal).items()}
     headline, summary = _headline(made), _yield(made, lot)
-    inputs.warn(*_caveats(made, lot))
+    inputs.warn(*_caveats(made, lot), *yield_warnings(lot))
     if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
         inputs.warn(
             f"After {len(made.table)} trials the interval is still wider than asked. Allow more "
@@ -125,8 +126,9 @@ def run(
     return inputs.record(results, arrays)
 
 
-def trial_network(design: Design, data: dict[str, Any], trial: int | str) -> Any:
-    """Make one trial of a finished study again, as a `skrf.Network`."""
+def trial_network(design: Design, record: Record, trial: int | str) -> Any:
+    """Make one trial of a finished study again, as a `skrf.Network` on an even grid."""
+    data = record.data
     inputs = Inputs("tolerance", design, data["seed"])
     lot = _lot(design, data["size"], data["options"]["points"], inputs)
     hashes = {entry["sha256"] for entry in data["inputs"]}
@@ -134,8 +136,25 @@ def trial_network(design: Design, data: dict[str, Any], trial: int | str) -> Any
         if entry["sha256"] not in hashes:
             raise InputError(f"{entry['file']} has changed since the study ran. Run it again.")
     number = int(data.get(f"{trial}_trial", _exported(trial, data["trials"])))
-    s = lot.solve(lot.sample(range(number, number + 1)), 1)[0]
-    return as_network(lot.matrix.hardware.frequency_hz, s, f"trial-{number}")
+    hardware = lot.matrix.hardware
+    hardware.phases_by_place = data["version"].startswith("0.1.")
+    s = lot.matrix.over_grid(lot.solve(lot.sample(range(number, number + 1)), 1))[0]
+    figures = datasheet.worst_over_band(lot.matrix.figures(s))
+    saved = dict(
+        zip(record.arrays["columns"].tolist(), record.arrays["table"][number], strict=True)
+    )
+    # Nulls below 100 dB are rounding.
+    if any(abs(min(v, 100) - min(saved.get(k, v), 100)) > 1e-4 for k, v in figures.items()):
+        raise InputError(
+            f"Trial {number} comes out otherwise than in butlerkit {data['version']}, which ran "
+            "this study, since a model was corrected. Run the study again."
+        )
+    # The centre is solved too, but is left out where it would make the grid uneven.
+    is_extra = len(s) > data["options"]["points"]
+    even = np.arange(len(s)) != (lot.matrix.center if is_extra else -1)
+    return as_network(
+        hardware.frequency_hz[even], s[even], f"trial-{number}", hardware.reference_ohm
+    )
 
 
 def _lot(design: Design, size: int | None, points: int, inputs: Inputs) -> Lot:

@@ -1,12 +1,14 @@
 """Which cluster size serves the most users with this hardware?"""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit.design import Design
+from butlerkit.design.system import TRANSFORMS
 from butlerkit.studies import options
 from butlerkit.studies.drops import BER, SERVED, Case, run_cases
 from butlerkit.studies.inputs import Inputs, Record
@@ -15,6 +17,13 @@ from butlerkit.studies.station import Station
 from butlerkit.studies.statistics import Moments, share_interval
 
 DEFAULT_TRIALS = 200
+
+
+def transform_name(transform: str | Path) -> str:
+    name = Path(transform).name
+    if name not in TRANSFORMS:
+        return name
+    return f"the {name.upper() if len(name) == 3 else name.title()} transform"
 
 
 class _Comparison:
@@ -30,6 +39,13 @@ class _Comparison:
         self.point, self.station, self.snr_db = point, station, snr_db
         self.cases: dict[tuple[int, str], Case] = {}
         self.moments = Moments()  # over [SERVED or BER, snr, case]
+        topology, transform = station.design.matrix.topology, station.design.link.transform
+        if transform != (alike := {"butler": "dft"}.get(topology, topology)):
+            station.inputs.warn(
+                f"The design is a {topology.title()} network, but the ideal rows use "
+                f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
+                f'alone; for that, set link.transform = "{alike}".'
+            )
         for size in station.sizes(sizes):
             self.cases[size, "ideal"] = station.case(size, snr_db, real=False)
             if station.builds(size):

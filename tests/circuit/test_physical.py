@@ -83,7 +83,7 @@ def test_rat_race_matches_even_and_odd_modes(hybrid_and_line):
 def test_a_drawn_board_matches_scikit_rf():
     board = laminate()
     drawn = {"permittivity": np.array(3.8), "height_mm": np.array(0.28), "etch_um": np.array(20.0)}
-    impedance, propagation = board.medium(np.array(GHZ) * 1e9, drawn)(50.0, 360.0)
+    impedance, propagation = board.medium(np.array(GHZ) * 1e9, drawn)(1.0, 360.0)
     width, wavelength = board.size(50)
     media = MLine(
         skrf.Frequency.from_f(GHZ, unit="GHz"), w=width - 20e-6, h=0.28e-3, t=17e-6, ep_r=3.8,

@@ -90,7 +90,7 @@ def test_a_users_matrix_may_be_scaled_and_rounded(tmp_path, suffix):
         ".mat": lambda: savemat(path, {"size": 8, "T": saved}),
         ".csv": lambda: np.savetxt(path, saved, delimiter=","),
     }[suffix]()
-    loaded = link.load_transform(path)
+    loaded, _ = link.load_transform(path)
     np.testing.assert_allclose(loaded, exact, atol=0.005)
     np.testing.assert_allclose(loaded @ loaded.conj().T, np.eye(8), atol=1e-12)
 
@@ -100,7 +100,7 @@ def test_a_users_matrix_may_be_scaled_and_rounded(tmp_path, suffix):
 )
 def test_csv_dialects(tmp_path, text):
     (tmp_path / "own.csv").write_text(text)
-    loaded = link.load_transform(tmp_path / "own.csv")
+    loaded, _ = link.load_transform(tmp_path / "own.csv")
     np.testing.assert_allclose(loaded * 2**0.5, [[1, 1j], [1, -1j]], atol=1e-12)
 
 

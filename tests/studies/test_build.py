@@ -20,7 +20,9 @@ def test_the_band_in_which_the_spec_holds():
 
 def test_the_sweep_stays_within_the_files(network, quadrature):
     result = build({"center_ghz": 68, "hybrid": {"file": network(quadrature())}}, size=2)
-    assert result.network.f[[0, -1]] == pytest.approx([61.2e9, 70e9])
+    # Of 200 even steps through the centre, 155 lie below it.
+    assert result.network.f[[0, -1]] == pytest.approx([61.2e9, 68e9 + 45 * 6.8e9 / 155])
+    assert result.network.f[-1] <= 70e9
 
 
 def test_the_exported_circuit_is_the_matrix():

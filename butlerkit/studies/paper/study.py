@@ -10,7 +10,7 @@ from butlerkit import link
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit.design import Design, load_design
-from butlerkit.design.fields import suggestion
+from butlerkit.design.fields import changed_keys, suggestion
 from butlerkit.design.system import Link
 from butlerkit.studies import options
 from butlerkit.studies.drops import BER, SERVED, Case, run_cases
@@ -73,7 +73,7 @@ class _Experiments:
         )
         ideal = load_design({"link": values, "learning": design.learning})
         stations = {"ideal": Station(ideal, self.inputs, site)}
-        if design.model_fields_set & _HARDWARE and setting.transform == "dft" and setting.size > 1:
+        if _has_hardware(design) and setting.transform == "dft" and setting.size > 1:
             own = design.with_values(
                 {"link": values, "link.frequency_ghz": design.link.frequency_ghz}
             )
@@ -203,6 +203,10 @@ def run(
             ],
         }
     )
+
+
+def _has_hardware(design: Design) -> bool:
+    return bool(_HARDWARE & set(changed_keys(design)))
 
 
 def _chosen(what: str, asked: Sequence[str] | None, known: Mapping[str, Any]) -> list[str]:

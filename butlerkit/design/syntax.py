@@ -1,0 +1,97 @@
+"""TOML as people type and paste it."""
+
+import os
+import re
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from butlerkit._errors import InputError
+from butlerkit.design.fields import MAX_DEPTH
+
+# A string ends at its first quote that is not escaped, unless what follows that shows that the
+# backslash ended a Windows folder.
+_TOKEN = re.compile(
+    r"""'[^'\n]*'|"(?:[^"\\\n]|\\.)*+"(?=[^\S\n]*(?:[,\]}#=.\n]|\Z))|"[^"\n]*"|#.*|\xa0"""
+)
+# No value in a design holds a tab or a line feed, and no program escapes a plain ASCII character.
+_MEANT_ESCAPE = re.compile(r'\\[\\"]|\\(?:u(?!00[2-7])[0-9a-fA-F]{4}|U00[01][0-9a-fA-F]{5})')
+_LONG_KEY = re.compile(rf"\.(?:[^.=,\n]*+\.){{{MAX_DEPTH}}}")
+
+
+def parse(text: str, name: str, folder: Path) -> dict[str, Any]:
+    """The tables in `text`, whose paths start at `folder`."""
+    _check_depth(_TOKEN.sub(" ", text), name)
+    text = _TOKEN.sub(lambda token: _as_meant(token[0], folder), text)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise _too_deep(name) from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        if re.search("[“”‘’−–]", line.partition("#")[0]):
+            advice = 'Replace typographic quotes and dashes with plain " and -.'
+        elif line.startswith("```"):
+            advice = "Remove the lines of backticks that came with the copy."
+        elif re.search(r"=\s*-?\d+,\d", line):
+            advice = "Write numbers with a decimal point."
+        else:
+            advice = 'Write key = value once for each key, with text in "quotes" and no units.'
+        raise InputError(
+            f"{name} is not valid TOML: {error}, in {line.strip()!r:.100}. {advice}"
+        ) from None
+
+
+def parse_value(text: str) -> Any:
+    """A value as typed after `KEY=`: TOML where it is that, else text. Nothing removes the key."""
+    text = text.strip()
+    if not text:
+        return None
+    with suppress(ValueError):
+        return parse(f"value = {text}", "", Path())["value"]
+    with suppress(ValueError):
+        return float(text)
+    if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:
+        return [parse_value(item) for item in text[1:-1].split(",")]
+    return text
+
+
+def _check_depth(bare: str, name: str) -> None:
+    """tomllib's memory grows with the square of a key's parts, so it must not see a long one."""
+    depth = 0
+    for bracket in re.findall(r"[][{}]", bare):
+        depth += 1 if bracket in "[{" else -1
+        if depth > MAX_DEPTH:
+            raise _too_deep(name)
+    if any(_LONG_KEY.search(line) for line in bare.split("\n") if "=" in line or "[" in line):
+        raise _too_deep(name)
+
+
+def _too_deep(name: str) -> InputError:
+    return InputError(
+        f"{name} is nested too deeply to be a design: the limit is {MAX_DEPTH} levels of keys or "
+        "brackets. Check that it is the right file."
+    )
+
+
+def _as_meant(token: str, folder: Path) -> str:
+    r"""Respell a string such as "parts\new.s4p" as the TOML for the path that it stands for.
+
+    Of the ways to read it, one that names a file wins.
+    """
+    if token[0] not in "\"'" or not ("\\" in token or "\xa0" in token):
+        return token.replace("\xa0", " ")
+    readings = [token]
+    if token[0] == '"':
+        readings.append('"' + re.sub(r'\\(?!")', r"\\\\", token[1:-1]) + '"')
+        if "\\" in _MEANT_ESCAPE.sub("", token[1:-1]):
+            readings.reverse()
+    readings = [reading.replace("\xa0", " ") for reading in readings] + readings
+    for reading in readings:
+        with suppress(ValueError):
+            path = os.path.expanduser(tomllib.loads(f"path = {reading}")["path"])
+            if any(os.path.exists(folder / p) for p in (path, path.replace("\\", "/"))):
+                return reading
+    return readings[0]
