@@ -9,7 +9,7 @@ from butlerkit._errors import InputError
 from butlerkit.circuit import imperfections, solver
 from butlerkit.circuit.microstrip import VARYING
 from butlerkit.circuit.netlist import Netlist, around_measurement
-from butlerkit.circuit.responses import SECTIONS, Responses, scatter_index, scattered_deg
+from butlerkit.circuit.responses import SECTIONS, Responses, scattered_deg
 from butlerkit.circuit.sampling import Sample, Varied
 from butlerkit.circuit.stock import IN_USE, Stock
 from butlerkit.circuit.topology import Layout, generate
@@ -189,8 +189,7 @@ class Hardware:
         }
         errors.setdefault("return_loss_db", np.full((1, 1, 1), np.inf))
         places = netlist.roles[role]
-        by_name = np.array([scatter_index(netlist.names[place]) for place in places])
-        scatter = scattered_deg(places if self.phases_by_place else by_name)
+        scatter = scattered_deg(places if self.phases_by_place else netlist.serials[places])
         errors["reflection_phase_deg"] = errors.get("reflection_phase_deg", 0) + scatter
         if "failure_rate" in drawn:
             _fail(errors, drawn["failure_rate"] > 0, is_open=settings["failure_mode"] == "open")

@@ -61,6 +61,13 @@ class Netlist:
                 names[place] = f"{PREFIXES[role]}{count}"
         return tuple(names)
 
+    @cached_property
+    def serials(self) -> Integers:
+        """A number for each element that the layout's crossovers and lines do not change."""
+        is_routing = np.array([e.role in ("crossover", "line") for e in self.elements])
+        crossings = np.cumsum([e.role == "crossover" for e in self.elements])
+        return np.where(is_routing, -crossings, np.cumsum(~is_routing) - 1)
+
     def of(self, role: str) -> list[Element]:
         return [self.elements[place] for place in self.roles.get(role, ())]
 

@@ -3,7 +3,6 @@
 Arrays are [matrix, frequency, part, out, in], with length 1 along any axis that does not vary.
 """
 
-import zlib
 from collections.abc import Mapping
 
 import numpy as np
@@ -177,12 +176,6 @@ def scattered_deg(index: Real) -> Real:
     """
     phases: Real = index * 180 * (3 - np.sqrt(5)) % 360
     return phases
-
-
-def scatter_index(name: str) -> int:
-    """From an instance's name alone, so that no other part changes it. H1, H2, … count up."""
-    stem = name.rstrip("0123456789")
-    return zlib.crc32(stem.encode()) % 1000 + int(name[len(stem) :][-6:] or 0)
 
 
 def _mean_phase_deg(waves: Complex) -> float:

@@ -1,8 +1,7 @@
 """Describe the butlerkit that is installed: all that a program may rely on.
 
 At a release, run `python tests/releases/record.py > tests/releases/COMMIT.json`. A record is never
-made again. The runs give no reflection without its phase and no crossover with a delay, since
-the numbers for those rest on choices of ours.
+made again.
 """
 
 import inspect
@@ -66,6 +65,7 @@ RUNS = {
         {"design": butlerkit.load_design("microstrip-28ghz", {"crossover": None}), "size": 4},
         [*FIGURES, "dimensions"],
     ),
+    "build, mismatched": ("build", {"design": "chip-60ghz", "size": 6}, FIGURES),
     "build, from a file": ("build", {"design": FILES, "size": 8}, [*FIGURES, "part_ports"]),
     "inspect, hybrid": (
         "inspect",

@@ -74,6 +74,11 @@ def test_no_matrix_changes_when_an_ideal_part_is_added(size, section, kind, shif
     np.testing.assert_allclose(second.network.s, first.network.s, atol=1e-12)
 
 
+def test_an_empty_crossover_keeps_the_return_loss():
+    figures = build(DATASHEET | {"crossover": {}}, size=4).figures
+    assert figures["return_loss_db"] == pytest.approx(13.3, abs=0.05)
+
+
 def test_no_study_changes_when_an_ideal_part_is_added(network):
     shifter = {"return_loss_db": 15, "phase_error_deg": {"sigma": 3}}
     design = DATASHEET | {"phase_shifter": shifter, "link": LINK}
