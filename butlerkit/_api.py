@@ -11,7 +11,7 @@ Arguments that several share:
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from butlerkit.design import DesignLike, load_design
 from butlerkit.report.budget import BudgetResult
@@ -91,12 +91,16 @@ def inspect(
     port_count: int | None = None,
     option_line: str | None = None,
     port_map: Mapping[str, Sequence[int]] | None = None,
+    antenna_ports: Sequence[int] | None = None,
+    beam_ports: Sequence[int] | None = None,
+    reference_ohm: float | Literal["native"] = 50.0,
     out: _Folder = None,
 ) -> InspectResult:
     """What is in a Touchstone file, a folder of sweeps or a `skrf.Network`, and is it sound?
 
     `port_count` and `option_line` supply what a file lacks. `port_map` gives the device's ports
-    for each file of a folder.
+    for each file of a folder. `antenna_ports`, in array order, and `beam_ports` say how a matrix
+    is wired. The data are referred to `reference_ohm`, or with "native" taken as written.
     """
     runner = _runner(out)
     record = inspect_study.run(
@@ -105,6 +109,9 @@ def inspect(
         port_count=port_count,
         option_line=option_line,
         port_map=port_map,
+        antenna_ports=antenna_ports,
+        beam_ports=beam_ports,
+        reference_ohm=reference_ohm,
     )
     return _saved(InspectResult(record), runner)
 

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -123,11 +124,20 @@ def build(**flags: Any) -> None:
     metavar="FILE=PORTS",
     help="A sweep's ports: a.s2p=1,5. Repeatable.",
 )
+@_numbers("--antenna-ports", "A matrix's antenna ports in array order, such as 5,6,7,8.")
+@_numbers("--beam-ports", "A matrix's beam ports, such as 1,2,3,4.")
+@click.option(
+    "--reference-ohm",
+    metavar="OHM",
+    help='The system\'s impedance, or "native" for the data as written. [default: 50]',
+)
 @_output
 def inspect(port_map: tuple[str, ...], **flags: Any) -> None:
     """What is in this Touchstone file or folder of sweeps, and is it sound?"""
     mapped = values.assignments(port_map, "--port-map")
     ports = {name: values.numbers(text, "--port-map") for name, text in mapped.items()}
+    with suppress(TypeError, ValueError):
+        flags["reference_ohm"] = float(flags["reference_ohm"])
     terminal.run("inspect", flags | {"port_map": ports or None})
 
 

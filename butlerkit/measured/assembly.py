@@ -54,7 +54,7 @@ def on_one_grid(name: str, sweeps: list[Sweep], ports: int) -> tuple[list[Sweep]
         )
     result, moved = [], []
     for sweep in sweeps:
-        s, own_hz = sweep.s, sweep.frequency_hz
+        s, own_hz, reference_ohm = sweep.s, sweep.frequency_hz, sweep.reference_ohm
         if len(own_hz) != len(grid_hz) or not np.allclose(own_hz, grid_hz, rtol=ROUNDING, atol=0):
             s, coarse = interpolate(own_hz, s, grid_hz)
             if coarse.any():
@@ -63,8 +63,9 @@ def on_one_grid(name: str, sweeps: list[Sweep], ports: int) -> tuple[list[Sweep]
                     f"{name}: its phase turns by more than {COARSE_DEG:g}° a step. Measure it "
                     "again with the same points."
                 )
+            reference_ohm = np.array([np.interp(grid_hz, own_hz, z) for z in reference_ohm.T]).T
             moved.append(sweep.name)
-        result.append(replace(sweep, frequency_hz=grid_hz, s=s))
+        result.append(replace(sweep, frequency_hz=grid_hz, s=s, reference_ohm=reference_ohm))
     note = (
         f"{name}: the sweeps have different frequency grids. {listed(moved, 3)} had to be cut or "
         f"interpolated to {len(grid_hz)} points over the common {span(grid_hz[0], grid_hz[-1])}."
@@ -73,7 +74,7 @@ def on_one_grid(name: str, sweeps: list[Sweep], ports: int) -> tuple[list[Sweep]
 
 
 def assemble(name: str, placed: list[Placed]) -> Measurement:
-    """The sweeps must share a grid. Repeated entries give their median, which ignores one slip."""
+    """The sweeps share grid and reference. Repeats give their median, which ignores one slip."""
     grid_hz = placed[0].sweep.frequency_hz
     ports = 1 + max(max(item.ports) for item in placed)
     s = np.zeros((len(grid_hz), ports, ports), dtype=complex)

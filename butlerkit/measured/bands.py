@@ -1,6 +1,6 @@
 """A device's usable band, and its centre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from butlerkit.measured.crossover import MAIN_PATHS, coupler_levels_db
 from butlerkit.measured.figures import HYBRID_STEPS_DEG
 from butlerkit.measured.levels import (
     db,
+    excess_loss_db,
     forward,
     imbalance_db,
     leaks,
@@ -18,6 +19,9 @@ from butlerkit.measured.levels import (
     worst_db,
 )
 from butlerkit.measured.measurement import Measurement, Part
+
+# The imbalance of a good part and of one that still splits, and a good return loss and isolation.
+_CENTER_LIMITS_DB = {"quadrature": (1, 3, 15), "180": (1, 3, 15), "butler": (3, 9, 10)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +35,19 @@ class Usable:
 
     def band_hz(self, near_hz: float) -> tuple[float, float] | None:
         """The unbroken run of usable points around this frequency, or else the nearest run."""
-        points = self._run(near_hz)
+        points = self.run(near_hz)
         return None if points is None else tuple(self.frequency_hz[points][[0, -1]].tolist())
 
     def center_hz(self, near_hz: float) -> float:
         """The band's middle point, or its best-tuned one where that marks the centre better."""
-        points = self._run(near_hz)
+        points = self.run(near_hz)
         if points is None:
             return near_hz
+        band_hz = self.frequency_hz[points]
+        return self.tuned_hz(points) or nearest_point_hz(band_hz, (band_hz[0] + band_hz[-1]) / 2)
+
+    def tuned_hz(self, points: slice) -> float | None:
+        """The best-tuned of these points, if it marks the centre."""
         band_hz, tuning_db = self.frequency_hz[points], self.tuning_db[points]
         middle_hz, tuned_hz = (band_hz[0] + band_hz[-1]) / 2, band_hz[tuning_db.argmax()]
         resonant = tuning_db.max() > max(tuning_db[0], tuning_db[-1]) + 3
@@ -46,9 +55,9 @@ class Usable:
         cut_off = points.start == 0 or points.stop == len(self.meets)
         if resonant and (cut_off or abs(tuned_hz - middle_hz) < 0.1 * np.ptp(band_hz)):
             return float(tuned_hz)
-        return nearest_point_hz(band_hz, middle_hz)
+        return None
 
-    def _run(self, near_hz: float) -> slice | None:
+    def run(self, near_hz: float) -> slice | None:
         usable = np.flatnonzero(self.meets)
         if not len(usable):
             return None
@@ -94,6 +103,37 @@ def usable_points(part: Part) -> Usable:
     # Nulls below 60 dB are noise or rounding, and would pull the centre about.
     tuning_db = np.minimum(-db(np.linalg.norm(s[:, stray], axis=1)), 60)
     return Usable(m.frequency_hz, meets, tuning_db, rule)
+
+
+def part_center_hz(part: Part, near_hz: float) -> float:
+    """The centre by levels alone, so that it cannot move to where a phase error is smallest.
+
+    Match and isolation come first. The balance has a say only where they mark no centre, and
+    only if it is good around their middle: otherwise it is the fault.
+    """
+    usable = usable_points(part)
+    if part.kind not in _CENTER_LIMITS_DB:
+        return usable.center_hz(near_hz)
+    m = part.data
+    balanced_db, splits_db, matched_db = _CENTER_LIMITS_DB[part.kind]
+    spread_db, loss_db = imbalance_db(forward(m.s)), excess_loss_db(forward(m.s))
+    stray_db = worst_db(m.s, reflections(m.covered) | leaks(m.covered))
+    splits = (spread_db <= splits_db) & (loss_db <= loss_db.min() + 6)
+    matched = splits & (stray_db >= matched_db)
+    if not matched.any():
+        # The best point of a mismatched part is only where that fault is smallest.
+        usable, matched = replace(usable, tuning_db=np.zeros(len(splits))), splits
+    works = replace(usable, meets=matched)
+    points = works.run(near_hz)
+    if points is None:
+        return near_hz
+    center_hz, band_hz = works.center_hz(near_hz), m.frequency_hz[points]
+    balanced_hz = band_hz[spread_db[points] <= balanced_db]
+    around = (balanced_hz < center_hz).any() and (balanced_hz > center_hz).any()
+    if works.tuned_hz(points) is not None or not around:
+        return center_hz
+    meets = (m.frequency_hz >= balanced_hz[0]) & (m.frequency_hz <= balanced_hz[-1])
+    return replace(usable, meets=meets).center_hz(center_hz)
 
 
 def coupler_points(m: Measurement, near_hz: float) -> Usable:

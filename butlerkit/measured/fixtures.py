@@ -80,6 +80,12 @@ def _deembedded(m: Measurement, fixtures: Mapping[int, Measurement]) -> Measurem
         for fixture in fixtures.values()
         if not fixture.covered.all()
     ]
+    notes += [
+        f"The fixture {fixture.name} and {m.name} are referred to different impedances, so "
+        "removing it leaves an error. Give reference_ohm as a number."
+        for fixture in fixtures.values()
+        if not np.allclose(fixture.reference_ohm, m.reference_ohm, rtol=0.01)
+    ]
     if not m.covered.all() and inner.any():
         notes.append(
             f"{m.name} has unmeasured entries, so echoes between them and the fixtures could not "

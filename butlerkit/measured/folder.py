@@ -12,8 +12,11 @@ from butlerkit.measured.assembly import Placed, assemble, on_one_grid, reflectio
 from butlerkit.measured.file_names import NamedPorts, ports_from_name, separates_entries
 from butlerkit.measured.limits import MAX_BYTES, MAX_FILES, MAX_PORTS
 from butlerkit.measured.measurement import Measurement
+from butlerkit.measured.phases import missing_phase_notes, phase_notes
+from butlerkit.measured.terminations import in_load_reference, written_reference
 from butlerkit.measured.touchstone import Sweep, read_sweep
 from butlerkit.measured.touchstone.header import ports_in_name
+from butlerkit.measured.touchstone.sweep import Reference, in_reference, referred
 
 _GIVE_PORTS = "Name the files as in P1P5.s2p, or give each file's ports in port_map."
 
@@ -24,6 +27,7 @@ def load_folder(
     port_count: int | None,
     option_line: str | None,
     port_map: Mapping[str, Sequence[int]],
+    reference_ohm: Reference = 50.0,
 ) -> Measurement:
     """`port_count` and `option_line` apply to each file."""
     name = folder.resolve().name or str(folder)
@@ -35,7 +39,9 @@ def load_folder(
         if mapped is None and count and not from_name(path.name, count):
             skipped.append(path.name)
             continue
-        sweep = read_sweep(path, port_count=port_count, option_line=option_line)
+        sweep = read_sweep(
+            path, port_count=port_count, option_line=option_line, reference_ohm="native"
+        )
         ports = from_name(path.name, len(sweep.known)) if mapped is None else _mapped(sweep, mapped)
         if ports:
             paths.append(path)
@@ -63,8 +69,38 @@ def load_folder(
             break
     sweeps, grid_notes = on_one_grid(name, sweeps, max(max(n.ports) for n in named))
     placed, placing_notes = _placed(name, sweeps, named)
-    m = assemble(name, placed)
+    m = _merged(name, placed, reference_ohm)
     return replace(m, notes=(*notes, *grid_notes, *placing_notes, *m.notes), files=tuple(paths))
+
+
+def _merged(name: str, placed: list[Placed], reference_ohm: Reference) -> Measurement:
+    """Only the whole device can change its reference: a sweep's idle ports keep their loads."""
+    waves = {item.sweep.waves for item in placed if item.sweep.reference_ohm.imag.any()}
+    if len(waves) > 1:
+        raise InputError(
+            f"The sweeps in {name} have complex references with different wave definitions "
+            f"({listed(sorted(waves))}). Export them all alike."
+        )
+    definition = waves.pop() if waves else "power"
+    placed = [replace(item, sweep=replace(item.sweep, waves=definition)) for item in placed]
+    written_ohm = written_reference(placed)
+    blank = [note for item in placed for note in missing_phase_notes(item.sweep)]
+    placed, loads_ohm, notes = in_load_reference(name, placed)
+    m = assemble(name, placed)
+    whole = Sweep(name, m.frequency_hz, m.s, m.known, (*notes, *m.notes), loads_ohm, definition)
+    if len(blank) > 1:
+        blank = [f"{blank[0]} The same holds for {len(blank) - 1} more in {name}."]
+    doubts = (*blank, *phase_notes(whole))
+    if reference_ohm == "native" and written_ohm is not None:
+        whole = in_reference(whole, written_ohm)
+    whole = referred(whole, reference_ohm)
+    return replace(
+        m,
+        s=whole.s,
+        notes=(*whole.notes, *doubts),
+        suspects=(*m.suspects, *doubts),
+        reference_ohm=whole.reference_range_ohm,
+    )
 
 
 def _sweep_files(folder: Path, name: str, port_map: Mapping[str, Sequence[int]]) -> list[Path]:

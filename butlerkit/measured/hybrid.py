@@ -10,6 +10,7 @@ from butlerkit._arrays import Complex, Mask
 from butlerkit._errors import InputError
 from butlerkit.measured._wording import entry, ghz, listed
 from butlerkit.measured.gaps import by_symmetry
+from butlerkit.measured.hybrid_feeds import Feeds, feed_advice, fitted_feeds
 from butlerkit.measured.levels import (
     db,
     excess_loss_db,
@@ -26,8 +27,10 @@ _IMBALANCE_DB = 3.0
 _PHASE_DEG = 30.0
 _EXCESS_LOSS_DB = 6.0
 _LEAK_BELOW_PATHS_DB = 4.0
+_NOTED_PHASE_DEG = 10.0
 
 _IDEAL = {"quadrature": np.array([[1, -1j], [-1j, 1]]), "180": np.array([[1, 1], [1, -1]])}
+_DEGREES = {"quadrature": "90°", "180": "180°"}
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,17 @@ class _Fit:
     phase_deg: float
     difference_deg: float  # of a 180° hybrid: how far its second input is from the sum's phase
     split_db: float
-    fault: str | None
+    fault: str | None  # of its levels
+    feeds: Feeds
 
 
-def find_hybrid(m: Measurement, center_hz: float, ports: Sequence[int] | None = None) -> Part:
-    """The hybrid as [in1, in2, out1, out2], with its gaps filled and nothing repaired."""
+def find_hybrid(
+    m: Measurement, center_hz: float, ports: Sequence[int] | None = None, *, any_phase: bool = False
+) -> Part:
+    """The hybrid as [in1, in2, out1, out2], with its gaps filled and nothing repaired.
+
+    With `any_phase`, a device with a hybrid's levels and wrong phases is noted, not refused.
+    """
     if m.port_count not in (3, 4):
         raise InputError(
             f"{m.name} is a {m.port_count}-port, so it is not a hybrid. Give a 4-port, or a "
@@ -57,16 +66,21 @@ def find_hybrid(m: Measurement, center_hz: float, ports: Sequence[int] | None = 
         orders = [(a, b, c, d), (a, b, d, c), (b, a, c, d), (b, a, d, c)]
     s = m.at(center_hz)[0]
     fits = [fit for order in orders for kind in _IDEAL if (fit := _fit(s, m.covered, order, kind))]
-    good = [fit for fit in fits if not fit.fault]
-    if not good:
+    level = [fit for fit in fits if not fit.fault]
+    if not level:
         raise _not_a_hybrid(m, center_hz, ports, fits)
-    best = _preferred(good, m.covered, keep_inputs=ports is not None)
+    best = _preferred(_likeliest(level), m.covered, keep_inputs=ports is not None)
+    if best.phase_deg > _PHASE_DEG and not any_phase:
+        raise InputError(
+            f"{_phase_sentence(m, center_hz, best)} At most {_PHASE_DEG:g}° can be simulated."
+        )
     if best.kind == "180" and ports is None and not m.covered[best.order[1]].any():
         raise InputError(
             f"{m.name} splits port {best.order[0] + 1} in phase, as a plain power divider does, "
             "and shows no second input. If it is a 180° hybrid with its difference port "
             f"terminated, say so with ports = {[port + 1 for port in best.order]}."
         )
+    m = m.noting(*_phase_notes(m, center_hz, best, level))
     return _completed(Part.of(m, best.kind, best.order))
 
 
@@ -92,23 +106,60 @@ def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit |
         fault = f"its outputs are at {stronger:.1f} and {weaker:.1f} dB, not both near −3 dB"
     elif leak_db > db(t).mean() - _LEAK_BELOW_PATHS_DB:
         fault = f"a reflection or a path that should be isolated is at {leak_db:.1f} dB"
-    elif phase_deg > _PHASE_DEG:
-        fault = (
-            f"its phases are {phase_deg:.0f}° from those of a 90° or 180° hybrid (if its feed "
-            "lines are unequal, take them off with extension_delay_ps)"
-        )
     difference_deg = abs(float(np.angle(between_inputs, deg=True)))
-    return _Fit(kind, order, phase_deg, difference_deg, split_db, fault)
+    return _Fit(
+        kind, order, phase_deg, difference_deg, split_db, fault, fitted_feeds(relative, paths)
+    )
+
+
+def _likeliest(fits: list[_Fit]) -> list[_Fit]:
+    """The close fits, or else those that need the least difference between the feed lines.
+
+    A 90° hybrid with a long line on one port nearly fits a 180° hybrid, whose inputs may differ
+    by any phase. That freedom must not absorb the fault.
+    """
+    close = [fit for fit in fits if fit.phase_deg <= _NOTED_PHASE_DEG]
+    if not close:
+        least = min(fits, key=lambda fit: fit.feeds.total_deg)
+        close = [
+            fit
+            for fit in fits
+            if fit.kind == least.kind and fit.feeds.total_deg <= least.feeds.total_deg + 1
+        ]
+    kind = min(close, key=lambda fit: (round(fit.phase_deg), fit.kind != "quadrature")).kind
+    fits = [fit for fit in fits if fit.kind == kind]
+    return [fit for fit in fits if fit.phase_deg <= _PHASE_DEG or fit in close]
+
+
+def _phase_sentence(m: Measurement, center_hz: float, fit: _Fit) -> str:
+    return (
+        f"{m.name} is a {_DEGREES[fit.kind]} hybrid whose phases are {fit.phase_deg:.0f}° off at "
+        f"{ghz(center_hz)}. {feed_advice(m, center_hz, fit.order, fit.feeds)}"
+    )
+
+
+def _phase_notes(m: Measurement, center_hz: float, best: _Fit, fits: list[_Fit]) -> list[str]:
+    if best.phase_deg > _NOTED_PHASE_DEG:
+        return [_phase_sentence(m, center_hz, best)]
+    others = [fit for fit in fits if fit.kind == "quadrature"]
+    complete = forward(m.covered[np.ix_(best.order, best.order)]).all()
+    if best.kind == "quadrature" or not (others and complete):
+        return []
+    other = min(others, key=lambda fit: (round(fit.feeds.total_deg), fit.order))
+    if other.feeds.total_deg > 90 + _NOTED_PHASE_DEG:
+        return []
+    return [
+        f"{m.name} was taken as a 180° hybrid, but it may be a 90° hybrid whose phases are "
+        f"{other.phase_deg:.0f}° off. {feed_advice(m, center_hz, other.order, other.feeds)}"
+    ]
 
 
 def _preferred(fits: list[_Fit], covered: Mask, *, keep_inputs: bool) -> _Fit:
-    """The better-fitting kind; then port 1 as an input; then the most regular order."""
-    kind = min(fits, key=lambda fit: (round(fit.phase_deg), fit.kind != "quadrature")).kind
-    fits = [fit for fit in fits if fit.kind == kind]
+    """Port 1 as an input; then the most regular order."""
 
     def rank(fit: _Fit) -> tuple[object, ...]:
         driven = forward(covered[np.ix_(fit.order, fit.order)]).all(axis=0).any()
-        sign = kind == "180" and fit.difference_deg > 90 + 1e-6
+        sign = fit.kind == "180" and fit.difference_deg > 90 + 1e-6
         # `fits` follows the user's order, and min() keeps the first of equals.
         return (sign,) if keep_inputs else (not driven, 0 not in fit.order[:2], sign, fit.order)
 
@@ -158,10 +209,9 @@ def _completed(part: Part) -> Part:
 
     notes = []
     if (filled & ~m.covered).any():
-        degrees = "90°" if part.kind == "quadrature" else "180°"
         notes.append(
             f"{m.name} lacks {names(filled & ~m.covered)}: assumed from the symmetry of a "
-            f"{degrees} hybrid, so differences between its halves are not seen."
+            f"{_DEGREES[part.kind]} hybrid, so differences between its halves are not seen."
         )
     if not filled.all():
         notes.append(f"{m.name} lacks {names(~filled)}: assumed ideal, as far as passivity allows.")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from butlerkit.measured.gaps import (
 from butlerkit.measured.limits import MAX_ENTRIES, MAX_MAGNITUDE, MAX_PORTS
 from butlerkit.measured.measurement import Measurement
 from butlerkit.measured.passivity import PASSIVE_GAIN, gains
+from butlerkit.measured.phases import missing_phase_notes, phase_notes
 from butlerkit.measured.touchstone import Sweep, read_sweep
-from butlerkit.measured.touchstone.frequencies import rising
-from butlerkit.measured.touchstone.reference import renormalized
+from butlerkit.measured.touchstone.frequencies import in_order
 from butlerkit.measured.touchstone.source import Source
+from butlerkit.measured.touchstone.sweep import checked_reference, referred
 
 if TYPE_CHECKING:
     import skrf
@@ -35,18 +36,27 @@ def load_measurement(
     port_count: int | None = None,
     option_line: str | None = None,
     port_map: Mapping[str, Sequence[int]] | None = None,
+    reference_ohm: float | Literal["native"] = 50.0,
 ) -> Measurement:
-    """Load a Touchstone file, a folder of sweeps or a network. Repairs go to `notes`.
+    """Load a Touchstone file, a folder of sweeps or a network. Repairs and doubts go to `notes`.
 
     `port_map` gives, for files of a folder, the device ports in the order of the analyser's.
+    The data are referred to `reference_ohm`, or with "native" taken as written.
     """
+    reference_ohm = checked_reference(reference_ohm)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if path and os.path.isdir(path):
         return load_folder(
-            path, port_count=port_count, option_line=option_line, port_map=port_map or {}
+            path,
+            port_count=port_count,
+            option_line=option_line,
+            port_map=port_map or {},
+            reference_ohm=reference_ohm,
         )
     if path:
-        sweep = read_sweep(path, port_count=port_count, option_line=option_line)
+        sweep = read_sweep(
+            path, port_count=port_count, option_line=option_line, reference_ohm="native"
+        )
     else:
         sweep = _from_network(source)
     if port_map:
@@ -54,22 +64,35 @@ def load_measurement(
             f"port_map places the files of a folder, but {sweep.name} is one network. Remove "
             "port_map; to name the roles of its ports, give ports."
         )
-    files = (path,) if path else ()
-    m = Measurement(sweep.name, sweep.frequency_hz, sweep.s, sweep.known, sweep.notes, files)
-    if not m.known.all():
-        return m.noting(one_path_note(m.name, m.known) + " The device was taken as reciprocal.")
-    return _without_placeholders(m)
-
-
-def _without_placeholders(m: Measurement) -> Measurement:
-    """Tools that merge pairs write 0 for a missing one. An ideal 0 would leave the data passive."""
-    blank = blank_entries(m.s)
-    if not blank.any() or np.diag(blank).all() or gains(m.s).max() <= PASSIVE_GAIN:
-        return m
-    return replace(m, known=~blank).noting(
-        f"{m.name} has exact zeros for {entry_names(blank)} and is not passive with them, so they "
-        "were taken as not measured."
+    # Another reference would hide zeros and distort phases, so both are judged as written.
+    sweep = _with_gaps_told(sweep)
+    doubts = (*missing_phase_notes(sweep), *phase_notes(sweep))
+    sweep = referred(sweep, reference_ohm)
+    return Measurement(
+        sweep.name,
+        sweep.frequency_hz,
+        sweep.s,
+        sweep.known,
+        notes=(*sweep.notes, *doubts),
+        files=(path,) if path else (),
+        suspects=doubts,
+        reference_ohm=sweep.reference_range_ohm,
     )
+
+
+def _with_gaps_told(sweep: Sweep) -> Sweep:
+    """Tools that merge pairs write 0 for a missing one. An ideal 0 would leave the data passive."""
+    if not sweep.known.all():
+        note = one_path_note(sweep.name, sweep.known) + " The device was taken as reciprocal."
+        return replace(sweep, notes=(*sweep.notes, note))
+    blank = blank_entries(sweep.s)
+    if not blank.any() or np.diag(blank).all() or gains(sweep.s).max() <= PASSIVE_GAIN:
+        return sweep
+    note = (
+        f"{sweep.name} has exact zeros for {entry_names(blank)} and is not passive with them, so "
+        "they were taken as not measured."
+    )
+    return replace(sweep, known=~blank, notes=(*sweep.notes, note))
 
 
 def _from_network(network: "skrf.Network") -> Sweep:
@@ -106,9 +129,6 @@ def _from_network(network: "skrf.Network") -> Sweep:
     if any(mode != "S" for mode in network.port_modes):
         raise source.error(None, "it is mixed-mode. Convert it with gmm2se first.")
     known = measured_entries(s)
-    try:
-        s = renormalized(by_reciprocity(s, known), reference_ohm, network.s_def)
-    except np.linalg.LinAlgError:
-        raise source.error(None, "it has no S-parameters at 50 ohm. Check its z0.") from None
-    frequency_hz, s = rising(frequency_hz, s, None, source)
-    return Sweep(source.name, frequency_hz, s, known, tuple(source.notes))
+    s = by_reciprocity(s, known)
+    written = Sweep(source.name, frequency_hz, s, known, (), reference_ohm, network.s_def)
+    return in_order(written, None, source)

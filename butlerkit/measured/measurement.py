@@ -15,11 +15,12 @@ from butlerkit.measured.interpolation import COARSE_DEG, ROUNDING, interpolate
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """S-parameters `s[frequency, out, in]` at 50 ohm, over rising frequencies.
+    """S-parameters `s[frequency, out, in]` over rising frequencies.
 
     `known[out, in]` marks the entries that the source really held; the others hold assumed
     values. `notes` tells every repair, assumption, gap and disagreement. `suspects` repeats the
     notes that could explain impossible data, and `conflicts` those that rule out a simulation.
+    `reference_ohm` is the lowest and highest magnitude of the impedance to which `s` is referred.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Measurement:
     files: tuple[Path, ...] = ()
     suspects: tuple[str, ...] = ()
     conflicts: tuple[str, ...] = ()
+    reference_ohm: tuple[float, float] = (50.0, 50.0)
 
     @property
     def port_count(self) -> int:
@@ -63,9 +65,16 @@ class Measurement:
             low, high = wanted_hz.min() / 1e9, wanted_hz.max() / 1e9
             asked = f"is {low:.10g}" if low == high else f"spans {low:.10g}–{high:.10g}"
             only = "only " if low_hz == high_hz else ""
+            unit = ""
+            for factor in (1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9):
+                if low_hz * factor <= low * 1e9 and high * 1e9 <= high_hz * factor < 20e9 * high:
+                    unit = (
+                        f" If its frequencies should be {max(factor, 1 / factor):,.0f} times "
+                        f"{'higher' if factor > 1 else 'lower'}, correct its unit with option_line."
+                    )
             raise InputError(
                 f"{self.name} covers {only}{span(low_hz, high_hz)}, but {what} {asked}. "
-                f"Set {what} within the file's range."
+                f"Set {what} within the file's range.{unit}"
             )
         return np.asarray(np.clip(wanted_hz, low_hz, high_hz))
 

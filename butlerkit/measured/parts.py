@@ -16,7 +16,8 @@ from butlerkit.measured.crossover import find_crossover
 from butlerkit.measured.hybrid import find_hybrid
 from butlerkit.measured.levels import db
 from butlerkit.measured.measurement import Measurement, Part
-from butlerkit.measured.passivity import made_passive, points_used, refuse_unsound
+from butlerkit.measured.passivity import points_used, refuse_unsound
+from butlerkit.measured.repair import made_passive
 
 _Band = tuple[float, float] | None
 _BLOCKED_DB = -30.0
@@ -75,7 +76,7 @@ def _ready(m: Measurement, center_hz: float, band_hz: _Band, find: Callable[[], 
     # A slip that breaks passivity also spoils the roles, and is the more useful thing to hear.
     refuse_unsound(m, points)
     part = find()
-    return replace(part, data=made_passive(part.data, points))
+    return replace(part, data=made_passive(part, points))
 
 
 def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None) -> Part:

@@ -1,22 +1,20 @@
-"""Judge and restore passivity, also where some entries were never measured."""
+"""Judge passivity and reciprocity, also where some entries were never measured."""
 
-from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import ghz, span
+from butlerkit.measured._wording import ghz
 from butlerkit.measured.measurement import Measurement
 
 # Gains are largest singular values: the most by which a network amplifies any incident wave.
 PASSIVE_GAIN = 1.0001  # what rounding to four or five digits explains
-GROSS_GAIN = 1.05  # 0.42 dB, more than a calibration's error explains
+SLIGHT_GAIN = 1.05  # 0.42 dB, the most that a calibration's error explains
+GROSS_GAIN = 1.12  # the most that imperfect loads and moved cables add in pairwise sweeps
 RECIPROCITY = 0.02
 _BLOCKS_TRIED = 6
-_COMPLETION_STEPS = 60
-_SLACK = 1e-12
 
 
 def gains(s: Complex) -> Real:
@@ -75,81 +73,44 @@ def refuse_unsound(m: Measurement, points: slice) -> None:
     """Refuse data that no passive device could have given at these points."""
     if m.conflicts:
         raise InputError(" ".join(m.conflicts))
-    proven = proven_gains(m.s[points], m.covered)
-    if proven.max() > GROSS_GAIN:
-        raise _gross(m, proven.max(), m.frequency_hz[points][proven.argmax()])
+    refuse_gross(m, points, proven_gains(m.s[points], m.covered))
 
 
-def made_passive(m: Measurement, points: slice) -> Measurement:
-    """The nearest data that are passive at every point. Assumed entries give way first."""
-    s, gain = m.s.copy(), gains(m.s)
-    if not m.covered.all():
-        over = gain > 1 + _SLACK
-        s[over] = _completed(s[over], m.covered)
-        gain[over] = gains(s[over])
-    used, used_hz = gain[points], m.frequency_hz[points]
-    if used.max() > GROSS_GAIN:
-        raise _gross(m, used.max(), used_hz[used.argmax()])
-    over = gain > 1 + _SLACK
-    s[over] = _clipped(s[over])[0]
-
-    notes = reciprocity_notes(m, points)
-    if used.max() > PASSIVE_GAIN:
-        change = np.abs(s[points] - m.s[points])[:, m.covered].max()
-        notes.append(
-            f"{m.name} is slightly non-passive (gain {used.max():.4f} at "
-            f"{ghz(used_hz[used.argmax()])}). It was repaired by limiting the gain to 1, which "
-            f"moved no measured S-parameter at {span(used_hz[0], used_hz[-1])} by more than "
-            f"{change:.2g}."
+def refuse_gross(m: Measurement, points: slice, gain: Real) -> None:
+    if fault := gross_fault(m, points, gain):
+        remedy = " ".join(m.suspects) or (
+            "Check the calibration, the port order and the option line, and that the file holds "
+            "no amplifier."
         )
-    elif gain.max() > PASSIVE_GAIN:
-        notes.append(
-            f"{m.name} is non-passive away from the frequencies in use (gain {gain.max():.4f} at "
-            f"{ghz(m.frequency_hz[gain.argmax()])}). It was repaired there by limiting the gain "
-            "to 1."
+        raise InputError(f"{fault} {remedy}")
+
+
+def gross_fault(m: Measurement, points: slice, gain: Real) -> str | None:
+    """Why the data, with this gain at each of these points, are beyond repair."""
+    frequency_hz = m.frequency_hz[points]
+    if gain.max() > GROSS_GAIN:
+        return (
+            f"{m.name} is not passive: at {ghz(frequency_hz[gain.argmax()])} it has a gain of "
+            f"{gain.max():.3f} ({20 * np.log10(gain.max()):+.2f} dB), and more than {GROSS_GAIN} "
+            "is not repaired."
         )
-    return replace(m, s=s).noting(*notes)
-
-
-def _clipped(s: Complex, limit: float = 1.0) -> tuple[Complex, Real]:
-    """The nearest matrices with at most this gain, and the gains that they had."""
-    left, singular, right = np.linalg.svd(s)
-    return (left * np.minimum(singular, limit)[:, None, :]) @ right, singular[:, 0]
-
-
-def _completed(s: Complex, covered: Mask) -> Complex:
-    """Move only the assumed entries towards passivity, by accelerated alternating projection.
-
-    A zero put in for an unmeasured leak can make sound data look active, and limiting the gain
-    of the whole matrix would then charge the measured paths with a loss that they do not have.
-    """
-    result = s.copy()
-    active = np.arange(len(s))
-    trial = s
-    for step in range(_COMPLETION_STEPS):
-        # Aiming just inside the boundary crosses it in a finite number of steps.
-        clipped, gain = _clipped(trial, 0.999)
-        moved = np.where(covered, trial, clipped)
-        done = gain <= 1
-        moved[done] = trial[done]
-        going = ~done & (np.abs(moved - trial).max(axis=(1, 2)) > 1e-6)
-        trial = (moved + step / (step + 3) * (moved - result[active]))[going]
-        result[active] = moved
-        active = active[going]
-        if not len(active):
-            break
-    return result
+    # Wrong phases raise the singular values, but only true gain raises the power from one port.
+    port_gain = np.linalg.norm(m.s[points] * m.covered, axis=1).max(axis=1)
+    if port_gain.max() > SLIGHT_GAIN:
+        return (
+            f"{m.name} is not passive: at {ghz(frequency_hz[port_gain.argmax()])} one port alone "
+            f"has a gain of {port_gain.max():.3f} ({20 * np.log10(port_gain.max()):+.2f} dB), and "
+            f"more than {SLIGHT_GAIN} is not repaired."
+        )
+    return None
 
 
 def gain_sentence(m: Measurement, gain: float, frequency_hz: float) -> str:
+    """For a gain that can be repaired."""
+    where = f"(gain {gain:.4f} at {ghz(frequency_hz)})"
+    if gain <= SLIGHT_GAIN:
+        return f"{m.name} is slightly non-passive {where}."
     return (
-        f"{m.name} is not passive: at {ghz(frequency_hz)} it has a gain of {gain:.3f} "
-        f"({20 * np.log10(gain):+.2f} dB), and more than {GROSS_GAIN} is not repaired."
+        f"{m.name} is non-passive {where}. That is ordinary for pairwise sweeps; in one calibrated "
+        "sweep it points to a fault."
     )
-
-
-def _gross(m: Measurement, gain: float, frequency_hz: float) -> InputError:
-    remedy = " ".join(m.suspects) or (
-        "Check the calibration and the port order, and that the file holds no amplifier."
-    )
-    return InputError(f"{gain_sentence(m, gain, frequency_hz)} {remedy}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from butlerkit.measured.passivity import GROSS_GAIN
+from butlerkit.measured.passivity import SLIGHT_GAIN
 from butlerkit.report.beams import beam_table, pattern_plot
 from butlerkit.report.build import definitions
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, finish
@@ -37,7 +37,7 @@ class InspectResult(Result):
             usable = usable if band[0] < band[1] else "is usable at that one point of the sweep"
         gain, sound = self["largest_gain"], "It is passive"
         if not self["passive"]:
-            degree = "not passive" if gain > GROSS_GAIN else "slightly non-passive in places"
+            degree = "not passive" if gain > SLIGHT_GAIN else "slightly non-passive in places"
             sound = f"It is {degree} (gain {gain:.3f})"
         count = len(self["warnings"])
         warned = (

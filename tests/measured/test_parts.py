@@ -194,8 +194,7 @@ def test_the_files_numbering_settles_a_symmetric_dft(lab):
     m = lab.measurement(lab.two_sided(np.fft.fft(np.eye(4)) / 2))
     part = as_butler(m, CENTER_HZ)
     assert (part.ports, part.steps_deg) == ((1, 2, 3, 4, 5, 6, 7, 8), (0, -90, 180, 90))
-    assert "the file's numbering" in part.data.notes[0]
-    assert "exchanged" in part.data.notes[1]
+    assert part.data.notes == ()
 
 
 def test_given_butler_ports_are_followed_or_refused(lab, rng):

@@ -58,6 +58,11 @@ def test_every_writer_agrees_with_scikit_rf(reference_data):
             continue  # older versions take a zero of HFSS's impedance matrix for a reference
         waves = "power" if "powerwave" in path.name else theirs.s_def or "power"
         s = theirs.s if (theirs.z0 == 50).all() else renormalize_s(theirs.s, theirs.z0, 50, waves)
+        if not theirs.z0.real.all():
+            # scikit-rf adds 0.0001 ohm to a reactive reference, so these go through Z by hand.
+            root, unit = np.sqrt(theirs.z0), np.eye(theirs.z0.shape[1])
+            z = np.linalg.solve(unit - theirs.s, unit + theirs.s) * root[:, None] * root[..., None]
+            s = np.linalg.solve(z + 50 * unit, z - 50 * unit)
         assert_allclose(network.f, theirs.f, err_msg=path.name)
         assert_allclose(network.s, s, atol=1e-9, err_msg=path.name)
         compared += 1

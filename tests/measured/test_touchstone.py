@@ -161,7 +161,8 @@ def test_minus_infinite_decibels_are_zero(saved):
 
 
 def test_a_series_resistor_has_h_parameters_though_no_z(saved):
-    network = read_touchstone(saved("# GHz H RI R 1\n1 100 0 -1 0 1 0 0 0\n", "a.h2p"))
+    with pytest.warns(InputWarning, match="for 1 ohm and were referred to 50 ohm"):
+        network = read_touchstone(saved("# GHz H RI R 1\n1 100 0 -1 0 1 0 0 0\n", "a.h2p"))
     assert_allclose(network.s[0], np.full((2, 2), 0.5), atol=1e-12)
 
 

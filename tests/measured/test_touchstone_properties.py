@@ -1,5 +1,6 @@
 """Seeded round trips through every format, and mutations of valid files."""
 
+from contextlib import nullcontext
 from itertools import product
 
 import numpy as np
@@ -8,7 +9,7 @@ import skrf
 from numpy.testing import assert_allclose
 from skrf.network import renormalize_s, s2y, s2z
 
-from butlerkit._errors import InputError
+from butlerkit._errors import InputError, InputWarning
 from butlerkit.measured import load_measurement, read_touchstone, survey
 
 UNITS = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
@@ -83,7 +84,11 @@ def test_random_networks_round_trip_through_every_format(lab, rng, tmp_path):
         encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16"])
         newline = str(rng.choice(["\n", "\r\n", "\r"]))
         path.write_text(file_text(rng, s, kind, form, layout), encoding, newline=newline)
-        network = read_touchstone(path)
+        native = read_touchstone(path, reference_ohm="native")
+        assert_allclose(native.s, renormalize_s(s, 50, native.z0), atol=1e-9)
+        changed = (native.z0 != 50).any()
+        with pytest.warns(InputWarning, match="referred to 50") if changed else nullcontext():
+            network = read_touchstone(path)
         assert_allclose(network.f, GRID_HZ)
         assert_allclose(network.s, s, atol=1e-9, err_msg=f"{kind} {form} {layout} {ports}")
 

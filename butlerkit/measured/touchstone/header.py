@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 from butlerkit.measured._wording import GIVE_OPTION_LINE, GIVE_PORT_COUNT, quoted
 from butlerkit.measured.limits import MAX_PORTS
-from butlerkit.measured.touchstone.options import Options, parse_impedance, parse_options
+from butlerkit.measured.touchstone.options import (
+    Options,
+    SweepTypeError,
+    parse_impedance,
+    parse_options,
+)
 from butlerkit.measured.touchstone.scan import Keyword, Scan, too_many_ports
 from butlerkit.measured.touchstone.source import Source
 
@@ -64,13 +69,15 @@ def read_header(
         source.note(None, "there are keywords but no [Version], so it was read as version 2.")
     options, line = _options(found, source, option_line)
     reference_ohm = options.reference_ohm
+    stated = option_line or dict(found.option_lines).get(line or 0, "")
     if reference := keywords.get("reference"):
-        line = reference.line
+        line, stated = reference.line, reference.argument
         try:
             words = re.sub(r",\s", " ", reference.argument).split() or [""]
             reference_ohm = tuple(map(parse_impedance, words))
         except ValueError as error:
             raise source.error(line, f"[Reference] {error}. Correct it.") from None
+    _check_commas(stated.partition("!")[0], reference_ohm, found, source, line)
     matrix_format = _choice(keywords.get("matrixformat"), ("full", "lower", "upper"), source)
     return Header(
         options=options,
@@ -84,6 +91,22 @@ def read_header(
     )
 
 
+def _check_commas(
+    stated: str, reference_ohm: tuple[complex, ...], found: Scan, source: Source, line: int | None
+) -> None:
+    """A comma in a reference is a decimal point only where the data show the same habit."""
+    if found.decimal_commas:
+        return
+    for whole, rest in re.findall(r"(?<![\d.])(\d+),(0*[1-9]\d*)(?![\d.])", stated):
+        if float(f"{whole}.{rest}") in reference_ohm:
+            raise source.error(
+                line,
+                f"the reference {quoted(f'{whole},{rest}')} may be one impedance or two, since the "
+                f"data have no decimal commas. Write {whole}.{rest} for one, or {whole} {rest} for "
+                "two.",
+            )
+
+
 def _options(found: Scan, source: Source, given: str | None) -> tuple[Options, int | None]:
     valid: list[tuple[int, Options]] = []
     broken: list[tuple[int, str]] = []
@@ -91,6 +114,11 @@ def _options(found: Scan, source: Source, given: str | None) -> tuple[Options, i
         try:
             valid.append((number, parse_options(text)))
         except ValueError as error:
+            if isinstance(error, SweepTypeError) and given is None:
+                raise source.error(
+                    number,
+                    f"the option line {error}, not one over frequency. Export a frequency sweep.",
+                ) from None
             # A remark in the style of a script is harmless; a misspelt option line is not.
             if valid or re.search(r"\b([kmg]?hz|ri|ma|db)\b", text, re.IGNORECASE) is None:
                 source.note(number, f"{quoted(text)} is not an option line and was skipped.")

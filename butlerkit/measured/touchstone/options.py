@@ -12,6 +12,14 @@ _FIELDS = {
     **dict.fromkeys("syzhg", "parameter"),
     **dict.fromkeys(("ri", "ma", "db"), "format"),
 }
+_OTHER_UNITS = {
+    **dict.fromkeys(("sec", "ms", "us", "µs", "μs", "ns", "ps"), "time"),
+    **dict.fromkeys(("dbm", "mw", "w"), "power"),
+}
+
+
+class SweepTypeError(ValueError):
+    """The option line is sound, but the first column is not a frequency."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,9 @@ def parse_options(line: str) -> Options:
     text = re.sub(r"\br(?=[\d(=])", "r ", text)
     found: dict[str, str] = {}
     reference: list[complex] | None = None
-    for word in re.sub(r"""[,;="']|ohms?\b|ω""", " ", text).split():
+    words = re.sub(r"""[,;="']|ohms?\b|ω""", " ", text).split()
+    _check_sweep_unit(words)
+    for word in words:
         if word in _FIELDS:
             if found.setdefault(_FIELDS[word], word) != word:
                 raise ValueError(f"names more than one {_FIELDS[word]}")
@@ -48,6 +58,19 @@ def parse_options(line: str) -> Options:
         format=found.get("format", "ma"),
         reference_ohm=tuple(reference or ()),
     )
+
+
+def _check_sweep_unit(words: list[str]) -> None:
+    """Seconds are spelt as the parameter S is, so they show as a second parameter."""
+    parameters = [word for word in words if _FIELDS.get(word) == "parameter"]
+    if not parameters or any(word in _UNITS_HZ for word in words):
+        return
+    if words[0] == "s" and len(parameters) > 1:
+        raise SweepTypeError("has seconds as its unit, so this is a CW time sweep")
+    if words[0] in _OTHER_UNITS:
+        raise SweepTypeError(
+            f"has {quoted(words[0])} as its unit, so this is a {_OTHER_UNITS[words[0]]} sweep"
+        )
 
 
 def parse_impedance(word: str) -> complex:

@@ -166,7 +166,10 @@ def _first_fault(table: Real, number_format: str) -> tuple[int, str] | None:
     bad[:, 0] = (table[:, 0] < 0) | (table[:, 0] > 1e18)
     if bad.any():
         index = int(bad.argmax())
-        return index, f"{table.flat[index]:g} cannot be a frequency. Export the file again."
+        return index, (
+            f"{table.flat[index]:g} cannot be a frequency. If the first column holds powers or "
+            "times, export a frequency sweep; if not, export the file again."
+        )
     if number_format == "ma":
         bad[:, 1::2] = table[:, 1::2] < 0
     if bad.any():

@@ -1,4 +1,4 @@
-"""Find what the data are referred to, and convert them to S-parameters at 50 ohm."""
+"""Find the impedances to which a file's data are referred."""
 
 import numpy as np
 
@@ -8,10 +8,7 @@ from butlerkit.measured.touchstone.records import Records
 from butlerkit.measured.touchstone.scan import Scan
 from butlerkit.measured.touchstone.source import Source
 
-SYSTEM_OHM = 50.0
-_BLOCK_ENTRIES = 1 << 18
-# +1 where a port's row gives a voltage, -1 where it gives a current.
-_ROW_SIGNS = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
+_DEFAULT_OHM = 50.0
 
 
 def reference_impedances(
@@ -25,7 +22,7 @@ def reference_impedances(
             f"there are {len(header.reference_ohm)} reference impedances for {records.ports} "
             "ports. Give one, or one for each port.",
         )
-    stated = np.broadcast_to(np.array(header.reference_ohm or SYSTEM_OHM, dtype=complex), shape)
+    stated = np.broadcast_to(np.array(header.reference_ohm or _DEFAULT_OHM, dtype=complex), shape)
     if found.impedances and header.options.parameter == "s":
         reference, waves = _solver_impedances(found, records, source), "traveling"
         if header.reference_ohm and not np.allclose(reference, stated):
@@ -87,32 +84,3 @@ def _solver_impedances(found: Scan, records: Records, source: Source) -> Complex
                 "reference. Export the data renormalised to 50 ohm.",
             )
     return result
-
-
-def renormalized(s: Complex, reference_ohm: Complex, waves: str) -> Complex:
-    """S at 50 ohm, where all wave definitions agree."""
-    if (reference_ohm == SYSTEM_OHM).all():
-        return s
-    from skrf.network import renormalize_s
-
-    # scikit-rf holds a dozen copies of what it is given, so it is given a block at a time.
-    result = np.empty_like(s)
-    step = max(1, _BLOCK_ENTRIES // s.shape[-1] ** 2)
-    for start in range(0, len(s), step):
-        block = slice(start, start + step)
-        result[block] = renormalize_s(s[block], np.array(reference_ohm[block]), SYSTEM_OHM, waves)
-    return result
-
-
-def from_immittance(matrices: Complex, parameter: str, unit_ohm: Complex) -> Complex:
-    """S at 50 ohm from Z, Y, H or G data in units of `unit_ohm[frequency, port]`.
-
-    Exchanging a port's voltage and current only negates its outgoing wave, so all four are
-    impedance matrices. scikit-rf's own H and G routes pass through Z, which a series part lacks.
-    """
-    from skrf.network import z2s
-
-    signs = np.resize(_ROW_SIGNS[parameter], matrices.shape[-1])
-    scale = np.sqrt(unit_ohm / SYSTEM_OHM) ** signs
-    normalized = matrices * scale[:, :, None] * scale[:, None, :]
-    return np.asarray(signs[:, None] * z2s(normalized, 1.0))

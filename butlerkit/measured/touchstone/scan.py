@@ -15,6 +15,12 @@ _MAX_LINE_CHARS = 1_000_000
 _MAX_HEADER_LINES = 1000
 _PORT_IMPEDANCE = re.compile(r"\s*port impedance(?=[\s\d+-])", re.IGNORECASE)
 _WAVES = re.compile(r"\b(?:uses the|with) (power|pseudo|traveling)(?:[ -]wave)? definition")
+# As analysers write it: "…, S22:CW Time Sweep", "Power Sweep" or "Sweep type: power".
+_OTHER_SWEEP = re.compile(
+    r"(?:^|:) ?((?:cw time|cw|time|power|phase) sweep)\s*$"
+    r"|(sweep ?type ?[:=] ?(?:cw|time|power|phase))",
+    re.IGNORECASE,
+)
 _CONTINUED = ("reference", "mixedmodeorder")
 
 
@@ -38,6 +44,8 @@ class Scan:
     noise_rows: int = 0
     waves: str | None = None
     not_renormalized: bool = False
+    decimal_commas: bool = False
+    other_sweep: tuple[int, str] | None = None  # the comment that names one not over frequency
 
 
 def scan(text: str, source: Source) -> Scan:
@@ -191,6 +199,8 @@ class _Scanner:
             if waves := _WAVES.search(comment):
                 found.waves = waves[1]
             found.not_renormalized |= "not renormalized" in comment.lower()
+            if sweep := _OTHER_SWEEP.search(comment):
+                found.other_sweep = (number, sweep[1] or sweep[2])
             return
         start = _PORT_IMPEDANCE.match(comment)
         if not start and self.impedance is None:
@@ -227,7 +237,8 @@ class _Scanner:
             raise self._not_a_number(*self.doubtful_title)
         if self.footer and rows[-1] > self.footer[0]:
             raise self._not_a_number(*self.footer)
-        if "commas" in self.first_repair and self.first_point:
+        self.found.decimal_commas = "commas" in self.first_repair
+        if self.found.decimal_commas and self.first_point:
             raise source.error(
                 self.first_repair["commas"],
                 f"numbers here hold commas and those on line {self.first_point} hold points, so "

@@ -1,0 +1,146 @@
+"""Find which kind of part a measurement is, and the frequency at which to read it."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from butlerkit._errors import InputError
+from butlerkit.measured import bands
+from butlerkit.measured.butler import MAX_SIZE, find_butler
+from butlerkit.measured.crossover import coupler_levels_db, find_crossover, is_coupler
+from butlerkit.measured.hybrid import find_hybrid
+from butlerkit.measured.measurement import Measurement, Part
+
+_PROBES = 12
+_Finder = Callable[[Measurement, float], Part]
+
+
+def _middle_hz(m: Measurement) -> float:
+    return bands.nearest_point_hz(m.frequency_hz, float(m.frequency_hz[[0, -1]].mean()))
+
+
+def identify(
+    m: Measurement, center_hz: float | None, *, unsound: bool
+) -> tuple[Part | None, float]:
+    """The part, if it is of a known kind, and its centre."""
+    if m.port_count == 2:
+        part = Part.of(m, "two-port", [0, 1] if m.known[1, 0] or not m.known[0, 1] else [1, 0])
+        usable = bands.usable_points(part)
+        best_hz = float(m.frequency_hz[np.abs(part.data.s[:, 1, 0]).argmax()])
+        found_hz = usable.center_hz(best_hz) if usable.meets.any() else _middle_hz(m)
+        return part, found_hz if center_hz is None else center_hz
+    for find, ways in _finders(m, center_hz, unsound=unsound):
+        if center_hz is not None:
+            with suppress(InputError):
+                return find(m, center_hz), center_hz
+        # Impossible data rank the probes wrongly, and a sweep is usually centred on its device.
+        elif found := _search(m, find, [_middle_hz(m)] * unsound + _probes_hz(m, ways)):
+            return found
+    return None, _middle_hz(m)
+
+
+def identify_matrix(
+    m: Measurement,
+    center_hz: float | None,
+    beam_ports: Sequence[int] | None,
+    antenna_ports: Sequence[int] | None,
+) -> tuple[Part, float]:
+    """The matrix with the user's ports, and its centre. Ports that do not fit are refused."""
+    find = partial(find_butler, beam_ports=beam_ports, antenna_ports=antenna_ports)
+    if m.port_count < 4 or m.port_count % 2:
+        raise InputError(
+            f"beam_ports and antenna_ports describe a Butler matrix, but {m.name} is a "
+            f"{m.port_count}-port. Leave them out."
+        )
+    if center_hz is None:
+        found = _search(m, find, _probes_hz(m, m.port_count // 2))
+        center_hz = found[1] if found else _middle_hz(m)
+    return find(m, center_hz), center_hz
+
+
+def _finders(
+    m: Measurement, center_hz: float | None, *, unsound: bool
+) -> list[tuple[_Finder, int]]:
+    """The kinds to try, each with the number of ways in which it splits an input."""
+    ports = m.port_count
+    finders: list[tuple[_Finder, int]] = []
+    if ports == 4 and unsound:
+        finders.append((_hybrid_despite_slip, 2))
+    if ports in (3, 4):
+        finders.append((partial(find_hybrid, any_phase=True), 2))
+    # Far below its band a hybrid is two straight lines, so the crossover comes after it.
+    if ports == 4 and not coupler_center_hz(m, center_hz):
+        finders.append((find_crossover, 1))
+    if ports % 2 == 0 and 4 < ports <= 2 * MAX_SIZE:
+        finders.append((partial(find_butler, unexplained=True), ports // 2))
+    return finders
+
+
+def _search(
+    m: Measurement, find: _Finder, probes_hz: list[float]
+) -> tuple[Part | None, float] | None:
+    """The part at the centre that its levels mark, or None there if it fits only elsewhere."""
+    centers_hz = []
+    for probe_hz in probes_hz:
+        with suppress(InputError):
+            centers_hz.append(bands.part_center_hz(find(m, probe_hz), probe_hz))
+            return find(m, centers_hz[-1]), centers_hz[-1]
+    return (None, centers_hz[0]) if centers_hz else None
+
+
+def why_not(m: Measurement, center_hz: float) -> list[str]:
+    """Why the device is not of the kind that its number of ports suggests."""
+    for find, _ in _finders(m, center_hz, unsound=False)[:1]:
+        try:
+            find(m, center_hz)
+        except InputError as error:
+            return [str(error).replace(" Check the file and center_ghz.", "")]
+    return []
+
+
+def _probes_hz(m: Measurement, ways: int) -> list[float]:
+    """The most even `ways`-way split in each stretch of the sweep, best first."""
+    stretches = np.array_split(np.arange(len(m.s)), min(_PROBES, len(m.s)))
+    paths = m.covered & ~np.eye(m.port_count, dtype=bool)
+    probes = []
+    for points in stretches:
+        merit = np.sort(np.abs(m.s[points]) * paths, axis=1)[:, -ways].mean(axis=1) * ways**0.5
+        # Rounding lets a fundamental win over its equally good harmonics.
+        probes.append((-round(merit.max(), 2), float(m.frequency_hz[points[merit.argmax()]])))
+    return [frequency_hz for _, frequency_hz in sorted(probes)]
+
+
+def _hybrid_despite_slip(m: Measurement, center_hz: float) -> Part:
+    """One wrong sweep spoils one port's paths, and the other three ports still tell the kind."""
+    with suppress(InputError):
+        return find_hybrid(m, center_hz)
+    for port in reversed(range(4)):
+        known = m.known.copy()
+        known[port] = known[:, port] = False
+        with suppress(InputError):
+            found = find_hybrid(replace(m, known=known), center_hz)
+            note = (
+                f"{m.name} fits a hybrid only without port {port + 1}. The figures include that "
+                "port's paths and cannot be trusted."
+            )
+            return Part.of(m.noting(note), found.kind, [number - 1 for number in found.ports])
+    return find_hybrid(m, center_hz)
+
+
+def coupler_center_hz(m: Measurement, center_hz: float | None) -> float | None:
+    """Where a directional coupler couples most, or None for another device."""
+    if m.port_count != 4:
+        return None
+    if center_hz is not None:
+        return center_hz if is_coupler(m.at(center_hz)[0], m.covered) else None
+    couples = is_coupler(m.s, m.covered)
+    if couples.mean() < 0.2:
+        return None
+    strongest = np.flatnonzero(couples)[coupler_levels_db(m.s[couples])[1].argmax()]
+    # A crossover leaks as a coupler does, but only towards the ends of its sweep.
+    if strongest in (0, len(couples) - 1) and not couples[len(couples) // 2]:
+        return None
+    return float(m.frequency_hz[strongest])

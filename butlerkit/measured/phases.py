@@ -1,0 +1,120 @@
+"""Phases that no device gives: none at all, a rise with frequency, and jumps."""
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Mask, Real
+from butlerkit.measured._wording import entry, listed, span
+from butlerkit.measured.gaps import blank_entries, entry_names
+from butlerkit.measured.touchstone import Sweep
+
+_STRONG = 0.1
+_MAX_PATHS = 64
+_RISE_DEG = 3.0  # over the sweep; less is left by a port extension, or is noise
+_JUMP_DEG = 20.0
+_SMOOTH_DEG = 5.0
+
+
+def missing_phase_notes(sweep: Sweep) -> list[str]:
+    s = sweep.s[sweep.frequency_hz > 0]
+    if not len(s) or s.imag.any() or (s.real < 0).any():
+        return []
+    live = ~blank_entries(s)
+    # An ideal through, pad or crossover is flat, matched and isolated, and truly has no phase.
+    if not np.diag(live).any() and live.sum(axis=0).max() <= 1 and not np.ptp(s.real, axis=0).any():
+        return []
+    return [
+        f"{sweep.name}: every phase is 0, so it probably holds magnitudes only, and no phase, "
+        "delay or beam that rests on it can be trusted. Export it again with phases."
+    ]
+
+
+def phase_notes(sweep: Sweep) -> list[str]:
+    """What is wrong with the way in which the main paths turn with frequency."""
+    if len(sweep.s) < 2:
+        return []
+    level = np.abs(sweep.s).mean(axis=0) * (sweep.known & ~np.eye(len(sweep.known), dtype=bool))
+    main = level >= max(_STRONG, level.max() / 2)
+    if not main.any():
+        return []
+    return _jump_notes(sweep, main) or _negative_delay_notes(sweep, main)
+
+
+def delays_ps(frequency_hz: Real, paths: Complex) -> Real:
+    """The mean group delay of each of `paths[frequency, path]`, with little weight on nulls."""
+    turns = paths[1:] * paths[:-1].conj()
+    weights = np.abs(turns) + 1e-30
+    turned = (weights * np.angle(turns)).sum(axis=0)
+    return np.asarray(-1e12 * turned / (2 * np.pi * np.diff(frequency_hz) @ weights))
+
+
+def _negative_delay_notes(sweep: Sweep, main: Mask) -> list[str]:
+    delay_ps = delays_ps(sweep.frequency_hz, sweep.s[:, main])
+    typical_ps = float(np.median(np.abs(delay_ps)))
+    negative = delay_ps < 0
+    if not negative.any() or 360e-12 * typical_ps * np.ptp(sweep.frequency_hz) < _RISE_DEG:
+        return []
+    if negative.all():
+        which, effect = "all delays are", "That mirrors every beam and turns a lag into a lead."
+    elif np.abs(delay_ps).max() < 1.5 * np.abs(delay_ps).min():
+        # Equal delays of both signs: some sweeps of a merged set had the other convention.
+        wrong = main.copy()
+        wrong[main] = negative
+        which, effect = f"the delays of {entry_names(wrong)} are", "The other paths are not."
+    else:
+        return []
+    return [
+        f"{sweep.name}: {which} negative ({np.median(delay_ps[negative]):.3g} ps), so those data "
+        f"are probably conjugated, as in the physicists' convention exp(−iωt). {effect} Export "
+        "them for exp(+jωt). Too much port extension, or too few points for a long cable, looks "
+        "the same."
+    ]
+
+
+def _jump_notes(sweep: Sweep, main: Mask) -> list[str]:
+    entries = np.argwhere(main)
+    found, steps = [], np.zeros(len(sweep.s) - 1, dtype=bool)
+    largest_deg = 0.0
+    for start in range(0, len(entries), _MAX_PATHS):
+        block = entries[start : start + _MAX_PATHS]
+        jumps_deg = _jumps_deg(sweep.frequency_hz, sweep.s[:, block[:, 0], block[:, 1]])
+        found += [entry(*pair) for pair in block[jumps_deg.any(axis=0)]]
+        steps |= jumps_deg.any(axis=1)
+        largest_deg = max(largest_deg, jumps_deg.max())
+    if not found:
+        return []
+    places = listed((span(*sweep.frequency_hz[k : k + 2]) for k in np.flatnonzero(steps)), 3)
+    return [
+        f"{sweep.name}: the phase jumps by up to {largest_deg:.0f}° at {places}, in "
+        f"{listed(found, 4)}, while the level stays. Part of the sweep probably has a wrong sign "
+        "or another calibration, so port roles and phases cannot be trusted. Measure or export it "
+        "again."
+    ]
+
+
+def _jumps_deg(frequency_hz: Real, paths: Complex) -> Real:
+    """For each step and path, how far it turns from what the steps around it predict, or 0."""
+    step_hz = np.diff(frequency_hz)[:, None]
+    turn_deg = np.angle(paths[1:] * paths[:-1].conj(), deg=True)
+
+    def shifted(values: Real, by: int) -> Real:
+        padded = np.pad(values, ((2, 2), (0, 0)), constant_values=np.nan)
+        return padded[2 + by : 2 + by + len(values)]
+
+    misses = []
+    for by in (-2, -1, 1, 2):
+        ratio = step_hz / shifted(step_hz, by)
+        miss_deg = np.abs((turn_deg - ratio * shifted(turn_deg, by) + 180) % 360 - 180)
+        # A step of another size, as between two segments, predicts nothing.
+        misses.append(np.where((ratio > 0.6) & (ratio < 1.6), miss_deg, np.nan))
+    miss_deg = np.array(misses)
+    compared, missed = np.isfinite(miss_deg).sum(axis=0), (miss_deg > _JUMP_DEG).sum(axis=0)
+    # One of the steps around may be the jump back, which for a wrong sign looks alike.
+    jumps = missed >= np.maximum(2, compared - 1)
+    # A resonance or a null turns the phase quickly too, but it moves the level.
+    size = np.abs(paths)
+    around = np.array([shifted(size, by)[:-1] for by in (-1, 0, 1, 2)])
+    low, high = np.nanmin(around, axis=0), np.nanmax(around, axis=0)
+    jumps &= (low > _STRONG) & (high < 1.25 * low)
+    # In a sweep too coarse to follow, nothing is a jump.
+    jumps &= (miss_deg[2] < _SMOOTH_DEG).mean(axis=0) >= 0.25
+    return np.where(jumps, np.sort(np.nan_to_num(miss_deg), axis=0)[-2], 0.0)
