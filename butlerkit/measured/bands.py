@@ -122,7 +122,7 @@ def part_center_hz(part: Part, near_hz: float) -> float:
     matched = splits & (stray_db >= matched_db)
     if not matched.any():
         # The best point of a mismatched part is only where that fault is smallest.
-        usable, matched = replace(usable, tuning_db=np.zeros(len(splits))), splits
+        return replace(usable, meets=splits, tuning_db=np.zeros(len(splits))).center_hz(near_hz)
     works = replace(usable, meets=matched)
     points = works.run(near_hz)
     if points is None:

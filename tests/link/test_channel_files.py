@@ -4,6 +4,7 @@ import struct
 import tracemalloc
 import zipfile
 import zlib
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -192,3 +193,47 @@ def test_the_mat_reader_agrees_with_scipy_on_outside_data(reference_data):
     expected = loadmat(path)
     np.testing.assert_array_equal(users.transpose(1, 2, 0), expected["H"])
     np.testing.assert_array_equal(jammer.T, expected["J"])
+
+
+@pytest.mark.parametrize("axes", list(permutations(range(3))))
+def test_any_axis_order_that_the_counts_settle(save, axes):
+    for j in (J, J.T, J.T[:, None], J[:, :, None]):
+        users, jammer = load(save(H=H.transpose(axes), J=j))
+        np.testing.assert_array_equal(users, H)
+        np.testing.assert_array_equal(jammer, J)
+
+
+def test_one_user_or_one_drop_needs_no_axis(save):
+    for h in (H[:, :, 0], H[:, :, 0].T):
+        np.testing.assert_array_equal(load(save(H=h, J=J), 8, 1)[0], H[:, :, :1])
+    np.testing.assert_array_equal(load(save(H=H[0].T, J=J[0]))[0], H[:1])
+
+
+def test_files_from_other_generators(root):
+    folder = root / "tests" / "faults"
+    expected = load(folder / "ch_plain.mat", 16, 2)
+    np.testing.assert_equal(load(folder / "ch_deepmimo_axes.mat", 16, 2), expected)
+    users, _ = load(folder / "ch_one_user.mat", 16, 1)
+    np.testing.assert_array_equal(users[:, :, 0].T, loadmat(folder / "ch_one_user.mat")["H"])
+
+
+@pytest.mark.parametrize(("antennas", "users"), [(16, 4), (256, 32)])
+def test_the_advice_does_not_make_antennas_of_drops(root, antennas, users):
+    with pytest.raises(InputError, match=r"Set link\.users = 2") as refusal:
+        load(root / "tests" / "faults" / "ch_deepmimo_axes.mat", antennas, users)
+    assert "link.antennas = " not in str(refusal.value)
+
+
+def test_an_unusual_order_with_equal_counts_is_refused(save):
+    with pytest.raises(InputError, match="cannot be told apart"):
+        load(save(H=H[:3].transpose(0, 2, 1), J=J[:3]))
+    with pytest.raises(InputError, match="cannot be told apart"):
+        load(save(H=H[:, :5, 0], J=J[:, :5]), 5, 1)
+
+
+def test_too_many_drops_are_refused_before_any_is_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(link.channel_files, "Drop", None)
+    ones = np.ones((1_000_001, 2), np.complex64)
+    np.savez(tmp_path / "many.npz", H=ones[:, :, None], J=ones)
+    with pytest.raises(InputError, match="1,000,001 drops, past the limit of 1,000,000"):
+        load(tmp_path / "many.npz", 2, 1)

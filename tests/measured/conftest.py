@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skrf
 
 from butlerkit.measured import Measurement
 
@@ -39,6 +40,15 @@ class Lab:
         grid_hz = self.grid_hz if grid_hz is None else np.asarray(grid_hz, dtype=float)
         return Measurement("device", grid_hz, s * (known | known.T), known)
 
+    def network(self, s, grid_hz=None, ohm=50, **options):
+        grid_hz = self.grid_hz if grid_hz is None else grid_hz
+        return skrf.Network(f=grid_hz, f_unit="Hz", s=s, z0=ohm, name="device", **options)
+
+    def delayed(self, s, grid_hz, delays_ps):
+        """With a matched line on each port."""
+        lines = np.exp(-2j * np.pi * np.outer(grid_hz, delays_ps) * 1e-12)
+        return s * lines[:, :, None] * lines[:, None, :]
+
     def ports(self, s, ports):
         """What an analyser sees on these ports, from 1, with matched loads on the others."""
         index = np.array(ports) - 1
@@ -69,3 +79,8 @@ def lab():
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
+
+
+@pytest.fixture(scope="session")
+def faults(root):
+    return root / "tests" / "faults"
