@@ -7,6 +7,8 @@ The file's numbering therefore stands while it is plausible, however well anothe
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from butlerkit._arrays import Complex
 from butlerkit.measured._wording import listed
 from butlerkit.measured.butler_fit import Fit, LineFit, line_fits
@@ -33,7 +35,7 @@ def chosen_reading(
         lines = _faulty_lines(s, fit)
         if fit.error_deg <= OWN_ORDER_DEG and (good or lines or unexplained):
             kept = fit
-        elif lines and (len(lines[0].leads_deg) == 1 or not _simpler_reading(lines[0], good, own)):
+        elif lines and not _simpler_reading(lines[0], good, own):
             kept = lines[0].fit
         else:
             continue
@@ -107,7 +109,12 @@ def _spelt(fit: Fit) -> str:
 
 
 def _simpler_reading(lines: LineFit, good: Sequence[Fit], own: Sequence[Fit]) -> bool:
-    """Whether a change of order or of side alone fits as well as several wrong lines do."""
+    """Whether a change of order or of side alone fits as well as wrong lines do.
+
+    One wrong line is the simplest reading of all, unless the ports are numbered at random.
+    """
+    if len(lines.leads_deg) == 1 and len(set(np.diff(lines.fit.antennas))) == 1:
+        return False
     return any(
         fit.error_deg <= lines.residual_deg + _BETTER_DEG
         for fit in good

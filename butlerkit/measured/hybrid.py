@@ -42,6 +42,7 @@ class _Fit:
     split_db: float
     fault: str | None  # of its levels
     feeds: Feeds
+    driven: bool  # both paths of an input are measured
 
 
 def find_hybrid(
@@ -69,10 +70,13 @@ def find_hybrid(
     level = [fit for fit in fits if not fit.fault]
     if not level:
         raise _not_a_hybrid(m, center_hz, ports, fits)
-    best = _preferred(_likeliest(level), m.covered, keep_inputs=ports is not None)
+    # A 180° hybrid's inputs may differ by any phase, so exchanging the sides hides a wrong output.
+    own = [fit for fit in level if ports is None and fit.driven and 0 in fit.order[:2]]
+    best = _preferred(_likeliest(own or level), keep_inputs=ports is not None)
     if best.phase_deg > _PHASE_DEG and not any_phase:
         raise InputError(
-            f"{_phase_sentence(m, center_hz, best)} At most {_PHASE_DEG:g}° can be simulated."
+            f"{_phase_sentence(m, center_hz, best, level)} At most {_PHASE_DEG:g}° off can be "
+            "simulated."
         )
     if best.kind == "180" and ports is None and not m.covered[best.order[1]].any():
         raise InputError(
@@ -107,9 +111,8 @@ def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit |
     elif leak_db > db(t).mean() - _LEAK_BELOW_PATHS_DB:
         fault = f"a reflection or a path that should be isolated is at {leak_db:.1f} dB"
     difference_deg = abs(float(np.angle(between_inputs, deg=True)))
-    return _Fit(
-        kind, order, phase_deg, difference_deg, split_db, fault, fitted_feeds(relative, paths)
-    )
+    feeds, driven = fitted_feeds(relative, paths), bool(paths.all(axis=0).any())
+    return _Fit(kind, order, phase_deg, difference_deg, split_db, fault, feeds, driven)
 
 
 def _likeliest(fits: list[_Fit]) -> list[_Fit]:
@@ -131,22 +134,30 @@ def _likeliest(fits: list[_Fit]) -> list[_Fit]:
     return [fit for fit in fits if fit.phase_deg <= _PHASE_DEG or fit in close]
 
 
-def _phase_sentence(m: Measurement, center_hz: float, fit: _Fit) -> str:
+def _phase_sentence(m: Measurement, center_hz: float, fit: _Fit, fits: list[_Fit]) -> str:
+    offer = ""
+    if close := [other for other in fits if other.phase_deg <= fit.phase_deg - _NOTED_PHASE_DEG]:
+        other = _preferred(_likeliest(close), keep_inputs=False)
+        if other.phase_deg <= _NOTED_PHASE_DEG:
+            offer = (
+                f" Only if it is used the other way round, as a {_DEGREES[other.kind]} hybrid, "
+                f"give ports = {[port + 1 for port in other.order]}."
+            )
     return (
         f"{m.name} is a {_DEGREES[fit.kind]} hybrid whose phases are {fit.phase_deg:.0f}° off at "
-        f"{ghz(center_hz)}. {feed_advice(m, center_hz, fit.order, fit.feeds)}"
+        f"{ghz(center_hz)}. {feed_advice(m, center_hz, fit.order, fit.feeds)}{offer}"
     )
 
 
 def _phase_notes(m: Measurement, center_hz: float, best: _Fit, fits: list[_Fit]) -> list[str]:
     if best.phase_deg > _NOTED_PHASE_DEG:
-        return [_phase_sentence(m, center_hz, best)]
+        return [_phase_sentence(m, center_hz, best, fits)]
     others = [fit for fit in fits if fit.kind == "quadrature"]
     complete = forward(m.covered[np.ix_(best.order, best.order)]).all()
     if best.kind == "quadrature" or not (others and complete):
         return []
     other = min(others, key=lambda fit: (round(fit.feeds.total_deg), fit.order))
-    if other.feeds.total_deg > 90 + _NOTED_PHASE_DEG:
+    if other.feeds.total_deg > 90 + _PHASE_DEG:
         return []
     return [
         f"{m.name} was taken as a 180° hybrid, but it may be a 90° hybrid whose phases are "
@@ -154,14 +165,13 @@ def _phase_notes(m: Measurement, center_hz: float, best: _Fit, fits: list[_Fit])
     ]
 
 
-def _preferred(fits: list[_Fit], covered: Mask, *, keep_inputs: bool) -> _Fit:
+def _preferred(fits: list[_Fit], *, keep_inputs: bool) -> _Fit:
     """Port 1 as an input; then the most regular order."""
 
     def rank(fit: _Fit) -> tuple[object, ...]:
-        driven = forward(covered[np.ix_(fit.order, fit.order)]).all(axis=0).any()
         sign = fit.kind == "180" and fit.difference_deg > 90 + 1e-6
         # `fits` follows the user's order, and min() keeps the first of equals.
-        return (sign,) if keep_inputs else (not driven, 0 not in fit.order[:2], sign, fit.order)
+        return (sign,) if keep_inputs else (not fit.driven, 0 not in fit.order[:2], sign, fit.order)
 
     return min(fits, key=rank)
 

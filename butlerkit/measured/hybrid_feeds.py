@@ -25,7 +25,9 @@ class Feeds:
 
     @property
     def total_deg(self) -> float:
-        return abs(self.input_deg) + abs(self.output_deg) + self.residual_deg
+        """How much is wrong. Two unequal pairs count for more than one of the same sum."""
+        lags_deg = abs(self.input_deg), abs(self.output_deg)
+        return sum(lags_deg) + min(*lags_deg, _NEGLIGIBLE_DEG) + self.residual_deg
 
 
 def fitted_feeds(relative: Complex, paths: Mask) -> Feeds:

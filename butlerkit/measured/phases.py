@@ -19,8 +19,10 @@ def missing_phase_notes(sweep: Sweep) -> list[str]:
     if not len(s) or s.imag.any() or (s.real < 0).any():
         return []
     live = ~blank_entries(s)
-    # An ideal through, pad or crossover is flat, matched and isolated, and truly has no phase.
-    if not np.diag(live).any() and live.sum(axis=0).max() <= 1 and not np.ptp(s.real, axis=0).any():
+    # Idealised parts are flat and truly have no phase: a through, pad or crossover, or antennas.
+    through = not np.diag(live).any() and live.sum(axis=0).max() <= 1
+    loads = (s[0].real ** 2 * (1 - np.eye(len(live)))).sum(axis=0).max() < 0.25
+    if (through or loads) and not np.ptp(s.real, axis=0).any():
         return []
     return [
         f"{sweep.name}: every phase is 0, so it probably holds magnitudes only, and no phase, "

@@ -156,7 +156,7 @@ def test_unequal_feeds_are_a_hybrid_with_a_phase_error(faults):
 
 
 @pytest.mark.parametrize("port", range(4))
-@pytest.mark.parametrize("lag_deg", [15, 28, 40, 65, 88, 120])
+@pytest.mark.parametrize("lag_deg", [15, 28, 40, 65, 88, 100, 120, 150])
 def test_the_advised_extension_restores_a_hybrid(lab, faults, port, lag_deg):
     clean = load_measurement(faults / "ref_hybrid.s4p")
     delays_ps = np.eye(4)[port] * lag_deg * DEGREE_PS
@@ -206,3 +206,29 @@ def test_a_crossover_that_leaks_at_its_band_edge_is_no_coupler(lab):
     t = np.sqrt(1 - leak**2) * np.eye(2) + 1j * leak * np.eye(2)[::-1]
     found = survey(lab.measurement(np.block([[0 * t, t], [t, 0 * t]]), grid_hz=GRID_HZ))
     assert (found.kind, found.center_hz) == ("crossover", 28e9)
+
+
+@pytest.mark.parametrize("lag_deg", [20, 40, 70])
+def test_a_rat_races_long_output_is_not_hidden_by_exchanging_its_sides(lab, lag_deg):
+    delay_ps = lag_deg / 360 / 1.5e9 * 1e12
+    s = lab.delayed(lab.two_sided(lab.rat_race), lab.grid_hz, [0, 0, 0, delay_ps])
+    found = survey(lab.measurement(s))
+    assert (found.kind, found.roles["sum"], found.center_hz) == ("hybrid-180", [1], 1.5e9)
+    assert found.figures["peak_phase_error_deg"] == pytest.approx(lag_deg / 2)
+    assert f"[0, 0, 0, {delay_ps:.3g}]" in found.notes[0]
+    assert "give ports = [3, 4, 1, 2]" in found.notes[0]
+
+
+@pytest.mark.parametrize("error_deg", [0, -40, -20, 20, 40])
+def test_a_wrong_line_inside_a_matrix_keeps_its_error_and_the_centre(lab, faults, error_deg):
+    part = read_touchstone(faults / "ref_hybrid.s4p")
+    parts = np.array([np.kron(np.eye(4), s) for s in lab.ports(part.s, [1, 4, 2, 3])])
+    joins = np.zeros_like(parts)
+    for a, b, lag_deg in [(2, 8, 45 + error_deg), (3, 12, 0), (6, 9, 0), (7, 13, 45)]:
+        joins[:, a, b] = joins[:, b, a] = np.exp(-1j * np.deg2rad(lag_deg) * part.f / 28e9)
+    s = np.linalg.solve(np.eye(16) - parts @ joins, parts)
+    result = inspect(lab.network(lab.ports(s, [1, 2, 5, 6, 11, 15, 12, 16]), part.f))
+    assert (result.center_ghz, result.antenna_ports) == (28, [5, 6, 7, 8])
+    # Half of the paths of two beams pass through that line.
+    expected_deg = abs(error_deg) / 8**0.5
+    assert result.figures["rms_phase_error_deg"] == pytest.approx(expected_deg, abs=0.05)
