@@ -1,9 +1,12 @@
 """Compile the few loops that NumPy could only run as many passes over memory."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+
+from butlerkit._jit_cache import HealingCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -23,9 +26,8 @@ def fast_kernel(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, *, fastmath: bool | set[str]) -> _Function:
-    options = {"fastmath": fastmath, "error_model": "numpy", "nogil": True}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Numba found no folder that it may write to, so each process compiles for itself.
-        return cast(_Function, numba.njit(**options)(function))
+    compiled = numba.njit(fastmath=fastmath, error_model="numpy", nogil=True)(function)
+    # Where Numba finds no folder that it may write to, each process compiles for itself.
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = HealingCache(function)  # what cache=True does, with Numba's own class
+    return cast(_Function, compiled)
