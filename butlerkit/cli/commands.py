@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from butlerkit._errors import InputError
+from butlerkit._errors import OUT_OF_MEMORY, RESUMES, InputError, RunError
 from butlerkit._version import __version__
 from butlerkit.cli import terminal, values
 
@@ -229,7 +229,7 @@ def init(preset: str | None, out: str | None) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """A user's mistake exits 2 with one message; Ctrl-C exits 130."""
+    """A user's mistake exits 2 and a failure of the machine 1, with one message; Ctrl-C 130."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # for consoles that lack ° or ±
@@ -241,6 +241,15 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         terminal.complain(f"Error: {error}")
         sys.exit(2)
-    except click.Abort:
-        terminal.complain("Interrupted. A study with --out resumes when you run it again.")
+    except (RunError, MemoryError) as error:
+        terminal.complain(f"Error: {error if isinstance(error, RunError) else OUT_OF_MEMORY}")
+        sys.exit(1)
+    except click.Abort as error:
+        if isinstance(error.__context__, EOFError):  # click takes it for Ctrl-D at a prompt
+            terminal.complain(
+                f"Error: A file or a connection ended too early ({error.__context__}). Check that "
+                f"the input files are complete. {RESUMES}"
+            )
+            sys.exit(1)
+        terminal.complain(f"Interrupted. {RESUMES}")
         sys.exit(130)

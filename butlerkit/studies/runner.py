@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from butlerkit._version import __version__
 from butlerkit.studies import options
 from butlerkit.studies.checkpoint import Arrays, Checkpoint
+from butlerkit.studies.failures import WatchedFuture, explained
 from butlerkit.studies.inputs import Inputs
 from butlerkit.studies.workers import core_count, local_pool, run_job
 
@@ -55,12 +56,14 @@ class Runner:
         checkpoint = Checkpoint(self.out, inputs.header()) if self.out else None
         if checkpoint:
             self._checkpoints[checkpoint.folder] = checkpoint
-        submit, window = self._submitter(function, count)
+        with explained(self.client):
+            submit, window = self._submitter(function, count)
         waiting: deque[tuple[int, Any]] = deque()
 
         def next_result() -> Arrays:
             index, item = waiting[0]
-            result: Arrays = item if isinstance(item, dict) else item.result()
+            with explained(self.client):
+                result: Arrays = item if isinstance(item, dict) else item.result()
             waiting.popleft()
             if checkpoint and result is not item:
                 checkpoint.save(f"{prefix}{index}", result)
@@ -71,7 +74,8 @@ class Runner:
         try:
             for index, job in enumerate(jobs):
                 saved = checkpoint.load(f"{prefix}{index}") if checkpoint else None
-                waiting.append((index, submit(job) if saved is None else saved))
+                with explained(self.client):
+                    waiting.append((index, submit(job) if saved is None else saved))
                 if len(waiting) >= window:
                     yield next_result()
             while waiting:
@@ -93,9 +97,9 @@ class Runner:
 
     def _submitter(self, function: Callable[[Any], Arrays], count: int) -> tuple[Any, int]:
         """A function from a job to its future, and how many futures to keep going."""
-        if self.client is not None:
-            window = 4 * max(sum(self.client.nthreads().values()), 2)
-            return lambda job: self.client.submit(_Call(function, job), pure=False), window
+        if (client := self.client) is not None:
+            window = 4 * max(sum(client.nthreads().values()), 2)
+            return lambda job: WatchedFuture(client, _Call(function, job)), window
         if self.workers == 1 or count == 1:
             return lambda job: _Call(function, job), 1
         pool = local_pool(self.workers)

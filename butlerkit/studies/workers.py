@@ -1,6 +1,7 @@
 """Where jobs run: in this process, on local cores, or on a Dask cluster."""
 
 import contextlib
+import logging
 import os
 import signal
 import threading
@@ -12,6 +13,7 @@ from typing import Any
 from butlerkit._errors import InputError
 from butlerkit._version import __version__
 from butlerkit.studies.checkpoint import Arrays
+from butlerkit.studies.failures import WORKER_WAIT_S, explained
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _CLUSTER_TIMEOUT_S = 20
@@ -67,14 +69,27 @@ def cluster(address: str | None) -> Iterator[Any]:
             f"No Dask scheduler answers at {address} ({error}). Check the address, which looks "
             "like tcp://host:8786."
         ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=3 * _CLUSTER_TIMEOUT_S)
-        except TimeoutError:
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start one with: dask worker {address}"
-            ) from None
+    with _without_logs(), client:
+        with explained(client):
+            try:
+                client.wait_for_workers(1, timeout=WORKER_WAIT_S)
+            except TimeoutError:
+                raise InputError(
+                    f"The scheduler at {address} has no workers. Start one with: dask worker "
+                    f"{address}"
+                ) from None
         yield client
+
+
+@contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs tracebacks of a lost connection, which would bury the sentence that explains it."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def run_job(function: Callable[[Any], Arrays], job: Any, version: str) -> Arrays:

@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from butlerkit import link, load_design, tolerance, trade
-from butlerkit.studies import drops
+from butlerkit.studies import drops, failures
 from butlerkit.studies.inputs import Inputs
 from butlerkit.studies.runner import Runner
 
@@ -120,7 +120,12 @@ def test_an_interrupted_command_resumes(small, tmp_path, cli, name):
     arguments = ["trade", *settings, "--sizes", "4", "--trials", "200", "--workers", "2", "--json"]
     command = [sys.executable, "-m", "butlerkit", *arguments, "--out", str(tmp_path)]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job ignores SIGINT, and the command would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         wait_for(lambda: list(tmp_path.glob(".checkpoint-*/job-1-2.npz")))
         process.send_signal(getattr(signal, name))
@@ -135,9 +140,10 @@ def test_an_interrupted_command_resumes(small, tmp_path, cli, name):
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two worker processes, all on loopback."""
+def cluster(tmp_path, root, monkeypatch):
+    """The address and processes of a real scheduler and two workers, all on loopback."""
     pytest.importorskip("distributed")
+    monkeypatch.setenv("PYTHONPATH", str(root), prepend=os.pathsep)  # they run in another folder
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     address_file, processes = tmp_path / "scheduler.json", []
 
@@ -163,7 +169,7 @@ def cluster(tmp_path):
                 "--local-directory",
                 str(tmp_path),
             )
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -175,7 +181,7 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
 ):
     from distributed import Client
 
-    address, workers = cluster
+    address, (_, *workers) = cluster
     model = link.ClusterModel("los", 48, 6, 60e9, 60e9)
     made = [model.draw(np.random.default_rng(index)) for index in range(200)]
     files = {"link.channel": tmp_path / "c.npz", "hybrid.file": tmp_path / "h.s4p"}
@@ -198,3 +204,40 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
         assert len(client.nthreads()) == 1
     arguments = ["tolerance", "--size", "4", "--trials", "300", "--json"]
     assert cli(*arguments, "--scheduler", address)[:2] == cli(*arguments, "--workers", "1")[:2]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGTERM"])
+def test_a_lost_scheduler_is_explained(cluster, tmp_path, name):
+    address, (scheduler, *_) = cluster
+    arguments = ["trade", "--sizes", "4", "--trials", "1000000", "--scheduler", address]
+    arguments += ["--set", "link.antennas=32", "--set", "link.users=8", "--out", str(tmp_path)]
+    with subprocess.Popen(
+        [sys.executable, "-m", "butlerkit", *arguments], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            wait_for(lambda: process.poll() or list(tmp_path.glob(".checkpoint-*/job-1-0.npz")))
+            scheduler.send_signal(getattr(signal, name))
+            complaints = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    (sentence,) = [line for line in complaints.splitlines() if not line.startswith("Simulating")]
+    assert process.returncode == 1
+    assert sentence.startswith("Error: The connection to the Dask scheduler was lost.")
+
+
+def test_on_dask_a_jobs_own_error_stays_and_the_last_workers_death_is_explained(
+    cluster, monkeypatch
+):
+    from distributed import Client
+
+    def run(job):
+        return list(Runner(client=client).map(job, range(4), 4, "", Inputs("test", None, 0)))
+
+    monkeypatch.setattr(failures, "WORKER_WAIT_S", 0)
+    with Client(cluster[0], set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        with pytest.raises(ZeroDivisionError):
+            run(lambda _: 1 // 0)
+        with pytest.raises(RuntimeError, match="no workers left"):
+            run(lambda _: os._exit(1))
