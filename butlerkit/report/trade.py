@@ -41,6 +41,8 @@ def _ber_cell(row: Row) -> str:
     low, high = row["ber_ci"]
     if row["ber"] == 0:
         return f"< {high:.1e}"
+    if high > 2 * row["ber"]:  # too skewed for ±, which would reach below zero
+        return f"{row['ber']:.2e} (< {high:.1e})"
     return f"{row['ber']:.2e} ±{max(row['ber'] - low, high - row['ber']) / row['ber']:.0%}"
 
 

@@ -4,12 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 
 from butlerkit._arrays import Real
 
-_TAIL = 0.025
+TAIL = 0.025
 _GROUPS = 100
+_STEADY_VARIANCE = 1e-24
+# About what a user loses who stands in the direction of the jammer, or of another user.
+_JAMMED_USER_BER = 0.25
 
 Key = TypeVar("Key")
 
@@ -86,11 +89,11 @@ def half_width(variance: float, count: int) -> float:
     """Student's interval of a mean."""
     if count < 2:
         return np.inf
-    return float(stdtrit(count - 1, 1 - _TAIL) * np.sqrt(max(variance, 0.0) / count))
+    return float(stdtrit(count - 1, 1 - TAIL) * np.sqrt(max(variance, 0.0) / count))
 
 
 def share_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
-    """The interval of a share that is averaged over drops, such as users served or BER.
+    """The interval of a share that is averaged over drops, such as users served.
 
     It is the exact binomial interval at the number of independent events that would give the
     variance seen between drops (Korn and Graubard, 1998). So it is Student's in mid-range, and is
@@ -99,14 +102,31 @@ def share_interval(mean: float, variance: float, drops: int, users: int) -> list
     if drops < 2:
         return [0.0, 1.0]
     mean = min(max(mean, 0.0), 1.0)
-    varies = variance > 1e-24 and 0 < mean < 1
+    varies = variance > _STEADY_VARIANCE and 0 < mean < 1
     events = drops * (mean * (1 - mean) / variance if varies else users)
-    events *= (ndtri(_TAIL) / stdtrit(drops - 1, _TAIL)) ** 2
+    events *= (ndtri(TAIL) / stdtrit(drops - 1, TAIL)) ** 2
     return yield_interval(mean * events, events)
 
 
-def yield_interval(passed: float, trials: float) -> list[float]:
+def ber_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
+    """As `share_interval`, but the upper end allows for a bad drop that the sample missed.
+
+    Where errors are rare, most come from the few drops in which a user is jammed, and a sample
+    without one has both a low mean and a low variance. Fay and Feuer's (1997) gamma bound adds one
+    such drop. It rises smoothly from no error on, and hardly counts where errors are plentiful.
+    """
+    low, high = share_interval(mean, variance, drops, users)
+    if drops < 2:
+        return [low, high]
+    missed = _JAMMED_USER_BER / users / drops
+    total = mean + missed
+    scale = (variance / drops + missed**2) / total
+    bound = min(float(scale * gammaincinv(total / scale, 1 - TAIL)), 1.0)
+    return [low, max(bound, high) if variance > _STEADY_VARIANCE else bound]
+
+
+def yield_interval(passed: float, trials: float, tail: float = TAIL) -> list[float]:
     """Clopper and Pearson's exact interval, which keeps its coverage near 0 and 100 %."""
-    low = betaincinv(passed, trials - passed + 1, _TAIL) if passed else 0.0
-    high = betaincinv(passed + 1, trials - passed, 1 - _TAIL) if passed < trials else 1.0
+    low = betaincinv(passed, trials - passed + 1, tail) if passed else 0.0
+    high = betaincinv(passed + 1, trials - passed, 1 - tail) if passed < trials else 1.0
     return [float(low), float(high)]

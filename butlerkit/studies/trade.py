@@ -12,7 +12,7 @@ from butlerkit.studies.drops import BER, SERVED, Case, run_cases
 from butlerkit.studies.inputs import Inputs, Record
 from butlerkit.studies.runner import Runner
 from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import Moments, share_interval
+from butlerkit.studies.statistics import Moments, ber_interval, share_interval
 
 DEFAULT_TRIALS = 200
 
@@ -47,9 +47,12 @@ class _Comparison:
             for case, (size, hardware) in enumerate(self.cases):
                 row = {"size": size, "hardware": hardware, "detector": settings.detector}
                 row |= {"snr_db": snr_db, **self.point}
-                for name, metric in (("served", SERVED), ("ber", BER)):
+                for name, metric, interval in (
+                    ("served", SERVED, share_interval),
+                    ("ber", BER, ber_interval),
+                ):
                     row[name] = value = mean[metric, snr, case]
-                    row[f"{name}_ci"] = share_interval(
+                    row[f"{name}_ci"] = interval(
                         value, variance[metric, snr, case], moments.count, settings.users
                     )
                 yield row | {"trials": moments.count}

@@ -26,7 +26,13 @@ from butlerkit.studies.paper.claims import (
 from butlerkit.studies.paper.figures import FIGURES, Setting
 from butlerkit.studies.runner import Runner
 from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import GroupedMeans, Moments, jackknife, share_interval
+from butlerkit.studies.statistics import (
+    GroupedMeans,
+    Moments,
+    ber_interval,
+    jackknife,
+    share_interval,
+)
 
 DEFAULT_TRIALS = 100
 _SNR_DB = (0, 5, 10, 12.5, 15, 17.5, 20, 22.5, 25, 30)  # closer where the curves are steep
@@ -122,9 +128,12 @@ class _Experiments:
             mean, variance = moments.mean[..., 0], moments.variance[..., 0]
             for snr, snr_db in enumerate(self.snr_db):
                 row = {"hardware": hardware, **asdict(setting), "snr_db": snr_db}
-                for name, at in (("served", (SERVED, snr)), ("ber", (BER, snr))):
+                for name, at, interval in (
+                    ("served", (SERVED, snr), share_interval),
+                    ("ber", (BER, snr), ber_interval),
+                ):
                     row[name] = mean[at]
-                    row[f"{name}_ci"] = share_interval(
+                    row[f"{name}_ci"] = interval(
                         mean[at], variance[at], moments.count, Link().users
                     )
                 yield row | {"trials": moments.count}
