@@ -103,8 +103,11 @@ class ToleranceResult(Result):
     def _system_text(self) -> list[str]:
         if not (system := self["system"]):
             return []
+        low, high = system["yield_ci"]
+        # So wide an interval leaves the estimate a matter of chance.
+        share = percent_span([low, high], 1) if high - low > 0.9 else _yield_text(system)
         return [
-            f"At {system['snr_db']:g} dB SNR, {_yield_text(system)} of base stations serve at "
+            f"At {system['snr_db']:g} dB SNR, {share} of base stations serve at "
             f"least {percent(system['target'])} of their users; the mean share served is "
             f"{percent(system['served'], 1)}."
         ]

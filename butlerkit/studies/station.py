@@ -141,6 +141,12 @@ class Station:
                 "Every cluster is its own manufactured unit, with phase shifters for its rotation.",
             )
             self.inputs.describe(self.hardware, [bank.netlist])
+            for item in self.hardware.varied(bank.netlist):
+                if item.name == "file":
+                    self.inputs.warn(
+                        f"The link draws from only the {item.law} units of {item.key}. Means "
+                        "over drops, and their intervals, take them to be all of production."
+                    )
         return bank
 
     def _rotations_rad(self, size: int) -> tuple[float, ...]:

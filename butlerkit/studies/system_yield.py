@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtri
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit.circuit.sampling import draw
+from butlerkit.circuit.sampling import Sample, draw
 from butlerkit.design import Design, nominal, value_at
 from butlerkit.studies import options
 from butlerkit.studies.band import Matrix
@@ -17,10 +16,12 @@ from butlerkit.studies.inputs import Inputs
 from butlerkit.studies.runner import Runner
 from butlerkit.studies.slicers import RealBank
 from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import share_interval, yield_interval
+from butlerkit.studies.statistics import share_interval
+from butlerkit.studies.yield_statistics import StationMeans, hardware_std_interval, split_variance
 
 _SNR_DB, _STATIONS, _DROPS = 25.0, 100, 40
-_MEAN_DROPS_FACTOR = 10
+_MEAN_DROPS_FACTOR, _FURTHER_DROPS_FACTOR = 10, 20
+_SURVEYED_STATIONS = 300
 _SIGMAS_DEG = (0.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0)
 _LOSSES_DB = (0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -63,66 +64,81 @@ class Plan:
         )
 
 
-def system_yield(plan: Plan, runner: Runner, inputs: Inputs) -> dict[str, Any]:
-    """All stations meet the same drops, so a two-way ANOVA separates hardware and channels."""
+@dataclass(frozen=True)
+class _Rota(RealBank):
+    """`stations` take turns: each has `stay` drops in a row, the first from drop `start`."""
+
+    stations: range = range(1)
+    start: int = 0
+    stay: int = 1
+
+    def sample(self, seed: int, arrays: range, stream: str = "") -> Sample:
+        turns = [(drop - self.start) // self.stay % len(self.stations) for drop in arrays]
+        drawn = [RealBank.sample(self, seed, self.stations[t : t + 1], stream) for t in turns]
+        return {item: np.concatenate([each[item] for each in drawn]) for item in drawn[0]}
+
+
+def system_yield(plan: Plan, units: int | None, runner: Runner, inputs: Inputs) -> dict[str, Any]:
+    """`units` is the number of measured matrices that stand for production, if any do."""
     case = plan.station.trained(plan.station.case(plan.size, (plan.snr_db,), real=True), runner)
     assert isinstance(case.bank, RealBank)
-    banks = [replace(case.bank, station=index) for index in range(plan.stations)]
-    cases = [replace(case, bank=bank) for bank in banks]
-    served = np.array(_served(cases, plan.drops, runner, inputs, "Base stations"))
-    spread, ranks = split_variance(served)
-    offsets = spread["hardware_std"] * ranks
-    # The common drops tell stations apart well, but their mean poorly. More drops, each with new
-    # hardware, fix that.
-    many = plan.station.trials(None, _MEAN_DROPS_FACTOR * plan.drops)
-    mean = _estimate(_served([case], many, runner, inputs, "Mean over production")[0], plan)
-    counts = [
-        int(np.sum(level + std * ranks >= plan.target))
-        for level in mean["served_ci"]
-        for std in spread["hardware_std_ci"]
-    ]
+    summary, served = estimate_yield(plan, case, units, runner, inputs)
     inputs.assume("The base stations' matrices are not screened against [spec].")
     return {
         "target": plan.target,
         "snr_db": plan.snr_db,
         "stations": plan.stations,
         "drops": plan.drops,
-        "yield": np.mean(mean["served"] + offsets >= plan.target),
-        "yield_ci": [
-            yield_interval(min(counts), plan.stations)[0],
-            yield_interval(max(counts), plan.stations)[1],
-        ],
-        **mean,
-        **spread,
+        **summary,
         "station_rows": [
-            {"station": index, "served": np.clip(mean["served"] + offset, 0, 1)}
-            | _mean_figures(bank, range(index, index + 1), inputs)
-            for index, (bank, offset) in enumerate(zip(banks, offsets, strict=True))
+            {"station": index, "served": share}
+            | _mean_figures(case.bank, range(index, index + 1), inputs)
+            for index, share in enumerate(served)
         ],
         "curves": _curves(plan, case.bank, runner, inputs),
     }
 
 
-def split_variance(served: Real) -> tuple[dict[str, Any], Real]:
-    """From served[station, drop]: the spread by cause, and each station's standard score.
+def estimate_yield(
+    plan: Plan, case: Case, units: int | None, runner: Runner, inputs: Inputs
+) -> tuple[dict[str, Any], Real]:
+    """The yield, mean and spread of production, and the share that each station serves."""
+    bank = case.bank
+    assert isinstance(bank, RealBank)
+    cases = [replace(case, bank=replace(bank, station=index)) for index in range(plan.stations)]
+    common = np.array(_served(cases, plan.drops, runner, inputs, "Base stations"))
+    # The common drops tell stations apart well, but their level poorly. It must come from the same
+    # stations, since others hold another number of bad lots.
+    in_turn = replace(
+        case, bank=_Rota(**vars(bank), stations=range(plan.stations), start=plan.drops)
+    )
+    count = plan.station.trials(None, _FURTHER_DROPS_FACTOR * plan.drops)
+    further = _served([in_turn], count, runner, inputs, "Further drops")[0][plan.drops :]
+    means = StationMeans(common, further, plan.station.design.link.users, plan.target)
+    if means.undecided > 0.5:
+        inputs.warn(
+            f"Most base stations serve so nearly the target that {count} drops cannot tell whether "
+            "they meet it. Go by the system yield's interval, or use more drops."
+        )
+    survey = _survey(plan, case, runner, inputs)
+    many = plan.station.trials(None, _MEAN_DROPS_FACTOR * plan.drops)
+    production = _served([case], many, runner, inputs, "Mean over production")[0]
+    return {
+        "yield": float(np.mean(means.served >= plan.target)),
+        "yield_ci": means.yield_interval(min(plan.stations, units or plan.stations)),
+        **_estimate(production, plan, least_variance=float(survey.var(axis=0, ddof=1).mean())),
+        **split_variance(common)[0],
+        "hardware_std_ci": hardware_std_interval(common, survey),
+    }, means.served
 
-    A station's mean over few drops is noisy, and the hardware's variance is what is left of it
-    without that noise.
-    """
-    stations, drops = served.shape
-    by_station, by_drop = served.mean(axis=1), served.mean(axis=0)
-    rest = served - by_station[:, None] - by_drop + served.mean()
-    residual = (rest**2).sum() / ((stations - 1) * (drops - 1))
-    seen = by_station.var(ddof=1)
-    hardware = max(seen - residual / drops, 0.0)
-    ratios = fdtri(stations - 1, (stations - 1) * (drops - 1), [0.975, 0.025])
-    spread = {
-        "hardware_std": float(np.sqrt(hardware)),
-        "hardware_std_ci": np.sqrt(np.maximum(seen / ratios - residual / drops, 0.0)).tolist(),
-        "channel_std": float(np.sqrt(max(by_drop.var(ddof=1) - residual / stations, 0.0))),
-        "residual_std": float(np.sqrt(residual)),
-    }
-    return spread, (by_station - served.mean()) / (np.sqrt(seen) or 1.0)
+
+def _survey(plan: Plan, case: Case, runner: Runner, inputs: Inputs) -> Real:
+    """Many more stations on two drops each, to meet the rare lots that a few stations miss."""
+    pairs = plan.station.trials(None, _DROPS) // 2
+    firsts = range(plan.stations, plan.stations + _SURVEYED_STATIONS, pairs)
+    banks = [_Rota(**vars(case.bank), stations=range(f, f + pairs), stay=2) for f in firsts]
+    cases = [replace(case, bank=bank) for bank in banks]
+    return np.array(_served(cases, 2 * pairs, runner, inputs, "Spread over production"))
 
 
 def _curves(plan: Plan, bank: RealBank, runner: Runner, inputs: Inputs) -> list[dict[str, Any]]:
@@ -169,11 +185,12 @@ def _served(
     return [scores[:, SERVED, 0, 0] for scores in all_drops(cases, drops, runner, inputs, label)]
 
 
-def _estimate(served: Real, plan: Plan) -> dict[str, Any]:
+def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str, Any]:
     mean, users = float(served.mean()), plan.station.design.link.users
+    variance = max(served.var(ddof=1), least_variance)
     return {
         "served": mean,
-        "served_ci": share_interval(mean, served.var(ddof=1), len(served), users),
+        "served_ci": share_interval(mean, variance, len(served), users),
     }
 
 

@@ -109,7 +109,7 @@ def run(
         **_extremes(made, headline),
         "sweep": [_swept(point, each, count, runner, inputs) for point, each in variants],
         "centering": goal and centering.center(design, lot, goal, len(made.table), runner, inputs),
-        "system": plan and system_yield(plan, runner, inputs),
+        "system": plan and system_yield(plan, _measured_units(lot), runner, inputs),
     }
     drawn = range(min(len(made.table), _DRAWN_PATTERNS, lot.trials_per_job))
     margins = [f"margin.{name}" for name in made.spec_names]
@@ -166,15 +166,20 @@ def _exported(trial: int | str, trials: int) -> int | str:
     return int(trial)
 
 
+def _measured_units(lot: Lot) -> int | None:
+    """How many measured matrices stand for production. One with a spread on top is a model."""
+    listed = [i.law for i in lot.varied if i.key == "matrix.file" and isinstance(i.law, int)]
+    return listed[0] if listed else 1 if lot.matrix.netlist.measured and not lot.varied else None
+
+
 def _share(passed: Real, lot: Lot) -> dict[str, Any]:
     """Drawing the same few measured matrices again and again adds no evidence."""
-    units = [item.law for item in lot.varied if item.key == "matrix.file"]
-    count = min([len(passed), *(law for law in units if isinstance(law, int))])
+    count = min(len(passed), _measured_units(lot) or len(passed))
     interval = yield_interval(passed.sum() * count / len(passed), count)
     return {"yield": passed.mean(), "yield_ci": interval}
 
 
-def _caveats(made: Production, lot: Lot) -> Iterator[str]:
+def _few_units(lot: Lot) -> Iterator[str]:
     for item in lot.varied:
         if item.name == "file":
             yield f"Trials draw from only the {item.law} units of {item.key}. " + (
@@ -182,6 +187,10 @@ def _caveats(made: Production, lot: Lot) -> Iterator[str]:
                 if item.key == "matrix.file"
                 else "Every interval takes them to be all of production."
             )
+
+
+def _caveats(made: Production, lot: Lot) -> Iterator[str]:
+    yield from _few_units(lot)
     if made.spec_names and (hidden := int(np.sum(made.passed & made.has_failed_part))):
         yield (
             f"{hidden} matrices with a failed part pass [spec], and count towards the yield. Add a "
@@ -228,6 +237,7 @@ def _swept(
     point: dict[str, Any], lot: Lot, trials: int, runner: Runner, inputs: Inputs
 ) -> dict[str, Any]:
     made = produce(lot, trials, runner, inputs, "Sweeping", inputs.options["precision"])
+    inputs.warn(*_few_units(lot))
     return (
         point | _yield(made, lot) | {name: made.figure(name).mean() for name in made.figure_names}
     )

@@ -5,11 +5,12 @@ from scipy import stats
 from butlerkit.studies.statistics import (
     GroupedMeans,
     Moments,
+    ber_interval,
     jackknife,
     share_interval,
     yield_interval,
 )
-from butlerkit.studies.system_yield import split_variance
+from butlerkit.studies.yield_statistics import StationMeans, split_variance
 
 
 def test_moments_and_paired_differences_match_scipy():
@@ -62,3 +63,46 @@ def test_hardware_spread_is_told_from_channel_spread():
     assert spread["hardware_std_ci"][0] < 0.01 < spread["hardware_std_ci"][1] < 0.013
     assert spread["channel_std"] == pytest.approx(0.08, rel=0.2)
     assert spread["residual_std"] == pytest.approx(0.1, rel=0.02)
+
+
+@pytest.mark.parametrize(("drops", "users"), [(2, 1), (20, 8), (200, 32)])
+def test_the_ber_bound_rises_smoothly_from_no_error(drops, users):
+    """All errors fall in one drop. With none, the bound is that of a Poisson count of 0."""
+    rates = np.arange(60) / (users * 128 * 4)
+    highs = np.array([ber_interval(r / drops, r**2 / drops, drops, users)[1] for r in rates])
+    assert highs[0] == pytest.approx(-np.log(0.025) * 0.25 / users / drops)
+    assert np.all(np.diff(highs) > 0)
+    assert highs[1] < 1.01 * highs[0]
+
+
+def test_plentiful_errors_give_nearly_students_interval():
+    rates = np.random.default_rng(0).normal(0.1, 0.03, 50)
+    expected = stats.ttest_1samp(rates, 0).confidence_interval()
+    found = ber_interval(rates.mean(), rates.var(ddof=1), 50, 8)
+    assert found == pytest.approx(expected, abs=0.05 * np.ptp(expected))
+
+
+def test_the_share_interval_is_smooth_at_both_ends():
+    none, one = share_interval(0, 0, 20, 8), share_interval(1 / 160, 1 / 64 / 20, 20, 8)
+    assert none[1] < one[1] < 1.5 * none[1]
+    assert share_interval(1, 0, 20, 8) == pytest.approx([1 - none[1], 1])
+
+
+def test_a_station_that_serves_nobody_gains_nothing_from_better_drops():
+    rng, alive = np.random.default_rng(0), np.array([1, 0, 1, 0])
+    common = np.outer(alive, rng.uniform(0.3, 0.7, 20))
+    further = np.tile(alive, 500) * rng.uniform(0.4, 0.8, 2000)
+    assert StationMeans(common, further, 8, 0.1).served == pytest.approx(0.6 * alive, abs=0.01)
+
+
+@pytest.mark.parametrize("margin", [0.008, 0.03])
+def test_noise_that_blurs_like_stations_is_not_taken_for_their_spread(margin):
+    rng, intervals = np.random.default_rng(0), []
+    for _ in range(100):
+        good, drops = rng.random(100) < 0.95, rng.normal(0.5, 0.12, 840)
+        common = good[:, None] * (drops[:40] + rng.normal(0, 0.05, (100, 40)))
+        further = np.tile(good, 8) * (drops[40:] + rng.normal(0, 0.05, 800))
+        intervals.append(StationMeans(common, further, 8, 0.5 - margin).yield_interval(100))
+    low, high = np.transpose(intervals)
+    assert np.mean((low <= 0.95) & (high >= 0.95)) >= 0.92
+    assert margin < 0.01 or np.median(high - low) < 0.15

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import check_grad
 
-from butlerkit import InputError, build, load_design, tolerance, trade
+from butlerkit import InputError, budget, build, load_design, tolerance, trade
 from butlerkit.circuit import datasheet
 from butlerkit.studies.centering import _soft_failures
 
@@ -203,3 +203,29 @@ def test_it_warns_when_the_spec_misses_failed_parts():
 @pytest.mark.parametrize(("export", "trials"), [(0, [0]), (np.array([1, 2]), [1, 2]), ([], [])])
 def test_trials_to_export_come_in_any_form(export, trials):
     assert run(SHIFTERS, size=4, trials=3, export=export).options["export"] == trials
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_few_measured_matrices_are_little_evidence_of_the_system_yield(network, small, count):
+    s = build("ideal", size=4, points=2).network.s[0]
+    units = [network(s * gain, f"unit {gain}") for gain in (0.99, 0.98)[:count]]
+    values = small | {"matrix.file": units, "link.jammer_db": 0, "spec.excess_loss_db.max": 1}
+    result = run(values, trials=50, served=0.2, stations=20, drops=4)
+    exact = stats.binomtest(count, count).proportion_ci()
+    for each in (result.data, result.system):
+        assert [each["yield"], *each["yield_ci"]] == pytest.approx([1, *exact])
+
+
+def test_an_undecided_system_yield_is_not_stated(small):
+    values = small | {"link.jammer_db": 10}
+    level = trade(load_design({}, values), sizes=4, snr_db=20, trials=80, workers=1).rows[1]
+    result = run(values, size=4, trials=2, served=level["served"], snr_db=20, stations=50, drops=4)
+    assert "0.0–100.0 % of base stations" in result.summary
+    assert any("80 drops cannot tell" in text for text in result.warnings)
+
+
+def test_every_link_study_says_that_a_few_units_stand_for_production(network, quadrature, small):
+    design = load_design({}, small | {"hybrid.file": [network(quadrature(x)) for x in (0.2, 0.6)]})
+    options = {"sizes": 4, "trials": 2, "workers": 1}
+    for result in (trade(design, **options), budget(design, vary="link.adc_bits", **options)):
+        assert any("only the 2 units of hybrid.file" in text for text in result.warnings)
