@@ -37,7 +37,7 @@ def test_system_yield_with_rarely_bad_lots(study, rarely_bad):
 
 
 def test_system_yield_with_a_normal_spread(study):
-    production = study.normal(20, 400)
+    production = study.normal(20, 1200)
     results = [study.system(production, seed, 50, 10) for seed in range(4)]
     assert misses(results, production) <= 1
     assert np.mean([each["yield"] for each in results]) == pytest.approx(0.8, abs=0.1)
