@@ -37,8 +37,10 @@ class Responses:
     def __init__(self, design: Design, stock: Stock, frequency_hz: Real) -> None:
         self.design, self.frequency_hz = design, frequency_hz
         self.center_hz = design.center_ghz * 1e9
-        self.laminate = design.stackup and Laminate(
-            design.stackup, self.center_hz, stock.reference_ohm
+        self.laminate = (
+            Laminate(design.stackup, self.center_hz, stock.reference_ohm)
+            if design.stackup
+            else None
         )
         self.files: dict[str, Complex] = {}  # [unit, frequency, out, in]
         self.at_center: dict[str, Complex] = {}  # [unit, out, in]
