@@ -14,10 +14,11 @@ from skrf.circuit import Circuit
 from threadpoolctl import threadpool_limits
 
 from butlerkit import load_design
-from butlerkit.circuit import export
-from butlerkit.circuit.sampling import draw
+from butlerkit._notes import Notes
+from butlerkit.circuit.export import circuit_connections
 from butlerkit.circuit.solver import solve
-from butlerkit.studies.inputs import Inputs
+from butlerkit.circuit.tolerances import draw
+from butlerkit.design.loader import Loader
 
 DESIGN = load_design(None, {"crossover": None, "phase_shifter.return_loss_db": 22})
 
@@ -34,13 +35,8 @@ def fastest_s(job, repeats=5):
 
 def prepare(points, trials):
     frequency_hz = np.linspace(57e9, 63e9, points)
-    hardware = Inputs("benchmark", DESIGN, 0).hardware(DESIGN, frequency_hz, "band_ghz")
-    netlist = hardware.netlist(16)
-    return (
-        hardware,
-        netlist,
-        lambda: hardware.parts(netlist, draw(hardware.varied(netlist), 0, range(trials))),
-    )
+    matrix = Loader(Notes()).hardware(DESIGN, frequency_hz, "band_ghz").beamformer(16)
+    return matrix, lambda: matrix.stacks(draw(matrix.random_parameters, 0, range(trials)))
 
 
 def show(name, ours_s, theirs_s, gap, note):
@@ -51,16 +47,16 @@ def show(name, ours_s, theirs_s, gap, note):
 
 
 def against_scikit_rf(points, trials):
-    hardware, netlist, make = prepare(points, trials)
-    four, two = make()
-    parts = export.part_matrices(netlist, four[0], two[0])
-    wiring = export.connections(export.wires(netlist), parts, hardware.frequency_hz)
-    ours = fastest_s(lambda: solve(netlist, four, two)) / trials
+    matrix, make = prepare(points, trials)
+    netlist, stacks = matrix.netlist, make()
+    parts = {name: s[0] for name, s in netlist.by_name(stacks).items()}
+    wiring = circuit_connections(netlist, parts, matrix.frequency_hz)
+    ours = fastest_s(lambda: solve(netlist, stacks)) / trials
     theirs = min(
         fastest_s(lambda mode=mode: Circuit(wiring, auto_reduce=mode).s_external, 3)
         for mode in (False, True)
     )
-    gap = abs(solve(netlist, four, two)[0] - Circuit(wiring).s_external).max()
+    gap = abs(solve(netlist, stacks)[0] - Circuit(wiring).s_external).max()
     with_parts = theirs / (ours + fastest_s(make, 3) / trials)
     show(
         f"scikit-rf {version('scikit-rf')}, {points} frequencies",
@@ -75,19 +71,18 @@ def against_sax(trials=2000):
     import jax
     import sax
 
-    _, netlist, make = prepare(1, trials)
-    four, two = make()
-    parts = export.part_matrices(netlist, four[:, 0], two[:, 0])
+    matrix, make = prepare(1, trials)
+    netlist, stacks = matrix.netlist, make()
+    parts = {name: s[:, 0] for name, s in netlist.by_name(stacks).items()}
 
     def model(ports):
         default, names = np.eye(ports), {f"p{k + 1}": k for k in range(ports)}
         return lambda s=default: (jax.numpy.asarray(s), names)
 
-    wires = [sorted(wire, key=lambda pin: pin[0] != "port") for wire in export.wires(netlist)]
     description = {
         "instances": {name: f"part{s.shape[-1]}" for name, s in parts.items()},
-        "connections": {f"{a},p{i}": f"{b},p{j}" for (a, i), (b, j) in wires if a != "port"},
-        "ports": {f"port{i}": f"{b},p{j}" for (a, i), (b, j) in wires if a == "port"},
+        "connections": {f"{a},p{i}": f"{b},p{j}" for (a, i), (b, j) in netlist.connections},
+        "ports": {f"port{i}": f"{b},p{j}" for i, (b, j) in enumerate(netlist.ports, 1)},
     }
     circuit, _ = sax.circuit(
         description, {"part2": model(2), "part4": model(4)}, backend="klu", return_type="SDense"
@@ -97,9 +92,9 @@ def against_sax(trials=2000):
     order = [places[f"port{port}"] for port in range(1, 33)]
     compiled = jax.jit(lambda given: circuit(**given)[0])
     theirs = fastest_s(lambda: compiled(settings).block_until_ready()) / trials
-    ours = fastest_s(lambda: solve(netlist, four, two)) / trials
+    ours = fastest_s(lambda: solve(netlist, stacks)) / trials
     gap = abs(
-        np.asarray(compiled(settings))[:, order][:, :, order] - solve(netlist, four, two)[:, 0]
+        np.asarray(compiled(settings))[:, order][:, :, order] - solve(netlist, stacks)[:, 0]
     ).max()
     show(
         f"SAX {version('sax')}, {trials} trials",

@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtri
 
-from butlerkit import link, load_design
-from butlerkit.circuit.export import as_network
-from butlerkit.studies.drops import BER, SERVED, all_drops
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.runner import Runner
-from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import ber_interval, share_interval
+from butlerkit import load_design
+from butlerkit._networks import as_network
+from butlerkit._options import RunOptions, ToleranceOptions
+from butlerkit.design.station import Station
+from butlerkit.execution.statistics import ber_interval, share_interval
+from butlerkit.link.channels import ClusterModel
+from butlerkit.studies.drops import BER, SERVED, Case, all_drops
+from butlerkit.studies.study import Study
 from butlerkit.studies.system_yield import Plan, estimate_yield
 
 ANTENNAS, USERS, SIZE, TRUTH_SEED = 32, 8, 4, 1_000_000
@@ -53,9 +54,11 @@ class Production:
 def scores(values, snr_db, drops):
     """[drop, SERVED or BER, snr] on the seed that no study here uses."""
     design = load_design({}, values)
-    inputs = Inputs("coverage", design, TRUTH_SEED)
-    case = Station(design, inputs).case(SIZE, snr_db, real=True)
-    return all_drops([case], drops, Runner(1), inputs, "")[0][:, :, 0]
+    study = Study("coverage", design, RunOptions(seed=TRUTH_SEED, workers=1))
+    station = Station(design, study.loader)
+    return all_drops([Case.of(station, station.built_clusters(SIZE), snr_db)], drops, study, "")[0][
+        :, :, 0
+    ]
 
 
 def hybrid(loss_db):
@@ -96,23 +99,16 @@ def system(production, seed, stations, drops, folder=None):
     """With a folder, the channels come from a file there that holds just `drops` new drops."""
     values = production.values
     if folder:
-        model = link.ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9)
+        model = ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9)
         made = [model.draw(np.random.default_rng([seed, drop])) for drop in range(drops)]
         values = values | {"link.channel": Path(folder, "drops.npz")}
         np.savez(values["link.channel"], H=[d.users for d in made], J=[d.jammer for d in made])
     design = load_design({}, values)
-    inputs, snr_db = Inputs("coverage", design, seed), production.snr_db
-    plan = Plan.checked(
-        design,
-        SIZE,
-        inputs,
-        served=production.target,
-        snr_db=snr_db,
-        stations=stations,
-        drops=drops,
-    )
-    case = plan.station.case(SIZE, (snr_db,), real=True)
-    return estimate_yield(plan, case, None, Runner(1), inputs)[0]
+    given = {"served": production.target, "snr_db": production.snr_db, "stations": stations}
+    options = ToleranceOptions(**given, drops=drops, seed=seed, workers=1)
+    study = Study("coverage", design, options)
+    plan = Plan.checked(options, SIZE, study)
+    return estimate_yield(plan, plan.case, None, study)[0]
 
 
 def coverage(intervals, truth):

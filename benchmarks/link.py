@@ -12,8 +12,14 @@ import time
 import numpy as np
 from scipy.linalg import block_diag
 
-from butlerkit import link
-from butlerkit.studies.workers import one_blas_thread
+from butlerkit.execution.workers import one_blas_thread
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.frame import draw_frame
+from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.simulation import simulate
+from butlerkit.link.slicer import ideal_slicer, make_slicer, uniform_rotations
+from butlerkit.link.transforms import transform
 
 ANTENNAS, USERS, SIZE = 256, 32, 8
 SNR_DB = (0, 5, 10, 15, 20, 25, 30)
@@ -69,7 +75,7 @@ def literal_scores(frame, estimates):
     """The share served and the BER, by hard decisions and a comparison of Gray labels."""
     error = np.linalg.norm(estimates - frame.symbols, axis=1)
     served = np.mean(error / np.linalg.norm(frame.symbols, axis=1) < frame.scenario.rmsse_limit)
-    modulation = link.MODULATIONS[frame.scenario.modulation]
+    modulation = MODULATIONS[frame.scenario.modulation]
     top = 2**modulation.bits_per_axis - 1
 
     def labels(symbols):
@@ -113,19 +119,19 @@ def _fastest_ms(jobs, rounds):
 def measure(rounds: int = 10) -> dict:
     """Milliseconds on one core: per frame and SNR for the three receivers, else per call."""
     rng = np.random.default_rng(0)
-    model = link.ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9)
-    drop, scenario, receiver = model.draw(rng), link.Scenario(), link.Receiver("snips", 4)
-    frame = link.draw_frame(drop, scenario, rng)
-    slicer = link.ideal_slicer(link.transform("dft", SIZE), link.uniform_rotations(ANTENNAS, SIZE))
+    model = ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9)
+    drop, scenario, receiver = model.draw(rng), Scenario(), Receiver("snips", 4)
+    frame = draw_frame(drop, scenario, rng)
+    slicer = ideal_slicer(transform("dft", SIZE), uniform_rotations(ANTENNAS, SIZE))
     dense = block_diag(*slicer.transmission)
     hardware = slicer.transmission * rng.normal(0.7, 0.05, slicer.transmission.shape)
     jobs = {
-        "fast": lambda: link.simulate(frame, slicer, SNR_DB, [receiver]),
+        "fast": lambda: simulate(frame, slicer, SNR_DB, [receiver]),
         "literal": lambda: literal_sweep(frame, dense, SNR_DB, receiver),
         "tuned_dense": lambda: literal_sweep(frame, dense, SNR_DB, receiver, tuned=True),
         "draw_channel": lambda: model.draw(rng),
-        "draw_frame": lambda: link.draw_frame(drop, scenario, rng),
-        "make_slicer": lambda: link.make_slicer(hardware, 0.5),
+        "draw_frame": lambda: draw_frame(drop, scenario, rng),
+        "make_slicer": lambda: make_slicer(hardware, 0.5),
     }
     with one_blas_thread:
         fast, (served, ber) = jobs["fast"](), jobs["literal"]()

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import settings
 
 from butlerkit import load_design
-from butlerkit.circuit.export import as_network
+from butlerkit._networks import as_network
+from butlerkit._notes import Notes
 from butlerkit.cli import main
-from butlerkit.studies.inputs import Inputs
+from butlerkit.design.loader import Loader
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -35,7 +36,7 @@ def hardware():
     def make(design=None, ghz=None):
         design = load_design(design or {})
         frequency_hz = np.array(ghz or [design.center_ghz]) * 1e9
-        return Inputs("test", design, 0).hardware(design, frequency_hz, "band_ghz")
+        return Loader(Notes()).hardware(design, frequency_hz, "band_ghz")
 
     return make
 

@@ -1,1 +1,1 @@
-"""Parts, netlists, the batched solver, datasheet figures and beam patterns."""
+"""Netlists, the topologies that make them, their solver, and the tolerances of their instances."""

@@ -27,6 +27,13 @@ def coupler_matrix(angle: Real | float) -> Complex:
     return np.stack([np.stack([through, coupled], -1), np.stack([coupled, through], -1)], -2)
 
 
+def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:
+    """A hybrid's transmission [out, in]. A 180° hybrid's inputs are the sum and the difference."""
+    turn = np.array([1, 1j if kind == "180" else 1])
+    matrix: Complex = turn[:, None] * coupler_matrix(angle) * turn
+    return matrix
+
+
 def dft_mesh(size: int) -> list[list[Cell]]:
     """Columns of cells whose product is exp(+2πj·n·k/size)/√size, up to a phase per input."""
     columns: list[list[Cell]] = []

@@ -1,106 +1,143 @@
-"""A matrix as parts on tracks.
+"""A circuit as named instances, the connections between their ports, and its own ports."""
 
-A track is one signal path from a beam port to the antenna side. Parts sit on one track or on two,
-in order from the beam side, and their ports are [inputs..., outputs...] in track order. A crossover
-keeps each signal on its track and swaps where the two tracks lie on the board.
-"""
-
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers
+from butlerkit._errors import InputError
+from butlerkit._wording import listed
 
-PREFIXES = {
-    "hybrid": "H",
-    "coupler": "C",
-    "crossover": "X",
-    "shifter": "P",
-    "line": "L",  # evens out the crossovers behind the last hybrids
-    "feed": "F",  # carries the errors given beside a measured matrix
-    "rotation": "R",
-}
+Pin = tuple[str, int]  # an instance's name and one of its ports, from 1
+
+
+def pin_text(pin: Pin) -> str:
+    return f"{pin[0]}.{pin[1]}"
 
 
 @dataclass(frozen=True)
-class Element:
-    role: str
-    tracks: tuple[int, ...]
-    column: int
-    stage: int
-    value: float = (
-        0.0  # a line's phase lag in degrees, or the share of power that a coupler couples
-    )
+class Instance:
+    """One part's place in a circuit. `kind` is a key of the table of part kinds."""
+
+    name: str
+    kind: str
+    ports: int
+    value: float = 0.0  # a line's phase lag in degrees, or the share of power that is coupled
+    stage: int = 0
+    column: int = 0
+    serial: int = 0  # fixes the phases of its reflections, whatever other parts there are
 
 
 @dataclass(frozen=True, eq=False)
 class Netlist:
-    """Beam port k + 1 starts track k. Antenna n is port size + n + 1."""
+    """Every port of every instance is used once: in a connection, or as a port of the whole."""
 
-    size: int
-    elements: tuple[Element, ...]
-    orders: tuple[tuple[int, ...], ...]  # the tracks from top to bottom as each column is entered
-    antenna_tracks: tuple[int, ...]
-    ideal: Complex  # the intended transmission [beam, antenna], up to a phase per beam
-    steps_deg: tuple[float, ...] | None  # each beam's phase step; a Hadamard network has none
-    measured: bool = False  # a measured matrix stands ahead of the elements
+    instances: tuple[Instance, ...]
+    connections: tuple[tuple[Pin, Pin], ...]
+    beam_ports: tuple[Pin, ...]
+    antenna_ports: tuple[Pin, ...]  # in array order
+
+    def __post_init__(self) -> None:
+        ports = {instance.name: instance.ports for instance in self.instances}
+        used = Counter([*(pin for wire in self.connections for pin in wire), *self.ports])
+        pins = [(name, port) for name in ports for port in range(1, ports[name] + 1)]
+        loose = listed((pin_text(pin) for pin in pins if pin not in used), 16)
+        free = f"The free ports are {loose}." if loose else "No port is free."
+        for (name, port), count in used.items():
+            if name not in ports:
+                fault = f"names no part. The parts are {listed(ports, 24)}."
+            elif not 1 <= port <= ports[name]:
+                fault = f"does not exist: {name} has {listed(map(pin_text, _pins(name, ports)))}."
+            elif count > 1:
+                fault = f"is used {count} times, but a port joins one other."
+            else:
+                continue
+            raise InputError(f"{pin_text((name, port)):.60} {fault} {free}")
+        if loose:
+            raise InputError(
+                f"These ports are loose: {loose}. Connect each to another port or to a load, or "
+                "list it among the beam or antenna ports."
+            )
+
+    @property
+    def ports(self) -> tuple[Pin, ...]:
+        return self.beam_ports + self.antenna_ports
+
+    @property
+    def size(self) -> int:
+        return len(self.antenna_ports)
 
     @cached_property
-    def roles(self) -> dict[str, Integers]:
-        """Where each role's elements stand in `elements`."""
-        roles = np.array([element.role for element in self.elements])
-        return {role: np.flatnonzero(roles == role) for role in PREFIXES if role in roles}
+    def partners(self) -> dict[Pin, Pin]:
+        return {a: b for wire in self.connections for a, b in (wire, wire[::-1])}
 
     @cached_property
-    def names(self) -> tuple[str, ...]:
-        names = [""] * len(self.elements)
-        for role, places in self.roles.items():
-            for count, place in enumerate(places, 1):
-                names[place] = f"{PREFIXES[role]}{count}"
-        return tuple(names)
+    def slots(self) -> Integers:
+        """Each instance's place among those with as many ports."""
+        ports = np.array([instance.ports for instance in self.instances])
+        slots = np.empty(len(ports), int)
+        for count in set(ports.tolist()):
+            slots[ports == count] = np.arange(np.sum(ports == count))
+        return slots
 
-    @cached_property
-    def serials(self) -> Integers:
-        """A number for each element that the layout's crossovers and lines do not change."""
-        is_routing = np.array([e.role in ("crossover", "line") for e in self.elements])
-        crossings = np.cumsum([e.role == "crossover" for e in self.elements])
-        return np.where(is_routing, -crossings, np.cumsum(~is_routing) - 1)
+    def of(self, kind: str) -> list[Instance]:
+        return [instance for instance in self.instances if instance.kind == kind]
 
-    def of(self, role: str) -> list[Element]:
-        return [self.elements[place] for place in self.roles.get(role, ())]
-
-    def with_rotation(self) -> "Netlist":
-        """With the phase shifters of a cluster's rotation on the antenna side."""
-        stage = max((element.stage for element in self.elements), default=0) + 1
-        added = (Element("rotation", (t,), len(self.orders), stage) for t in self.antenna_tracks)
+    def with_lines(self, kind: str, prefix: str) -> "Netlist":
+        """With one more two-port ahead of each antenna."""
+        stage, column, serial = (
+            1 + max(getattr(instance, name) for instance in self.instances)
+            for name in ("stage", "column", "serial")
+        )
+        while any(instance.name.rstrip("0123456789") == prefix for instance in self.instances):
+            prefix += "'"
+        added = [
+            Instance(f"{prefix}{n + 1}", kind, 2, 0.0, stage, column, serial + n)
+            for n in range(self.size)
+        ]
+        wires = zip(self.antenna_ports, ((line.name, 1) for line in added), strict=True)
         return replace(
-            self, elements=(*self.elements, *added), orders=(*self.orders, self.antenna_tracks)
+            self,
+            instances=(*self.instances, *added),
+            connections=(*self.connections, *wires),
+            antenna_ports=tuple((line.name, 2) for line in added),
         )
 
-
-def steered(steps_deg: Iterable[float]) -> Complex:
-    """The lossless transmission [beam, antenna] whose beams have these phase steps."""
-    steps = np.radians(list(steps_deg))
-    matrix: Complex = np.exp(1j * np.outer(steps, np.arange(steps.size))) / np.sqrt(steps.size)
-    return matrix
-
-
-def around_measurement(steps_deg: tuple[float, ...]) -> Netlist:
-    tracks = tuple(range(len(steps_deg)))
-    feeds = tuple(Element("feed", (track,), 0, 1) for track in tracks)
-    return Netlist(len(tracks), feeds, (tracks,), tracks, steered(steps_deg), steps_deg, True)
+    def by_name(self, stacks: dict[int, Complex]) -> dict[str, Complex]:
+        """Each instance's s[..., out, in], from the solver's stacks."""
+        return {
+            instance.name: stacks[instance.ports][..., slot, :, :]
+            for instance, slot in zip(self.instances, self.slots, strict=True)
+        }
 
 
-class Groups:
-    """Which tracks the parts so far have joined."""
+def _pins(name: str, ports: dict[str, int]) -> list[Pin]:
+    return [(name, port) for port in range(1, ports[name] + 1)]
 
-    def __init__(self, size: int) -> None:
-        self.of = [frozenset([track]) for track in range(size)]
 
-    def join(self, tracks: Iterable[int]) -> frozenset[int]:
-        joined = frozenset[int]().union(*(self.of[track] for track in tracks))
-        for track in joined:
-            self.of[track] = joined
-        return joined
+def along_tracks(
+    placed: Iterable[tuple[Instance, Sequence[int]]], antenna_tracks: Sequence[int]
+) -> Netlist:
+    """Wire instances that follow each other on tracks, with ports [inputs..., outputs...].
+
+    A track is one signal path from a beam port to the antenna side.
+    """
+    instances, connections = [], []
+    starts: dict[int, Pin] = {}
+    ends: dict[int, Pin] = {}
+    for instance, tracks in placed:
+        instances.append(instance)
+        for port, track in enumerate(tracks, 1):
+            if track in ends:
+                connections.append((ends[track], (instance.name, port)))
+            starts.setdefault(track, (instance.name, port))
+            ends[track] = (instance.name, port + len(tracks))
+    return Netlist(
+        tuple(instances),
+        tuple(connections),
+        tuple(starts[track] for track in sorted(starts)),
+        tuple(ends[track] for track in antenna_tracks),
+    )

@@ -6,18 +6,33 @@ prime's is a mesh of couplers. Odd primes come first, so that their output phase
 next stage's phase shifters.
 """
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.circuit.mesh import coupler_matrix, dft_mesh
-from butlerkit.circuit.netlist import Element, Groups, Netlist, steered
+from butlerkit.circuit.mesh import coupler_matrix, dft_mesh, hybrid_matrix
+from butlerkit.circuit.netlist import Instance, Netlist, along_tracks
+from butlerkit.circuit.tracks import Groups
+from butlerkit.metrics import steered
 
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
+_PREFIXES = {"hybrid": "H", "coupler": "C", "crossover": "X", "shifter": "P", "line": "L"}
+_ROUTING = ("crossover", "line")
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """A netlist, the beams that it is meant to form, and how it lies on a board."""
+
+    netlist: Netlist
+    ideal: Complex  # the intended transmission [beam, antenna], up to a phase per beam
+    steps_deg: tuple[float, ...] | None  # each beam's phase step; a Hadamard network has none
+    orders: tuple[tuple[int, ...], ...] = ()  # the tracks from top to bottom, in each column
 
 
 @dataclass(frozen=True)
@@ -35,15 +50,8 @@ class Layout:
         return BUTLER_SIZES if self.topology == "butler" else HADAMARD_SIZES
 
 
-def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:
-    """A hybrid's transmission [out, in]. A 180° hybrid's inputs are the sum and the difference."""
-    turn = np.array([1, 1j if kind == "180" else 1])
-    matrix: Complex = turn[:, None] * coupler_matrix(angle) * turn
-    return matrix
-
-
 @lru_cache(maxsize=64)
-def generate(size: int, layout: Layout) -> Netlist:
+def generate(size: int, layout: Layout) -> Topology:
     if size not in layout.sizes:
         rule = "2 to 16" if layout.topology == "butler" else "the powers of two from 2 to 128"
         raise InputError(
@@ -56,18 +64,35 @@ def generate(size: int, layout: Layout) -> Netlist:
         done *= radix
     if layout.topology == "hadamard":
         # Its antenna order is free up to a permutation of the beams, so no crossings restore it.
-        ideal = board.forward[board.order].T
-        return Netlist(size, (*board.elements,), (*board.orders,), (*board.order,), ideal, None)
+        return board.finished(board.forward[board.order].T, None)
     board.arrange(list(range(size)))
     if size % 2:
         board.add_lines("shifter")
-    elif np.any(abs(np.exp(1j * board.owed) - np.exp(1j * board.owed[0])) > 1e-9):
+    elif np.any(abs(np.exp(1j * board.pending_rad) - np.exp(1j * board.pending_rad[0])) > 1e-9):
         board.add_lines("line")
     half_steps = np.round(np.angle(board.forward[1] / board.forward[0]) * size / np.pi)
     steps = tuple(float(180 - (180 - count * 180 / size) % 360) for count in half_steps)
-    return Netlist(
-        size, (*board.elements,), (*board.orders,), (*board.order,), steered(steps), steps
-    )
+    return board.finished(steered(steps), steps)
+
+
+def around_matrix(steps_deg: tuple[float, ...]) -> Topology:
+    """A whole matrix M, with a feed line to each antenna."""
+    tracks = tuple(range(len(steps_deg)))
+    feeds = [(Instance(f"F{t + 1}", "feed", 2, stage=1, serial=t), [t]) for t in tracks]
+    netlist = along_tracks([(Instance("M", "matrix", 2 * len(tracks)), tracks), *feeds], tracks)
+    return Topology(netlist, steered(steps_deg), steps_deg, (tracks,))
+
+
+def trimmed(netlist: Netlist, trims_deg: Real) -> Netlist:
+    """With each phase shifter's lag changed. A whole column grows to avoid a negative lag."""
+    shifters = netlist.of("shifter")
+    lags = np.array([shifter.value for shifter in shifters]) + trims_deg
+    columns = np.array([shifter.column for shifter in shifters])
+    changed = {
+        shifter: replace(shifter, value=float(lag - min(*lags[columns == shifter.column], 0.0)))
+        for shifter, lag in zip(shifters, lags, strict=True)
+    }
+    return replace(netlist, instances=tuple(changed.get(i, i) for i in netlist.instances))
 
 
 def _radices(size: int) -> list[int]:
@@ -89,7 +114,7 @@ def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
         part, line = np.divmod(np.arange(board.size) % joined, done)
         step = (2 * np.pi * part + new_offset) / joined - offset / done
         # Whole multiples of 2π/done only renumber the beams, so take the smallest step.
-        board.owed += line * np.angle(np.exp(1j * step * done)) / done
+        board.pending_rad += line * np.angle(np.exp(1j * step * done)) / done
     firsts = [track for track in board.order if track % joined < done]
     blocks = [[first + done * part for part in range(radix)] for first in firsts]
     board.arrange([track for block in blocks for track in block])
@@ -101,7 +126,7 @@ def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
     for column in dft_mesh(radix):
         cells = [(block[cell.line : cell.line + 2], cell) for block in blocks for cell in column]
         for pair, cell in cells:
-            board.owed[pair] += cell.before
+            board.pending_rad[pair] += cell.before
         board.add_lines("shifter")
         delay = np.radians(layout.coupler_delay_deg)
         parts = [
@@ -110,7 +135,7 @@ def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
         ]
         board.add_column("coupler", parts)
         for pair, cell in cells:
-            board.owed[pair] += cell.after + delay
+            board.pending_rad[pair] += cell.after + delay
     return new_offset
 
 
@@ -119,30 +144,40 @@ class _Board:
 
     def __init__(self, size: int, layout: Layout) -> None:
         self.size, self.layout, self.stage = size, layout, 0
-        self.elements: list[Element] = []
+        self.placed: list[tuple[Instance, list[int]]] = []
+        self.counts: Counter[str] = Counter()
         self.orders: list[tuple[int, ...]] = []
         self.order = list(range(size))
-        self.owed = np.zeros(size)  # the phase advance (rad) that each track still needs
+        self.pending_rad = np.zeros(size)  # the phase advance that each track still needs
         self.forward = np.eye(size, dtype=complex)  # [track, beam]
         self.groups = Groups(size)
 
-    def add_column(self, role: str, parts: list[tuple[list[int], float, Complex]]) -> None:
+    def finished(self, ideal: Complex, steps_deg: tuple[float, ...] | None) -> Topology:
+        return Topology(along_tracks(self.placed, self.order), ideal, steps_deg, (*self.orders,))
+
+    def add_column(self, kind: str, parts: list[tuple[list[int], float, Complex]]) -> None:
         for tracks, value, matrix in parts:
-            self.elements.append(Element(role, (*tracks,), len(self.orders), self.stage, value))
+            self.counts[kind] += 1
+            name = f"{_PREFIXES[kind]}{self.counts[kind]}"
+            # Crossovers count apart, so that a planar layout leaves all other serials alone.
+            serial = sum(n for each, n in self.counts.items() if each not in _ROUTING) - 1
+            serial = -self.counts[kind] if kind in _ROUTING else serial
+            at = (self.stage, len(self.orders), serial)
+            self.placed.append((Instance(name, kind, 2 * len(tracks), value, *at), [*tracks]))
             self.forward[tracks] = matrix @ self.forward[tracks]
-            if role != "crossover":
+            if kind != "crossover":
                 self.groups.join(tracks)
         self.orders.append((*self.order,))
 
-    def add_lines(self, role: str) -> None:
-        """Pay the owed phases with one line on every track. At the beam ports they are free."""
-        if self.elements:
+    def add_lines(self, kind: str) -> None:
+        """One line on every track makes up the pending phases. At the beam ports they are free."""
+        if self.placed:
             lags = np.zeros(self.size)
             for group in map(list, set(self.groups.of)):
-                lags[group] = shortest_lags(-np.degrees(self.owed[group]))
+                lags[group] = shortest_lags(-np.degrees(self.pending_rad[group]))
             turns = np.exp(-1j * np.radians(lags))[:, None, None]
-            self.add_column(role, [([t], float(lags[t]), turns[t]) for t in self.order])
-        self.owed[:] = 0
+            self.add_column(kind, [([t], float(lags[t]), turns[t]) for t in self.order])
+        self.pending_rad[:] = 0
 
     def arrange(self, wanted: list[int]) -> None:
         """Reorder the tracks. On a planar board, each pair out of order crosses once."""
@@ -159,7 +194,7 @@ class _Board:
             matrix = np.exp(-1j * delay) * np.eye(2)
             self.add_column("crossover", [(self.order[p : p + 2], 0.0, matrix) for p in places])
             for place in places:
-                self.owed[self.order[place : place + 2]] += delay
+                self.pending_rad[self.order[place : place + 2]] += delay
                 self.order[place : place + 2] = self.order[place : place + 2][::-1]
         self.order = wanted
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import click
 
+from butlerkit._errors import InputError
+from butlerkit._options import STUDIES
 from butlerkit._printable import printable
 from butlerkit.cli import values
 
@@ -31,32 +33,29 @@ SPELL_OUT = "butlerkit.spell_out"
 codecs.register_error(SPELL_OUT, _spelt_out)
 
 
-def run(study: str, flags: dict[str, Any]) -> None:
+def run(study: str, /, **flags: Any) -> None:
     """Call the function `study` with the flags that were given."""
-    from butlerkit import _api
+    import butlerkit
     from butlerkit.design import load_design, parse_value
-    from butlerkit.studies.workers import cluster
+    from butlerkit.execution.workers import cluster
 
     as_json, spreads_out = flags.pop("json"), "workers" in flags
     scheduler = flags.pop("scheduler", None)
-    settings = values.assignments(flags.pop("set", ()), "--set")
-    if settings:
-        start = {} if study == "paper" and flags["design"] is None else flags["design"]
+    if flags.get("export") and flags["out"] is None:
+        raise InputError("--export writes files. Add --out DIR.")
+    if settings := values.assignments(flags.pop("set", ()), "--set"):
+        start = STUDIES[study].no_design if flags["design"] is None else flags["design"]
         flags["design"] = load_design(start, {k: parse_value(v) for k, v in settings.items()})
-    swept = values.assignments(flags.pop("sweep", ()), "--sweep")
-    flags["sweep"] = {
-        key: values.value_list(text, "--sweep") for key, text in swept.items()
-    } or None
     arguments = {name: value for name, value in flags.items() if value is not None}
     with cluster(scheduler) as client, _progress() as progress:
         if spreads_out:
             arguments |= {"client": client, "progress": progress}
-        result = getattr(_api, study)(**arguments)
-    for warning in result["warnings"]:
+        result = getattr(butlerkit, study)(**arguments)
+    for warning in result.warnings:
         complain(f"Warning: {warning}")
     click.echo(result.to_json() if as_json else str(result))
     if "out" in arguments:
-        complain(f"Saved, with the report in {result['report']}")
+        complain(f"Saved, with the report in {result.report}")
 
 
 def complain(message: str) -> None:

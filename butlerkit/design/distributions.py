@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import PlainValidator, PrivateAttr, model_validator
 
 from butlerkit._arrays import Real
-from butlerkit.design.fields import Section, checked_number, number
+from butlerkit._checks import checked_number
+from butlerkit.design.fields import Section, number
 
 Scope = Literal["part", "matrix", "array"]
 SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")

@@ -1,22 +1,56 @@
 """What a valid design may not mean."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 
 from butlerkit.design.distributions import SPREADS, Distribution
 from butlerkit.design.fields import Section
-from butlerkit.design.parts import Part
-from butlerkit.design.schema import Design
+from butlerkit.design.parts import PartSection
+from butlerkit.design.schema import Design, value_at
+
+_SIDE_EFFECTS = {
+    r"front_end\..*": (
+        "The SNR is that of the same receiver with a lossless slicer, so {key} changes only how "
+        "much the slicer's loss counts. Its effect on the receiver's own noise figure comes on "
+        "top, as a change of SNR."
+    ),
+    r"stackup\.(permittivity|height_mm)(\.nominal)?": (
+        "The lines are sized anew for each value of {key}. To see how far the laminate of one "
+        "layout may be off, vary {plain}.tolerance."
+    ),
+    "center_ghz": (
+        "The matrix and the array are designed anew for each center_ghz. To run one design off "
+        "its centre, vary link.frequency_ghz in trade, or widen band_ghz."
+    ),
+    r".*\.loss_db\.(sigma|tolerance)(_percent)?": (
+        "No loss is drawn below 0 dB, so a wide {key} also raises the mean loss."
+    ),
+}
 
 
 def doubts(design: Design) -> Iterator[str]:
     if design._empty_file:
         yield empty_design(f" in {design._empty_file}")
     for name, section in design:
-        if isinstance(section, Part) and section.file is not None and section.model:
+        if isinstance(section, PartSection) and section.file is not None and section.model:
             yield f"{name}.file gives the part's response, so {name}.model is not used."
         for key, value in section if isinstance(section, Section) else ():
             if isinstance(value, Distribution):
                 yield from _about_distribution(f"{name}.{key}", value)
+
+
+def side_effects(design: Design, keys: Collection[str]) -> Iterator[str]:
+    """Where varying a key does more, or less, than it seems to."""
+    for key in keys:
+        has_own_spread = any(f"{key}.{name}" in keys for name in SPREADS)
+        if isinstance(value_at(design, key), Distribution) and not has_own_spread:
+            yield (
+                f"Each value of {key} replaces its whole distribution. To keep the spread, vary "
+                f"{key}.nominal."
+            )
+        for pattern, sentence in _SIDE_EFFECTS.items():
+            if re.fullmatch(pattern, key):
+                yield sentence.format(key=key, plain=key.removesuffix(".nominal"))
 
 
 def empty_design(where: str = "") -> str:

@@ -1,11 +1,8 @@
 """Checks for single values in a design. Each message is a sentence that follows the key."""
 
-import difflib
 import math
-import numbers
 import os
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +14,9 @@ from pydantic import (
     field_serializer,
     model_validator,
 )
+
+from butlerkit._checks import checked_choice, checked_number, checked_whole, suggestion
+from butlerkit._networks import is_network
 
 DEFAULT_CENTER_GHZ = 60.0
 MAX_DEPTH = 16
@@ -45,44 +45,8 @@ def changed_keys(section: Section) -> list[str]:
     return [name for name, value in section if value != fields[name].default]
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Name the nearest choice, or all of them when none is near."""
-    choices = list(choices)
-    near = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6)
-    near = near or [choice for choice in choices if word and choice.startswith(word.lower())]
-    return f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(choices)}."
-
-
-def checked_number(value: Any, low: float, high: float, *, infinite: bool = False) -> float:
-    # Strict JSON has no infinity, so a resolved design spells it as text.
-    if isinstance(value, str) and value.lower().lstrip("+-") in ("inf", "infinity"):
-        value = float(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
-        raise ValueError(
-            f"is {value!r:.60}, but must be a plain number. Write it without quotes or a unit, "
-            "and with a decimal point"
-        )
-    try:
-        result = float(value)
-    except OverflowError:
-        raise ValueError("has too many digits. Check it") from None
-    if not low <= result <= high:
-        rule = f"at least {low:g}" if result < low else f"at most {high:g}"
-        raise ValueError(f"is {result:g}, but must be {rule}")
-    if math.isinf(result) and not infinite:
-        raise ValueError(f"is {result:g}, but must be finite")
-    return result
-
-
 def number(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
     return PlainValidator(lambda value: checked_number(value, low, high))
-
-
-def checked_whole(value: Any, low: int, high: int) -> int:
-    result = checked_number(value, low, high)
-    if not result.is_integer():
-        raise ValueError(f"is {result:g}, but must be a whole number")
-    return int(result)
 
 
 def whole(low: int, high: int) -> PlainValidator:
@@ -114,23 +78,8 @@ def port_list(value: Any) -> tuple[int, ...]:
     return ports
 
 
-def choice(*names: str, aliases: dict[str, str] | None = None) -> PlainValidator:
-    """One of `names`, in any case and with or without hyphens."""
-    known = {name.replace("-", ""): name for name in names} | (aliases or {})
-
-    def check(value: Any) -> str:
-        word = f"{value:g}" if isinstance(value, float) else str(value)
-        found = known.get(word.lower().replace("-", "").strip())
-        if found is None:
-            raise ValueError(f"is {word!r:.60}, which is not known. {suggestion(word, names)}")
-        return found
-
-    return PlainValidator(check)
-
-
-def is_network(value: Any) -> bool:
-    skrf = sys.modules.get("skrf")
-    return skrf is not None and isinstance(value, skrf.Network)
+def choice(*names: str, aliases: Mapping[str, str] = {}) -> PlainValidator:
+    return PlainValidator(lambda value: checked_choice(value, names, aliases))
 
 
 def checked_path(value: Any, info: ValidationInfo) -> Path:

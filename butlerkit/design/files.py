@@ -8,11 +8,11 @@ from typing import Any
 
 import tomli_w
 
+from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
-from butlerkit._text import read_text
-from butlerkit.design.fields import suggestion
 from butlerkit.design.schema import FORMAT, Design, as_json, is_empty, plain, validated
 from butlerkit.design.syntax import parse
+from butlerkit.io.text import read_text
 
 DEFAULT_PRESET = "planar-60ghz"
 MAX_BYTES = 1_000_000
@@ -34,9 +34,24 @@ def preset_text(name: str) -> str:
 
 
 def load_design(source: DesignLike = None, values: Mapping[str, Any] | None = None) -> Design:
-    """Load a design from a file, a preset's name or a dictionary; by default `planar-60ghz`.
+    """Load and check a design.
 
-    `values` sets dotted keys on top, as `--set` does.
+    Parameters
+    ----------
+    source : str, path, dict or Design, optional
+        A TOML file, a preset's name or the file's tables. By default "planar-60ghz". A
+        `skrf.Network` may stand for any file in a dictionary.
+    values : dict, optional
+        Dotted keys to set on top, as `--set` does.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> butlerkit.load_design("ideal", {"hybrid.loss_db": 0.3}).hybrid.loss_db
+    0.3
     """
     if isinstance(source, Design):
         design = source

@@ -5,27 +5,33 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, ValidationInfo, model_serializer, model_validator
 
+from butlerkit._checks import checked_number, checked_whole
 from butlerkit.design.distributions import Scope, Value, varying
 from butlerkit.design.fields import (
     Section,
     checked_list,
-    checked_number,
     checked_source,
-    checked_whole,
     choice,
     number,
     port_list,
     whole,
 )
+from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
+from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
+from butlerkit.parts.part import ERRORS, MODELS
 
-# Bulk resistivity at 20 °C, in ohm metres.
-RESISTIVITY = {
-    "copper": 1.68e-8,
-    "gold": 2.44e-8,
-    "silver": 1.59e-8,
-    "aluminium": 2.65e-8,
-    "perfect": 0.0,
+# The section that describes each kind of part.
+SECTIONS = {
+    "hybrid": "hybrid",
+    "coupler": "hybrid",
+    "crossover": "crossover",
+    "shifter": "phase_shifter",
+    "line": "phase_shifter",
+    "feed": "matrix",
+    "matrix": "matrix",
+    "rotation": "phase_shifter",
 }
+PORT_KEYS = ("ports", "beam_ports", "antenna_ports")
 
 
 def _sources(value: Any, info: ValidationInfo) -> Any:
@@ -63,11 +69,16 @@ def _trims(value: Any) -> dict[int, tuple[float, ...]]:
     return {_count(size, "size"): checked_list(trims, -360, 360) for size, trims in value.items()}
 
 
-Loss = Annotated[Value, varying(0, 200)]
-Angle = Annotated[Value, varying(-3600, 3600)]
-Suppression = Annotated[Value, varying(0, math.inf, needs_nominal=True)]
+def _error(name: str) -> PlainValidator:
+    ideal, low, high = ERRORS[name]
+    return varying(low, high, needs_nominal=ideal != 0)
+
+
+Loss = Annotated[Value, _error("loss_db")]
+Angle = Annotated[Value, _error("phase_error_deg")]
+Suppression = Annotated[Value, _error("return_loss_db")]
 Ports = Annotated[tuple[int, ...], PlainValidator(port_list)]
-Model = Annotated[str | None, choice("flat", "tem", "microstrip")]
+Model = Annotated[str | None, choice(*MODELS)]
 
 
 class FromFile(Section):
@@ -89,7 +100,7 @@ class FromFile(Section):
 
     @model_validator(mode="after")
     def _needs_file(self) -> Self:
-        names = [*FromFile.model_fields, "ports", "beam_ports", "antenna_ports"]
+        names = [*FromFile.model_fields, *PORT_KEYS]
         for name in names if self.file is None else ():
             if getattr(self, name, None):
                 raise ValueError(f"gives {name} but no file. Add the file, or remove {name}")
@@ -110,7 +121,7 @@ class Errors(Section):
 class Coupler(Errors):
     """An unequal coupler of an odd-prime block. What is left out is the hybrid's."""
 
-    amplitude_imbalance_db: Annotated[Value, varying(-60, 60)] = 0.0
+    amplitude_imbalance_db: Annotated[Value, _error("amplitude_imbalance_db")] = 0.0
     isolation_db: Suppression = math.inf
 
     @model_serializer(mode="wrap")
@@ -120,22 +131,22 @@ class Coupler(Errors):
         return {k: v for k, v in dump(self).items() if is_whole or k in self.model_fields_set}
 
 
-class Part(FromFile, Errors):
+class PartSection(FromFile, Errors):
     model: Model = None
     ports: Ports | None = None
     file_per: Scope = "part"
 
 
-class Hybrid(Part, Coupler):
-    kind: Annotated[str | None, choice("quadrature", "180", aliases={"90": "quadrature"})] = None
+class Hybrid(PartSection, Coupler):
+    kind: Annotated[str | None, choice(*HYBRID_KINDS, aliases={"90": "quadrature"})] = None
 
 
-class PhaseShifter(Part):
-    kind: Annotated[str, choice("delay-line", "schiffman")] = "delay-line"
+class PhaseShifter(PartSection):
+    kind: Annotated[str, choice(*SHIFTER_KINDS)] = "delay-line"
     trim_deg: Annotated[dict[int, tuple[float, ...]] | None, PlainValidator(_trims)] = None
 
 
-class Crossover(Part):
+class Crossover(PartSection):
     isolation_db: Suppression = math.inf
     delay_deg: Annotated[float, number(0, 36_000)] = 0.0
 
@@ -169,10 +180,10 @@ class Antennas(FromFile):
 
 
 class Stackup(Section):
-    permittivity: Annotated[Value, varying(1.01, 100, needs_nominal=True)]
-    height_mm: Annotated[Value, varying(1e-3, 100, needs_nominal=True)]
-    loss_tangent: Annotated[Value, varying(0, 0.5)] = 0.0
-    metal: Annotated[str, choice(*RESISTIVITY, aliases={"aluminum": "aluminium"})] = "copper"
-    thickness_um: Annotated[float, number(0.01, 1000)] = 17.0
-    roughness_um: Annotated[Value, varying(0, 100)] = 0.0
-    etch_um: Annotated[Value, varying(-1000, 1000)] = 0.0
+    permittivity: Annotated[Value, varying(*STACKUP["permittivity"], needs_nominal=True)]
+    height_mm: Annotated[Value, varying(*STACKUP["height_mm"], needs_nominal=True)]
+    loss_tangent: Annotated[Value, varying(*STACKUP["loss_tangent"])] = 0.0
+    metal: Annotated[str, choice(*RESISTIVITY, aliases=METAL_ALIASES)] = Laminate.metal
+    thickness_um: Annotated[float, number(*THICKNESS_UM)] = Laminate.thickness_um
+    roughness_um: Annotated[Value, varying(*STACKUP["roughness_um"])] = 0.0
+    etch_um: Annotated[Value, varying(*STACKUP["etch_um"])] = 0.0

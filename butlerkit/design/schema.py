@@ -9,26 +9,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, PlainValidator, PrivateAttr, ValidationError, model_validator
 
+from butlerkit._checks import checked_number, sentence, suggestion
 from butlerkit._errors import InputError
+from butlerkit._networks import is_network
 from butlerkit.design.distributions import Distribution
 from butlerkit.design.edits import changed, key_path
-from butlerkit.design.fields import (
-    DEFAULT_CENTER_GHZ,
-    Section,
-    changed_keys,
-    checked_number,
-    interval,
-    is_network,
-    number,
-    suggestion,
-)
+from butlerkit.design.fields import DEFAULT_CENTER_GHZ, Section, changed_keys, interval, number
 from butlerkit.design.parts import (
     Antennas,
     Coupler,
     Crossover,
     Hybrid,
     Matrix,
-    Part,
+    PartSection,
     PhaseShifter,
     Stackup,
 )
@@ -53,7 +46,14 @@ def _reference(value: Any) -> float | str:
 
 
 class Design(Section):
-    """Hardware, receiver and link. Get one from `load_design`; change it with `with_values`."""
+    """Hardware, receiver and link, from `load_design`. Its attributes are the design file's keys.
+
+    Examples
+    --------
+    >>> design = butlerkit.load_design()
+    >>> design.center_ghz, design.with_values({"link.adc_bits": 5}).link.adc_bits
+    (60.0, 5)
+    """
 
     format: Annotated[int, PlainValidator(_format)] = FORMAT
     center_ghz: Annotated[float, number(1e-6, 1e4)] = DEFAULT_CENTER_GHZ
@@ -107,7 +107,17 @@ class Design(Section):
         return self
 
     def with_values(self, values: Mapping[str, Any]) -> "Design":
-        """A copy with dotted keys set, such as `{"hybrid.loss_db": 0.3}`. `None` removes a key."""
+        """Change some keys in a copy.
+
+        Parameters
+        ----------
+        values : dict
+            By dotted key, such as ``{"hybrid.loss_db": 0.3}``. None removes a key.
+
+        Returns
+        -------
+        Design
+        """
         for key, value in values.items():
             if value is None:
                 _check_known(key_path(key))
@@ -120,7 +130,7 @@ def is_empty(design: Design) -> bool:
     return not changed_keys(design)
 
 
-def model_of(design: Design, part: Part) -> str:
+def model_of(design: Design, part: PartSection) -> str:
     """What stands behind a part: "file", "flat", "tem" or "microstrip"."""
     if part.file is not None:
         return "file"
@@ -177,11 +187,7 @@ def _sentence(problem: Mapping[str, Any]) -> str:
         return f"{key} must be a table of keys, such as [{key}] followed by its lines."
     if problem["type"] != "value_error":
         return f"{key} is {reprlib.repr(problem['input'])}: {problem['msg']}."
-    text = f"{key} {problem['ctx']['error']}".strip()
-    text = text if text.endswith((".", "?")) else text + "."
-    if key.endswith(("loss_db", "isolation_db")) and text.endswith("at least 0."):
-        return f"{text} Losses are written as positive dB."
-    return text
+    return sentence(key, str(problem["ctx"]["error"]))
 
 
 def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:

@@ -1,32 +1,33 @@
 """The design file's receiver, link and spec sections."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import PlainValidator, model_validator
+import numpy as np
+from pydantic import PlainValidator, create_model, model_validator
 
+from butlerkit._arrays import Real
+from butlerkit._checks import checked_number, suggestion
 from butlerkit.design.fields import (
     Section,
     checked_list,
-    checked_number,
-    checked_whole,
     choice,
     interval,
     name_or_path,
     number,
-    suggestion,
     whole,
 )
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.quantiser import checked_bits
+from butlerkit.link.settings import DETECTORS, Receiver, Scenario
+from butlerkit.link.slicer import lna_noise_share
+from butlerkit.link.transforms import TRANSFORMS
+from butlerkit.metrics import FIGURES
 
-TRANSFORMS = ("dft", "haar", "hadamard", "hartley", "dct", "noiselet")
 _ROTATIONS = ("uniform", "none", "learned")
-
-
-def _adc_bits(value: Any) -> float:
-    if checked_number(value, 1, math.inf, infinite=True) == math.inf:
-        return math.inf
-    return checked_whole(value, 1, 16)
 
 
 def _jammer_db(value: Any) -> float:
@@ -50,25 +51,27 @@ class FrontEnd(Section):
     def has_lna(self) -> bool:
         return self.lna_gain_db > 0 or self.lna_noise_figure_db > 0
 
+    @property
+    def alpha(self) -> float:
+        return lna_noise_share(**dict(self))
+
 
 class Link(Section):
     antennas: Annotated[int, whole(2, 4096)] = 256
     users: Annotated[int, whole(1, 512)] = 32
-    adc_bits: Annotated[float, PlainValidator(_adc_bits)] = 4
-    jammer_db: Annotated[float, PlainValidator(_jammer_db)] = 25.0
-    detector: Annotated[str, choice("snips", "chops", "pos", "ian", "unmitigated")] = "snips"
+    adc_bits: Annotated[float, PlainValidator(checked_bits)] = Receiver.adc_bits
+    jammer_db: Annotated[float, PlainValidator(_jammer_db)] = Scenario.jammer_db
+    detector: Annotated[str, choice(*DETECTORS)] = Receiver.detector
     channel: Annotated[str | Path, name_or_path("los", "nlos")] = "los"
-    modulation: Annotated[
-        str, choice("qpsk", "16qam", "64qam", "256qam", aliases={"4qam": "qpsk"})
-    ] = "16qam"
+    modulation: Annotated[str, choice(*MODULATIONS, aliases={"4qam": "qpsk"})] = Scenario.modulation
     evm_limit_percent: Annotated[float | None, number(0.01, 100)] = None
     frequency_ghz: Annotated[float | None, number(1e-6, 1e4)] = None
-    jammer_slots: Annotated[int, whole(1, 1024)] = 32
-    data_symbols: Annotated[int, whole(1, 2048)] = 128
-    power_control_db: Annotated[float, number(0, 30)] = 3.0
-    sector_deg: Annotated[float, number(1, 180)] = 120.0
-    min_separation_deg: Annotated[float, number(0, 90)] = 1.0
-    distance_m: Annotated[tuple[float, float], interval(1, 10_000)] = (10.0, 100.0)
+    jammer_slots: Annotated[int, whole(1, 1024)] = Scenario.jammer_slots
+    data_symbols: Annotated[int, whole(1, 2048)] = Scenario.data_symbols
+    power_control_db: Annotated[float, number(0, 30)] = Scenario.power_control_db
+    sector_deg: Annotated[float, number(1, 180)] = ClusterModel.sector_deg
+    min_separation_deg: Annotated[float, number(0, 90)] = ClusterModel.min_separation_deg
+    distance_m: Annotated[tuple[float, float], interval(1, 10_000)] = ClusterModel.distance_m
     transform: Annotated[str | Path, name_or_path(*TRANSFORMS)] = "dft"
     rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations)] = "uniform"
 
@@ -115,16 +118,25 @@ class Limit(Section):
             )
         return self
 
+    def margin(self, value: Real) -> Real:
+        """How far inside the limit a figure is; negative when it fails."""
+        below = np.inf if self.max is None else self.max - value
+        above = np.inf if self.min is None else value - self.min
+        # Rounding must not fail a figure that sits exactly on its limit.
+        return np.asarray(np.minimum(below, above) + 1e-9)
 
-class Spec(Section):
-    excess_loss_db: Limit | None = None
-    insertion_loss_db: Limit | None = None
-    amplitude_imbalance_db: Limit | None = None
-    rms_phase_error_deg: Limit | None = None
-    peak_phase_error_deg: Limit | None = None
-    return_loss_db: Limit | None = None
-    isolation_db: Limit | None = None
 
+class _Limits(Section):
     @property
     def limits(self) -> dict[str, Limit]:
         return {name: limit for name, limit in self if limit is not None}
+
+    def margins(self, figures: Mapping[str, Real]) -> dict[str, Real]:
+        return {name: limit.margin(figures[name]) for name, limit in self.limits.items()}
+
+
+if TYPE_CHECKING:
+    Spec = _Limits
+else:
+    _KEYS = dict.fromkeys(FIGURES, (Limit | None, None))
+    Spec = create_model("Spec", __base__=_Limits, __module__=__name__, **_KEYS)

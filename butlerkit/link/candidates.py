@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputError
 from butlerkit.link.frame import Frame
-from butlerkit.link.receiver import Observation, Receiver, observe
-from butlerkit.link.simulation import score, simulate, slice_frame, slice_rows
+from butlerkit.link.receiver import Observation, observe
+from butlerkit.link.settings import Receiver
+from butlerkit.link.simulation import score, simulate, slice_frame
 from butlerkit.link.slicer import Slicer, make_slicer
 
 # Updates subtract nearly equal terms, so they give way earlier than a direct solution does.
@@ -39,19 +39,13 @@ def score_rotation_candidates(
     `alpha` and `noise_candidates` mean what `make_slicer` takes them to mean.
     """
     options = make_slicer(candidates, alpha, noise_transmission=noise_candidates)
-    blocks, size, _ = slicer.transmission.shape
-    if options.transmission.shape[1] != size or not 0 <= cluster < blocks:
-        raise InputError(
-            f"Candidates of shape {options.transmission.shape} cannot replace block {cluster} of "
-            f"a slicer with {blocks} blocks of size {size}. Give blocks of that size and an index "
-            f"from 0 to {blocks - 1}."
-        )
+    _, size, antennas = slicer.transmission.shape
     noise_power = frame.noise_power(snr_db)
-    own = slice(cluster * size, (cluster + 1) * size)
+    own, behind = (slice(cluster * n, (cluster + 1) * n) for n in (size, antennas))
     whole = observe(slice_frame(frame, slicer), noise_power, receiver, allow_single=False)
     update = None
-    if whole.stiffness < _UPDATE_LIMIT:
-        prepare = _prepare_hard_null if receiver.projects else _prepare_soft_null
+    if whole.condition_bound < _UPDATE_LIMIT:
+        prepare = _projection_update if receiver.projects else _lmmse_update
         update = prepare(_without(whole, own), size)
 
     ber: list[float] = []
@@ -59,9 +53,9 @@ def score_rotation_candidates(
     for start in range(0, len(options.transmission), step):
         part = slice(start, start + step)
         group = Slicer(options.transmission[part], options.noise_colouring[part])
-        seen = observe(slice_rows(frame, group, own), noise_power, receiver, allow_single=False)
+        seen = observe(slice_frame(frame, group, behind), noise_power, receiver, allow_single=False)
         count = len(group.transmission)
-        if update is not None and seen.stiffness < count * _UPDATE_LIMIT:
+        if update is not None and seen.condition_bound < count * _UPDATE_LIMIT:
             estimates = update(seen)
             estimates *= 1 / receiver.quantiser.gain
             ber += [score(frame, one)[1] for one in estimates]
@@ -72,7 +66,7 @@ def score_rotation_candidates(
     return np.array(ber)
 
 
-def _prepare_soft_null(rest: Observation, size: int) -> _Update:
+def _lmmse_update(rest: Observation, size: int) -> _Update:
     """Add a candidate's beams to the others' solution, as a recursive least-squares step."""
     users = rest.channel.shape[1]
     rows, data = _whiten(rest)
@@ -92,7 +86,7 @@ def _prepare_soft_null(rest: Observation, size: int) -> _Update:
     return update
 
 
-def _prepare_hard_null(rest: Observation, size: int) -> _Update:
+def _projection_update(rest: Observation, size: int) -> _Update:
     """The projection mixes all beams, but only through products that are sums over beams.
 
     With Z = Fᴴ·Ĥ / trace, the projected channel is [F, Ĥ]·[−Z; I].
@@ -133,7 +127,7 @@ def _without(seen: Observation, beams: slice) -> Observation:
         np.delete(part, beams, axis=0)
         for part in (seen.training, seen.jammer, seen.data, seen.weight)
     )
-    return Observation(training, seen.despread, jammer, data, weight, seen.stiffness)
+    return Observation(training, seen.despread, jammer, data, weight, seen.condition_bound)
 
 
 def _replace_block(slicer: Slicer, cluster: int, options: Slicer, index: int) -> Slicer:

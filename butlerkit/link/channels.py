@@ -1,7 +1,7 @@
 """Placement of users and jammer, and the built-in frequency-flat cluster channel."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -83,34 +83,6 @@ class ClusterModel:
     distance_m: tuple[float, float] = (10.0, 100.0)
 
     def __post_init__(self) -> None:
-        if self.kind not in _ENVIRONMENTS:
-            raise InputError(
-                f'link.channel is "{self.kind}". Use "los", "nlos", or an .npz or .mat file.'
-            )
-        check_array_holds_users(self.antennas, self.users)
-        if not (0 < self.center_hz < math.inf and 0 < self.frequency_hz < math.inf):
-            raise InputError(
-                f"The link runs at {self.frequency_hz / 1e9:g} GHz on an array built for "
-                f"{self.center_hz / 1e9:g} GHz. Give frequencies above 0."
-            )
-        nearest_m, farthest_m = self.distance_m
-        if not 0 < nearest_m <= farthest_m < math.inf:
-            raise InputError(
-                f"link.distance_m is [{nearest_m:g}, {farthest_m:g}]. Give the nearest and then "
-                "the farthest distance, both above 0."
-            )
-        self._check_sector()
-
-    def _check_sector(self) -> None:
-        if not 0 < self.sector_deg <= 180:
-            raise InputError(
-                f"link.sector_deg is {self.sector_deg:g}, but a linear array faces a half plane. "
-                "Give a sector above 0° and up to 180°."
-            )
-        if not self.min_separation_deg >= 0:
-            raise InputError(
-                f"link.min_separation_deg is {self.min_separation_deg:g}. Give 0 or more."
-            )
         # The margin lets a sector be filled exactly by a separation such as 0.1°.
         room_deg = self.sector_deg * (1 + 1e-12)
         if self.users * self.min_separation_deg > room_deg:
@@ -155,14 +127,27 @@ class ClusterModel:
         return Drop(users=channels[:-1].T, jammer=channels[-1])
 
 
-def check_array_holds_users(antennas: int, users: int) -> None:
-    if users < 1:
-        raise InputError(f"link.users is {users}. Give at least 1.")
-    if users > antennas:
-        raise InputError(
-            f"link.users is {users}, but {antennas} antennas cannot separate more than "
-            f"{antennas} users. Lower link.users or raise link.antennas."
-        )
+@dataclass(frozen=True)
+class FileDrops:
+    """Drops `first`, `first + 1`, … of a channel file."""
+
+    name: str
+    users: Complex = field(compare=False)  # [drop, antenna, user]
+    jammers: Complex = field(compare=False)  # [drop, antenna]
+    first: int = 0
+
+    def __len__(self) -> int:
+        return len(self.users)
+
+    def drop(self, trial: int) -> Drop:
+        return Drop(self.users[trial - self.first], self.jammers[trial - self.first])
+
+    def only(self, trials: range) -> "FileDrops":
+        kept = slice(trials.start - self.first, trials.stop - self.first)
+        return FileDrops(self.name, self.users[kept], self.jammers[kept], trials.start)
+
+
+Channels = ClusterModel | FileDrops
 
 
 def place(count: int, sector_deg: float, separation_deg: float, rng: np.random.Generator) -> Real:

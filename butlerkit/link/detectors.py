@@ -12,42 +12,36 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
+from butlerkit.link.stages import project
 
 
-def soft_null(
-    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, stiff: bool
+def lmmse_weights(
+    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, ill_conditioned: bool
 ) -> Complex:
     """SNIPS and IAN: W = Ĥᴴ·(Ĥ·Ĥᴴ + F·Fᴴ + weight⁻²)⁻¹.
 
     With A = weight·[F, training], Wᴴ = weight·A·(I + Aᴴ·A)⁻¹·[0; despread], whose inverse does
-    not grow with the array. `stiff` asks for the slower route that never forms Aᴴ·A.
+    not grow with the array. `ill_conditioned` asks for the slower route that never forms Aᴴ·A.
     """
     if jammer.shape[1] > len(jammer):
         # With more silent slots than beams, a square factor gives the same covariance.
         jammer = np.conjugate(np.linalg.qr(jammer.conj().T, mode="r")).T
     whitened = _scale_rows(np.concatenate([jammer, training], axis=1), weight)
-    solve = _solve_by_qr if stiff else _solve_by_cholesky
+    solve = _solve_by_qr if ill_conditioned else _solve_by_cholesky
     return _scale_rows(solve(whitened, despread), weight)
 
 
-def hard_null(
-    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, stiff: bool
+def projection_weights(
+    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, ill_conditioned: bool
 ) -> Complex:
     """CHOPS and POS: W = H̃ᴴ·(H̃·H̃ᴴ + weight⁻²)⁻¹·P with H̃ = P·Ĥ.
 
     P is applied to the matrix, which is smaller than the data that the paper applies it to.
     """
-    adjoint = soft_null(project(training, jammer), despread, jammer[:, :0], weight, stiff=stiff)
+    adjoint = lmmse_weights(
+        project(training, jammer), despread, jammer[:, :0], weight, ill_conditioned=ill_conditioned
+    )
     return project(adjoint, jammer)
-
-
-def project(block: Complex, jammer: Complex) -> Complex:
-    """P·block, with P = I − F·Fᴴ / tr(F·Fᴴ). Where F is zero there is nothing to remove."""
-    trace = float(np.vdot(jammer, jammer).real)
-    if trace == 0:
-        return block
-    projected: Complex = block - jammer @ (jammer.conj().T @ block * (1 / trace))
-    return projected
 
 
 @fast_kernel

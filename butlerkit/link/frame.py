@@ -6,55 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
-from butlerkit._errors import InputError
-from butlerkit.link.channels import Drop, check_array_holds_users
+from butlerkit.link.channels import Drop
 from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.settings import Scenario
 
-MAX_JAMMER_DB = 100.0
-SNR_RANGE_DB = (-100.0, 100.0)
 # Channels saved at equal power differ by rounding, which must not be stretched into a spread.
 _EQUAL_POWER_DB = 0.01
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """What is sent. `jammer_db` is the paper's ρ, over the mean user; −inf means no jammer."""
-
-    modulation: str = "16qam"
-    jammer_db: float = 25.0
-    jammer_slots: int = 32
-    data_symbols: int = 128
-    power_control_db: float = 3.0
-    evm_limit_percent: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.modulation not in MODULATIONS:
-            raise InputError(
-                f'link.modulation is "{self.modulation}". Use one of {", ".join(MODULATIONS)}.'
-            )
-        if not self.jammer_db <= MAX_JAMMER_DB:
-            raise InputError(
-                f"link.jammer_db is {self.jammer_db:g}, but the arithmetic is verified only up to "
-                f"{MAX_JAMMER_DB:g} dB. Give a weaker jammer, or -inf for none."
-            )
-        for key in ("jammer_slots", "data_symbols"):
-            if getattr(self, key) < 1:
-                raise InputError(f"link.{key} is {getattr(self, key)}. Give at least 1.")
-        if not 0 <= self.power_control_db <= 60:
-            raise InputError(
-                f"link.power_control_db is {self.power_control_db:g}. Give half the span of the "
-                "users' powers, from 0 (all equal) to 60 dB."
-            )
-        if self.evm_limit_percent is not None and not 0 < self.evm_limit_percent < math.inf:
-            raise InputError(
-                f"link.evm_limit_percent is {self.evm_limit_percent:g}. Give a limit above 0, or "
-                "leave it out for the 3GPP limit."
-            )
-
-    @property
-    def rmsse_limit(self) -> float:
-        """A user whose RMSSE stays below this ratio is served."""
-        return (self.evm_limit_percent or MODULATIONS[self.modulation].evm_limit_percent) / 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +29,11 @@ class Frame:
 
     def noise_power(self, snr_db: float) -> float:
         """The paper's N0, from SNR = ‖H‖² / (antennas·N0)."""
-        low_db, high_db = SNR_RANGE_DB
-        if not low_db <= snr_db <= high_db:
-            raise InputError(
-                f"An SNR of {snr_db:g} dB is outside the range in which the arithmetic is "
-                f"verified. Give SNRs from {low_db:g} to {high_db:g} dB."
-            )
         return len(self.pilots) * 10 ** (-float(snr_db) / 10)
 
 
 def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Frame:
     """y = H·s + j·w for all slots, with the noise kept apart so that any SNR can share it."""
-    _check_drop(drop)
     antennas, users = drop.users.shape
     silent = scenario.jammer_slots
     slots = silent + users + scenario.data_symbols
@@ -136,18 +86,3 @@ def _complex_normal(shape: tuple[int, int], rng: np.random.Generator) -> Complex
     parts = rng.standard_normal((shape[0], 2 * shape[1]))
     parts *= math.sqrt(0.5)
     return parts.view(complex)
-
-
-def _check_drop(drop: Drop) -> None:
-    if drop.users.ndim != 2 or drop.jammer.shape != drop.users.shape[:1]:
-        raise InputError(
-            f"A drop has user channels of shape {drop.users.shape} and a jammer channel of shape "
-            f"{drop.jammer.shape}. Give (antennas, users) and (antennas,)."
-        )
-    check_array_holds_users(*drop.users.shape)
-    for channel in (drop.users, drop.jammer):
-        if not (np.isfinite(channel).all() and channel.any(axis=0).all()):
-            raise InputError(
-                "A drop has a channel that is all zero or not finite. Give every user and the "
-                "jammer a finite channel; for no jammer, set link.jammer_db to -inf."
-            )

@@ -1,4 +1,7 @@
-"""The receive chain, from the slicer's outputs to symbol estimates."""
+"""The fast path from the slicer's outputs to symbol estimates. `stages` defines what it computes.
+
+Signal and noise stay apart until the quantiser, so that all SNRs share one sliced frame.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,44 +11,16 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputError
 from butlerkit._jit import kernel
-from butlerkit.link.adc import MAX_BITS, Quantiser, digitise, input_level, optimal_quantiser
-from butlerkit.link.detectors import hard_null, soft_null
-
-DETECTORS = ("snips", "chops", "pos", "ian", "unmitigated")
+from butlerkit.link.adc import digitise, input_level
+from butlerkit.link.detectors import lmmse_weights, projection_weights
+from butlerkit.link.settings import Receiver
 
 # Solving through the Gram matrix costs the estimates at most about the rounding unit times
-# `Observation.stiffness`. Past the first limit double precision takes over, past the second QR.
+# `Observation.condition_bound`. Past the first limit double precision takes over, and past the
+# second QR.
 SINGLE_PRECISION_LIMIT = 6e4
 GRAM_LIMIT = 1e9
-
-
-@dataclass(frozen=True)
-class Receiver:
-    """The digital side. POS and IAN are told the true sliced jammer channel; the rest is learnt."""
-
-    detector: str = "snips"
-    adc_bits: float = 4
-
-    def __post_init__(self) -> None:
-        if self.detector not in DETECTORS:
-            raise InputError(
-                f'link.detector is "{self.detector}". Use one of {", ".join(DETECTORS)}.'
-            )
-        if self.adc_bits != math.inf and self.adc_bits not in range(1, MAX_BITS + 1):
-            raise InputError(
-                f"link.adc_bits is {self.adc_bits:g}. Give a whole number from 1 to {MAX_BITS}, "
-                "or inf for no quantisation."
-            )
-
-    @property
-    def projects(self) -> bool:
-        return self.detector in ("chops", "pos")
-
-    @property
-    def quantiser(self) -> Quantiser:
-        return optimal_quantiser(self.adc_bits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +44,7 @@ class Observation:
     jammer: Complex  # [beams, rank], a factor of the jammer's covariance
     data: Complex  # [beams, data symbols]
     weight: Real  # [beams]
-    stiffness: float  # about the Gram matrix's trace, which bounds its condition number
+    condition_bound: float  # about the Gram matrix's trace, which bounds its condition number
 
     @cached_property
     def channel(self) -> Complex:
@@ -82,9 +57,11 @@ def detect(
 ) -> Complex:
     """The symbol estimates s* = W·r, [users, data symbols]."""
     seen = observe(sliced, noise_power, receiver, allow_single=allow_single)
-    detector = hard_null if receiver.projects else soft_null
-    stiff = seen.stiffness > GRAM_LIMIT
-    adjoint = detector(seen.training, seen.despread, seen.jammer, seen.weight, stiff=stiff)
+    detector = projection_weights if receiver.projects else lmmse_weights
+    ill_conditioned = seen.condition_bound > GRAM_LIMIT
+    adjoint = detector(
+        seen.training, seen.despread, seen.jammer, seen.weight, ill_conditioned=ill_conditioned
+    )
     # BLAS conjugates and scales as it multiplies, and it reads transposes without a copy.
     gemm = get_blas_funcs("gemm", dtype=adjoint.dtype)
     estimates: Complex = gemm(1 / receiver.quantiser.gain, seen.data.T, adjoint.T, trans_b=2).T
@@ -100,26 +77,27 @@ def observe(
     silent = range(sliced.jammer_slots)
     pilot = range(silent.stop, silent.stop + len(sliced.despread))
     data = range(pilot.stop, sliced.signal.shape[1])
-    listens = receiver.detector in ("snips", "chops")
+    estimates_jammer = receiver.estimates_jammer
     given = sliced.jammer[:, : 0 if receiver.detector == "unmitigated" else 1]
 
-    jammer_level = input_level(*analog, silent) if listens else np.linalg.norm(given, axis=1)
+    jammer_level = (
+        input_level(*analog, silent) if estimates_jammer else np.linalg.norm(given, axis=1)
+    )
     # The gains set on the pilots stay in force for the data.
     level = input_level(*analog, pilot)
-    distortion = 2 * quantiser.distortion / quantiser.gain**2
-    weight = _beam_weight(noise_power * sliced.noise_gain, level, distortion)
-    stiffness = _stiffness(level, jammer_level, weight, receiver.projects)
+    weight = _beam_weight(noise_power * sliced.noise_gain, level, quantiser.relative_distortion)
+    condition_bound = _condition_bound(level, jammer_level, weight, receiver.projects)
     # Hundreds of dB of loss would take the squares out of single precision's range.
-    single = allow_single and stiffness < SINGLE_PRECISION_LIMIT and weight.max() < 1e9
+    single = allow_single and condition_bound < SINGLE_PRECISION_LIMIT and weight.max() < 1e9
     dtype = np.complex64 if single else np.complex128
 
-    if listens:
+    if estimates_jammer:
         jammer = digitise(*analog, silent, jammer_level, quantiser, dtype, len(silent) ** -0.5)
     else:
         jammer = given.astype(dtype)
     training = digitise(*analog, pilot, level, quantiser, dtype, len(pilot) ** -0.5)
     samples = digitise(*analog, data, level, quantiser, dtype)
-    return Observation(training, sliced.despread, jammer, samples, weight, stiffness)
+    return Observation(training, sliced.despread, jammer, samples, weight, condition_bound)
 
 
 @kernel
@@ -134,7 +112,7 @@ def _beam_weight(noise_power: Real, level: Real, distortion: float) -> Real:
 
 
 @kernel
-def _stiffness(level: Real, jammer_level: Real, weight: Real, projects: bool) -> float:
+def _condition_bound(level: Real, jammer_level: Real, weight: Real, projects: bool) -> float:
     """About the trace of the detector's Gram matrix, known before anything is converted."""
     jammer_term = np.sum((jammer_level * weight) ** 2)
     if projects and jammer_term > 0:

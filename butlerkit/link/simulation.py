@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputError
 from butlerkit.link.frame import Frame
 from butlerkit.link.modulation import MODULATIONS
-from butlerkit.link.receiver import Receiver, SlicedFrame, detect
+from butlerkit.link.receiver import SlicedFrame, detect
+from butlerkit.link.scoring import symbol_errors
+from butlerkit.link.settings import Receiver
 from butlerkit.link.slicer import Slicer
 
 
@@ -42,28 +43,18 @@ def estimate_symbols(frame: Frame, slicer: Slicer, snr_db: float, receiver: Rece
 
 def score(frame: Frame, estimates: Complex) -> tuple[float, float]:
     """The share of users served and the bit error rate."""
-    rmsse, ber = MODULATIONS[frame.scenario.modulation].score(estimates, frame.levels)
+    rmsse, ber = symbol_errors(MODULATIONS[frame.scenario.modulation], estimates, frame.levels)
     if not np.isfinite(rmsse).all():
         raise FloatingPointError("The detector's symbol estimates are not finite.")
     return np.count_nonzero(rmsse < frame.scenario.rmsse_limit) / len(rmsse), ber
 
 
-def slice_frame(frame: Frame, slicer: Slicer) -> SlicedFrame:
-    """ŷ = V·y, block by block."""
-    if slicer.antennas != len(frame.signal):
-        raise InputError(
-            f"The slicer has {slicer.antennas} inputs, but link.antennas is {len(frame.signal)}. "
-            "Give blocks that together cover the array."
-        )
-    return slice_rows(frame, slicer, slice(None))
-
-
-def slice_rows(frame: Frame, slicer: Slicer, antennas: slice) -> SlicedFrame:
-    """Slice some of the antennas. If they fill just one block, every block receives them."""
-    blocks, size, _ = slicer.transmission.shape
+def slice_frame(frame: Frame, slicer: Slicer, antennas: slice = slice(None)) -> SlicedFrame:
+    """ŷ = V·y, block by block. If the antennas fill just one block, every block receives them."""
+    blocks, beams, size = slicer.transmission.shape
     slots = frame.signal.shape[1]
     # The allocator keeps one large block between calls, but returns two to the system each time.
-    signal, noise = np.empty((2, blocks, size, slots), complex)
+    signal, noise = np.empty((2, blocks, beams, slots), complex)
     # NumPy's matrix product has a slow path for an inner dimension of 1.
     product = np.multiply if size == 1 else np.matmul
     product(slicer.transmission, frame.signal[antennas].reshape(-1, size, slots), out=signal)

@@ -5,19 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Slicer:
     """A block-diagonal network. Build it with `make_slicer` or `ideal_slicer`."""
 
-    transmission: Complex  # [blocks, beam, antenna]
+    transmission: Complex  # [blocks, beam, antenna], with no more beams than antennas
     noise_colouring: Complex  # Q, of the same shape, with Q·Qᴴ = C / N0
-
-    @property
-    def antennas(self) -> int:
-        return int(self.transmission.shape[0] * self.transmission.shape[1])
 
     @property
     def noise_gain(self) -> Real:
@@ -30,13 +25,6 @@ def lna_noise_share(
     lna_gain_db: float, lna_noise_figure_db: float, backend_noise_figure_db: float
 ) -> float:
     """α = (G·F1 − 1) / (G·F1 + F2 − 1): the share of the noise that a slicer's loss attenuates."""
-    for key, value in (
-        ("lna_gain_db", lna_gain_db),
-        ("lna_noise_figure_db", lna_noise_figure_db),
-        ("backend_noise_figure_db", backend_noise_figure_db),
-    ):
-        if not 0 <= value <= 1000:
-            raise InputError(f"front_end.{key} is {value:g}. Give a value from 0 to 1000 dB.")
     amplified = 10 ** ((lna_gain_db + lna_noise_figure_db) / 10)
     return (amplified - 1) / (amplified - 1 + 10 ** (backend_noise_figure_db / 10))
 
@@ -49,15 +37,8 @@ def make_slicer(
     `noise_transmission` is what the LNAs' noise passes through, if that is not what the signal
     passes through, as when the antennas' mismatch sits ahead of the LNAs.
     """
-    if not 0 <= alpha <= 1:
-        raise InputError(f"alpha is {alpha:g}, but it is a share. Give a value from 0 to 1.")
-    signal_path = _as_blocks(transmission)
-    noise_path = signal_path if noise_transmission is None else _as_blocks(noise_transmission)
-    if noise_path.shape != signal_path.shape:
-        raise InputError(
-            f"noise_transmission has shape {noise_path.shape}. Give it the shape of "
-            f"transmission, {signal_path.shape}."
-        )
+    signal_path = np.ascontiguousarray(transmission, complex)
+    noise_path = signal_path if noise_transmission is None else noise_transmission
     return Slicer(signal_path, colour_noise(noise_path, alpha))
 
 
@@ -73,37 +54,23 @@ def colour_noise(transmission: Complex, alpha: float) -> Complex:
         # A uniform loss has Σ² = gain·I, which spares the decomposition.
         colouring: Complex = transmission * np.sqrt(alpha + (1 - alpha) / gain)
         return colouring
-    left, singular, right = np.linalg.svd(transmission)
+    left, singular, right = np.linalg.svd(transmission, full_matrices=False)
     coloured: Complex = (left * np.sqrt(alpha * singular**2 + (1 - alpha))[:, None, :]) @ right
     return coloured
 
 
 def ideal_slicer(transform: Complex, rotations_rad: Real) -> Slicer:
-    """The paper's V_c = T·diag(exp(−j·φ_c·s)), s = 0…S − 1, for a unitary T."""
-    phase_rad = np.outer(rotations_rad, np.arange(len(transform)))
-    blocks = _as_blocks(transform * np.exp(-1j * phase_rad)[:, None, :])
+    """The paper's slicer, for a unitary transform."""
+    blocks = rotated(transform, rotations_rad)
     return Slicer(blocks, blocks)
+
+
+def rotated(transmission: Complex, rotations_rad: Real) -> Complex:
+    """The paper's V_c = T·diag(exp(−j·φ_c·s)), s = 0…S − 1, for each cluster c."""
+    phase_rad = np.outer(rotations_rad, np.arange(transmission.shape[-1]))
+    return np.ascontiguousarray(transmission * np.exp(-1j * phase_rad)[:, None, :])
 
 
 def uniform_rotations(antennas: int, size: int) -> Real:
     """The paper's φ_c = 2π·c / antennas, with which the clusters' beams interleave evenly."""
-    if size < 1 or antennas % size:
-        divisors = [str(d) for d in range(1, antennas + 1) if antennas % d == 0]
-        raise InputError(
-            f"Clusters of size {size} do not divide link.antennas = {antennas}. Choose a size "
-            f"among {', '.join(divisors)}, or change link.antennas."
-        )
-    rotations_rad: Real = 2 * np.pi / antennas * np.arange(antennas // size)
-    return rotations_rad
-
-
-def _as_blocks(transmission: Complex) -> Complex:
-    blocks = np.ascontiguousarray(transmission, complex)
-    if blocks.ndim != 3 or blocks.shape[1] != blocks.shape[2] or blocks.size == 0:
-        raise InputError(
-            f"A slicer's transmission has shape {blocks.shape}. Give square blocks, as "
-            "(blocks, beams, antennas)."
-        )
-    if not np.isfinite(blocks).all():
-        raise InputError("A slicer's transmission holds NaN or infinity. Check the parts' values.")
-    return blocks
+    return 2 * np.pi / antennas * np.arange(antennas // size)

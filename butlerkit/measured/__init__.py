@@ -1,15 +1,14 @@
-"""Touchstone files and folders of sweeps: reading, assembly, fixtures and port roles."""
+"""Measured devices: assembling sweeps, removing fixtures, finding port roles, judging soundness."""
 
 from butlerkit.measured.fixtures import remove_fixtures
 from butlerkit.measured.inspection import Survey, survey
 from butlerkit.measured.load import load_measurement
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.parts import as_antennas, as_butler, as_crossover, as_hybrid, as_two_port
-from butlerkit.measured.touchstone import read_touchstone
 
 __all__ = [
+    "MeasuredPart",
     "Measurement",
-    "Part",
     "Survey",
     "as_antennas",
     "as_butler",
@@ -17,7 +16,6 @@ __all__ = [
     "as_hybrid",
     "as_two_port",
     "load_measurement",
-    "read_touchstone",
     "remove_fixtures",
     "survey",
 ]

@@ -9,12 +9,12 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import entry, listed, span
-from butlerkit.measured.gaps import by_reciprocity
+from butlerkit._wording import entry, listed, span
+from butlerkit.io.gaps import by_reciprocity
+from butlerkit.io.limits import MAX_ENTRIES
+from butlerkit.io.sweep import Sweep
 from butlerkit.measured.interpolation import COARSE_DEG, ROUNDING, interpolate
-from butlerkit.measured.limits import MAX_ENTRIES
 from butlerkit.measured.measurement import Measurement
-from butlerkit.measured.touchstone import Sweep
 
 # RMS differences between readings of one entry. Reconnecting and imperfect loads explain the
 # first. Past the second, two readings of a path are not of the same device.

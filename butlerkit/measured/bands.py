@@ -7,18 +7,17 @@ import numpy as np
 from butlerkit._arrays import Mask, Real
 from butlerkit.measured.crossover import MAIN_PATHS, coupler_levels_db
 from butlerkit.measured.figures import HYBRID_STEPS_DEG
-from butlerkit.measured.levels import (
-    db,
+from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.sides import driven_paths, leaks, reflections
+from butlerkit.metrics import (
     excess_loss_db,
-    forward,
     imbalance_db,
-    leaks,
+    level_db,
     phase_errors_deg,
-    reflections,
     rms_phase_error_deg,
+    steered,
     worst_db,
 )
-from butlerkit.measured.measurement import Measurement, Part
 
 # The imbalance of a good part and of one that still splits, and a good return loss and isolation.
 _CENTER_LIMITS_DB = {"quadrature": (1, 3, 15), "180": (1, 3, 15), "butler": (3, 9, 10)}
@@ -72,12 +71,14 @@ def nearest_point_hz(grid_hz: Real, frequency_hz: float) -> float:
     return float(grid_hz[np.abs(grid_hz - frequency_hz * (1 - 1e-12)).argmin()])
 
 
-def usable_points(part: Part) -> Usable:
+def usable_points(part: MeasuredPart) -> Usable:
     m = part.data
-    s, covered, t = m.s, m.covered, forward(m.s)
+    s, covered, t = m.s, m.covered, driven_paths(m.s)
     if part.kind in HYBRID_STEPS_DEG:
         stray = reflections(covered) | leaks(covered)
-        error_deg = np.ptp(phase_errors_deg(t, HYBRID_STEPS_DEG[part.kind]), axis=1).max(axis=1)
+        error_deg = np.ptp(phase_errors_deg(t, steered(HYBRID_STEPS_DEG[part.kind])), axis=2).max(
+            axis=1
+        )
         meets = (imbalance_db(t) <= 1) & (error_deg <= 10) & (worst_db(s, stray) >= 15)
         rule = (
             "Imbalance is within 1 dB, the outputs' phase difference within 10°, and return loss "
@@ -85,7 +86,7 @@ def usable_points(part: Part) -> Usable:
         )
     elif part.kind == "butler":
         stray = reflections(covered) | leaks(covered)
-        error_deg = rms_phase_error_deg(t, np.array(part.steps_deg))
+        error_deg = rms_phase_error_deg(t, steered(part.steps_deg))
         meets = (imbalance_db(t) <= 3) & (error_deg <= 10) & (worst_db(s, stray) >= 10)
         rule = (
             "Imbalance is within 3 dB, the RMS phase error within 10°, and return loss and "
@@ -96,16 +97,16 @@ def usable_points(part: Part) -> Usable:
         meets = worst_db(s, stray) >= 15
         rule = "Return loss and isolation are 15 dB or more."
     else:
-        matched_db, path_db = worst_db(s, reflections(covered)), db(s[:, 1, 0])
+        matched_db, path_db = worst_db(s, reflections(covered)), level_db(s[:, 1, 0])
         meets = (path_db >= path_db.max() - 3) & (matched_db >= 10)
         rule = "Transmission is within 3 dB of its best, and return loss is 10 dB or more."
         return Usable(m.frequency_hz, meets, np.zeros(len(s)), rule)
     # Nulls below 60 dB are noise or rounding, and would pull the centre about.
-    tuning_db = np.minimum(-db(np.linalg.norm(s[:, stray], axis=1)), 60)
+    tuning_db = np.minimum(-level_db(np.linalg.norm(s[:, stray], axis=1)), 60)
     return Usable(m.frequency_hz, meets, tuning_db, rule)
 
 
-def part_center_hz(part: Part, near_hz: float) -> float:
+def part_center_hz(part: MeasuredPart, near_hz: float) -> float:
     """The centre by levels alone, so that it cannot move to where a phase error is smallest.
 
     Match and isolation come first. The balance has a say only where they mark no centre, and
@@ -116,7 +117,7 @@ def part_center_hz(part: Part, near_hz: float) -> float:
         return usable.center_hz(near_hz)
     m = part.data
     balanced_db, splits_db, matched_db = _CENTER_LIMITS_DB[part.kind]
-    spread_db, loss_db = imbalance_db(forward(m.s)), excess_loss_db(forward(m.s))
+    spread_db, loss_db = imbalance_db(driven_paths(m.s)), excess_loss_db(driven_paths(m.s))
     stray_db = worst_db(m.s, reflections(m.covered) | leaks(m.covered))
     splits = (spread_db <= splits_db) & (loss_db <= loss_db.min() + 6)
     matched = splits & (stray_db >= matched_db)

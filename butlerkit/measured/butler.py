@@ -7,7 +7,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import ghz, listed
+from butlerkit._wording import ghz, listed
 from butlerkit.measured.butler_fit import fitted, fitted_orders
 from butlerkit.measured.butler_order import (
     OTHER_ORDER_DEG,
@@ -16,8 +16,9 @@ from butlerkit.measured.butler_order import (
     given_reading,
     numbers,
 )
-from butlerkit.measured.levels import db, forward
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.sides import forward
+from butlerkit.metrics import level_db
 
 MAX_SIZE = 16
 # How far from ideal the levels may be for a device to count as a Butler matrix.
@@ -32,7 +33,7 @@ def find_butler(
     antenna_ports: Sequence[int] | None = None,
     *,
     unexplained: bool = False,
-) -> Part:
+) -> MeasuredPart:
     """The matrix as [beams, antennas in array order], with nothing repaired.
 
     With `unexplained`, the file's own order may fit as poorly as a given one may.
@@ -78,7 +79,7 @@ def find_butler(
             "off with extension_delay_ps."
         )
     best, notes = reading
-    part = Part.of(m, "butler", best.beams + best.antennas, best.steps_deg)
+    part = MeasuredPart.of(m, "butler", best.beams + best.antennas, best.steps_deg)
     return replace(part, data=part.data.noting(*notes, *_gap_notes(m)))
 
 
@@ -119,7 +120,7 @@ def _level_fault(m: Measurement, s: Complex, beams: list[int], antennas: list[in
     if not paths.all():
         gaps = (f"{beams[beam] + 1}–{antennas[n] + 1}" for n, beam in np.argwhere(~paths))
         return f"every beam-to-antenna path is needed, and these are missing: {listed(gaps)}"
-    path_db = db(forward(s))
+    path_db = level_db(forward(s))
     if np.median(path_db) < _PATH_DB or (path_db - path_db.mean(axis=0)).std() > _SPREAD_DB:
         return f"its paths run from {path_db.min():.1f} to {path_db.max():.1f} dB, not evenly"
     size = len(beams)

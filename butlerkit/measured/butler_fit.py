@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
-from butlerkit.measured.levels import rms_phase_error_deg
+from butlerkit.metrics import rms_phase_error_deg, steered
 
 _SAME_LINE_DEG = 20.0
 
@@ -71,7 +71,7 @@ def fitted(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> Fit:
     for parity in (0, 1):
         bins = 2 * _distinct_peaks(spectrum[parity::2]) + parity
         steps_deg = np.where(bins > size, bins - 2 * size, bins) * 180 / size
-        error_deg = float(rms_phase_error_deg(t, steps_deg))
+        error_deg = float(rms_phase_error_deg(t.T, steered(steps_deg)))
         fits.append(Fit(tuple(beams), tuple(antennas), tuple(steps_deg.tolist()), error_deg))
     return min(fits, key=lambda fit: fit.error_deg)
 
@@ -107,12 +107,12 @@ def line_fits(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> list
         # Of two equal groups the inner one is the reference, since outer lines cross nothing.
         usual = alike[np.argmax(alike.sum(axis=1) - np.abs(position[:, 0] - size / 2) / size)]
         leads_deg = np.angle(lines * lines[usual].sum().conj(), deg=True)
-        error_deg = float(rms_phase_error_deg(t, steps_deg))
+        error_deg = float(rms_phase_error_deg(t.T, steered(steps_deg)))
         found.append(
             LineFit(
                 Fit(tuple(beams), tuple(antennas), tuple(steps_deg.tolist()), error_deg),
                 {antennas[int(n)]: float(leads_deg[n]) for n in np.flatnonzero(~usual)},
-                float(rms_phase_error_deg(t * lines.conj()[:, None], steps_deg)),
+                float(rms_phase_error_deg(t.T * lines.conj(), steered(steps_deg))),
             )
         )
     fewest = min(len(item.leads_deg) for item in found)

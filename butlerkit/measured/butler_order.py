@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from butlerkit._arrays import Complex
-from butlerkit.measured._wording import listed
+from butlerkit._wording import listed
 from butlerkit.measured.butler_fit import Fit, LineFit, line_fits
 
 OTHER_ORDER_DEG = 20.0  # a 4×4 that lacks its phase shifters has 22.5°

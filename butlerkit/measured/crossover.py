@@ -7,10 +7,10 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import entry, ghz, listed
-from butlerkit.measured.gaps import by_symmetry
-from butlerkit.measured.levels import db, reflections, worst_db
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit._wording import entry, ghz, listed
+from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.sides import by_symmetry, reflections
+from butlerkit.metrics import level_db, worst_db
 
 _LOSS_DB = 6.0
 _LEAK_BELOW_PATHS_DB = 10.0
@@ -22,7 +22,9 @@ MAIN_PATHS = np.roll(np.eye(4, dtype=bool), 2, axis=0)
 _PAIRINGS = ((0, 2, 1, 3), (0, 1, 2, 3), (0, 1, 3, 2))
 
 
-def find_crossover(m: Measurement, center_hz: float, ports: Sequence[int] | None = None) -> Part:
+def find_crossover(
+    m: Measurement, center_hz: float, ports: Sequence[int] | None = None
+) -> MeasuredPart:
     """The crossover as [a_in, b_in, a_out, b_out], with its gaps filled and nothing repaired."""
     if m.port_count != 4:
         raise InputError(
@@ -39,7 +41,7 @@ def find_crossover(m: Measurement, center_hz: float, ports: Sequence[int] | None
         raise InputError(
             f"{m.name} is not a crossover at {ghz(center_hz)}{given}: {fault}. {remedy}"
         )
-    return _completed(Part.of(m, "crossover", order))
+    return _completed(MeasuredPart.of(m, "crossover", order))
 
 
 def main_order(s: Complex) -> list[int]:
@@ -49,7 +51,7 @@ def main_order(s: Complex) -> list[int]:
 
 def coupler_levels_db(s: Complex) -> tuple[Real, Real, Real]:
     """The through, coupled and isolated level of port 1, taken by strength."""
-    isolated, coupled, through = np.moveaxis(np.sort(db(s[..., 1:, 0]), axis=-1), -1, 0)
+    isolated, coupled, through = np.moveaxis(np.sort(level_db(s[..., 1:, 0]), axis=-1), -1, 0)
     return through, coupled, isolated
 
 
@@ -67,7 +69,7 @@ def is_coupler(s: Complex, covered: Mask) -> Mask:
 def _fault(s: Complex, covered: Mask) -> str | None:
     if not (covered & MAIN_PATHS).any():
         return "neither main path is measured"
-    path_db = float(db(s[covered & MAIN_PATHS]).min())
+    path_db = float(level_db(s[covered & MAIN_PATHS]).min())
     leak_db = -float(worst_db(s, covered & ~MAIN_PATHS & ~reflections(covered)))
     if path_db < -_LOSS_DB:
         return f"a main path is at {path_db:.1f} dB"
@@ -80,7 +82,7 @@ def _fault(s: Complex, covered: Mask) -> str | None:
     return None
 
 
-def _completed(part: Part) -> Part:
+def _completed(part: MeasuredPart) -> MeasuredPart:
     m = part.data
     if m.covered.all():
         return part

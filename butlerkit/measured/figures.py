@@ -7,14 +7,15 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Mask
 from butlerkit.measured.crossover import MAIN_PATHS, coupler_levels_db
-from butlerkit.measured.levels import (
-    db,
+from butlerkit.measured.sides import driven_paths, forward, leaks, reflections
+from butlerkit.metrics import (
     excess_loss_db,
-    forward,
     imbalance_db,
-    leaks,
+    insertion_loss_db,
+    level_db,
     phase_errors_deg,
-    reflections,
+    rms,
+    steered,
     worst_db,
 )
 
@@ -23,19 +24,19 @@ HYBRID_STEPS_DEG = {"quadrature": np.array([-90.0, 90.0]), "180": np.array([0.0,
 
 def hybrid_figures(s: Complex, covered: Mask, kind: str) -> dict[str, float]:
     figures = {}
-    inputs = forward(covered).all(axis=0)
+    inputs = np.asarray(driven_paths(covered).all(axis=1))
     if inputs.any():
-        t = forward(s)[:, inputs]
-        errors_deg = phase_errors_deg(t, HYBRID_STEPS_DEG[kind][inputs])
-        first = int(inputs.argmax())
+        t = driven_paths(s)[inputs]
+        errors_deg = phase_errors_deg(t, steered(HYBRID_STEPS_DEG[kind][inputs], 2))
+        through, coupled = t[0] if inputs[0] else t[0, ::-1]
         figures = {
-            "through_db": float(db(t[first, 0])),
-            "coupled_db": float(db(t[1 - first, 0])),
+            "through_db": float(level_db(through)),
+            "coupled_db": float(level_db(coupled)),
             "excess_loss_db": float(excess_loss_db(t)),
-            "insertion_loss_db": float(-db(forward(s)[forward(covered)]).min()),
+            "insertion_loss_db": float(insertion_loss_db(forward(s)[None, forward(covered)])),
             "amplitude_imbalance_db": float(imbalance_db(t)),
-            "phase_difference_deg": float(np.angle(t[first, 0] * t[1 - first, 0].conj(), deg=True)),
-            "rms_phase_error_deg": float(np.sqrt(np.mean(errors_deg**2))),
+            "phase_difference_deg": float(np.angle(through * coupled.conj(), deg=True)),
+            "rms_phase_error_deg": float(rms(errors_deg)),
             "peak_phase_error_deg": float(np.abs(errors_deg).max()),
         }
     between_inputs = leaks(covered)
@@ -46,7 +47,7 @@ def hybrid_figures(s: Complex, covered: Mask, kind: str) -> dict[str, float]:
 def crossover_figures(s: Complex, covered: Mask) -> dict[str, float]:
     paths = s[[2, 3], [0, 1]][covered[[2, 3], [0, 1]]]
     figures = {
-        "insertion_loss_db": float(-db(paths).min()),
+        "insertion_loss_db": float(-level_db(paths).min()),
         "phase_deg": float(np.angle(paths[0], deg=True)),
     }
     across = covered & ~MAIN_PATHS & ~reflections(covered)
@@ -57,7 +58,7 @@ def two_port_figures(s: Complex, covered: Mask) -> dict[str, float]:
     figures = {}
     if covered[1, 0]:
         figures = {
-            "insertion_loss_db": float(-db(s[1, 0])),
+            "insertion_loss_db": float(-level_db(s[1, 0])),
             "phase_deg": float(np.angle(s[1, 0], deg=True)),
         }
     return figures | _worst(s, return_loss_db=reflections(covered))
@@ -77,8 +78,8 @@ def coupler_figures(s: Complex, covered: Mask) -> dict[str, float]:
 def other_figures(s: Complex, covered: Mask) -> dict[str, float]:
     figures = _worst(s, return_loss_db=reflections(covered))
     if (paths := covered & ~reflections(covered)).any():
-        figures["strongest_coupling_db"] = float(db(s[paths]).max())
-        figures["weakest_coupling_db"] = float(db(s[paths]).min())
+        figures["strongest_coupling_db"] = float(level_db(s[paths]).max())
+        figures["weakest_coupling_db"] = float(level_db(s[paths]).min())
     return figures
 
 

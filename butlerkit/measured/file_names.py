@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from butlerkit.measured.limits import MAX_PORTS
-from butlerkit.measured.touchstone.header import EXTENSION
+from butlerkit.io.limits import MAX_PORTS
+from butlerkit.io.touchstone.header import EXTENSION
 
 _PORT = r"p(?:orts?)?[ _-]?"
 _JOIN = r"(?:[ _,&+-]*(?:to|and)[ _-]*|[ _,&+-]+)"

@@ -7,8 +7,8 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import listed, span
-from butlerkit.measured.gaps import by_reciprocity
+from butlerkit._wording import listed, span
+from butlerkit.io.gaps import by_reciprocity
 from butlerkit.measured.interpolation import ROUNDING
 from butlerkit.measured.measurement import Measurement
 

@@ -7,28 +7,26 @@ from functools import partial
 from pathlib import Path
 
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import listed
+from butlerkit._wording import listed
+from butlerkit.io.formats import format_of, read_sweep
+from butlerkit.io.limits import MAX_BYTES, MAX_FILES, MAX_PORTS
+from butlerkit.io.sweep import Reference, Sweep, in_reference, referred
+from butlerkit.io.touchstone.header import ports_in_name
 from butlerkit.measured.assembly import Placed, assemble, on_one_grid, reflection_spread
 from butlerkit.measured.file_names import NamedPorts, ports_from_name, separates_entries
-from butlerkit.measured.limits import MAX_BYTES, MAX_FILES, MAX_PORTS
-from butlerkit.measured.measurement import Measurement
 from butlerkit.measured.phases import missing_phase_notes, phase_notes
 from butlerkit.measured.terminations import in_load_reference, written_reference
-from butlerkit.measured.touchstone import Sweep, read_sweep
-from butlerkit.measured.touchstone.header import ports_in_name
-from butlerkit.measured.touchstone.sweep import Reference, in_reference, referred
 
 _GIVE_PORTS = "Name the files as in P1P5.s2p, or give each file's ports in port_map."
 
 
 def load_folder(
     folder: Path,
-    *,
     port_count: int | None,
     option_line: str | None,
     port_map: Mapping[str, Sequence[int]],
-    reference_ohm: Reference = 50.0,
-) -> Measurement:
+    reference_ohm: Reference,
+) -> Sweep:
     """`port_count` and `option_line` apply to each file."""
     name = folder.resolve().name or str(folder)
     paths, sweeps, named, skipped = [], [], [], []
@@ -39,9 +37,7 @@ def load_folder(
         if mapped is None and count and not from_name(path.name, count):
             skipped.append(path.name)
             continue
-        sweep = read_sweep(
-            path, port_count=port_count, option_line=option_line, reference_ohm="native"
-        )
+        sweep = read_sweep(path, port_count=port_count, option_line=option_line)
         ports = from_name(path.name, len(sweep.known)) if mapped is None else _mapped(sweep, mapped)
         if ports:
             paths.append(path)
@@ -73,7 +69,7 @@ def load_folder(
     return replace(m, notes=(*notes, *grid_notes, *placing_notes, *m.notes), files=tuple(paths))
 
 
-def _merged(name: str, placed: list[Placed], reference_ohm: Reference) -> Measurement:
+def _merged(name: str, placed: list[Placed], reference_ohm: Reference) -> Sweep:
     """Only the whole device can change its reference: a sweep's idle ports keep their loads."""
     waves = {item.sweep.waves for item in placed if item.sweep.reference_ohm.imag.any()}
     if len(waves) > 1:
@@ -95,11 +91,10 @@ def _merged(name: str, placed: list[Placed], reference_ohm: Reference) -> Measur
         whole = in_reference(whole, written_ohm)
     whole = referred(whole, reference_ohm)
     return replace(
-        m,
-        s=whole.s,
+        whole,
         notes=(*whole.notes, *doubts),
         suspects=(*m.suspects, *doubts),
-        reference_ohm=whole.reference_range_ohm,
+        conflicts=m.conflicts,
     )
 
 
@@ -133,11 +128,7 @@ def _sweep_files(folder: Path, name: str, port_map: Mapping[str, Sequence[int]])
 
 def _is_sweep(file_name: str) -> bool:
     """Hidden files, backups and plots often carry a sweep's name."""
-    lower = file_name.lower()
-    if lower.startswith((".", "~")):
-        return False
-    tail = lower.removesuffix(".txt").rpartition(".")[2]
-    return tail == "ts" or (ports_in_name("." + tail) is not None and not tail.endswith("~"))
+    return not file_name.startswith((".", "~")) and format_of(file_name) is not None
 
 
 def _mapped(sweep: Sweep, ports: Sequence[int]) -> NamedPorts:

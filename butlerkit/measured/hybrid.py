@@ -8,19 +8,11 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Mask
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import entry, ghz, listed
-from butlerkit.measured.gaps import by_symmetry
+from butlerkit._wording import entry, ghz, listed
 from butlerkit.measured.hybrid_feeds import Feeds, feed_advice, fitted_feeds
-from butlerkit.measured.levels import (
-    db,
-    excess_loss_db,
-    forward,
-    imbalance_db,
-    leaks,
-    reflections,
-    worst_db,
-)
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.sides import by_symmetry, forward, leaks, reflections
+from butlerkit.metrics import excess_loss_db, imbalance_db, level_db, worst_db
 
 # How far from ideal a device may be and still count as a hybrid.
 _IMBALANCE_DB = 3.0
@@ -47,7 +39,7 @@ class _Fit:
 
 def find_hybrid(
     m: Measurement, center_hz: float, ports: Sequence[int] | None = None, *, any_phase: bool = False
-) -> Part:
+) -> MeasuredPart:
     """The hybrid as [in1, in2, out1, out2], with its gaps filled and nothing repaired.
 
     With `any_phase`, a device with a hybrid's levels and wrong phases is noted, not refused.
@@ -85,7 +77,7 @@ def find_hybrid(
             f"terminated, say so with ports = {[port + 1 for port in best.order]}."
         )
     m = m.noting(*_phase_notes(m, center_hz, best, level))
-    return _completed(Part.of(m, best.kind, best.order))
+    return _completed(MeasuredPart.of(m, best.kind, best.order))
 
 
 def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit | None:
@@ -102,13 +94,13 @@ def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit |
     if kind == "quadrature":
         errors += [between_inputs, relative[1, 1] * relative[1, 0].conj()]
     phase_deg = float(np.abs(np.angle(errors, deg=True)).max())
-    split_db = float(db(t).min())
-    weaker, stronger = np.sort(db(t[:, np.ptp(db(t), axis=0).argmax()]))
+    split_db = float(level_db(t).min())
+    weaker, stronger = np.sort(level_db(t[:, np.ptp(level_db(t), axis=0).argmax()]))
     leak_db = -float(worst_db(s, leaks(covered) | reflections(covered)))
     fault = None
-    if imbalance_db(t) > _IMBALANCE_DB or excess_loss_db(t) > _EXCESS_LOSS_DB:
+    if imbalance_db(t.T) > _IMBALANCE_DB or excess_loss_db(t.T) > _EXCESS_LOSS_DB:
         fault = f"its outputs are at {stronger:.1f} and {weaker:.1f} dB, not both near −3 dB"
-    elif leak_db > db(t).mean() - _LEAK_BELOW_PATHS_DB:
+    elif leak_db > level_db(t).mean() - _LEAK_BELOW_PATHS_DB:
         fault = f"a reflection or a path that should be isolated is at {leak_db:.1f} dB"
     difference_deg = abs(float(np.angle(between_inputs, deg=True)))
     feeds, driven = fitted_feeds(relative, paths), bool(paths.all(axis=0).any())
@@ -203,7 +195,7 @@ def _filled_paths(t: Complex, paths: Mask, kind: str) -> Complex:
     return np.where(paths, t, guess)
 
 
-def _completed(part: Part) -> Part:
+def _completed(part: MeasuredPart) -> MeasuredPart:
     m = part.data
     if m.covered.all():
         return part

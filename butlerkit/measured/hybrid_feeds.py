@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Mask
-from butlerkit.measured._wording import listed
-from butlerkit.measured.levels import forward
+from butlerkit._wording import listed
 from butlerkit.measured.measurement import Measurement
 from butlerkit.measured.phases import delays_ps
+from butlerkit.measured.sides import forward
 
 _NEGLIGIBLE_DEG = 8.0
 _RESIDUAL_DEG = 15.0

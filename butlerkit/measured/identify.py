@@ -12,10 +12,10 @@ from butlerkit.measured import bands
 from butlerkit.measured.butler import MAX_SIZE, find_butler
 from butlerkit.measured.crossover import coupler_levels_db, find_crossover, is_coupler
 from butlerkit.measured.hybrid import find_hybrid
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
 
 _PROBES = 12
-_Finder = Callable[[Measurement, float], Part]
+_Finder = Callable[[Measurement, float], MeasuredPart]
 
 
 def _middle_hz(m: Measurement) -> float:
@@ -24,10 +24,12 @@ def _middle_hz(m: Measurement) -> float:
 
 def identify(
     m: Measurement, center_hz: float | None, *, unsound: bool
-) -> tuple[Part | None, float]:
+) -> tuple[MeasuredPart | None, float]:
     """The part, if it is of a known kind, and its centre."""
     if m.port_count == 2:
-        part = Part.of(m, "two-port", [0, 1] if m.known[1, 0] or not m.known[0, 1] else [1, 0])
+        part = MeasuredPart.of(
+            m, "two-port", [0, 1] if m.known[1, 0] or not m.known[0, 1] else [1, 0]
+        )
         usable = bands.usable_points(part)
         best_hz = float(m.frequency_hz[np.abs(part.data.s[:, 1, 0]).argmax()])
         found_hz = usable.center_hz(best_hz) if usable.meets.any() else _middle_hz(m)
@@ -47,16 +49,16 @@ def identify_matrix(
     center_hz: float | None,
     beam_ports: Sequence[int] | None,
     antenna_ports: Sequence[int] | None,
-) -> tuple[Part, float]:
+) -> tuple[MeasuredPart, float]:
     """The matrix with the user's ports, and its centre. Ports that do not fit are refused."""
     find = partial(find_butler, beam_ports=beam_ports, antenna_ports=antenna_ports)
-    if m.port_count < 4 or m.port_count % 2:
+    if (beam_ports or antenna_ports) and (m.port_count < 4 or m.port_count % 2):
         raise InputError(
             f"beam_ports and antenna_ports describe a Butler matrix, but {m.name} is a "
             f"{m.port_count}-port. Leave them out."
         )
     if center_hz is None:
-        found = _search(m, find, _probes_hz(m, m.port_count // 2))
+        found = _search(m, find, _probes_hz(m, max(m.port_count // 2, 1)))
         center_hz = found[1] if found else _middle_hz(m)
     return find(m, center_hz), center_hz
 
@@ -81,7 +83,7 @@ def _finders(
 
 def _search(
     m: Measurement, find: _Finder, probes_hz: list[float]
-) -> tuple[Part | None, float] | None:
+) -> tuple[MeasuredPart | None, float] | None:
     """The part at the centre that its levels mark, or None there if it fits only elsewhere."""
     centers_hz = []
     for probe_hz in probes_hz:
@@ -113,7 +115,7 @@ def _probes_hz(m: Measurement, ways: int) -> list[float]:
     return [frequency_hz for _, frequency_hz in sorted(probes)]
 
 
-def _hybrid_despite_slip(m: Measurement, center_hz: float) -> Part:
+def _hybrid_despite_slip(m: Measurement, center_hz: float) -> MeasuredPart:
     """One wrong sweep spoils one port's paths, and the other three ports still tell the kind."""
     with suppress(InputError):
         return find_hybrid(m, center_hz)
@@ -126,7 +128,9 @@ def _hybrid_despite_slip(m: Measurement, center_hz: float) -> Part:
                 f"{m.name} fits a hybrid only without port {port + 1}. The figures include that "
                 "port's paths and cannot be trusted."
             )
-            return Part.of(m.noting(note), found.kind, [number - 1 for number in found.ports])
+            return MeasuredPart.of(
+                m.noting(note), found.kind, [number - 1 for number in found.ports]
+            )
     return find_hybrid(m, center_hz)
 
 

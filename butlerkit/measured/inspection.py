@@ -7,10 +7,10 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit._wording import ghz, span
 from butlerkit.measured import bands, figures
-from butlerkit.measured._wording import ghz, span
 from butlerkit.measured.identify import coupler_center_hz, identify, identify_matrix, why_not
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.passivity import (
     PASSIVE_GAIN,
     SLIGHT_GAIN,
@@ -43,7 +43,7 @@ class Survey:
     largest_gain: float
     passive: bool
     reciprocity_error: float | None
-    part: Part | None
+    part: MeasuredPart | None
     notes: tuple[str, ...]
 
 
@@ -61,7 +61,7 @@ def survey(
     if center_hz is not None:
         m, center_hz = _usable_center(m, center_hz)
     gains = proven_gains(m.s, m.covered)
-    part: Part | None
+    part: MeasuredPart | None
     if beam_ports is None and antenna_ports is None:
         part, found_hz = identify(m, center_hz, unsound=bool(np.median(gains) > SLIGHT_GAIN))
     else:
@@ -121,7 +121,7 @@ def _usable_center(m: Measurement, center_hz: float) -> tuple[Measurement, float
     return m, float(center_hz)
 
 
-def _roles(part: Part) -> dict[str, list[int]]:
+def _roles(part: MeasuredPart) -> dict[str, list[int]]:
     half = len(part.ports) // 2
     first, second = list(part.ports[:half]), list(part.ports[half:])
     if part.kind == "butler":
@@ -131,7 +131,7 @@ def _roles(part: Part) -> dict[str, list[int]]:
     return {"inputs": first, "outputs": second}
 
 
-def _figures(part: Part, center_hz: float) -> dict[str, float]:
+def _figures(part: MeasuredPart, center_hz: float) -> dict[str, float]:
     if part.kind == "butler":
         return {}
     s, covered = part.data.at(center_hz)[0], part.data.covered

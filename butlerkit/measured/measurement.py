@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import ghz, listed, span
+from butlerkit._wording import ghz, listed, span
 from butlerkit.measured.interpolation import COARSE_DEG, ROUNDING, interpolate
 
 
@@ -98,7 +98,7 @@ class Measurement:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class MeasuredPart:
     """A measurement whose ports are in the standard order of its kind.
 
     `kind` is "quadrature", "180", "crossover", "two-port", "antennas" or "butler". `ports` gives
@@ -113,7 +113,7 @@ class Part:
     @classmethod
     def of(
         cls, m: Measurement, kind: str, order: Sequence[int], steps_deg: Sequence[float] = ()
-    ) -> "Part":
+    ) -> "MeasuredPart":
         """From the file's ports, counted from 0, in the kind's order."""
         ports = tuple(int(index) + 1 for index in order)
         return cls(m.reordered(order), kind, ports, tuple(map(float, steps_deg)))

@@ -10,14 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import ghz
+from butlerkit._wording import ghz
 from butlerkit.measured.butler import find_butler
 from butlerkit.measured.crossover import find_crossover
 from butlerkit.measured.hybrid import find_hybrid
-from butlerkit.measured.levels import db
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.passivity import points_used, refuse_unsound
 from butlerkit.measured.repair import made_passive
+from butlerkit.measured.sides import forward, leaks
+from butlerkit.metrics import level_db
 
 _Band = tuple[float, float] | None
 _BLOCKED_DB = -30.0
@@ -25,7 +26,7 @@ _BLOCKED_DB = -30.0
 
 def as_hybrid(
     m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> Part:
+) -> MeasuredPart:
     """A 3 dB hybrid as [in1, in2, out1, out2].
 
     Its transmission is proportional to [[1, −j], [−j, 1]] for the kind "quadrature", and to
@@ -37,19 +38,19 @@ def as_hybrid(
 
 def as_crossover(
     m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> Part:
+) -> MeasuredPart:
     """A crossover as [a_in, b_in, a_out, b_out]."""
     return _ready(m, center_hz, band_hz, lambda: find_crossover(m, center_hz, ports))
 
 
 def as_two_port(
     m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> Part:
+) -> MeasuredPart:
     """A phase shifter or a line as [in, out]."""
     return _ready(m, center_hz, band_hz, lambda: _find_two_port(m, center_hz, ports))
 
 
-def as_antennas(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> Part:
+def as_antennas(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:
     """Antenna elements, in the file's order."""
     return _ready(m, center_hz, band_hz, lambda: _find_antennas(m, center_hz))
 
@@ -61,14 +62,21 @@ def as_butler(
     band_hz: _Band = None,
     beam_ports: Sequence[int] | None = None,
     antenna_ports: Sequence[int] | None = None,
-) -> Part:
+) -> MeasuredPart:
     """A whole matrix as [beams, antennas in array order], with s[N + n, k] ∝ exp(j·n·step_k)."""
     return _ready(
         m, center_hz, band_hz, lambda: find_butler(m, center_hz, beam_ports, antenna_ports)
     )
 
 
-def _ready(m: Measurement, center_hz: float, band_hz: _Band, find: Callable[[], Part]) -> Part:
+def as_slicer(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:
+    """Any network whose first half of ports are beams, and whose second half are antennas."""
+    return _ready(m, center_hz, band_hz, lambda: _find_slicer(m, center_hz))
+
+
+def _ready(
+    m: Measurement, center_hz: float, band_hz: _Band, find: Callable[[], MeasuredPart]
+) -> MeasuredPart:
     m.within_range(center_hz, what="center_ghz")
     if band_hz is not None:
         m.within_range(band_hz, what="band_ghz")
@@ -79,7 +87,7 @@ def _ready(m: Measurement, center_hz: float, band_hz: _Band, find: Callable[[], 
     return replace(part, data=made_passive(part, points))
 
 
-def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None) -> Part:
+def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None) -> MeasuredPart:
     if m.port_count != 2:
         raise InputError(
             f"{m.name} is a {m.port_count}-port, so it is not a phase shifter. Give a 2-port."
@@ -87,9 +95,9 @@ def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None
     order = [0, 1] if m.known[1, 0] else [1, 0]
     if ports is not None:
         order = m.port_indices(ports, 2, "ports")
-    part = Part.of(m, "two-port", order)
+    part = MeasuredPart.of(m, "two-port", order)
     m = part.data
-    if (path_db := db(m.at(center_hz)[0, 1, 0])) < _BLOCKED_DB:
+    if (path_db := level_db(m.at(center_hz)[0, 1, 0])) < _BLOCKED_DB:
         raise InputError(
             f"{m.name} is not a phase shifter at {ghz(center_hz)}: it passes only {path_db:.1f} "
             "dB. Check the file and center_ghz."
@@ -104,7 +112,19 @@ def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None
     return replace(part, data=replace(m, s=s).noting(note))
 
 
-def _find_antennas(m: Measurement, center_hz: float) -> Part:
+def _find_slicer(m: Measurement, center_hz: float) -> MeasuredPart:
+    power, size = np.abs(m.at(center_hz)[0]) ** 2, m.port_count // 2
+    if m.port_count % 2 or 2 * power[leaks(m.covered)].sum() > power[~leaks(m.covered)].sum():
+        raise InputError(
+            f"{m.name} does not have its {size} beam ports first and as many antenna ports after "
+            "them. Reorder its ports with Network.subnetwork."
+        )
+    if not forward(m.covered).all():
+        raise InputError(f"{m.name} lacks some beam-to-antenna paths. Measure all of them.")
+    return MeasuredPart.of(m, "slicer", range(m.port_count))
+
+
+def _find_antennas(m: Measurement, center_hz: float) -> MeasuredPart:
     coupled = np.abs(m.at(center_hz)[0]) ** 2 * (1 - np.eye(m.port_count))
     if (share := coupled.sum(axis=0).min()) > 0.5:
         raise InputError(
@@ -113,4 +133,4 @@ def _find_antennas(m: Measurement, center_hz: float) -> Part:
         )
     if not m.covered.all():
         m = m.noting(f"{m.name}: unmeasured coupling and reflections were assumed to be zero.")
-    return Part.of(m, "antennas", range(m.port_count))
+    return MeasuredPart.of(m, "antennas", range(m.port_count))

@@ -6,7 +6,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
-from butlerkit.measured._wording import ghz
+from butlerkit._wording import ghz
 from butlerkit.measured.measurement import Measurement
 
 # Gains are largest singular values: the most by which a network amplifies any incident wave.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from butlerkit._arrays import Complex, Mask, Real
-from butlerkit.measured._wording import entry, listed, span
-from butlerkit.measured.gaps import blank_entries, entry_names
-from butlerkit.measured.touchstone import Sweep
+from butlerkit._wording import entry, listed, span
+from butlerkit.io.gaps import blank_entries, entry_names
+from butlerkit.io.sweep import Sweep
 
 _STRONG = 0.1
 _MAX_PATHS = 64

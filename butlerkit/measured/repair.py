@@ -9,10 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from butlerkit._arrays import Complex, Mask, Real
-from butlerkit.measured._wording import ghz, listed, span
+from butlerkit._wording import ghz, listed, span
 from butlerkit.measured.crossover import MAIN_PATHS
-from butlerkit.measured.levels import db, reflections, worst_db
-from butlerkit.measured.measurement import Measurement, Part
+from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.passivity import (
     GROSS_GAIN,
     PASSIVE_GAIN,
@@ -21,6 +20,8 @@ from butlerkit.measured.passivity import (
     reciprocity_notes,
     refuse_gross,
 )
+from butlerkit.measured.sides import reflections
+from butlerkit.metrics import level_db, worst_db
 
 _COMPLETION_STEPS = 60
 _REPAIR_STEPS = 12
@@ -32,7 +33,7 @@ _LONGEST_STEP = 20.0
 _NOTABLE_DEG = 2.0
 
 
-def made_passive(part: Part, points: slice) -> Measurement:
+def made_passive(part: MeasuredPart, points: slice) -> Measurement:
     """The part's data, passive at every point. Assumed entries give way first."""
     m, main = part.data, _main_paths(part)
     s, gain = m.s.copy(), gains(m.s)
@@ -62,7 +63,7 @@ def made_passive(part: Part, points: slice) -> Measurement:
     return replace(m, s=s).noting(*notes)
 
 
-def _main_paths(part: Part) -> Mask:
+def _main_paths(part: MeasuredPart) -> Mask:
     if part.kind == "crossover":
         return MAIN_PATHS
     ports = part.data.port_count
@@ -146,7 +147,9 @@ def _changes(before: Complex, after: Complex, main: Mask, covered: Mask) -> str:
     changes, turn_deg = [], 0.0
     if (paths := main & covered).any():
         fed = paths.any(axis=0)
-        old_db, new_db = (db(np.linalg.norm(s * paths, axis=1))[:, fed] for s in (before, after))
+        old_db, new_db = (
+            level_db(np.linalg.norm(s * paths, axis=1))[:, fed] for s in (before, after)
+        )
         turns_deg = np.angle(after * before.conj(), deg=True) * paths
         turn_deg = float(np.ptp(turns_deg, axis=1).max())
         changes += [

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from butlerkit._arrays import Complex
+from butlerkit.io.sweep import in_reference, ohms, same_reference
 from butlerkit.measured.assembly import Placed, reflection_spread
-from butlerkit.measured.touchstone.sweep import in_reference, ohms, same_reference
 
 _USUAL_OHM = 50.0
 _MAX_CANDIDATES = 4

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit.circuit.patterns import beam_label, pattern, phase_steps_deg
+from butlerkit.antennas.patterns import pattern
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, pattern_axes
-from butlerkit.report.tables import Row, Shown, fixed, span
+from butlerkit.report.tables import Row, TextTable, fixed, span
 
 _COLUMNS = {
     "angle_deg": "Angle (°)",
@@ -20,16 +20,15 @@ _COLUMNS = {
 }
 
 
-def beam_table(beams: Sequence[Row], paths: Complex) -> Shown:
-    """The steps come from `paths`, since results of version 0.1 do not list them."""
+def beam_table(beams: Sequence[Row]) -> TextTable:
     rows = [
         [
             str(beam["port"]),
-            beam_label(beam["step_deg"], len(beams)) or "–",
-            _steps_cell(phase_steps_deg(path, beam["step_deg"])),
+            beam["label"] or "–",
+            _steps_cell(np.array(beam["steps_deg"])),
             *(fixed(beam[key], 2 if "loss" in key else 1) for key in _COLUMNS),
         ]
-        for beam, path in sorted(zip(beams, paths, strict=True), key=lambda b: b[0]["angle_deg"])
+        for beam in sorted(beams, key=lambda beam: beam["angle_deg"])
     ]
     note = (
         "Steps are as found, from each antenna to the next. Patterns are for isotropic elements "
@@ -37,7 +36,7 @@ def beam_table(beams: Sequence[Row], paths: Complex) -> Shown:
         "Side lobes are against the beam's peak; the crossover is with the next beam."
     )
     header = ["Port", "Beam", "Steps (°)", *_COLUMNS.values()]
-    return Shown("Beams", header, rows, note, brief=len(beams) <= 16)
+    return TextTable("Beams", header, rows, note, brief=len(beams) <= 16)
 
 
 def _steps_cell(steps_deg: Real) -> str:

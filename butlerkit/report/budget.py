@@ -3,7 +3,7 @@
 from butlerkit.design.parts import Coupler
 from butlerkit.report.plotting import RED, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, Shown, brief, fixed, percent, unit
+from butlerkit.report.tables import Row, TextTable, brief, fixed, percent, unit
 
 
 def _with_interval(row: Row, key: str) -> str:
@@ -20,14 +20,45 @@ def _limit_cell(row: Row) -> str:
 
 
 class BudgetResult(Result):
-    """`rows` has each size's limit and break-even value; `curves` has every value tried."""
+    """What `budget` found. Values are in the varied key's unit.
+
+    Attributes
+    ----------
+    key : str
+        The design key that was varied.
+    target, snr_db : float
+        The share of users to serve, and the SNR.
+    trials : int
+        Drops at each value.
+    best_value, worst_value : float
+        The ends of the range searched.
+    rows : list[dict]
+        For each `size`: its `limit`, `other_limit`, `status`, `within_error` and `most_served`, and
+        the `break_even` value at which it `beats` the size that it is set `against`.
+    curves : list[dict]
+        The share `served` at each `size` and `value` tried.
+
+    Examples
+    --------
+    >>> butlerkit.budget(vary="link.adc_bits", sizes=8, trials=4).rows[0]["limit"]
+    4
+    """
+
+    key: str
+    target: float
+    snr_db: float
+    trials: int
+    best_value: float
+    worst_value: float
+    rows: list[Row]
+    curves: list[Row]
 
     _title = "Tolerance budget"
 
     @property
     def summary(self) -> str:
         sizes = {
-            status: [row for row in self["rows"] if row["status"] == status]
+            status: [row for row in self.rows if row["status"] == status]
             for status in ("limited", "all", "none")
         }
         searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
@@ -39,20 +70,20 @@ class BudgetResult(Result):
             if names := [str(row["size"]) for row in sizes[status]]:
                 text += f" {amount} value of {self['key']} {searched} meets it for "
                 text += f"size {', '.join(names)}."
-        if close := [str(row["size"]) for row in self["rows"] if row["within_error"]]:
+        if close := [str(row["size"]) for row in self.rows if row["within_error"]]:
             text += f" For size {', '.join(close)}, that is within the statistical error."
-        section, *names = self["key"].split(".")
+        section, *names = self.key.split(".")
         is_error = bool(names) and names[0] in Coupler.model_fields
-        if is_error and "file" in self["design"].get(section, ()):
+        if is_error and "file" in self.design.get(section, ()):
             text += f" These values come on top of what {section}.file already holds."
         return text
 
     @property
     def _less_is_better(self) -> bool:
-        return bool(self["best_value"] < self["worst_value"])
+        return bool(self.best_value < self.worst_value)
 
     def _amount(self, value: float) -> str:
-        return brief(value, 3) + unit(self["key"])
+        return brief(value, 3) + unit(self.key)
 
     def _allowed(self, row: Row) -> str:
         if row["other_limit"] is None:
@@ -72,12 +103,12 @@ class BudgetResult(Result):
         return f" Allowing for the statistical error leaves {', '.join(ends)}." if ends else ""
 
     def _rows(self) -> dict[str, list[Row]]:
-        return {"rows": self["rows"], "curves": self["curves"]}
+        return {"rows": self.rows, "curves": self.curves}
 
-    def _shown(self) -> list[Shown]:
+    def _text_tables(self) -> list[TextTable]:
         rows = [
             [str(row["size"]), _limit_cell(row), fixed(row["most_served"]), self._against(row)]
-            for row in self["rows"]
+            for row in self.rows
         ]
         header = [
             "Size",
@@ -89,7 +120,7 @@ class BudgetResult(Result):
             f"From {self['trials']} drops at one frequency; [spec] plays no part. A question mark "
             "is an end beyond the range searched."
         )
-        return [Shown(f"Budget for {self['key']}", header, rows, note)]
+        return [TextTable(f"Budget for {self['key']}", header, rows, note)]
 
     @staticmethod
     def _against(row: Row) -> str:
@@ -109,19 +140,19 @@ class BudgetResult(Result):
         return {"curves": Plot(caption, self._draw, (9.0, 4.4), wide=True)}
 
     def _draw(self, ax: Axes) -> None:
-        for index, row in enumerate(self["rows"]):
-            curve = [point for point in self["curves"] if point["size"] == row["size"]]
+        for index, row in enumerate(self.rows):
+            curve = [point for point in self.curves if point["size"] == row["size"]]
             values = [point["value"] for point in curve]
             line_with_interval(
                 ax, values, curve, "served", color=color(index), label=str(row["size"])
             )
             for value in (row["limit_ci"] and row["limit"], row["other_limit"]):
                 if value is not None:
-                    ax.plot(value, self["target"], "D", color=color(index), mec="black", zorder=4)
+                    ax.plot(value, self.target, "D", color=color(index), mec="black", zorder=4)
         # Leave out the far end of the range, where nobody is served.
-        alive = [point["value"] for point in self["curves"] if point["served"] > 0.01]
-        if self["best_value"] == 0 and 0 < 1.5 * max(alive, default=0) < self["worst_value"]:
+        alive = [point["value"] for point in self.curves if point["served"] > 0.01]
+        if self.best_value == 0 and 0 < 1.5 * max(alive, default=0) < self.worst_value:
             ax.set_xlim(0, 1.5 * max(alive))
-        ax.axhline(self["target"], color=RED, linestyle="--", linewidth=1.2, label="target")
+        ax.axhline(self.target, color=RED, linestyle="--", linewidth=1.2, label="target")
         ax.set_ylim(0, 1)
-        finish(ax, self["key"], "Share of users served", "Size")
+        finish(ax, self.key, "Share of users served", "Size")

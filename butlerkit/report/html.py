@@ -8,14 +8,14 @@ import tomli_w
 
 from butlerkit._printable import printable
 from butlerkit.report.plotting import Plot
-from butlerkit.report.tables import Shown
+from butlerkit.report.tables import TextTable
 
 
 def report(
     title: str,
     summary: str,
     pictures: list[tuple[Plot, bytes]],
-    tables: list[Shown],
+    tables: list[TextTable],
     data: dict[str, Any],
 ) -> bytes:
     design = tomli_w.dumps(data["design"]).splitlines() if data["design"] else []
@@ -34,7 +34,7 @@ def report(
     return page.encode()
 
 
-def fragment(summary: str, tables: list[Shown], data: dict[str, Any]) -> str:
+def fragment(summary: str, tables: list[TextTable], data: dict[str, Any]) -> str:
     page: str = (
         _templates().get_template("notebook.html").render(summary=summary, tables=tables, data=data)
     )

@@ -7,7 +7,7 @@ from butlerkit.report.beams import beam_table, pattern_plot
 from butlerkit.report.build import definitions
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, finish
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, Shown, figure, label
+from butlerkit.report.tables import Row, TextTable, figure, label
 
 _KINDS = {
     "hybrid-90": "a 90° hybrid",
@@ -18,28 +18,85 @@ _KINDS = {
 
 
 class InspectResult(Result):
-    """`kind` says what the device is; `roles`, `figures` and `warnings` describe it."""
+    """What `inspect` found.
+
+    Attributes
+    ----------
+    name : str
+        Of the file, folder or network.
+    kind : str
+        "hybrid-90", "hybrid-180", "crossover", "two-port", "butler" or "other".
+    ports, points : int
+        The size of the data.
+    range_ghz : list[float]
+        Their first and last frequency.
+    center_ghz : float
+        Where the figures were read.
+    band_ghz : list[float] | None
+        Where the device is usable.
+    band_rule : str
+        What counts as usable.
+    roles : dict[str, list[int]]
+        The file's ports by role, from 1.
+    figures : dict[str, float]
+        The datasheet at the centre. Units are in the keys.
+    largest_gain : float
+        The largest singular value over the sweep.
+    passive : bool
+        Whether that is at most 1.
+    reciprocity_error : float | None
+        The largest difference between a path and its reverse.
+    size : int
+        Of a matrix only, as are the rest.
+    beam_ports, antenna_ports : list[int]
+        As in `roles`.
+    beams : list[dict]
+        As in `BuildResult`.
+
+    Examples
+    --------
+    >>> butlerkit.inspect("measurements/butler8.s16p").size
+    8
+    """
+
+    name: str
+    kind: str
+    ports: int
+    points: int
+    range_ghz: list[float]
+    center_ghz: float
+    band_ghz: list[float] | None
+    band_rule: str
+    roles: dict[str, list[int]]
+    figures: dict[str, float]
+    largest_gain: float
+    passive: bool
+    reciprocity_error: float | None
+    size: int
+    beam_ports: list[int]
+    antenna_ports: list[int]
+    beams: list[Row]
 
     _title = "Inspection of a measurement"
 
     @property
     def summary(self) -> str:
-        size = self["ports"] // 2
+        size = self.ports // 2
         other = f"a {self['ports']}-port that is no hybrid, crossover or Butler matrix"
         kind = (
             f"a Butler matrix of size {size}"
-            if self["kind"] == "butler"
-            else _KINDS.get(self["kind"], other)
+            if self.kind == "butler"
+            else _KINDS.get(self.kind, other)
         )
         usable = "has no usable band"
-        if band := self["band_ghz"]:
+        if band := self.band_ghz:
             usable = f"is usable from {band[0]:.4g} to {band[1]:.4g} GHz"
             usable = usable if band[0] < band[1] else "is usable at that one point of the sweep"
-        gain, sound = self["largest_gain"], "It is passive"
-        if not self["passive"]:
+        gain, sound = self.largest_gain, "It is passive"
+        if not self.passive:
             degree = "not passive" if gain > SLIGHT_GAIN else "slightly non-passive in places"
             sound = f"It is {degree} (gain {gain:.3f})"
-        count = len(self["warnings"])
+        count = len(self.warnings)
         warned = (
             f", and there {'is 1 warning' if count == 1 else f'are {count} warnings'}"
             if count
@@ -51,41 +108,41 @@ class InspectResult(Result):
         )
 
     def _rows(self) -> dict[str, list[Row]]:
-        figures: list[Row] = [{"figure": name, "value": v} for name, v in self["figures"].items()]
+        figures: list[Row] = [{"figure": name, "value": v} for name, v in self.figures.items()]
         return {"figures": figures, "beams": self.data.get("beams", [])}
 
-    def _shown(self) -> list[Shown]:
-        low, high = self["range_ghz"]
-        reciprocity = self["reciprocity_error"]
+    def _text_tables(self) -> list[TextTable]:
+        low, high = self.range_ghz
+        reciprocity = self.reciprocity_error
         facts = [
             [
                 "Data",
                 f"{self['ports']} ports, {self['points']} points, {low:.6g} to {high:.6g} GHz",
             ],
-            *([label(role), ", ".join(map(str, ports))] for role, ports in self["roles"].items()),
+            *([label(role), ", ".join(map(str, ports))] for role, ports in self.roles.items()),
             ["Largest gain", f"{self['largest_gain']:.4f} (passive up to 1)"],
             [
                 "Reciprocity",
                 "not measured" if reciprocity is None else f"|Sij − Sji| up to {reciprocity:.2g}",
             ],
         ]
-        figures = [[label(name), figure(value)] for name, value in self["figures"].items()]
+        figures = [[label(name), figure(value)] for name, value in self.figures.items()]
         tables = [
-            Shown("Device", ["Fact", "Value"], facts, f"Usable band: {self['band_rule']}"),
-            Shown(f"Figures at {self['center_ghz']:.6g} GHz", ["Figure", "Value"], figures),
+            TextTable("Device", ["Fact", "Value"], facts, f"Usable band: {self['band_rule']}"),
+            TextTable(f"Figures at {self['center_ghz']:.6g} GHz", ["Figure", "Value"], figures),
         ]
-        if self["kind"] == "butler":
+        if self.kind == "butler":
             tables += [
-                beam_table(self["beams"], self._arrays["paths"]),
-                definitions(self["figures"]),
+                beam_table(self.beams),
+                definitions(self.figures),
             ]
         return tables
 
     def _plots(self) -> dict[str, Plot]:
         caption = "The response to one port. The usable band is shaded, and the centre dotted."
         plots = {"response": Plot(caption, self._draw_response, (9.0, 4.2), wide=True)}
-        if self["kind"] == "butler":
-            plots["patterns"] = pattern_plot(self._arrays["paths"], self["beams"])
+        if self.kind == "butler":
+            plots["patterns"] = pattern_plot(self._arrays["paths"], self.beams)
         return plots
 
     def _draw_response(self, ax: Axes) -> None:
@@ -102,9 +159,9 @@ class InspectResult(Result):
                     marker=marker,
                     label=f"S{port + 1},{driven}",
                 )
-        ax.axvline(self["center_ghz"], color=GREY, linestyle=":")
-        if self["band_ghz"]:
-            ax.axvspan(*self["band_ghz"], color="#000000", alpha=0.06, linewidth=0)
+        ax.axvline(self.center_ghz, color=GREY, linestyle=":")
+        if self.band_ghz:
+            ax.axvspan(*self.band_ghz, color="#000000", alpha=0.06, linewidth=0)
         top = float(np.nanmax(levels, initial=-200))
         ax.set_ylim(max(ax.get_ylim()[0], top - 60), max(top + 2, ax.get_ylim()[0] + 3))
         finish(ax, "Frequency (GHz)", "Magnitude (dB)")

@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from butlerkit.report.paper_figures import FIGURES
 from butlerkit.report.plotting import GREY, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, Shown, fixed, span
-from butlerkit.studies.paper.figures import FIGURES
+from butlerkit.report.tables import Row, TextTable, fixed, span
 
 _CHANNELS = {"los": "LoS", "nlos": "NLoS"}
 _METRICS = {"served": "Share of users served", "ber": "Uncoded BER"}
@@ -13,13 +13,31 @@ _LINES = ("-", "--")
 
 
 class PaperResult(Result):
-    """`claims` has the verdicts, and `rows` every point of every figure."""
+    """What `paper` found.
+
+    Attributes
+    ----------
+    claims : list[dict]
+        Each `claim`, what the `paper` says, our simulated value as `measured`, the `rule`, whether
+        it `holds`, and whether that is `beyond_error`.
+    rows : list[dict]
+        Each point of each `figure`, with its settings, `served` and `ber`.
+
+    Examples
+    --------
+    >>> result = butlerkit.paper(figures=["digital"], channels=["los"], snr_db=25, trials=2)
+    >>> result.claims[0]["quantity"]
+    'mean BER'
+    """
+
+    claims: list[Row]
+    rows: list[Row]
 
     _title = "The paper's experiments"
 
     @property
     def summary(self) -> str:
-        claims = self["claims"]
+        claims = self.claims
         if not claims:
             return "The paper makes no claim on the chosen figures and channels."
         failing = [claim["claim"] for claim in claims if not claim["holds"]]
@@ -27,11 +45,11 @@ class PaperResult(Result):
         return text + (f" Failing: {'; '.join(failing)}." if failing else "")
 
     def _rows(self) -> dict[str, list[Row]]:
-        figures = self["options"]["figures"]
-        curves = {name: [row for row in self["rows"] if row["figure"] == name] for name in figures}
-        return {"claims": self["claims"], **curves}
+        figures = self.options["figures"]
+        curves = {name: [row for row in self.rows if row["figure"] == name] for name in figures}
+        return {"claims": self.claims, **curves}
 
-    def _shown(self) -> list[Shown]:
+    def _text_tables(self) -> list[TextTable]:
         rows = [
             [
                 claim["claim"],
@@ -42,7 +60,7 @@ class PaperResult(Result):
                 claim["rule"],
                 ("holds" if claim["holds"] else "FAILS") + ("" if claim["beyond_error"] else "*"),
             ]
-            for claim in self["claims"]
+            for claim in self.claims
         ]
         header = [
             "Claim",
@@ -54,12 +72,14 @@ class PaperResult(Result):
             "Verdict",
         ]
         return [
-            Shown("Claims", header, rows, "A star: the interval reaches across the rule's edge.")
+            TextTable(
+                "Claims", header, rows, "A star: the interval reaches across the rule's edge."
+            )
         ]
 
     def _plots(self) -> dict[str, Plot]:
         panels: dict[tuple[str, str, str], list[Row]] = {}
-        for row in self["rows"]:
+        for row in self.rows:
             panels.setdefault((row["figure"], row["channel"], row["panel"]), []).append(row)
         plots = {}
         for (figure, channel, panel), rows in panels.items():

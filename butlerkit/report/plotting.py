@@ -9,7 +9,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._printable import printable
-from butlerkit.circuit.datasheet import loss_db
+from butlerkit.metrics import loss_db
 from butlerkit.report.fonts import drawable
 from butlerkit.report.tables import Row
 

@@ -6,25 +6,85 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
-from butlerkit.design.fields import suggestion
+from butlerkit.execution.provenance import Record
 from butlerkit.report import fonts, html, paths, text
 from butlerkit.report.folder import Content, OutputFolder, digest
 from butlerkit.report.plotting import Axes, Plot, image, new_axes
-from butlerkit.report.tables import Row, Shown, frame, write_csv
-from butlerkit.studies.inputs import Record
+from butlerkit.report.tables import Row, TextTable, frame, write_csv
+
+
+class _Field:
+    """A key of the result's data, as an attribute."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: "Result | None", _: type) -> Any:
+        if result is not None and self.name not in result.data:
+            raise AttributeError(self.name)
+        return self if result is None else result.data[self.name]
 
 
 class Result(ABC):
-    """A finished study. `data` is what `--json` prints; its keys are attributes and items."""
+    """A finished study. Each field is also an item, as in ``result["warnings"]``.
 
-    _title: str
-    _other_prefixes: tuple[str, ...] = ()  # of files that are not named after the study
+    A key that ends in `_ci` is a 95 % interval, [low, high]. Infinity is the text "inf".
+
+    Attributes
+    ----------
+    data : dict
+        All fields in JSON's types, as `--json` prints them.
+    format : int
+        The version of the stored form.
+    study : str
+        Such as "trade".
+    version : str
+        Of the butlerkit that ran it.
+    seed : int or None
+        Of the random numbers.
+    options : dict
+        The study's arguments, with defaults filled in.
+    design : dict or None
+        The design, with defaults filled in. `load_design` takes it.
+    inputs : list of dict
+        Each input's `file` and `sha256`.
+    warnings, assumptions : list of str
+        What to know before relying on the numbers.
+    report : str
+        The HTML report's path, once saved.
+
+    Examples
+    --------
+    >>> result = butlerkit.build("ideal", size=2)
+    >>> result.study, result["warnings"], "figures" in result
+    ('build', [], True)
+    """
+
+    format: int
+    study: str
+    version: str
+    seed: int | None
+    options: dict[str, Any]
+    design: dict[str, Any]
+    inputs: list[dict[str, str]]
+    warnings: list[str]
+    assumptions: list[str]
+    report: str
+
+    _title: ClassVar[str]
+    _other_prefixes: ClassVar[tuple[str, ...]] = ()  # of files that are not named after the study
+
+    def __init_subclass__(cls) -> None:
+        for name in (*Result.__annotations__, *cls.__annotations__):
+            if not name.startswith("_"):
+                setattr(cls, name, _Field(name))
 
     def __init__(self, record: Record) -> None:
         self.data, self._arrays = record.data, record.arrays
@@ -42,14 +102,16 @@ class Result(ABC):
     def __iter__(self) -> Iterator[str]:
         return iter(self.data)
 
-    def __getattr__(self, key: str) -> Any:
-        try:
-            return self.__dict__["data"][key]
-        except KeyError:
-            raise AttributeError(f"{type(self).__name__} has no {key!r}") from None
+    if not TYPE_CHECKING:  # so that a misspelt field is found
+
+        def __getattr__(self, key):
+            try:
+                return self.__dict__["data"][key]
+            except KeyError:
+                raise AttributeError(f"{type(self).__name__} has no {key!r}") from None
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.data]
+        return sorted({*super().__dir__(), *self.data})
 
     @property
     @abstractmethod
@@ -67,7 +129,19 @@ class Result(ABC):
         return list(self._plots())
 
     def plot(self, name: str | None = None, ax: "Axes | None" = None) -> Axes:
-        """Draw into `ax`, or into a new figure that pyplot does not know of. Returns the axes."""
+        """Draw one of `plots`.
+
+        Parameters
+        ----------
+        name : str, optional
+            By default the main picture.
+        ax : matplotlib.axes.Axes, optional
+            By default those of a new figure, which pyplot does not know of.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         plots = self._plots()
         name = name or next(iter(plots))
         if name not in plots:
@@ -78,10 +152,22 @@ class Result(ABC):
         return ax
 
     def to_json(self) -> str:
+        """The text that `--json` prints."""
         return _json(self.data)
 
     def save(self, out: str | os.PathLike[str]) -> Path:
-        """Write the JSON, tables, plots and HTML report into a folder. Returns the JSON's path."""
+        """Write the JSON, tables, plots and HTML report. No file of the user's is overwritten.
+
+        Parameters
+        ----------
+        out : str or path
+            A folder, which is made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            The JSON file, for `load_result`.
+        """
         folder, study = OutputFolder(out), self.data["study"]
         self.data.pop("arrays", None)
         if self._arrays:
@@ -99,7 +185,9 @@ class Result(ABC):
         for name, plot in shared._plots().items():
             pictures.append((plot, image(shared.plot(name).figure, "png")))
             folder.write(f"{study}-{name}.png", pictures[-1][1])
-        page = html.report(self._title, shared.summary, pictures, shared._shown(), shared.data)
+        page = html.report(
+            self._title, shared.summary, pictures, shared._text_tables(), shared.data
+        )
         self.data["report"] = str(folder.write(f"{study}.html", page))
         folder.note_leftovers((f"{study}-", *self._other_prefixes))
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
@@ -108,19 +196,19 @@ class Result(ABC):
         return path
 
     def __str__(self) -> str:
-        return text.render([table for table in self._shown() if table.brief], self.summary)
+        return text.render([table for table in self._text_tables() if table.brief], self.summary)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"
 
     def _repr_html_(self) -> str:
-        return html.fragment(self.summary, [t for t in self._shown() if t.brief], self.data)
+        return html.fragment(self.summary, [t for t in self._text_tables() if t.brief], self.data)
 
     @abstractmethod
     def _rows(self) -> dict[str, list[Row]]: ...
 
     @abstractmethod
-    def _shown(self) -> list[Shown]: ...
+    def _text_tables(self) -> list[TextTable]: ...
 
     @abstractmethod
     def _plots(self) -> dict[str, Plot]: ...

@@ -10,17 +10,18 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit._text import read_text
+from butlerkit.execution.provenance import RESULT_FORMAT, Record
+from butlerkit.io.text import read_text
 from butlerkit.report import paths
 from butlerkit.report.budget import BudgetResult
 from butlerkit.report.build import BuildResult
 from butlerkit.report.folder import digest
 from butlerkit.report.inspection import InspectResult
+from butlerkit.report.migrations import migrate
 from butlerkit.report.paper import PaperResult
 from butlerkit.report.result import Result
 from butlerkit.report.tolerance import ToleranceResult
 from butlerkit.report.trade import TradeResult
-from butlerkit.studies.inputs import RESULT_FORMAT, Record
 
 _MAX_BYTES = 200_000_000
 _KINDS: dict[str, type[Result]] = {
@@ -35,7 +36,24 @@ _NEED_ARRAYS = ("build", "inspect", "tolerance")
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open what `--out` or `save` wrote: a study's JSON file, or a folder that holds just one."""
+    """Open a result that `--out` or `Result.save` wrote, in this or any earlier version.
+
+    Parameters
+    ----------
+    path : str or path
+        A study's JSON file, or a folder that holds just one.
+
+    Returns
+    -------
+    Result
+        Of the class that the study returned.
+
+    Examples
+    --------
+    >>> path = butlerkit.build("ideal", size=2, points=3).save("results")
+    >>> butlerkit.load_result(path).size
+    2
+    """
     file = _json_file(Path(path))
     text = read_text(file, max_bytes=_MAX_BYTES)
     try:
@@ -52,7 +70,9 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     try:
         data = paths.restored(data, Path(os.path.abspath(file)).parent)
-        result = _KINDS[study](Record(data, _arrays(file, data) if study in _NEED_ARRAYS else {}))
+        record = Record(data, _arrays(file, data) if study in _NEED_ARRAYS else {})
+        migrate(record)
+        result = _KINDS[study](record)
         str(result)
     except InputError:
         raise

@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from butlerkit.parts.kinds import KINDS
 from butlerkit.report.plotting import BLUE, GREY, Axes, Plot, color
 from butlerkit.report.tables import Row
 
-_WIDTHS = {"hybrid": 1.5, "coupler": 1.5, "crossover": 1.0, "shifter": 1.5, "line": 1.5}
-_FILLS = {"hybrid": "#dbe8f7", "coupler": "#dcf0e4", "shifter": "#fdebd0", "line": "#eeeeee"}
 _GAP = 0.35
 _INCHES_PER_TRACK = 0.42
 
@@ -22,7 +21,7 @@ class _Column:
 
     @property
     def right(self) -> float:
-        return self.left + _WIDTHS[self.elements[0]["role"]]
+        return self.left + KINDS[self.elements[0]["role"]].symbol.width
 
     @property
     def order_after(self) -> list[int]:
@@ -94,7 +93,7 @@ def _draw_part(ax: Axes, column: _Column, element: Row, hybrid_kind: str) -> Non
     role, places = element["role"], [column.order.index(track) for track in element["tracks"]]
     x, y = (column.left + column.right) / 2, float(np.mean(places))
     write = partial(ax.text, ha="center", va="center", fontsize=6.5, zorder=3)
-    if role == "crossover":
+    if (fill := KINDS[role].symbol.fill) is None:
         ax.add_patch(
             Circle((x, y), 0.34, facecolor="white", edgecolor=GREY, linewidth=0.7, zorder=2)
         )
@@ -103,9 +102,7 @@ def _draw_part(ax: Axes, column: _Column, element: Row, hybrid_kind: str) -> Non
     height = 0.72 if len(places) == 1 else 1.7
     corner, width = (column.left, y - height / 2), column.right - column.left
     ax.add_patch(
-        Rectangle(
-            corner, width, height, facecolor=_FILLS[role], edgecolor=GREY, linewidth=0.8, zorder=2
-        )
+        Rectangle(corner, width, height, facecolor=fill, edgecolor=GREY, linewidth=0.8, zorder=2)
     )
     if len(places) == 1:
         value = f"{round(element['value'], 2):g}°"

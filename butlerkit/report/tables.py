@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from butlerkit._printable import printable
-from butlerkit.circuit.datasheet import CEILING_DB
+from butlerkit.metrics import CEILING_DB
 
 Row = Mapping[str, Any]
 
@@ -28,7 +28,7 @@ _UNITS = {
 
 
 @dataclass(frozen=True)
-class Shown:
+class TextTable:
     """A table whose cells are already text. One that is not `brief` stays off the terminal."""
 
     title: str
@@ -99,7 +99,7 @@ def limit(row: Row) -> str:
 
 def listing(
     title: str, rows: Sequence[Row], note: str = "", *, digits: int = 2, is_brief: bool = True
-) -> Shown:
+) -> TextTable:
     """Rows as they are, under their keys' labels. A design key keeps its own spelling."""
     keys = [key for key in (rows[0] if rows else ()) if any(row[key] is not None for row in rows)]
 
@@ -114,7 +114,9 @@ def listing(
         key if "." in key else "95 % interval" if key.endswith("_ci") else label(key)
         for key in keys
     ]
-    return Shown(title, header, [[cell(k, row[k]) for k in keys] for row in rows], note, is_brief)
+    return TextTable(
+        title, header, [[cell(k, row[k]) for k in keys] for row in rows], note, is_brief
+    )
 
 
 def frame(rows: Iterable[Row]) -> pd.DataFrame:

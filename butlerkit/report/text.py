@@ -9,16 +9,16 @@ from rich.table import Table
 from rich.text import Text
 
 from butlerkit._printable import printable
-from butlerkit.report.tables import Shown
+from butlerkit.report.tables import TextTable
 
 _WIDTH = 96
 
 
-def render(tables: list[Shown], summary: str) -> str:
+def render(tables: list[TextTable], summary: str) -> str:
     return "\n\n".join([*(_table(table) for table in tables if table.rows), _wrapped(summary)])
 
 
-def _table(shown: Shown) -> str:
+def _table(shown: TextTable) -> str:
     """Cells go in as `Text`, so that brackets in them are never read as markup."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for name, numeric in zip(shown.header, shown.numeric, strict=True):

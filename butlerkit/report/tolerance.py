@@ -6,6 +6,9 @@ from typing import Any
 import pandas as pd
 
 from butlerkit.design import Design, load_design
+from butlerkit.execution.provenance import Record
+from butlerkit.execution.trials import trial_network
+from butlerkit.io.touchstone.writer import touchstone_file
 from butlerkit.report import paths, tolerance_plots
 from butlerkit.report.build import definitions
 from butlerkit.report.folder import Content
@@ -13,7 +16,7 @@ from butlerkit.report.plotting import Plot
 from butlerkit.report.result import Result
 from butlerkit.report.tables import (
     Row,
-    Shown,
+    TextTable,
     brief,
     figure,
     fixed,
@@ -24,9 +27,6 @@ from butlerkit.report.tables import (
     percent_span,
     span,
 )
-from butlerkit.report.touchstone import touchstone_file
-from butlerkit.studies.inputs import Record
-from butlerkit.studies.tolerance import trial_network
 
 _STATISTICS = {
     "nominal": "Nominal",
@@ -44,7 +44,65 @@ def _yield_text(row: Row) -> str:
 
 
 class ToleranceResult(Result):
-    """`result["yield"]`, `figures` and `sensitivity`; `tables["trials"]` has every drawn value."""
+    """What `tolerance` found. The yield is ``result["yield"]``, and None without a spec.
+
+    ``tables["trials"]`` has every trial's figures, margins and drawn values.
+
+    Attributes
+    ----------
+    size, trials : int
+        The matrix's size, and how many were made.
+    band_ghz : list[float] | None
+        Over which each figure is the worst.
+    yield_ci : list[float] | None
+        The yield's interval.
+    spec : list[dict]
+        For each limited `figure`: `min`, `max` and its own `yield`.
+    figures : dict[str, dict[str, float]]
+        Each figure's `nominal`, `mean`, `std`, `min`, `p05`, `median`, `p95` and `max`.
+    sensitivity_figure : str
+        The figure that costs the most yield.
+    sensitivity : list[dict]
+        For that figure, each design `key` with its `share` and `total_effect`, largest first.
+    sensitivity_by_figure, stages_by_figure : dict[str, list[dict]]
+        The same for every figure, by `key` and by `stage`.
+    worst_trial, best_trial : int
+        Counted from 0.
+    sweep : list[dict]
+        The yield and the mean figures for each swept value.
+    centering : dict | None
+        The `trims`, the results `before` and `after`, whether they `improved`, and the
+        `design_file`.
+    system : dict | None
+        The system `yield`, the mean share `served`, its spread by cause, `station_rows` and
+        `curves`.
+    touchstone_worst, trimmed_design : str
+        The files' paths, once saved.
+
+    Examples
+    --------
+    >>> result = butlerkit.tolerance(size=4, trials=20)
+    >>> len(result.tables["trials"]), result.trial_network("worst").nports
+    (20, 8)
+    """
+
+    size: int
+    trials: int
+    band_ghz: list[float] | None
+    yield_ci: list[float] | None
+    spec: list[Row]
+    figures: dict[str, dict[str, float]]
+    sensitivity_figure: str
+    sensitivity: list[Row]
+    sensitivity_by_figure: dict[str, list[Row]]
+    stages_by_figure: dict[str, list[Row]]
+    worst_trial: int
+    best_trial: int
+    sweep: list[Row]
+    centering: Row | None
+    system: Row | None
+    touchstone_worst: str
+    trimmed_design: str
 
     _title = "Tolerance study"
     _other_prefixes = ("trial-", "trimmed")
@@ -54,8 +112,19 @@ class ToleranceResult(Result):
         self._design = design
 
     def trial_network(self, trial: int | str = "worst") -> Any:
-        """One trial as a `skrf.Network`: its number from 0, "worst" or "best"."""
-        return trial_network(self._design or load_design(self["design"]), self._record, trial)
+        """Make one trial's matrix again, from the design and its files.
+
+        Parameters
+        ----------
+        trial : int or {"worst", "best"}
+            A number counts from 0.
+
+        Returns
+        -------
+        skrf.Network
+            Over the band, with the beam ports first.
+        """
+        return trial_network(self._design or load_design(self.design), self._record, trial)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -63,37 +132,37 @@ class ToleranceResult(Result):
             self._arrays["table"], columns=self._arrays["columns"].tolist(), copy=True
         )
         trials.insert(0, "trial", range(len(trials)))
-        if margins := [f"margin.{row['figure']}" for row in self["spec"]]:
+        if margins := [f"margin.{row['figure']}" for row in self.spec]:
             trials.insert(1, "passed", (trials[margins] >= 0).all(axis=1))
         return super().tables | {"trials": trials}
 
     @property
     def summary(self) -> str:
-        size, name = self["size"], self["sensitivity_figure"]
-        if self["spec"]:
+        size, name = self.size, self.sensitivity_figure
+        if self.spec:
             text = f"Of {self['trials']} matrices of size {size}, {_yield_text(self.data)} pass."
             text += (
                 f" {name} {'costs the most yield' if self['yield'] < 1 else 'is nearest its limit'}"
             )
         else:
-            spread = self["figures"][name]
+            spread = self.figures[name]
             text = (
                 f"The design has no [spec], so there is no yield. Over {self['trials']} trials, "
                 f"{name} is {figure(spread['mean'])} ± {spread['std']:.2f}"
             )
-        if self["sensitivity"] and (top := self["sensitivity"][0])["share"]:
+        if self.sensitivity and (top := self.sensitivity[0])["share"]:
             text += f", and {top['key']} causes {percent(top['share'])} of its variance"
-        if (stages := self["stages_by_figure"][name]) and len(stages) > 1 and stages[0]["share"]:
+        if (stages := self.stages_by_figure[name]) and len(stages) > 1 and stages[0]["share"]:
             text += f"; stage {stages[0]['stage']} matters most"
         return " ".join([f"{text}.", *self._centering_text(), *self._system_text()])
 
     def _centering_text(self) -> list[str]:
-        if not (result := self["centering"]):
+        if not (result := self.centering):
             return []
         before, after = result["before"], result["after"]
         errors = (f"{each['rms_phase_error_deg']:.2f}°" for each in (before, after))
         change = f"the mean RMS phase error from {' to '.join(errors)}"
-        if self["spec"]:
+        if self.spec:
             yields = (percent(each["yield"], 1) for each in (before, after))
             change = f"the yield from {' to '.join(yields)} and {change}"
         verdict = (
@@ -102,7 +171,7 @@ class ToleranceResult(Result):
         return [f"On fresh draws, trimming takes {change}: {verdict}."]
 
     def _system_text(self) -> list[str]:
-        if not (system := self["system"]):
+        if not (system := self.system):
             return []
         low, high = system["yield_ci"]
         # So wide an interval leaves the estimate a matter of chance.
@@ -114,10 +183,10 @@ class ToleranceResult(Result):
         ]
 
     def _rows(self) -> dict[str, list[Row]]:
-        system, centering = self["system"] or {}, self["centering"] or {}
+        system, centering = self.system or {}, self.centering or {}
         return {
-            "figures": [{"figure": name, **values} for name, values in self["figures"].items()],
-            "spec": self["spec"],
+            "figures": [{"figure": name, **values} for name, values in self.figures.items()],
+            "spec": self.spec,
             **{
                 table: [{"figure": name, **row} for name, rows in self[key].items() for row in rows]
                 for table, key in (
@@ -125,42 +194,42 @@ class ToleranceResult(Result):
                     ("stages", "stages_by_figure"),
                 )
             },
-            "sweep": self["sweep"],
+            "sweep": self.sweep,
             "trims": centering.get("trims", []),
             "stations": system.get("station_rows", []),
             "curves": system.get("curves", []),
         }
 
-    def _shown(self) -> list[Shown]:
-        band, name = self["band_ghz"], self["sensitivity_figure"]
+    def _text_tables(self) -> list[TextTable]:
+        band, name = self.band_ghz, self.sensitivity_figure
         where = f"the worst over {band[0]:g}–{band[1]:g} GHz" if band else "at the centre frequency"
         figures = [
             [label(key), *(figure(values[column]) for column in _STATISTICS)]
-            for key, values in self["figures"].items()
+            for key, values in self.figures.items()
         ]
-        spec = [[label(row["figure"]), limit(row), _yield_text(row)] for row in self["spec"]]
-        causes = [[row["key"], fixed(row["share"])] for row in self["sensitivity"]]
-        stages = [
-            [str(row["stage"]), fixed(row["share"])] for row in self["stages_by_figure"][name]
-        ]
+        spec = [[label(row["figure"]), limit(row), _yield_text(row)] for row in self.spec]
+        causes = [[row["key"], fixed(row["share"])] for row in self.sensitivity]
+        stages = [[str(row["stage"]), fixed(row["share"])] for row in self.stages_by_figure[name]]
         return [
-            Shown(f"Figures, {where}", ["Figure", *_STATISTICS.values()], figures),
-            Shown("Yield by line of the spec", ["Figure", "Limit", "Yield (95 % interval)"], spec),
-            Shown(f"Share of the variance of {name}", ["Tolerance", "Share"], causes),
-            Shown(
+            TextTable(f"Figures, {where}", ["Figure", *_STATISTICS.values()], figures),
+            TextTable(
+                "Yield by line of the spec", ["Figure", "Limit", "Yield (95 % interval)"], spec
+            ),
+            TextTable(f"Share of the variance of {name}", ["Tolerance", "Share"], causes),
+            TextTable(
                 "The same by stage",
                 ["Stage", "Share"],
                 stages,
                 "Stages count from the beam ports, each with the lines that lead to it.",
             ),
-            listing("Yield and mean figures for each swept value", self["sweep"], digits=3),
-            listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self["size"] <= 8),
+            listing("Yield and mean figures for each swept value", self.sweep, digits=3),
+            listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self.size <= 8),
             *self._system_tables(),
-            definitions(self["figures"]),
+            definitions(self.figures),
         ]
 
-    def _system_tables(self) -> list[Shown]:
-        if not (system := self["system"]):
+    def _system_tables(self) -> list[TextTable]:
+        if not (system := self.system):
             return []
         spread = [
             [
@@ -183,13 +252,13 @@ class ToleranceResult(Result):
         ]
         header = ["Key", "Value", "RMS phase (°)", "Loss (dB)", "Served", "95 % interval"]
         return [
-            Shown(
+            TextTable(
                 f"Spread of the share served: {system['stations']} stations, each on the same "
                 f"{system['drops']} drops",
                 ["Cause", "Std", "95 % interval"],
                 spread,
             ),
-            Shown("Users served against the matrices' mean figures", header, curves),
+            TextTable("Users served against the matrices' mean figures", header, curves),
         ]
 
     def _plots(self) -> dict[str, Plot]:
@@ -198,13 +267,13 @@ class ToleranceResult(Result):
     def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
         files: dict[str, tuple[str, Content]] = {}
         # A loaded result saves again without its input files.
-        for trial in dict.fromkeys(["worst", *self["options"]["export"]]) if self._design else ():
+        for trial in dict.fromkeys(["worst", *self.options["export"]]) if self._design else ():
             files[f"touchstone_{trial}"] = touchstone_file(
                 self.trial_network(trial), f"trial-{trial}"
             )
-        if self["centering"]:
+        if self.centering:
             files["trimmed_design"] = (
                 "trimmed.toml",
-                paths.stored_design(self["centering"]["design_file"], folder),
+                paths.stored_design(self.centering["design_file"], folder),
             )
         return files

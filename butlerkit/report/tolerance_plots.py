@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from butlerkit._arrays import Real
-from butlerkit.circuit.datasheet import CEILING_DB
+from butlerkit.antennas.patterns import PATTERN_ANGLES_DEG
+from butlerkit.metrics import CEILING_DB
 from butlerkit.report.plotting import (
     BLUE,
     GREY,
@@ -21,7 +22,6 @@ from butlerkit.report.plotting import (
     pattern_axes,
 )
 from butlerkit.report.tables import Row, label
-from butlerkit.studies.production import PATTERN_ANGLES_DEG
 
 _SMALL = (6.4, 3.2)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from butlerkit.link.transforms import transform_name
 from butlerkit.report.plotting import (
     GREY,
     Axes,
@@ -18,8 +19,7 @@ from butlerkit.report.plotting import (
     size_axis,
 )
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, Shown, brief, fixed, percent, percent_span, span
-from butlerkit.studies.trade import transform_name
+from butlerkit.report.tables import Row, TextTable, brief, fixed, percent, percent_span, span
 
 _USUAL_SNR_DB = 25.0
 
@@ -60,20 +60,45 @@ def _best_cells(row: Row) -> list[str]:
 
 
 class TradeResult(Result):
-    """`rows` has every size, hardware and SNR; `best` has the winner at each SNR."""
+    """What `trade` found. A swept key is in each row under its own name.
+
+    Attributes
+    ----------
+    rows : list[dict]
+        For each `size`, `hardware` ("ideal" or "design") and `snr_db`: the share `served`, the
+        `ber`, their intervals, the `detector` and the `trials`.
+    best : list[dict]
+        For each `snr_db`: the best `size`, its `hardware`, `served`, `ideal_served` and
+        `loss_against_ideal`, and its `lead` over the `runner_up`, which may be `within_error`.
+    sweep_keys : list[str]
+        The design keys that were swept.
+    learned_rotations : list[dict]
+        For each `size` and `hardware`, the `rotations_deg` if they were learned.
+
+    Examples
+    --------
+    >>> result = butlerkit.trade(sizes=4, snr_db=25, trials=10)
+    >>> result.tables["rows"]["hardware"].tolist()
+    ['ideal', 'design']
+    """
+
+    rows: list[Row]
+    best: list[Row]
+    sweep_keys: list[str]
+    learned_rotations: list[Row]
 
     _title = "Cluster size against hardware"
 
     @property
     def summary(self) -> str:
-        best = _where(self["best"], ["snr_db"], [self._snr_db])
-        if self["sweep_keys"]:
+        best = _where(self.best, ["snr_db"], [self._snr_db])
+        if self.sweep_keys:
             return self._sweep_summary(best)
         row = best[0]
         if row["served"] == 0:
             return f"At {self._snr_db:g} dB SNR no size serves any user, so none is best."
         own = _where(
-            self["rows"],
+            self.rows,
             ["size", "hardware", "snr_db"],
             [row["size"], row["hardware"], self._snr_db],
         )
@@ -99,8 +124,8 @@ class TradeResult(Result):
     @property
     def _ideal_name(self) -> str:
         transform, topology = (
-            self["design"]["link"]["transform"],
-            self["design"]["matrix"]["topology"],
+            self.design["link"]["transform"],
+            self.design["matrix"]["topology"],
         )
         if (transform, topology) in (("dft", "butler"), ("hadamard", "hadamard")):
             return "the ideal slicer"
@@ -130,12 +155,12 @@ class TradeResult(Result):
 
     @property
     def _sweeps_one_number(self) -> bool:
-        key, *others = self["sweep_keys"]
-        return not others and all(isinstance(row[key], int | float) for row in self["best"])
+        key, *others = self.sweep_keys
+        return not others and all(isinstance(row[key], int | float) for row in self.best)
 
     @property
     def _snrs(self) -> list[float]:
-        return list(self["options"]["snr_db"])
+        return list(self.options["snr_db"])
 
     @property
     def _snr_db(self) -> float:
@@ -143,42 +168,42 @@ class TradeResult(Result):
         return min(self._snrs, key=lambda snr_db: abs(snr_db - _USUAL_SNR_DB))
 
     def _point_name(self, row: Row) -> str:
-        return ", ".join(brief(row[key]) for key in self["sweep_keys"])
+        return ", ".join(brief(row[key]) for key in self.sweep_keys)
 
     def _rows(self) -> dict[str, list[Row]]:
         angles = [
             {k: v for k, v in row.items() if k != "rotations_deg"}
             | {"cluster": c, "rotation_deg": angle}
-            for row in self["learned_rotations"]
+            for row in self.learned_rotations
             for c, angle in enumerate(row["rotations_deg"], 1)
         ]
-        return {"rows": self["rows"], "best": self["best"], "rotations": [*angles]}
+        return {"rows": self.rows, "best": self.best, "rotations": [*angles]}
 
-    def _shown(self) -> list[Shown]:
-        keys, trials = self["sweep_keys"], self["options"]["trials"]
+    def _text_tables(self) -> list[TextTable]:
+        keys, trials = self.sweep_keys, self.options["trials"]
         best = [
             [*(brief(row[key]) for key in keys), f"{row['snr_db']:g}", *_best_cells(row)]
-            for row in self["best"]
+            for row in self.best
         ]
         header = ["SNR (dB)", "Size", "Served", "Below ideal", "Runner-up", "Lead, 95 %", "Verdict"]
         return [
             self._pivot(
                 f"Share of users served, with 95 % intervals over {trials} drops", served_cell, True
             ),
-            Shown("Best size", [*keys, *header], best),
+            TextTable("Best size", [*keys, *header], best),
             self._pivot("Uncoded bit error rate", _ber_cell, False),
         ]
 
-    def _pivot(self, title: str, cell: Callable[[Row], str], is_brief: bool) -> Shown:
-        keys = [*self["sweep_keys"], "size", "hardware"]
+    def _pivot(self, title: str, cell: Callable[[Row], str], is_brief: bool) -> TextTable:
+        keys = [*self.sweep_keys, "size", "hardware"]
         lines: dict[tuple[str, ...], dict[float, str]] = {}
-        for row in self["rows"]:
+        for row in self.rows:
             lines.setdefault(tuple(brief(row[key]) for key in keys), {})[row["snr_db"]] = cell(row)
         header = [*keys[:-2], "Size", "Hardware", *(f"{snr_db:g} dB" for snr_db in self._snrs)]
-        return Shown(title, header, [[*k, *v.values()] for k, v in lines.items()], "", is_brief)
+        return TextTable(title, header, [[*k, *v.values()] for k, v in lines.items()], "", is_brief)
 
     def _plots(self) -> dict[str, Plot]:
-        keys = self["sweep_keys"]
+        keys = self.sweep_keys
         first = f" At {', '.join(keys)} = {self._point_name(self['rows'][0])}." if keys else ""
         legend = f" Solid: this design. Dashed: ideal slicer. Shaded: 95 % interval.{first}"
         plots = {
@@ -227,8 +252,8 @@ class TradeResult(Result):
 
     @property
     def _first_point(self) -> list[Row]:
-        keys = self["sweep_keys"]
-        return _where(self["rows"], keys, [self["rows"][0][key] for key in keys])
+        keys = self.sweep_keys
+        return _where(self.rows, keys, [self.rows[0][key] for key in keys])
 
     def _draw_sizes(self, ax: Axes) -> None:
         self._draw_lines(ax, self._first_point, "snr_db", lambda row: row["size"], "served")
@@ -242,7 +267,7 @@ class TradeResult(Result):
         )
 
     def _draw_sweep(self, ax: Axes) -> None:
-        keys, rows = self["sweep_keys"], _where(self["rows"], ["snr_db"], [self._snr_db])
+        keys, rows = self.sweep_keys, _where(self.rows, ["snr_db"], [self._snr_db])
         if self._sweeps_one_number:
             rows.sort(key=lambda row: row[keys[0]])
             self._draw_lines(ax, rows, "size", lambda row: row[keys[0]], "served")
@@ -253,8 +278,8 @@ class TradeResult(Result):
     def _draw_map(self, ax: Axes) -> None:
         from matplotlib.colors import to_rgba
 
-        best, snrs = self["best"], self._snrs
-        sizes = sorted({row["size"] for row in self["rows"]})
+        best, snrs = self.best, self._snrs
+        sizes = sorted({row["size"] for row in self.rows})
         colors = np.zeros((len(snrs), len(best) // len(snrs), 4))
         for place, row in enumerate(best):
             column, line = divmod(place, len(snrs))
@@ -272,7 +297,7 @@ class TradeResult(Result):
         turn = 90 if sum(len(name) + 2 for name in names) > 70 else 0
         ax.set_xticks(range(len(names)), names, rotation=turn)
         ax.set_yticks(range(len(snrs)), [f"{snr_db:g}" for snr_db in snrs])
-        ax.set(xlabel=literal(", ".join(self["sweep_keys"])), ylabel="SNR (dB)")
+        ax.set(xlabel=literal(", ".join(self.sweep_keys)), ylabel="SNR (dB)")
 
 
 def _short(name: str) -> str:

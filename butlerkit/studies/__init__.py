@@ -1,1 +1,1 @@
-"""The studies, where circuit and link meet, and the Monte-Carlo runner that they share."""
+"""The studies, one module for each."""

@@ -1,23 +1,25 @@
 """How bad may this part be? Every value is tried on the same drops and the same draws."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit._options import BudgetOptions
 from butlerkit.design import Design
-from butlerkit.studies import options
+from butlerkit.design.doubts import side_effects
+from butlerkit.design.station import Station
+from butlerkit.execution.statistics import half_width, share_interval
+from butlerkit.report.budget import BudgetResult
+from butlerkit.studies import arguments
 from butlerkit.studies.budget_ranges import Range, search_range
-from butlerkit.studies.drops import SERVED, all_drops
-from butlerkit.studies.inputs import Inputs, Record
-from butlerkit.studies.runner import Runner
+from butlerkit.studies.drops import SERVED, Case, all_drops
+from butlerkit.studies.rotations import trained
 from butlerkit.studies.search import Crossing, Curve, around_peak, first_crossing
-from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import half_width, share_interval
+from butlerkit.studies.study import Study, public
 
-DEFAULT_TRIALS = 100
 _MAX_ROUNDS = 8
 # In share served: how closely samples must enclose an estimate, and the ends of its interval.
 _RESOLUTIONS = (0.03, 0.08, 0.08)
@@ -34,27 +36,31 @@ class _Search:
         span: Range,
         target: float,
         snr_db: float,
-        inputs: Inputs,
+        study: Study,
     ) -> None:
         self.design, self.key, self.span, self.target = design, key, span, target
-        self.snr_db, self.inputs = snr_db, inputs
+        self.snr_db, self.study = snr_db, study
         self.served: dict[int, dict[float, Real]] = {}  # by size and value, for each drop
         self._stations: dict[float, Station] = {}
 
     def station(self, value: float) -> Station:
         if value not in self._stations:
-            self._stations[value] = Station(self.design.with_values({self.key: value}), self.inputs)
+            self._stations[value] = Station(
+                self.design.with_values({self.key: value}), self.study.loader
+            )
         return self._stations[value]
 
-    def sample(self, points: Iterable[tuple[int, float]], trials: int, runner: Runner) -> bool:
+    def sample(self, points: Iterable[tuple[int, float]], trials: int) -> bool:
         """Simulate the (size, value) points that are new. Returns whether there were any."""
         new = sorted({(s, v) for s, v in points if v not in self.served.setdefault(s, {})})
         cases = [
-            self.station(v).trained(self.station(v).case(s, (self.snr_db,), real=True), runner)
-            for s, v in new
+            trained(
+                Case.of(station, station.built_clusters(size), (self.snr_db,)), station, self.study
+            )
+            for size, station in ((size, self.station(value)) for size, value in new)
         ]
         if new:
-            scores = all_drops(cases, trials, runner, self.inputs, f"Searching {self.key}")
+            scores = all_drops(cases, trials, self.study, f"Searching {self.key}")
             for (size, value), each in zip(new, scores, strict=True):
                 self.served[size][value] = each[:, SERVED, 0, 0]
         return bool(new)
@@ -109,28 +115,33 @@ class _Search:
         return sorted(values, reverse=self.span.best > self.span.worst)
 
 
-def run(
-    design: Design,
-    runner: Runner,
-    *,
-    vary: str,
-    served: float,
-    snr_db: float,
-    sizes: Sequence[int] | int | None,
-    between: Sequence[float] | None,
-    trials: int | None,
-    seed: int,
-) -> Record:
-    inputs = Inputs("budget", design, options.seed(seed))
-    target, span = options.share("served", served), search_range(design, vary, between)
-    snr_db = options.number("snr_db", snr_db, *options.SNR_RANGE_DB)
-    search = _Search(design, vary, span, target, snr_db, inputs)
-    inputs.note_varied([vary])
+@public(BudgetOptions)
+def budget(options: BudgetOptions, study: Study) -> BudgetResult:
+    """For each size, the worst value of a design key that still serves a share of the users.
+
+    Returns
+    -------
+    BudgetResult
+
+    Examples
+    --------
+    >>> result = butlerkit.budget(vary="hybrid.loss_db", sizes=8, between=[0, 2], trials=4)
+    >>> result.rows[0]["status"]
+    'limited'
+    """
+    design, vary, between = study.design, options.vary, options.between
+    target, span = arguments.share("served", options.served), search_range(design, vary, between)
+    snr_db = arguments.number("snr_db", options.snr_db, *arguments.SNR_RANGE_DB)
+    search = _Search(design, vary, span, target, snr_db, study)
+    study.notes.warn(*side_effects(design, [vary]))
     stations = [search.station(value) for value in span.grid()]
-    chosen, count = stations[0].sizes(sizes), stations[0].trials(trials, DEFAULT_TRIALS)
+    chosen, count = (
+        stations[0].sizes(arguments.sizes(options.sizes)),
+        stations[0].trials(arguments.trials(options.trials), options.usual("trials")),
+    )
     if count < 2:
         raise InputError("A budget needs at least 2 trials for its uncertainty. Give more.")
-    inputs.options = {
+    study.provenance.options = {
         "vary": vary,
         "served": target,
         "snr_db": snr_db,
@@ -138,7 +149,7 @@ def run(
         "between": [span.best, span.worst],
         "trials": count,
     }
-    search.sample(((size, value) for size in chosen for value in span.grid()), count, runner)
+    search.sample(((size, value) for size in chosen for value in span.grid()), count)
     if between is not None:
         first, last = (sum(search.curve(size)[end][1] for size in chosen) for end in (0, -1))
         search.span = replace(span, best=span.worst, worst=span.best) if last > first else span
@@ -147,9 +158,9 @@ def run(
         probes = [(size, value) for size in chosen for value in search.limit_probes(size)]
         for pair in smaller.items():
             probes += [(size, v) for v in _probes(search.break_even(*pair)[1]) for size in pair]
-        if not search.sample(probes, count, runner):
+        if not search.sample(probes, count):
             break
-    return inputs.record(
+    record = study.record(
         {
             "key": vary,
             "target": target,
@@ -168,6 +179,7 @@ def run(
             ],
         }
     )
+    return BudgetResult(record)
 
 
 def _probes(crossings: Crossings) -> list[float]:
@@ -192,7 +204,9 @@ def _limit(search: _Search, size: int) -> dict[str, Any]:
     elif means[0] >= search.target:
         limit, status, within_error = search.span.worst, "all", min(lows) < search.target
     if size > 1 and 0 < min(means) == max(means) < 1:
-        search.inputs.warn(f"{search.key} has no effect on the link at size {size}. Check the key.")
+        search.study.notes.warn(
+            f"{search.key} has no effect on the link at size {size}. Check the key."
+        )
     interval = _interval(crossings, search.span.best < search.span.worst) if crossings[0] else None
     return {
         "limit": limit,

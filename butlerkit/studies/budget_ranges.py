@@ -7,7 +7,7 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit.design import Design, value_at
-from butlerkit.studies import options
+from butlerkit.studies import arguments
 from butlerkit.studies.search import rounded
 
 _WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols")
@@ -69,7 +69,8 @@ def search_range(design: Design, key: str, given: Sequence[float] | None) -> Ran
     *parents, name = key.removesuffix(".nominal").split(".")
     if given is not None:
         ends = [
-            options.number("between", end, -1e9, 1e9) for end in options.listed("between", given)
+            arguments.number("between", end, -1e9, 1e9)
+            for end in arguments.listed("between", given)
         ]
         if len(ends) != 2 or ends[0] == ends[1]:
             raise InputError("between must be two different values, such as 0,3.")

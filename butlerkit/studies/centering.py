@@ -10,69 +10,71 @@ from typing import Any
 
 import numpy as np
 
+from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit.circuit import datasheet
-from butlerkit.circuit.hardware import trimmed
+from butlerkit.circuit.topology import trimmed
 from butlerkit.design import Design, design_text
-from butlerkit.studies.band import Matrix
-from butlerkit.studies.checkpoint import Arrays
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.production import Lot, produce
-from butlerkit.studies.runner import Runner
-from butlerkit.studies.statistics import half_width, yield_interval
+from butlerkit.design.system import Spec
+from butlerkit.execution.checkpoint import Arrays
+from butlerkit.execution.statistics import half_width, yield_interval
+from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.studies.production import Production, produce
+from butlerkit.studies.study import Study
 
 _TRAINING_TRIALS = 500
 _ROUNDS = 3
 _PHASE_FIGURES = ("rms_phase_error_deg", "peak_phase_error_deg")
 
 
-def checked_goal(goal: str, matrix: Matrix, inputs: Inputs) -> str:
+def checked_goal(goal: str, production: Production, study: Study) -> str:
     if goal not in ("yield", "phase"):
         raise InputError(f"trim is {goal!r}. Choose yield or phase.")
-    if not matrix.netlist.of("shifter"):
+    if not production.matrix.netlist.of("shifter"):
         raise InputError(
             "This matrix has no phase shifters to trim. Centre a matrix of size 3 or more that is "
             "built from parts."
         )
-    if goal == "yield" and not _phase_limits(matrix):
-        inputs.warn("Trims move phases, and [spec] limits none, so the phase error is minimised.")
+    if goal == "yield" and not _phase_limits(production.spec):
+        study.notes.warn(
+            "Trims move phases, and [spec] limits none, so the phase error is minimised."
+        )
         return "phase"
     return goal
 
 
 def center(
-    design: Design, lot: Lot, goal: str, trials: int, runner: Runner, inputs: Inputs
+    design: Design, production: Production, goal: str, trials: int, study: Study
 ) -> dict[str, Any]:
-    size, names = lot.matrix.size, lot.matrix.netlist.names
+    size = production.matrix.size
     given = design.phase_shifter.trim_deg or {}
-    trims = np.array(given.get(size) or np.zeros(len(lot.matrix.netlist.of("shifter"))))
-    best = lot.matrix
+    trims = np.array(given.get(size) or np.zeros(len(production.matrix.netlist.of("shifter"))))
+    best = production.matrix
     for _ in range(_ROUNDS):
-        training = Lot(best, lot.seed, "centring")
-        trims = np.round(trims + _step(training, goal, runner, inputs), 3) + 0.0
+        training = replace(production, matrix=best, stream="centring")
+        trims = np.round(trims + _step(training, goal, study), 3) + 0.0
         centered = design.with_values({"phase_shifter.trim_deg": given | {size: trims.tolist()}})
-        best = Matrix(inputs.hardware(centered, lot.matrix.hardware.frequency_hz, "band_ghz"), size)
-    shifters = zip(best.netlist.roles["shifter"], trims, strict=True)
+        best = study.loader.hardware(centered, best.frequency_hz, "band_ghz").beamformer(size)
+    shifters = zip(best.netlist.of("shifter"), trims, strict=True)
     return {
         "goal": goal,
         "trims": [
-            {"name": names[place], "trim_deg": trim, "lag_deg": best.netlist.elements[place].value}
-            for place, trim in shifters
+            {"name": shifter.name, "trim_deg": trim, "lag_deg": shifter.value}
+            for shifter, trim in shifters
         ],
-        **_confirm(replace(lot, stream="fresh"), best, goal, trials, runner, inputs),
+        **_confirm(replace(production, stream="fresh"), best, goal, trials, study),
         "design_file": design_text(centered),
     }
 
 
 def _confirm(
-    fresh: Lot, best: Matrix, goal: str, trials: int, runner: Runner, inputs: Inputs
+    fresh: Production, best: Beamformer, goal: str, trials: int, study: Study
 ) -> dict[str, Any]:
     """Both designs on the same fresh draws."""
     result: dict[str, Any] = {"trials": trials}
     scores = []
-    for name, lot in (("before", fresh), ("after", replace(fresh, matrix=best))):
-        made = produce(lot, trials, runner, inputs, f"Fresh draws, {name} trimming")
+    for name, production in (("before", fresh), ("after", replace(fresh, matrix=best))):
+        made = produce(production, trials, study, f"Fresh draws, {name} trimming")
         passed, errors = made.passed, made.figure("rms_phase_error_deg").copy()
         result[name] = {
             "yield": passed.mean() if made.spec_names else None,
@@ -86,13 +88,13 @@ def _confirm(
     return result | {"gain": gains.mean(), "gain_ci": interval, "improved": interval[0] > 1e-9}
 
 
-def _step(training: Lot, goal: str, runner: Runner, inputs: Inputs) -> Real:
+def _step(training: Production, goal: str, study: Study) -> Real:
     """The change of trims that the linear model finds best."""
     from scipy.optimize import minimize
 
-    entries = training.matrix.size**2 * len(training.matrix.hardware.frequency_hz)
+    entries = training.matrix.size**2 * len(training.matrix.frequency_hz)
     count = min(_TRAINING_TRIALS, max(5_000_000 // entries, 10))
-    parts = list(runner.map(_phase_errors, *training.jobs(count), "Centring", inputs))
+    parts = list(study.runner.map(_phase_errors, *training.jobs(count), "Centring"))
     errors, usable = (np.concatenate([part[k] for part in parts]) for k in ("errors", "usable"))
     slopes = _slopes(training.matrix)
     # Many trims only add a phase to a whole beam. Leaving those directions out keeps trims small.
@@ -104,7 +106,7 @@ def _step(training: Lot, goal: str, runner: Runner, inputs: Inputs) -> Real:
     flat = slopes.reshape(-1, slopes.shape[-1])
     step = np.linalg.lstsq(flat, -errors.mean(axis=0).ravel())[0]
     if goal == "yield" and usable.any():
-        arguments = (errors[usable], slopes, _phase_limits(training.matrix))
+        arguments = (errors[usable], slopes, _phase_limits(training.spec))
         step = minimize(
             _soft_failures, step, arguments, "L-BFGS-B", jac=True, options={"maxiter": 40}
         ).x
@@ -138,32 +140,32 @@ def _soft_failures(
     return float(50 * (1 + edge.mean())), np.tensordot(np.tensordot(weights, pull, 1), slopes, 2)
 
 
-def _phase_limits(matrix: Matrix) -> dict[str, float]:
-    limits = matrix.hardware.design.spec.limits
+def _phase_limits(spec: Spec) -> dict[str, float]:
+    limits = spec.limits
     return {name: top for name in _PHASE_FIGURES if name in limits and (top := limits[name].max)}
 
 
-def _errors_deg(matrix: Matrix, s: Real) -> Real:
+def _errors_deg(matrix: Beamformer, s: Real) -> Real:
     """[trial, frequency, path]"""
-    errors = datasheet.phase_errors_deg(
-        datasheet.transmission(matrix.over_grid(s)), matrix.netlist.ideal
+    errors = metrics.phase_errors_deg(
+        metrics.transmission(matrix.over_grid(s)), matrix.topology.ideal
     )
     return np.asarray(errors.reshape(*errors.shape[:2], -1))
 
 
-def _slopes(matrix: Matrix) -> Real:
+def _slopes(matrix: Beamformer) -> Real:
     """The nominal matrix's phase errors per degree of each trim, [frequency, path, shifter]."""
     count, nudge = len(matrix.netlist.of("shifter")), 0.01
     netlists = [trimmed(matrix.netlist, nudge * row) for row in np.eye(count + 1, count, -1)]
-    errors = np.array([_errors_deg(matrix, matrix.hardware.solve(n))[0] for n in netlists])
+    errors = np.array([_errors_deg(matrix, matrix.rewired(n).solve())[0] for n in netlists])
     return np.asarray(np.moveaxis((errors[1:] - errors[0]) / nudge, 0, -1))
 
 
-def _phase_errors(job: tuple[Lot, range]) -> Arrays:
+def _phase_errors(job: tuple[Production, range]) -> Arrays:
     """`usable` marks the trials that pass the lines of the spec that trims do not move."""
-    lot, trials = job
-    s = lot.solve(lot.sample(trials), len(trials))
+    production, trials = job
+    s = production.solve(production.sample(trials), len(trials))
     usable = np.ones(len(trials), bool)
-    for name, margin in lot.matrix.margins(lot.matrix.figures(s)).items():
+    for name, margin in production.spec.margins(production.matrix.figures(s)).items():
         usable &= (name in _PHASE_FIGURES) | (margin.min(axis=-1) >= 0)
-    return {"errors": _errors_deg(lot.matrix, s), "usable": usable}
+    return {"errors": _errors_deg(production.matrix, s), "usable": usable}

@@ -2,47 +2,43 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butlerkit import link
 from butlerkit._arrays import Real
-from butlerkit.studies.checkpoint import Arrays
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.runner import Runner, batches
-from butlerkit.studies.slicers import Bank
+from butlerkit.design.station import Station
+from butlerkit.execution.checkpoint import Arrays
+from butlerkit.execution.runner import batches
+from butlerkit.hardware.clusters import Clusters
+from butlerkit.link.channels import Channels, FileDrops
+from butlerkit.link.frame import Frame, draw_frame
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.simulation import simulate
+from butlerkit.studies.study import Study
 
 DROPS_PER_JOB = 10
 SERVED, BER = 0, 1
 
 
 @dataclass(frozen=True)
-class FileDrops:
-    """Drops `first`, `first + 1`, … of a channel file."""
-
-    name: str
-    drops: tuple[link.Drop, ...] = field(compare=False)
-    first: int = 0
-
-
-Channels = link.ClusterModel | FileDrops
-
-
-@dataclass(frozen=True)
 class Case:
     channels: Channels
-    scenario: link.Scenario
-    bank: Bank
+    scenario: Scenario
+    clusters: Clusters
     snr_db: tuple[float, ...]
-    receivers: tuple[link.Receiver, ...]
+    receivers: tuple[Receiver, ...]
     training: bool = False  # training drops and their hardware are independent of the test ones
+
+    @classmethod
+    def of(cls, station: Station, clusters: Clusters, snr_db: tuple[float, ...]) -> "Case":
+        return cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,))
 
     @property
     def stream(self) -> str:
         return "training" if self.training else ""
 
-    def frame(self, seed: int, trial: int) -> link.Frame:
+    def frame(self, seed: int, trial: int) -> Frame:
         """It depends only on the seed and the trial's index."""
         placing, sending = (
             np.random.default_rng(
@@ -51,46 +47,41 @@ class Case:
             for use in range(2)
         )
         if isinstance(self.channels, FileDrops):
-            drop = self.channels.drops[trial - self.channels.first]
+            drop = self.channels.drop(trial)
         else:
             drop = self.channels.draw(placing)
-        return link.draw_frame(drop, self.scenario, sending)
+        return draw_frame(drop, self.scenario, sending)
 
     def only(self, trials: range) -> "Case":
         """With what a worker needs for these trials, so that it needs no access to a file."""
         if not isinstance(self.channels, FileDrops):
             return self
-        drops = self.channels.drops[trials.start : trials.stop]
-        return replace(self, channels=FileDrops(self.channels.name, drops, trials.start))
+        return replace(self, channels=self.channels.only(trials))
 
 
-def run_cases(
-    cases: Sequence[Case], trials: int, runner: Runner, inputs: Inputs, label: str
-) -> Iterator[list[Real]]:
+def run_cases(cases: Sequence[Case], trials: int, study: Study, label: str) -> Iterator[list[Real]]:
     """For each batch of drops, each case's scores[drop, SERVED or BER, receiver, snr]."""
     distinct = {case: index for index, case in enumerate(dict.fromkeys(cases))}
     jobs = (
-        (inputs.seed or 0, batch, [case.only(batch) for case in distinct])
+        (study.seed, batch, [case.only(batch) for case in distinct])
         for batch in batches(trials, DROPS_PER_JOB)
     )
     shapes = [(-1, 2, len(case.receivers), len(case.snr_db)) for case in distinct]
     ends = np.cumsum([math.prod(shape[2:]) for shape in shapes])[:-1]
-    for result in runner.map(_score, jobs, math.ceil(trials / DROPS_PER_JOB), label, inputs):
+    for result in study.runner.map(_score, jobs, math.ceil(trials / DROPS_PER_JOB), label):
         parts = np.split(result["scores"], ends, axis=-1)
         yield [parts[distinct[case]].reshape(shapes[distinct[case]]) for case in cases]
 
 
-def all_drops(
-    cases: Sequence[Case], trials: int, runner: Runner, inputs: Inputs, label: str
-) -> list[Real]:
+def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> list[Real]:
     """Each case's scores on every drop."""
-    finished = list(run_cases(cases, trials, runner, inputs, label))
+    finished = list(run_cases(cases, trials, study, label))
     return [np.concatenate(parts) for parts in zip(*finished, strict=True)]
 
 
 def _score(job: tuple[int, range, list[Case]]) -> Arrays:
     seed, trials, cases = job
-    groups: dict[tuple[Channels, link.Scenario, bool], list[int]] = {}
+    groups: dict[tuple[Channels, Scenario, bool], list[int]] = {}
     for index, case in enumerate(cases):
         groups.setdefault((case.channels, case.scenario, case.training), []).append(index)
     scores: dict[int, list[list[Real]]] = {index: [] for index in range(len(cases))}
@@ -100,17 +91,17 @@ def _score(job: tuple[int, range, list[Case]]) -> Arrays:
             for index in members:
                 case = cases[index]
                 for frame, slicer in zip(
-                    frames, case.bank.slicers(seed, batch, case.stream), strict=True
+                    frames, case.clusters.slicers(seed, batch, case.stream), strict=True
                 ):
-                    result = link.simulate(frame, slicer, case.snr_db, case.receivers)
+                    result = simulate(frame, slicer, case.snr_db, case.receivers)
                     scores[index].append([result.served.ravel(), result.ber.ravel()])
     return {"scores": np.concatenate(list(scores.values()), axis=-1)}
 
 
-def _frames_at_once(channels: Channels, scenario: link.Scenario) -> int:
+def _frames_at_once(channels: Channels, scenario: Scenario) -> int:
     """As many as fit in about 100 MB."""
     if isinstance(channels, FileDrops):
-        antennas, users = channels.drops[0].users.shape
+        antennas, users = channels.users.shape[1:]
     else:
         antennas, users = channels.antennas, channels.users
     return max(

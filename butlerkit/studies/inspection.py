@@ -1,58 +1,50 @@
 """What is in this file or folder of measurements, and is it sound?"""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Sequence
 
 import numpy as np
 
-from butlerkit import measured
-from butlerkit.circuit import datasheet
-from butlerkit.circuit.netlist import around_measurement
-from butlerkit.measured.limits import MAX_PORTS
-from butlerkit.measured.touchstone.sweep import checked_reference
-from butlerkit.studies import options
-from butlerkit.studies.build import beam_rows
-from butlerkit.studies.inputs import Inputs, Record
+from butlerkit import measured, metrics
+from butlerkit._options import InspectOptions
+from butlerkit.antennas.patterns import beam_rows
+from butlerkit.io.limits import MAX_PORTS
+from butlerkit.io.sweep import checked_reference
+from butlerkit.report.inspection import InspectResult
+from butlerkit.studies import arguments
+from butlerkit.studies.study import Study, public
 
 _PLOTTED_POINTS = 801
 
 
-def run(
-    source: Any,
-    *,
-    center_ghz: float | None,
-    port_count: int | None,
-    option_line: str | None,
-    port_map: Mapping[str, Sequence[int]] | None,
-    antenna_ports: Sequence[int] | None,
-    beam_ports: Sequence[int] | None,
-    reference_ohm: float | Literal["native"],
-) -> Record:
-    inputs = Inputs("inspect", None, None)
-    center_hz = (
-        None if center_ghz is None else options.number("center_ghz", center_ghz, 0, 1e6) * 1e9
-    )
-    antenna_ports = _ports("antenna_ports", antenna_ports)
-    beam_ports = _ports("beam_ports", beam_ports)
-    reference_ohm = checked_reference(reference_ohm)
-    inputs.options = {
-        "center_ghz": center_ghz,
-        "port_count": port_count,
-        "option_line": option_line,
-        "port_map": port_map,
+@public(InspectOptions)
+def inspect(options: InspectOptions, study: Study) -> InspectResult:
+    """What is in this measurement, and is it sound?
+
+    Returns
+    -------
+    InspectResult
+
+    Examples
+    --------
+    >>> result = butlerkit.inspect("measurements/hybrid.s4p")
+    >>> result.kind, result.roles
+    ('hybrid-90', {'inputs': [1, 4], 'outputs': [2, 3]})
+    """
+    center_hz = options.center_ghz
+    if center_hz is not None:
+        center_hz = arguments.number("center_ghz", center_hz, 0, 1e6) * 1e9
+    antenna_ports = _ports("antenna_ports", options.antenna_ports)
+    beam_ports = _ports("beam_ports", options.beam_ports)
+    reading = {name: getattr(options, name) for name in ("port_count", "option_line", "port_map")}
+    reference_ohm = checked_reference(options.reference_ohm)
+    study.provenance.options = {"center_ghz": options.center_ghz, **reading} | {
         "antenna_ports": antenna_ports,
         "beam_ports": beam_ports,
         "reference_ohm": reference_ohm,
     }
-    data = inputs.measurement(
-        source,
-        port_count=port_count,
-        option_line=option_line,
-        port_map=port_map,
-        reference_ohm=reference_ohm,
-    )
+    data = study.loader.measurement(options.source, **reading, reference_ohm=reference_ohm)
     found = measured.survey(data, center_hz, beam_ports=beam_ports, antenna_ports=antenna_ports)
-    inputs.warn(*found.notes)
+    study.notes.warn(*found.notes)
     results = {
         "name": data.name,
         "kind": found.kind,
@@ -73,22 +65,22 @@ def run(
     column = np.where(data.covered[:, driven], data.s[kept, :, driven], np.nan)
     arrays = {"frequency_hz": data.frequency_hz[kept], "column": column, "driven": np.array(driven)}
     if found.part and found.kind == "butler":
-        netlist = around_measurement(found.part.steps_deg)
+        steps_deg = found.part.steps_deg
         s = found.part.data.at(np.array([found.center_hz]))[0]
-        arrays["paths"] = datasheet.transmission(s)
-        beams = zip(beam_rows(arrays["paths"], netlist), found.roles["beam_ports"], strict=True)
+        arrays["paths"] = metrics.transmission(s)
+        beams = zip(beam_rows(arrays["paths"], steps_deg), found.roles["beam_ports"], strict=True)
         results |= found.roles | {
-            "size": netlist.size,
-            "figures": datasheet.figures(s, netlist.ideal, found.part.data.known),
+            "size": len(steps_deg),
+            "figures": metrics.figures(s, metrics.steered(steps_deg), found.part.data.known),
             "beams": [row | {"port": port} for row, port in beams],
         }
-    return inputs.record(results, arrays)
+    return InspectResult(study.record(results, arrays))
 
 
 def _ports(name: str, given: Sequence[int] | None) -> list[int] | None:
     if given is None:
         return None
     return [
-        options.whole(f"A port of {name}", port, 1, MAX_PORTS)
-        for port in options.listed(name, given)
+        arguments.whole(f"A port of {name}", port, 1, MAX_PORTS)
+        for port in arguments.listed(name, given)
     ]

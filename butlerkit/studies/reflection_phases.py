@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from butlerkit import metrics
 from butlerkit._arrays import Real
-from butlerkit.circuit import datasheet
-from butlerkit.circuit.sampling import Sample, Varied, draw
+from butlerkit.circuit.tolerances import RandomParameter, Sample, Tolerance, draw
 from butlerkit.design import Distribution
-from butlerkit.studies.band import Matrix
-from butlerkit.studies.production import Lot
-from butlerkit.studies.runner import batches
+from butlerkit.design.parts import SECTIONS
+from butlerkit.design.system import Spec
+from butlerkit.execution.runner import batches
+from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.studies.production import Production
 
 _ANY_PHASE = Distribution(tolerance=180)
+_PHASE = "reflection_phase_deg"
 _TRIALS = 100
 # A figure that the phases move by less, in dB or degrees, is not worth a warning.
 _NOTABLE = 1.0
@@ -20,11 +23,11 @@ _REMEDY = (
 )
 
 
-def datasheet_warnings(matrix: Matrix) -> list[str]:
+def datasheet_warnings(matrix: Beamformer, spec: Spec) -> list[str]:
     """For the nominal matrix, whose phases are ours even where the design gives them a spread."""
     if not (unknown := _unknown(matrix)):
         return []
-    figures, margins = _worst(Lot(matrix, 0), unknown, with_tolerances=False)
+    figures, margins = _worst(Production(matrix, spec, 0), unknown, with_tolerances=False)
     turning = [name for name, margin in margins.items() if margin.min() < 0 <= margin.max()]
     is_known_to_user = all(_is_drawn(matrix, item) for item in unknown)
     moving = [] if is_known_to_user else [n for n, v in figures.items() if np.ptp(v) > _NOTABLE]
@@ -38,13 +41,13 @@ def datasheet_warnings(matrix: Matrix) -> list[str]:
     ]
 
 
-def yield_warnings(lot: Lot) -> list[str]:
+def yield_warnings(production: Production) -> list[str]:
     """The first trials are judged again, with the phases that the design leaves fixed drawn too."""
-    fixed = [item for item in _unknown(lot.matrix) if not _is_drawn(lot.matrix, item)]
-    if not fixed or not lot.matrix.hardware.design.spec.limits:
+    fixed = [item for item in _unknown(production.matrix) if not _is_drawn(production.matrix, item)]
+    if not fixed or not production.spec.limits:
         return []
     given, drawn = (
-        np.min(list(_worst(lot, items, with_tolerances=True)[1].values()), axis=0) >= 0
+        np.min(list(_worst(production, items, with_tolerances=True)[1].values()), axis=0) >= 0
         for items in ([], fixed)
     )
     if np.mean(given != drawn) < 0.03:
@@ -56,31 +59,35 @@ def yield_warnings(lot: Lot) -> list[str]:
     ]
 
 
-def _unknown(matrix: Matrix) -> list[Varied]:
-    hardware = matrix.hardware
-    return [
-        Varied(
-            hardware.settings(role)["reflection_phase_deg"][0], role, "part", len(at), _ANY_PHASE
-        )
-        for role, at in matrix.netlist.roles.items()
-        if hardware.reflects(role)
-    ]
+def _unknown(matrix: Beamformer) -> list[RandomParameter]:
+    phases = {
+        each.name: {_PHASE: Tolerance(f"{SECTIONS[each.kind]}.{_PHASE}", 0, _ANY_PHASE)}
+        for each in matrix.netlist.instances
+        if matrix.parts[each.name].reflects
+    }
+    return matrix.parameters(phases)
 
 
-def _is_drawn(matrix: Matrix, item: Varied) -> bool:
-    _, value = matrix.hardware.settings(item.role)["reflection_phase_deg"]
-    return isinstance(value, Distribution) and value.spread >= 90 and value.per in (None, "part")
+def _is_drawn(matrix: Beamformer, item: RandomParameter) -> bool:
+    """Whether the design spreads these phases, from part to part, over at least half a turn."""
+    values = (matrix.parts[name].values.get(item.name) for name in item.instances)
+    return all(
+        isinstance(value, Tolerance)
+        and value.scope == "part"
+        and np.ptp(value.law.quantile(np.array([0.16, 0.84]))) >= 120
+        for value in values
+    )
 
 
 def _worst(
-    lot: Lot, phases: list[Varied], *, with_tolerances: bool
+    production: Production, phases: list[RandomParameter], *, with_tolerances: bool
 ) -> tuple[dict[str, Real], dict[str, Real]]:
     """Each trial's worst figures and least margins over the band."""
     parts = []
-    for trials in batches(min(_TRIALS, 20 * lot.trials_per_job), lot.trials_per_job):
-        sample: Sample = lot.sample(trials) if with_tolerances else {}
-        sample |= draw(phases, lot.seed, trials, stream="phases")
-        parts.append(lot.matrix.figures(lot.solve(sample, len(trials))))
+    for trials in batches(min(_TRIALS, 20 * production.trials_per_job), production.trials_per_job):
+        sample: Sample = production.sample(trials) if with_tolerances else {}
+        sample |= draw(phases, production.seed, trials, stream="phases")
+        parts.append(production.matrix.figures(production.solve(sample, len(trials))))
     figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    margins = {name: value.min(axis=-1) for name, value in lot.matrix.margins(figures).items()}
-    return datasheet.worst_over_band(figures), margins
+    margins = {name: value.min(axis=-1) for name, value in production.spec.margins(figures).items()}
+    return metrics.worst_over_band(figures), margins

@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from butlerkit import metrics
 from butlerkit._arrays import Real
-from butlerkit.circuit import datasheet
-from butlerkit.circuit.sampling import Sample
-from butlerkit.studies.checkpoint import Arrays
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.production import Lot, Production
-from butlerkit.studies.runner import Runner
+from butlerkit.circuit.tolerances import RandomParameter, Sample
+from butlerkit.execution.checkpoint import Arrays
+from butlerkit.studies.production import Production, TrialTable
+from butlerkit.studies.study import Study
 
 MAX_TRIALS = 1000
 STEADY = 1e-9  # a figure that moves less than this, in dB or degrees, moves only by rounding
@@ -25,13 +24,13 @@ STEADY = 1e-9  # a figure that moves less than this, in dB or degrees, moves onl
 Ranking = dict[str, list[dict[str, Any]]]
 
 
-def rankings(lot: Lot, made: Production, runner: Runner, inputs: Inputs) -> tuple[Ranking, Ranking]:
+def rankings(production: Production, made: TrialTable, study: Study) -> tuple[Ranking, Ranking]:
     """By figure: the design keys, and the stages, with the largest share first."""
-    keys, stages = _groups(lot)
+    keys, stages = _groups(production)
     trials = min(len(made.table), MAX_TRIALS)
     if not keys:
         return {name: [] for name in made.figure_names}, {name: [] for name in made.figure_names}
-    results = runner.map(_redraw, *lot.jobs(trials), "Ranking tolerances", inputs)
+    results = study.runner.map(_redraw, *production.jobs(trials), "Ranking tolerances")
     effects = np.sum([result["squares"] for result in results], axis=0) / (2 * trials)
     effects[effects < STEADY**2] = 0.0
     by_key, by_stage = {}, {}
@@ -56,31 +55,36 @@ def _ranked(label: str, groups: list[Any], effects: Real, variance: float) -> li
     return sorted(rows, key=lambda row: -row["share"])
 
 
-def _groups(lot: Lot) -> tuple[list[str], list[int]]:
+def _groups(production: Production) -> tuple[list[str], list[int]]:
     """A value that a whole matrix shares belongs to no stage."""
-    netlist, varied = lot.matrix.netlist, lot.varied
-    stages = {e.stage for item in varied if item.scope == "part" for e in netlist.of(item.role)}
+    varied = production.random_parameters
+    stages = {stage for item in varied if item.is_per_part for stage in _stages(production, item)}
     return list(dict.fromkeys(item.key for item in varied)), sorted(stages)
 
 
-def _redraw(job: tuple[Lot, range]) -> Arrays:
-    lot, trials = job
-    first, second = lot.sample(trials), replace(lot, stream="redrawn").sample(trials)
+def _stages(production: Production, item: RandomParameter) -> list[int]:
+    peers = production.matrix.netlist.of(item.kind)
+    return [peers[column].stage for column in item.columns]
+
+
+def _redraw(job: tuple[Production, range]) -> Arrays:
+    production, trials = job
+    first, second = production.sample(trials), replace(production, stream="redrawn").sample(trials)
 
     def figures(sample: Sample) -> Real:
-        worst = datasheet.worst_over_band(lot.matrix.figures(lot.solve(sample, len(trials))))
+        worst = metrics.worst_over_band(
+            production.matrix.figures(production.solve(sample, len(trials)))
+        )
         return np.array(list(worst.values()))
 
     def in_stage(stage: int) -> Sample:
         return {
-            item: np.where(
-                [e.stage == stage for e in lot.matrix.netlist.of(item.role)], new, first[item]
-            )
+            item: np.where(np.equal(_stages(production, item), stage), new, first[item])
             for item, new in second.items()
-            if item.scope == "part"
+            if item.is_per_part
         }
 
-    keys, stages = _groups(lot)
+    keys, stages = _groups(production)
     changes = [{item: new for item, new in second.items() if item.key == key} for key in keys]
     changes += map(in_stage, stages)
     before = figures(first)

@@ -7,21 +7,21 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit.circuit.sampling import Sample, draw
-from butlerkit.design import Design, nominal, value_at
-from butlerkit.studies import options
-from butlerkit.studies.band import Matrix
+from butlerkit._options import ToleranceOptions
+from butlerkit.circuit.tolerances import Sample, draw
+from butlerkit.design import nominal, value_at
+from butlerkit.design.hardware import Hardware
+from butlerkit.design.station import Station
+from butlerkit.execution.statistics import share_interval
+from butlerkit.execution.yield_statistics import StationMeans, hardware_std_interval, split_variance
+from butlerkit.hardware.clusters import BuiltClusters
+from butlerkit.studies import arguments
 from butlerkit.studies.drops import SERVED, Case, all_drops
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.runner import Runner
-from butlerkit.studies.slicers import RealBank
-from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import share_interval
-from butlerkit.studies.yield_statistics import StationMeans, hardware_std_interval, split_variance
+from butlerkit.studies.rotations import trained
+from butlerkit.studies.study import Study
 
-_SNR_DB, _STATIONS, _DROPS = 25.0, 100, 40
 _MEAN_DROPS_FACTOR, _FURTHER_DROPS_FACTOR = 10, 20
-_SURVEYED_STATIONS = 300
+_SURVEYED_STATIONS, _SURVEY_DROPS = 300, 40
 _SIGMAS_DEG = (0.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0)
 _LOSSES_DB = (0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -38,34 +38,39 @@ class Plan:
     drops: int
 
     @classmethod
-    def checked(
-        cls,
-        design: Design,
-        size: int,
-        inputs: Inputs,
-        *,
-        served: float,
-        snr_db: float | None,
-        stations: int | None,
-        drops: int | None,
-    ) -> "Plan":
-        station = Station(design, inputs)
+    def checked(cls, options: ToleranceOptions, size: int, study: Study) -> "Plan | None":
+        given = {name: getattr(options, name) for name in ("snr_db", "stations", "drops")}
+        if options.served is None:
+            if any(value is not None for value in given.values()):
+                raise InputError(
+                    "snr_db, stations and drops are for the system yield. Add --served."
+                )
+            return None
+        snr_db, stations, drops = (options.usual(n) if v is None else v for n, v in given.items())
+        station, drops = (
+            Station(study.design, study.loader),
+            arguments.whole("drops", drops, 2, 10_000),
+        )
         station.sizes([size])
-        count = station.trials(drops and options.whole("drops", drops, 2, 10_000), _DROPS)
-        if count < 2:
+        drops = station.trials(options.drops and drops, drops)
+        if drops < 2:
             raise InputError("System yield needs at least 2 drops. Give more.")
         return cls(
             station,
             size,
-            options.share("served", served),
-            _SNR_DB if snr_db is None else options.number("snr_db", snr_db, *options.SNR_RANGE_DB),
-            _STATIONS if stations is None else options.whole("stations", stations, 2, 2000),
-            count,
+            arguments.share("served", options.served),
+            arguments.number("snr_db", snr_db, *arguments.SNR_RANGE_DB),
+            arguments.whole("stations", stations, 2, 2000),
+            drops,
         )
+
+    @property
+    def case(self) -> Case:
+        return Case.of(self.station, self.station.built_clusters(self.size), (self.snr_db,))
 
 
 @dataclass(frozen=True)
-class _Rota(RealBank):
+class _Rota(BuiltClusters):
     """`stations` take turns: each has `stay` drops in a row, the first from drop `start`."""
 
     stations: range = range(1)
@@ -74,16 +79,15 @@ class _Rota(RealBank):
 
     def sample(self, seed: int, arrays: range, stream: str = "") -> Sample:
         turns = [(drop - self.start) // self.stay % len(self.stations) for drop in arrays]
-        drawn = [RealBank.sample(self, seed, self.stations[t : t + 1], stream) for t in turns]
+        drawn = [BuiltClusters.sample(self, seed, self.stations[t : t + 1], stream) for t in turns]
         return {item: np.concatenate([each[item] for each in drawn]) for item in drawn[0]}
 
 
-def system_yield(plan: Plan, units: int | None, runner: Runner, inputs: Inputs) -> dict[str, Any]:
+def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
     """`units` is the number of measured matrices that stand for production, if any do."""
-    case = plan.station.trained(plan.station.case(plan.size, (plan.snr_db,), real=True), runner)
-    assert isinstance(case.bank, RealBank)
-    summary, served = estimate_yield(plan, case, units, runner, inputs)
-    inputs.assume("The base stations' matrices are not screened against [spec].")
+    case = trained(plan.case, plan.station, study)
+    summary, served = estimate_yield(plan, case, units, study)
+    study.notes.assume("The base stations' matrices are not screened against [spec].")
     return {
         "target": plan.target,
         "snr_db": plan.snr_db,
@@ -92,37 +96,39 @@ def system_yield(plan: Plan, units: int | None, runner: Runner, inputs: Inputs) 
         **summary,
         "station_rows": [
             {"station": index, "served": share}
-            | _mean_figures(case.bank, range(index, index + 1), inputs)
+            | _mean_figures(plan, plan.station.hardware, range(index, index + 1), study)
             for index, share in enumerate(served)
         ],
-        "curves": _curves(plan, case.bank, runner, inputs),
+        "curves": _curves(plan, case, study),
     }
 
 
 def estimate_yield(
-    plan: Plan, case: Case, units: int | None, runner: Runner, inputs: Inputs
+    plan: Plan, case: Case, units: int | None, study: Study
 ) -> tuple[dict[str, Any], Real]:
     """The yield, mean and spread of production, and the share that each station serves."""
-    bank = case.bank
-    assert isinstance(bank, RealBank)
-    cases = [replace(case, bank=replace(bank, station=index)) for index in range(plan.stations)]
-    common = np.array(_served(cases, plan.drops, runner, inputs, "Base stations"))
+    clusters = case.clusters
+    assert isinstance(clusters, BuiltClusters)
+    cases = [
+        replace(case, clusters=replace(clusters, station=index)) for index in range(plan.stations)
+    ]
+    common = np.array(_served(cases, plan.drops, study, "Base stations"))
     # The common drops tell stations apart well, but their level poorly. It must come from the same
     # stations, since others hold another number of bad lots.
     in_turn = replace(
-        case, bank=_Rota(**vars(bank), stations=range(plan.stations), start=plan.drops)
+        case, clusters=_Rota(**vars(clusters), stations=range(plan.stations), start=plan.drops)
     )
     count = plan.station.trials(None, _FURTHER_DROPS_FACTOR * plan.drops)
-    further = _served([in_turn], count, runner, inputs, "Further drops")[0][plan.drops :]
+    further = _served([in_turn], count, study, "Further drops")[0][plan.drops :]
     means = StationMeans(common, further, plan.station.design.link.users, plan.target)
     if means.undecided > 0.5:
-        inputs.warn(
+        study.notes.warn(
             f"Most base stations serve so nearly the target that {count} drops cannot tell whether "
             "they meet it. Go by the system yield's interval, or use more drops."
         )
-    survey = _survey(plan, case, runner, inputs)
+    survey = _survey(plan, case, study)
     many = plan.station.trials(None, _MEAN_DROPS_FACTOR * plan.drops)
-    production = _served([case], many, runner, inputs, "Mean over production")[0]
+    production = _served([case], many, study, "Mean over production")[0]
     return {
         "yield": float(np.mean(means.served >= plan.target)),
         "yield_ci": means.yield_interval(min(plan.stations, units or plan.stations)),
@@ -132,18 +138,20 @@ def estimate_yield(
     }, means.served
 
 
-def _survey(plan: Plan, case: Case, runner: Runner, inputs: Inputs) -> Real:
+def _survey(plan: Plan, case: Case, study: Study) -> Real:
     """Many more stations on two drops each, to meet the rare lots that a few stations miss."""
-    pairs = plan.station.trials(None, _DROPS) // 2
+    pairs = plan.station.trials(None, _SURVEY_DROPS) // 2
     firsts = range(plan.stations, plan.stations + _SURVEYED_STATIONS, pairs)
-    banks = [_Rota(**vars(case.bank), stations=range(f, f + pairs), stay=2) for f in firsts]
-    cases = [replace(case, bank=bank) for bank in banks]
-    return np.array(_served(cases, 2 * pairs, runner, inputs, "Spread over production"))
+    variants = [_Rota(**vars(case.clusters), stations=range(f, f + pairs), stay=2) for f in firsts]
+    cases = [replace(case, clusters=clusters) for clusters in variants]
+    return np.array(_served(cases, 2 * pairs, study, "Spread over production"))
 
 
-def _curves(plan: Plan, bank: RealBank, runner: Runner, inputs: Inputs) -> list[dict[str, Any]]:
+def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
     """Users served as the phase error, or the loss, of the design's parts is moved."""
-    design, roles = plan.station.design, bank.hardware.netlist(plan.size).roles
+    design, clusters = plan.station.design, case.clusters
+    assert isinstance(clusters, BuiltClusters)
+    roles = {each.kind for each in plan.station.hardware.beamformer(plan.size).netlist.instances}
     four_port = "matrix" if "feed" in roles else "hybrid" if "hybrid" in roles else "coupler"
     phase_key = f"{'phase_shifter' if 'shifter' in roles else four_port}.phase_error_deg"
     center = nominal(value_at(design, phase_key))
@@ -158,31 +166,34 @@ def _curves(plan: Plan, bank: RealBank, runner: Runner, inputs: Inputs) -> list[
     ]
     loss_key = f"{four_port}.loss_db"
     changes += [("excess_loss_db", loss_key, loss, {loss_key: loss}) for loss in _LOSSES_DB]
-    frequency_hz = bank.hardware.frequency_hz
-    banks = [
+    frequency_hz, variants = plan.station.hardware.frequency_hz, []
+    for *_, values in changes:
+        hardware = study.loader.hardware(
+            design.with_values(values), frequency_hz, "link.frequency_ghz"
+        )
+        variants.append(hardware)
+    is_rotated = bool(clusters.beamformer and clusters.beamformer.netlist.of("rotation"))
+    cases = [
         replace(
-            bank,
-            hardware=inputs.hardware(
-                design.with_values(values), frequency_hz, "link.frequency_ghz"
+            case,
+            clusters=replace(
+                clusters, beamformer=each.beamformer(plan.size, with_rotation=is_rotated)
             ),
         )
-        for *_, values in changes
+        for each in variants
     ]
-    base = plan.station.case(plan.size, (plan.snr_db,), real=True)
     drops = plan.station.trials(None, 3 * plan.drops)
-    served = _served([replace(base, bank=each) for each in banks], drops, runner, inputs, "Curves")
+    served = _served(cases, drops, study, "Curves")
     return [
         {"against": figure, "key": key, "value": value}
-        | _mean_figures(each, range(4), inputs)
+        | _mean_figures(plan, each, range(4), study)
         | _estimate(scores, plan)
-        for (figure, key, value, _), each, scores in zip(changes, banks, served, strict=True)
+        for (figure, key, value, _), each, scores in zip(changes, variants, served, strict=True)
     ]
 
 
-def _served(
-    cases: list[Case], drops: int, runner: Runner, inputs: Inputs, label: str
-) -> list[Real]:
-    return [scores[:, SERVED, 0, 0] for scores in all_drops(cases, drops, runner, inputs, label)]
+def _served(cases: list[Case], drops: int, study: Study, label: str) -> list[Real]:
+    return [scores[:, SERVED, 0, 0] for scores in all_drops(cases, drops, study, label)]
 
 
 def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str, Any]:
@@ -194,11 +205,10 @@ def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str
     }
 
 
-def _mean_figures(bank: RealBank, arrays: range, inputs: Inputs) -> dict[str, float]:
+def _mean_figures(plan: Plan, hardware: Hardware, arrays: range, study: Study) -> dict[str, float]:
     """Over the matrices of these arrays, at the link's frequency."""
-    matrix = Matrix(bank.hardware, bank.size)
-    sample = draw(
-        bank.hardware.varied(matrix.netlist), inputs.seed or 0, arrays, len(bank.rotations_rad)
+    matrix, count = hardware.beamformer(plan.size), hardware.design.link.antennas // plan.size
+    figures = matrix.figures(
+        matrix.solve(draw(matrix.random_parameters, study.seed, arrays, count))
     )
-    figures = matrix.figures(bank.hardware.solve(matrix.netlist, sample))
     return {name: float(figures[name].mean()) for name in ("rms_phase_error_deg", "excess_loss_db")}

@@ -1,29 +1,21 @@
 """Which cluster size serves the most users with this hardware?"""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from butlerkit._errors import InputError
-from butlerkit.design import Design
-from butlerkit.design.system import TRANSFORMS
-from butlerkit.studies import options
+from butlerkit._options import TradeOptions
+from butlerkit.design.doubts import side_effects
+from butlerkit.design.station import Station
+from butlerkit.execution.statistics import Moments, ber_interval, share_interval
+from butlerkit.link.transforms import transform_name
+from butlerkit.report.trade import TradeResult
+from butlerkit.studies import arguments
 from butlerkit.studies.drops import BER, SERVED, Case, run_cases
-from butlerkit.studies.inputs import Inputs, Record
-from butlerkit.studies.runner import Runner
-from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import Moments, ber_interval, share_interval
-
-DEFAULT_TRIALS = 200
-
-
-def transform_name(transform: str | Path) -> str:
-    name = Path(transform).name
-    if name not in TRANSFORMS:
-        return name
-    return f"the {name.upper() if len(name) == 3 else name.title()} transform"
+from butlerkit.studies.rotations import trained
+from butlerkit.studies.study import Study, public
 
 
 class _Comparison:
@@ -33,7 +25,7 @@ class _Comparison:
         self,
         point: dict[str, Any],
         station: Station,
-        sizes: Sequence[int] | int | None,
+        sizes: list[int] | None,
         snr_db: tuple[float, ...],
     ) -> None:
         self.point, self.station, self.snr_db = point, station, snr_db
@@ -41,17 +33,17 @@ class _Comparison:
         self.moments = Moments()  # over [SERVED or BER, snr, case]
         topology, transform = station.design.matrix.topology, station.design.link.transform
         if transform != (alike := {"butler": "dft"}.get(topology, topology)):
-            station.inputs.warn(
+            station.notes.warn(
                 f"The design is a {topology.title()} network, but the ideal rows use "
                 f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
                 f'alone; for that, set link.transform = "{alike}".'
             )
         for size in station.sizes(sizes):
-            self.cases[size, "ideal"] = station.case(size, snr_db, real=False)
+            self.cases[size, "ideal"] = Case.of(station, station.ideal_clusters(size), snr_db)
             if station.builds(size):
-                self.cases[size, "design"] = station.case(size, snr_db, real=True)
+                self.cases[size, "design"] = Case.of(station, station.built_clusters(size), snr_db)
             else:
-                station.inputs.warn(
+                station.notes.warn(
                     f"This hardware has no matrix of size {size}, so that size has only ideal rows "
                     "and does not compete for the best size."
                 )
@@ -105,40 +97,51 @@ class _Comparison:
     def learned(self) -> Iterator[dict[str, Any]]:
         for (size, hardware), case in self.cases.items():
             if self.station.design.link.rotations == "learned" and size > 1:
-                angles = np.degrees(case.bank.rotations_rad)
+                angles = np.degrees(case.clusters.rotations_rad)
                 yield {**self.point, "size": size, "hardware": hardware, "rotations_deg": angles}
 
 
-def run(
-    design: Design,
-    runner: Runner,
-    *,
-    sizes: Sequence[int] | int | None,
-    snr_db: Sequence[float] | float,
-    trials: int | None,
-    seed: int,
-    sweep: options.Sweep,
-) -> Record:
-    inputs = Inputs("trade", design, options.seed(seed))
-    snrs, points = options.snrs(snr_db), options.swept(design, sweep)
-    sizes = None if sizes is None else options.sizes(sizes)
-    inputs.note_varied(points[0][0])
-    comparisons = [_Comparison(point, Station(d, inputs), sizes, snrs) for point, d in points]
-    count = min(each.station.trials(trials, DEFAULT_TRIALS) for each in comparisons)
+@public(TradeOptions)
+def trade(options: TradeOptions, study: Study) -> TradeResult:
+    """Which cluster size serves the most users with this hardware?
+
+    Every size runs on the same drops, as the ideal slicer and as the design's hardware.
+
+    Returns
+    -------
+    TradeResult
+
+    Examples
+    --------
+    >>> butlerkit.trade(sizes=[2, 8], snr_db=25, trials=10).best[0]["size"]
+    8
+    """
+    snrs, points = arguments.snrs(options.snr_db), arguments.swept(study.design, options.sweep)
+    sizes, trials = arguments.sizes(options.sizes), arguments.trials(options.trials)
+    study.notes.warn(*side_effects(study.design, points[0][0]))
+    comparisons = [_Comparison(point, Station(d, study.loader), sizes, snrs) for point, d in points]
+    count = min(each.station.trials(trials, options.usual("trials")) for each in comparisons)
     if len(snrs) * sum(len(each.cases) ** 2 for each in comparisons) > 5_000_000:
         raise InputError("The study has too many points. Use fewer SNRs, sizes or swept values.")
     if count < 10:
-        inputs.warn(f"With only {count} drops the intervals are rough. Use more trials to decide.")
+        study.notes.warn(
+            f"With only {count} drops the intervals are rough. Use more trials to decide."
+        )
     sweep_points = [point for point, _ in points if point]
-    inputs.options = {"sizes": sizes, "snr_db": snrs, "trials": count, "sweep": sweep_points}
+    study.provenance.options = {
+        "sizes": sizes,
+        "snr_db": snrs,
+        "trials": count,
+        "sweep": sweep_points,
+    }
     for each in comparisons:
-        each.cases = {name: each.station.trained(case, runner) for name, case in each.cases.items()}
+        each.cases = {name: trained(case, each.station, study) for name, case in each.cases.items()}
     cases = [case for each in comparisons for case in each.cases.values()]
-    for batch in run_cases(cases, count, runner, inputs, "Simulating drops"):
+    for batch in run_cases(cases, count, study, "Simulating drops"):
         scores = iter(batch)
         for each in comparisons:
             each.moments.add(np.stack([next(scores)[:, :, 0] for _ in each.cases], axis=-1))
-    return inputs.record(
+    record = study.record(
         {
             "sweep_keys": list(points[0][0]),
             "rows": [row for each in comparisons for row in each.rows()],
@@ -146,3 +149,4 @@ def run(
             "learned_rotations": [row for each in comparisons for row in each.learned()],
         }
     )
+    return TradeResult(record)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import skrf
 
-from butlerkit import InputError, build
-from butlerkit.circuit import antennas, datasheet
-from butlerkit.circuit.export import as_network
+from butlerkit import InputError, build, metrics
+from butlerkit._networks import as_network
+from butlerkit.antennas import coupling as antennas
 
 
 def coupled_elements(count=4):
@@ -31,7 +31,7 @@ def test_figures_follow_their_definitions():
     s = np.zeros((4, 4), complex)
     s[:2, 2:] = [[0.5, 0.25 * np.exp(0.2j)], [-0.5j, 0.5j]]
     s[3, 3], s[0, 1], s[2, 3] = 0.1, 0.01, 0.5
-    figures = datasheet.figures(s, np.array([[1, 1], [1, -1]]))
+    figures = metrics.figures(s, np.array([[1, 1], [1, -1]]))
     assert figures == pytest.approx(
         {
             "excess_loss_db": -5 * np.log10(0.3125 * 0.5),

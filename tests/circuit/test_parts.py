@@ -3,7 +3,7 @@ import pytest
 import skrf
 
 from butlerkit import InputError, build
-from butlerkit.circuit.sampling import draw
+from butlerkit.circuit.tolerances import draw
 
 
 def db(wave):
@@ -11,13 +11,10 @@ def db(wave):
 
 
 def part(hardware, section, values, size=4, **more):
-    made = hardware({section: values} | more)
-    netlist = made.netlist(size)
-    four_ports, two_ports = made.parts(netlist, {})
-    if section == "phase_shifter":
-        return two_ports[0, 0, 0]
-    roles = [element.role for element in netlist.elements if len(element.tracks) == 2]
-    return four_ports[0, 0, roles.index(section)]
+    matrix = hardware({section: values} | more).beamformer(size)
+    return matrix.netlist.by_name(matrix.stacks({}))[{"h": "H1", "p": "P1", "c": "X1"}[section[0]]][
+        0, 0
+    ]
 
 
 @pytest.mark.parametrize("model", ["flat", "tem"])
@@ -147,15 +144,15 @@ def test_interpolation_invents_no_loss(quadrature):
 )
 def test_a_value_is_shared_as_widely_as_asked(hardware, per, distinct):
     made = hardware({"hybrid": {"loss_db": {"nominal": 1, "sigma": 0.1, "per": per}}})
-    (values,) = draw(made.varied(made.netlist(8)), 0, range(3), matrices=5).values()
+    (values,) = draw(made.beamformer(8).random_parameters, 0, range(3), matrices=5).values()
     assert len(np.unique(values)) == distinct
 
 
 def test_a_trials_draws_depend_only_on_seed_index_and_key(hardware):
     def shifters(design, seed, trials):
         made = hardware(design)
-        sample = draw(made.varied(made.netlist(8)), seed, trials, matrices=2)
-        return next(values for item, values in sample.items() if item.role == "shifter")
+        sample = draw(made.beamformer(8).random_parameters, seed, trials, matrices=2)
+        return next(values for item, values in sample.items() if item.kind == "shifter")
 
     design = {"phase_shifter": {"phase_error_deg": {"sigma": 1}}}
     wider = {"phase_shifter": {"phase_error_deg": {"sigma": 3}}, "hybrid": {"failure_rate": 0.1}}
@@ -168,7 +165,7 @@ def test_a_trials_draws_depend_only_on_seed_index_and_key(hardware):
 @pytest.mark.parametrize(("mode", "reflection"), [("dead", 0), ("open", 1)])
 def test_parts_fail_at_their_rate(hardware, mode, reflection):
     made = hardware({"hybrid": {"failure_rate": 0.2, "failure_mode": mode}})
-    s = made.solve(made.netlist(2), draw(made.varied(made.netlist(2)), 0, range(4000)))[:, 0]
+    s = made.beamformer(2).solve(draw(made.beamformer(2).random_parameters, 0, range(4000)))[:, 0]
     failed = abs(s[:, 2, 0]) < 0.01
     assert failed.mean() == pytest.approx(0.2, abs=0.02)
     np.testing.assert_allclose(abs(s[failed, 0, 0]), reflection, atol=1e-5)

@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from skrf.media import MLine
 
-from butlerkit import InputError, build, load_design, tolerance
-from butlerkit.circuit import lines
-from butlerkit.circuit.microstrip import Laminate
+from butlerkit import InputError, build, tolerance
+from butlerkit.parts import lines
+from butlerkit.parts.microstrip import Laminate
 
 STACKUP = {"permittivity": 3.66, "height_mm": 0.254, "loss_tangent": 0.004, "roughness_um": 0.5}
 LOSSLESS = STACKUP | {"loss_tangent": 0, "metal": "perfect"}
@@ -15,7 +15,7 @@ GHZ = [7.0, 9.0, 10.0, 10.5, 13.0]
 
 
 def laminate(stackup=STACKUP):
-    return Laminate(load_design({"stackup": stackup}).stackup, 10e9)
+    return Laminate(10e9, **stackup)
 
 
 def half_circuit(left, series, right):
@@ -43,7 +43,7 @@ def hybrid_and_line(request, hardware):
         made = hardware(
             {"center_ghz": 10, "hybrid": {"kind": kind, "model": request.param}} | stackup, GHZ
         )
-        return made.solve(made.netlist(2))[0]
+        return made.beamformer(2).solve()[0]
 
     def line(ohm, degrees):
         if request.param == "tem":
@@ -152,12 +152,7 @@ def mode_impedance(width, gap, permittivity, odd):
 @pytest.mark.parametrize("permittivity", [2.2, 3.66, 9.8])
 @pytest.mark.parametrize("ratio", [1.125, 1.5])
 def test_coupled_line_sizes_agree_with_a_field_solution(permittivity, ratio):
-    board = Laminate(
-        load_design(
-            {"stackup": LOSSLESS | {"permittivity": permittivity, "thickness_um": 0.01}}
-        ).stackup,
-        1e8,
-    )
+    board = Laminate(1e8, **LOSSLESS | {"permittivity": permittivity, "thickness_um": 0.01})
     width, gap = np.array(board.coupled_size(ratio)) / board.height_m
     assert mode_impedance(width, gap, permittivity, odd=False) == pytest.approx(
         50 * ratio, rel=0.08

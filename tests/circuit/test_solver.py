@@ -1,13 +1,18 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from skrf.circuit import Circuit
 
-from butlerkit.circuit import export
-from butlerkit.circuit.netlist import around_measurement
-from butlerkit.circuit.sampling import draw
+from butlerkit.circuit.export import circuit_connections
+from butlerkit.circuit.growth import grow
+from butlerkit.circuit.netlist import Instance, Netlist
 from butlerkit.circuit.solver import solve
+from butlerkit.circuit.tolerances import draw
+from butlerkit.circuit.topology import around_matrix
+from butlerkit.circuit.tracks import find_tracks
 
 ROUGH = {
     "loss_db": {"nominal": 0.3, "sigma": 0.2},
@@ -22,9 +27,25 @@ MISMATCHED = {
 }
 
 
-def by_scikit_rf(netlist, four_ports, two_ports, frequency_hz, **others):
-    parts = export.part_matrices(netlist, four_ports, two_ports) | others
-    return Circuit(export.connections(export.wires(netlist), parts, frequency_hz)).s_external
+def by_scikit_rf(netlist, stacks, trial=0):
+    parts = {name: s[trial % len(s)] for name, s in netlist.by_name(stacks).items()}
+    frequency_hz = 1e9 + np.arange(max(map(len, parts.values())))
+    return Circuit(circuit_connections(netlist, parts, frequency_hz)).s_external
+
+
+def random_stacks(netlist, rng):
+    """Four-ports vary with frequency, and the others from trial to trial."""
+    counts = Counter(instance.ports for instance in netlist.instances)
+    return {p: one_way(rng, *((1, 3) if p == 4 else (2, 1)), n, p, p) for p, n in counts.items()}
+
+
+def assert_solved(netlist, seed=0):
+    stacks = random_stacks(netlist, np.random.default_rng(seed))
+    expected = by_scikit_rf(netlist, stacks, -1)
+    np.testing.assert_allclose(solve(netlist, stacks)[-1], expected, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(
+        grow(netlist, netlist.by_name(stacks))[-1], expected, rtol=0, atol=1e-12
+    )
 
 
 def one_way(rng, *shape):
@@ -36,47 +57,61 @@ def one_way(rng, *shape):
 @pytest.mark.parametrize("size", range(2, 17))
 def test_mismatched_parts_match_scikit_rf(hardware, size):
     made = hardware(MISMATCHED, [57])
-    netlist = made.netlist(size)
-    sample = draw(made.varied(netlist), 1, range(2))
-    four_ports, two_ports = made.parts(netlist, sample)
-    expected = by_scikit_rf(netlist, four_ports[1], two_ports[-1], made.frequency_hz)
+    matrix = made.beamformer(size)
+    netlist = matrix.netlist
+    sample = draw(matrix.random_parameters, 1, range(2))
+    expected = by_scikit_rf(netlist, matrix.stacks(sample), 1)
     assert abs(expected[0, 0, 0]) > 0.01
-    np.testing.assert_allclose(made.solve(netlist, sample)[1], expected, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(matrix.solve(sample)[1], expected, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(("size", "topology"), [(6, "butler"), (8, "hadamard")])
 def test_non_reciprocal_parts_match_scikit_rf(hardware, size, topology):
-    netlist = (
-        hardware({"crossover": {}, "matrix": {"topology": topology}}).netlist(size).with_rotation()
-    )
-    rng, pairs = np.random.default_rng(0), sum(len(e.tracks) == 2 for e in netlist.elements)
-    four_ports = one_way(rng, 1, 3, pairs, 4, 4)
-    two_ports = one_way(rng, 2, 1, len(netlist.elements) - pairs, 2, 2)
-    expected = by_scikit_rf(netlist, four_ports[0], two_ports[1], np.array([1e9, 2e9, 3e9]))
-    np.testing.assert_allclose(
-        solve(netlist, four_ports, two_ports)[1], expected, rtol=0, atol=1e-12
-    )
+    made = hardware({"crossover": {}, "matrix": {"topology": topology}})
+    assert_solved(made.beamformer(size, with_rotation=True).netlist)
 
 
-def test_parts_behind_a_measured_matrix_match_scikit_rf():
-    rng, netlist = (
-        np.random.default_rng(0),
-        around_measurement((0.0, 120.0, -120.0)).with_rotation(),
+@pytest.mark.parametrize("steps_deg", [(90.0, -90.0), (0.0, 120.0, -120.0)])
+def test_parts_behind_a_measured_matrix_match_scikit_rf(steps_deg):
+    assert_solved(around_matrix(steps_deg).netlist.with_lines("rotation", "R"))
+
+
+@given(st.integers(2, 6), st.booleans(), st.randoms(use_true_random=False))
+def test_the_order_of_instances_and_ports_does_not_matter(hardware, size, is_whole, random):
+    netlist = hardware({"crossover": {}}).beamformer(size).netlist
+    netlist = around_matrix((0.0,) * size).netlist if is_whole else netlist
+    numbers = {i.name: random.sample(range(1, i.ports + 1), i.ports) for i in netlist.instances}
+
+    def moved(pins):
+        return tuple(
+            (name, numbers[name][port - 1]) for name, port in random.sample(pins, len(pins))
+        )
+
+    shuffled = Netlist(
+        tuple(random.sample(netlist.instances, len(numbers))),
+        tuple(map(moved, netlist.connections)),
+        moved(netlist.beam_ports),
+        moved(netlist.antenna_ports),
     )
-    start, two_ports, none = (
-        one_way(rng, 1, 1, 6, 6),
-        one_way(rng, 1, 1, 6, 2, 2),
-        np.zeros((1, 1, 0, 4, 4)),
-    )
-    expected = by_scikit_rf(netlist, none[0], two_ports[0], np.array([1e9]), M=start[0])
-    np.testing.assert_allclose(
-        solve(netlist, none, two_ports, start)[0], expected, rtol=0, atol=1e-12
-    )
+    assert find_tracks(shuffled) is not None
+    assert_solved(shuffled)
+
+
+@given(st.lists(st.integers(1, 6), min_size=3, max_size=7), st.randoms(use_true_random=False))
+def test_any_wiring_matches_scikit_rf(ports, random):
+    """With loops, loads, parts that are joined to themselves, and more antennas than beams."""
+    instances = tuple(Instance(f"N{index}", "", count) for index, count in enumerate(ports))
+    pins = [(i.name, port) for i in instances for port in range(1, i.ports + 1)]
+    random.shuffle(pins)
+    outer = 2 + len(pins) % 2
+    wires = tuple(zip(pins[outer::2], pins[outer + 1 :: 2], strict=True))
+    assert_solved(Netlist(instances, wires, tuple(pins[:1]), tuple(pins[1:outer])))
 
 
 def test_too_few_parts_are_caught(hardware):
-    with pytest.raises(ValueError, match="has 4 four-ports"):
-        solve(hardware().netlist(4), np.zeros((1, 1, 3, 4, 4)), np.zeros((1, 1, 4, 2, 2)))
+    stacks = {4: np.zeros((1, 1, 3, 4, 4)), 2: np.zeros((1, 1, 4, 2, 2))}
+    with pytest.raises(ValueError, match="The netlist has"):
+        solve(hardware().beamformer(4).netlist, stacks)
 
 
 @given(
@@ -103,7 +138,7 @@ def test_any_matrix_is_passive_and_reciprocal(
     leaky = common | {"isolation_db": isolation_db}
     hybrid = leaky | {"kind": kind, "amplitude_imbalance_db": {"sigma": spread}}
     made = hardware({"hybrid": hybrid, "phase_shifter": common, "crossover": leaky}, [41, 60])
-    netlist = made.netlist(size)
-    s = made.solve(netlist, draw(made.varied(netlist), 0, range(3)))
+    matrix = made.beamformer(size)
+    s = matrix.solve(draw(matrix.random_parameters, 0, range(3)))
     assert np.linalg.norm(s, 2, axis=(-2, -1)).max() <= 1 + 1e-7
     np.testing.assert_allclose(s, s.swapaxes(-1, -2), atol=1e-7)

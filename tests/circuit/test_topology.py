@@ -1,9 +1,12 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.linalg import dft, hadamard
 
 from butlerkit import InputError
-from butlerkit.circuit.datasheet import transmission
+from butlerkit.circuit.tracks import find_tracks
+from butlerkit.metrics import transmission
 
 LAYOUTS = {
     "no crossings": {},
@@ -27,8 +30,8 @@ def same_rows(a, b):
 def test_ideal_parts_give_a_dft_at_every_size(hardware, size, kind, layout):
     design = LAYOUTS[layout] | {"hybrid": LAYOUTS[layout].get("hybrid", {}) | {"kind": kind}}
     made = hardware(design)
-    netlist = made.netlist(size)
-    s = made.solve(netlist)[0, 0]
+    matrix = made.beamformer(size)
+    s = matrix.solve()[0, 0]
     np.testing.assert_allclose(s.conj().T @ s, np.eye(2 * size), atol=1e-10)
     expected = dft(size, scale="sqrtn")
     if kind == "quadrature" and size % 2 == 0:
@@ -36,7 +39,7 @@ def test_ideal_parts_give_a_dft_at_every_size(hardware, size, kind, layout):
     paths = without_beam_phases(transmission(s))
     assert same_rows(paths, expected)
     np.testing.assert_allclose(
-        paths[:, 1] * size**0.5, np.exp(1j * np.radians(netlist.steps_deg)), atol=1e-10
+        paths[:, 1] * size**0.5, np.exp(1j * np.radians(matrix.topology.steps_deg)), atol=1e-10
     )
 
 
@@ -51,40 +54,47 @@ def test_ideal_parts_give_a_dft_at_every_size(hardware, size, kind, layout):
     ],
 )
 def test_part_counts(hardware, size, counts):
-    netlist = hardware({"crossover": {}}).netlist(size)
-    assert {role: len(places) for role, places in netlist.roles.items()} == counts
+    netlist = hardware({"crossover": {}}).beamformer(size).netlist
+    assert Counter(instance.kind for instance in netlist.instances) == counts
 
 
 def test_size_four_has_the_textbook_phase_shifters(hardware):
-    assert [round(e.value, 9) for e in hardware().netlist(4).of("shifter")] == [45, 0, 0, 45]
+    assert [round(e.value, 9) for e in hardware().beamformer(4).netlist.of("shifter")] == [
+        45,
+        0,
+        0,
+        45,
+    ]
 
 
 @pytest.mark.parametrize("size", range(2, 17))
 def test_a_planar_layout_joins_only_neighbours(hardware, size):
-    netlist, order = hardware({"crossover": {}}).netlist(size), list(range(size))
-    for element in netlist.elements:
-        if len(element.tracks) == 2:
-            upper, lower = map(order.index, element.tracks)
+    netlist, order = hardware({"crossover": {}}).beamformer(size).netlist, list(range(size))
+    tracks = find_tracks(netlist)
+    for passage in tracks.passages:
+        if len(passage.tracks) == 2:
+            upper, lower = map(order.index, passage.tracks)
             assert lower == upper + 1
-            if element.role == "crossover":
+            if netlist.instances[passage.place].kind == "crossover":
                 order[upper], order[lower] = order[lower], order[upper]
-    assert tuple(order) == netlist.antenna_tracks
+    assert tuple(order) == tracks.antenna_tracks
 
 
 @pytest.mark.parametrize(("size", "layout"), [(2, {}), (8, {}), (128, {}), (32, {"crossover": {}})])
 def test_hadamard_network(hardware, size, layout):
     made = hardware({"matrix": {"topology": "hadamard"}} | layout)
-    netlist = made.netlist(size)
-    paths = without_beam_phases(transmission(made.solve(netlist)[0, 0]))
+    matrix = made.beamformer(size)
+    netlist = matrix.netlist
+    paths = without_beam_phases(transmission(matrix.solve()[0, 0]))
     assert same_rows(paths, hadamard(size) / size**0.5)
-    np.testing.assert_allclose(paths, without_beam_phases(netlist.ideal), atol=1e-10)
+    np.testing.assert_allclose(paths, without_beam_phases(matrix.topology.ideal), atol=1e-10)
     assert all(element.value == 0 for element in netlist.of("shifter"))
 
 
 def test_what_cannot_be_built_is_refused(hardware):
     with pytest.raises(InputError, match="2 to 16"):
-        hardware().netlist(17)
+        hardware().beamformer(17)
     with pytest.raises(InputError, match="powers of two"):
-        hardware({"matrix": {"topology": "hadamard"}}).netlist(12)
+        hardware({"matrix": {"topology": "hadamard"}}).beamformer(12)
     with pytest.raises(InputError, match="180° hybrids"):
         hardware({"matrix": {"topology": "hadamard"}, "hybrid": {"kind": "quadrature"}})

@@ -5,7 +5,11 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from butlerkit import link
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.frame import draw_frame
+from butlerkit.link.settings import Scenario
+from butlerkit.link.slicer import ideal_slicer, uniform_rotations
+from butlerkit.link.transforms import transform
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -24,8 +28,8 @@ def literal(root):
 def make_frame():
     def make(antennas=64, users=8, seed=0, kind="los", **scenario):
         rng = np.random.default_rng(seed)
-        drop = link.ClusterModel(kind, antennas, users, 60e9, 60e9).draw(rng)
-        return link.draw_frame(drop, link.Scenario(**scenario), rng)
+        drop = ClusterModel(kind, antennas, users, 60e9, 60e9).draw(rng)
+        return draw_frame(drop, Scenario(**scenario), rng)
 
     return make
 
@@ -33,8 +37,8 @@ def make_frame():
 @pytest.fixture(scope="session")
 def dft_slicer():
     def make(antennas=64, size=8):
-        rotations_rad = link.uniform_rotations(antennas, size)
-        return link.ideal_slicer(link.transform("dft", size), rotations_rad)
+        rotations_rad = uniform_rotations(antennas, size)
+        return ideal_slicer(transform("dft", size), rotations_rad)
 
     return make
 

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from butlerkit import link
-from butlerkit.link.adc import digitise, input_level, optimal_quantiser
+from butlerkit.link.adc import digitise, input_level
+from butlerkit.link.quantiser import optimal_quantiser
 
 
 def test_four_bit_check_values():
@@ -51,9 +51,3 @@ def test_gain_control_measures_signal_plus_noise_in_its_own_slots():
     signal, noise = np.random.default_rng(0).normal(size=(2, 5, 40)).view(complex)
     expected = np.sqrt(np.mean(np.abs(signal + 0.3 * noise)[:, 4:11] ** 2, axis=1) / 2)
     np.testing.assert_allclose(input_level(signal, noise, 0.3, range(4, 11)), expected)
-
-
-@pytest.mark.parametrize("bits", [0, 17, 2.5, -math.inf, math.nan])
-def test_impossible_resolutions_are_refused(bits):
-    with pytest.raises(ValueError, match=r"link\.adc_bits .* 1 to 16"):
-        link.Receiver(adc_bits=bits)

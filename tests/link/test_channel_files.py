@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from butlerkit import link
-from butlerkit._errors import InputError, InputWarning
+from butlerkit._errors import InputError
+from butlerkit.io.channels import read_channels
 
 H = np.random.default_rng(0).normal(size=(5, 8, 6)).view(complex)
 J = np.random.default_rng(1).normal(size=(5, 16)).view(complex)
@@ -33,8 +33,7 @@ def save(request, tmp_path):
 
 
 def load(path, antennas=8, users=3):
-    drops = link.load_channels(path, antennas=antennas, users=users)
-    return np.array([drop.users for drop in drops]), np.array([drop.jammer for drop in drops])
+    return read_channels(path, antennas=antennas, users=users)[:2]
 
 
 def mat_bytes(*variables, order="<"):
@@ -90,8 +89,9 @@ def test_matlabs_compact_integers_in_both_byte_orders(tmp_path, order):
 
 
 def test_real_channels_draw_a_warning(save):
-    with pytest.warns(InputWarning, match="is real"):
-        np.testing.assert_array_equal(load(save(H=H.real, J=J))[0], H.real)
+    channels, _, (note,) = read_channels(save(H=H.real, J=J), antennas=8, users=3)
+    np.testing.assert_array_equal(channels, H.real)
+    assert "is real" in note
 
 
 def spoil(array, index, value):
@@ -231,8 +231,7 @@ def test_an_unusual_order_with_equal_counts_is_refused(save):
         load(save(H=H[:, :5, 0], J=J[:, :5]), 5, 1)
 
 
-def test_too_many_drops_are_refused_before_any_is_made(tmp_path, monkeypatch):
-    monkeypatch.setattr(link.channel_files, "Drop", None)
+def test_too_many_drops_are_refused(tmp_path):
     ones = np.ones((1_000_001, 2), np.complex64)
     np.savez(tmp_path / "many.npz", H=ones[:, :, None], J=ones)
     with pytest.raises(InputError, match="1,000,001 drops, past the limit of 1,000,000"):

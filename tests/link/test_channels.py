@@ -1,14 +1,12 @@
 import numpy as np
 import pytest
 
-from butlerkit import link
-from butlerkit._errors import InputError
-from butlerkit.link.channels import _ENVIRONMENTS, _draw_rays, place, sum_plane_waves
+from butlerkit.link.channels import _ENVIRONMENTS, ClusterModel, _draw_rays, place, sum_plane_waves
 
 
 def model(**changes):
     usual = {"kind": "los", "antennas": 64, "users": 8, "center_hz": 60e9, "frequency_hz": 60e9}
-    return link.ClusterModel(**usual | changes)
+    return ClusterModel(**usual | changes)
 
 
 @pytest.mark.parametrize("count", [2, 33, 120, 121])
@@ -72,21 +70,3 @@ def test_a_note_marks_frequencies_outside_the_parameters_range():
 def test_a_sector_may_be_exactly_full():
     full = model(users=3, sector_deg=0.3, min_separation_deg=0.1)
     assert full.draw(np.random.default_rng(0)).users.shape == (64, 3)
-
-
-@pytest.mark.parametrize(
-    ("changes", "phrase"),
-    [
-        ({"antennas": 256, "users": 121}, "holds at most 120 users"),
-        ({"users": 65}, "64 antennas cannot separate"),
-        ({"users": 0}, "link.users"),
-        ({"kind": "rayleigh"}, "link.channel"),
-        ({"sector_deg": 200}, "link.sector_deg"),
-        ({"min_separation_deg": -1}, "link.min_separation_deg"),
-        ({"distance_m": (100, 10)}, "link.distance_m"),
-        ({"frequency_hz": 0}, "above 0"),
-    ],
-)
-def test_impossible_models_are_refused(changes, phrase):
-    with pytest.raises(InputError, match=phrase):
-        model(**changes)

@@ -4,9 +4,11 @@ import pickle
 import numpy as np
 import pytest
 
-from butlerkit import link
-from butlerkit._errors import InputError
 from butlerkit.link.frame import control_power, orthogonal_pilots
+from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.scoring import symbol_errors
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.simulation import simulate
 
 
 def all_levels(modulation):
@@ -19,22 +21,22 @@ def all_levels(modulation):
     [("qpsk", 4, 0.175), ("16qam", 16, 0.125), ("64qam", 64, 0.08), ("256qam", 256, 0.035)],
 )
 def test_constellations_have_unit_energy_and_their_evm_limit(name, points, limit):
-    symbols = link.MODULATIONS[name].modulate(all_levels(link.MODULATIONS[name]))
+    symbols = MODULATIONS[name].modulate(all_levels(MODULATIONS[name]))
     assert len(np.unique(symbols)) == points
     assert np.mean(np.abs(symbols) ** 2) == pytest.approx(1)
-    assert link.Scenario(name).rmsse_limit == pytest.approx(limit)
-    assert link.Scenario(name, evm_limit_percent=5).rmsse_limit == pytest.approx(0.05)
+    assert Scenario(name).rmsse_limit == pytest.approx(limit)
+    assert Scenario(name, evm_limit_percent=5).rmsse_limit == pytest.approx(0.05)
 
 
-@pytest.mark.parametrize("name", link.MODULATIONS)
+@pytest.mark.parametrize("name", MODULATIONS)
 def test_bit_errors_follow_the_reflected_gray_code(name):
-    modulation = link.MODULATIONS[name]
+    modulation = MODULATIONS[name]
     labels = [""]
     for _ in range(modulation.bits_per_axis):
         labels = ["0" + label for label in labels] + ["1" + label for label in labels[::-1]]
     for sent, decided in np.ndindex(len(labels), len(labels)):
         estimate = modulation.modulate(np.array([[decided, sent]])) + 0.49 * modulation.spacing
-        _, ber = modulation.score(estimate, np.array([[sent, sent]], np.int32))
+        _, ber = symbol_errors(modulation, estimate, np.array([[sent, sent]], np.int32))
         wrong = sum(a != b for a, b in zip(labels[sent], labels[decided], strict=True))
         assert ber * 2 * modulation.bits_per_axis == pytest.approx(wrong)
         assert wrong == 1 or abs(sent - decided) != 1
@@ -43,7 +45,9 @@ def test_bit_errors_follow_the_reflected_gray_code(name):
 def test_rmsse_is_relative_to_the_symbols_sent(make_frame):
     frame = make_frame()
     errors = np.linspace(0.01, 40, 8)
-    rmsse, _ = link.MODULATIONS["16qam"].score(frame.symbols * (1 + errors[:, None]), frame.levels)
+    rmsse, _ = symbol_errors(
+        MODULATIONS["16qam"], frame.symbols * (1 + errors[:, None]), frame.levels
+    )
     np.testing.assert_allclose(rmsse, errors)
 
 
@@ -88,36 +92,5 @@ def test_draws_do_not_depend_on_jammer_power_or_modulation(make_frame):
 
 
 def test_frames_and_slicers_survive_the_trip_to_a_worker(make_frame, dft_slicer):
-    job = make_frame(), dft_slicer(), [12], [link.Receiver()]
-    assert link.simulate(*pickle.loads(pickle.dumps(job))).ber == link.simulate(*job).ber > 0
-
-
-@pytest.mark.parametrize(
-    ("key", "value"),
-    [
-        ("modulation", "8psk"),
-        ("jammer_db", 101),
-        ("jammer_db", math.nan),
-        ("jammer_slots", 0),
-        ("data_symbols", 0),
-        ("power_control_db", -1),
-        ("evm_limit_percent", 0),
-    ],
-)
-def test_bad_scenarios_name_their_key(key, value):
-    with pytest.raises(InputError, match=f"link.{key} is"):
-        link.Scenario(**{key: value})
-
-
-@pytest.mark.parametrize(
-    ("users", "jammer", "phrase"),
-    [
-        (np.ones((4, 2)), np.ones(3), "shape"),
-        (np.ones((4, 5)), np.ones(4), "cannot separate"),
-        (np.ones((4, 2)) * [1, 0], np.ones(4), "all zero"),
-        (np.ones((4, 2)), np.full(4, np.nan), "not finite"),
-    ],
-)
-def test_bad_drops_are_refused(users, jammer, phrase):
-    with pytest.raises(InputError, match=phrase):
-        link.draw_frame(link.Drop(users, jammer), link.Scenario(), np.random.default_rng(0))
+    job = make_frame(), dft_slicer(), [12], [Receiver()]
+    assert simulate(*pickle.loads(pickle.dumps(job))).ber == simulate(*job).ber > 0

@@ -7,7 +7,14 @@ import numpy as np
 import pytest
 
 from butlerkit import link
+from butlerkit.io.channels import read_channels
+from butlerkit.link.channels import ClusterModel, Drop
+from butlerkit.link.frame import draw_frame
 from butlerkit.link.receiver import SlicedFrame, detect
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.simulation import simulate
+from butlerkit.link.slicer import ideal_slicer, uniform_rotations
+from butlerkit.link.transforms import transform
 
 FILES = {"los": "umi-los.npz", "nlos": "umi-nlos.mat"}
 COLUMNS = ("size", "adc_bits", "jammer_db", "snr_db")
@@ -27,7 +34,10 @@ def table(reference_data):
 
 
 def outside_drops(reference_data, kind):
-    return link.load_channels(reference_data / "channels" / FILES[kind], antennas=256, users=32)
+    channels, jammers, _ = read_channels(
+        reference_data / "channels" / FILES[kind], antennas=256, users=32
+    )
+    return list(map(Drop, channels, jammers))
 
 
 def mean_scores(drops, points, jammer_db=25):
@@ -35,8 +45,8 @@ def mean_scores(drops, points, jammer_db=25):
     scores = []
     for index, drop in enumerate(drops):
         rng = np.random.default_rng([0, index])
-        frame = link.draw_frame(drop, link.Scenario(jammer_db=jammer_db), rng)
-        results = [link.simulate(frame, s, [snr_db], [r]) for s, snr_db, r in points]
+        frame = draw_frame(drop, Scenario(jammer_db=jammer_db), rng)
+        results = [simulate(frame, s, [snr_db], [r]) for s, snr_db, r in points]
         scores.append([(result.served.item(), result.ber.item()) for result in results])
     return np.mean(scores, axis=0)
 
@@ -56,11 +66,14 @@ def test_symbol_estimates(reference_data, detector, bits):
         jammer_slots=data["y_jammer"].shape[1],
     )
     point, expected = (
-        (sliced, float(data["n0"]), link.Receiver(detector, bits)),
+        (sliced, float(data["n0"]), Receiver(detector, bits)),
         data[f"{detector}_{bits}"],
     )
     assert np.abs(detect(*point, allow_single=False) - expected).max() < 1e-8
     assert np.abs(detect(*point) - expected).max() < 1e-4
+    blocks = (data["slicer"] @ data[name] for name in ("y_jammer", "y_pilot", "y_data"))
+    staged = getattr(link, detector)(*blocks, data["pilots"], data["n0"], bits)
+    assert np.abs(staged - expected).max() < 1e-8
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -84,7 +97,7 @@ def test_symbol_estimates(reference_data, detector, bits):
     ],
 )
 def test_link_table_on_the_same_drops(reference_data, table, dft_slicer, kind, jammer_db, rows):
-    points = [(dft_slicer(256, size), snr, link.Receiver(name, q)) for name, size, q, snr in rows]
+    points = [(dft_slicer(256, size), snr, Receiver(name, q)) for name, size, q, snr in rows]
     ours = mean_scores(outside_drops(reference_data, kind), points, jammer_db)
     theirs = np.array([table[kind, name, size, q, jammer_db, snr] for name, size, q, snr in rows])
     np.testing.assert_allclose(ours[:, 0], theirs[:, 0], atol=0.025)
@@ -93,9 +106,9 @@ def test_link_table_on_the_same_drops(reference_data, table, dft_slicer, kind, j
 
 @pytest.mark.parametrize("kind", FILES)
 def test_built_in_channels_serve_like_the_outside_ones(table, dft_slicer, kind):
-    model, rng = link.ClusterModel(kind, 256, 32, 60e9, 60e9), np.random.default_rng(0)
+    model, rng = ClusterModel(kind, 256, 32, 60e9, 60e9), np.random.default_rng(0)
     sizes = (1, 2, 4, 8, 16)
-    points = [(dft_slicer(256, size), 25, link.Receiver()) for size in sizes]
+    points = [(dft_slicer(256, size), 25, Receiver()) for size in sizes]
     served = mean_scores((model.draw(rng) for _ in range(200)), points)[:, 0]
     expected = [table[kind, "snips", size, 4, 25, 25][0] for size in sizes]
     np.testing.assert_allclose(served, expected, atol=0.05)
@@ -103,9 +116,9 @@ def test_built_in_channels_serve_like_the_outside_ones(table, dft_slicer, kind):
 
 def test_transforms_and_rotations(reference_data):
     expected = {"dft": 0.67, "hartley": 0.57, "dct": 0.57, "hadamard": 0.53, "haar": 0.31}
-    rotations_rad = link.uniform_rotations(256, 8)
-    slicers = [link.ideal_slicer(link.transform(name, 8), rotations_rad) for name in expected]
-    slicers.append(link.ideal_slicer(link.transform("dft", 8), 0 * rotations_rad))
-    points = [(slicer, 25, link.Receiver()) for slicer in slicers]
+    rotations_rad = uniform_rotations(256, 8)
+    slicers = [ideal_slicer(transform(name, 8), rotations_rad) for name in expected]
+    slicers.append(ideal_slicer(transform("dft", 8), 0 * rotations_rad))
+    points = [(slicer, 25, Receiver()) for slicer in slicers]
     served = mean_scores(outside_drops(reference_data, "los"), points)[:, 0]
     np.testing.assert_allclose(served, [*expected.values(), 0.61], atol=0.03)

@@ -3,8 +3,9 @@ import pytest
 from scipy import fft, linalg
 from scipy.io import savemat
 
-from butlerkit import link
 from butlerkit._errors import InputError
+from butlerkit.io.transforms import read_transform
+from butlerkit.link.transforms import TRANSFORMS, transform
 
 
 def haar_function(index, x):
@@ -43,11 +44,11 @@ DEFINITIONS = {
 }
 
 
-@pytest.mark.parametrize("name", link.TRANSFORMS)
+@pytest.mark.parametrize("name", TRANSFORMS)
 def test_transforms_are_unitary_and_match_their_definitions(name):
     odd_sizes = [3, 12] if name in ("dft", "dct", "hartley") else []
     for size in [1, 2, 4, 8, 16, 256, *odd_sizes]:
-        matrix = link.transform(name, size)
+        matrix = transform(name, size)
         np.testing.assert_allclose(matrix @ matrix.conj().T, np.eye(size), atol=1e-12)
         if size < 256:
             np.testing.assert_allclose(matrix, DEFINITIONS[name](size), atol=1e-12)
@@ -59,13 +60,11 @@ def test_transforms_are_unitary_and_match_their_definitions(name):
         ("haar", 6, "powers of two"),
         ("hadamard", 12, "powers of two"),
         ("noiselet", 3, "powers of two"),
-        ("dft", 0, "at least 1"),
-        ("fourier", 4, "Use one of dft"),
     ],
 )
 def test_impossible_transforms_are_refused(name, size, phrase):
     with pytest.raises(InputError, match=phrase):
-        link.transform(name, size)
+        transform(name, size)
 
 
 def test_rotated_dfts_point_in_every_direction_of_the_full_dft(dft_slicer):
@@ -75,14 +74,9 @@ def test_rotated_dfts_point_in_every_direction_of_the_full_dft(dft_slicer):
         np.testing.assert_allclose(2 * blocks[cluster, beam], full[8 * beam + cluster, :4])
 
 
-def test_a_size_must_divide_the_array():
-    with pytest.raises(InputError, match=r"link\.antennas = 12.* 1, 2, 3, 4, 6, 12"):
-        link.uniform_rotations(12, 8)
-
-
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".mat", ".csv"])
 def test_a_users_matrix_may_be_scaled_and_rounded(tmp_path, suffix):
-    exact = link.transform("dct", 8) * np.exp(0.3j * np.arange(8))
+    exact = transform("dct", 8) * np.exp(0.3j * np.arange(8))
     path, saved = tmp_path / f"own{suffix}", np.round(3 * exact, 2)
     {
         ".npy": lambda: np.save(path, saved),
@@ -90,7 +84,7 @@ def test_a_users_matrix_may_be_scaled_and_rounded(tmp_path, suffix):
         ".mat": lambda: savemat(path, {"size": 8, "T": saved}),
         ".csv": lambda: np.savetxt(path, saved, delimiter=","),
     }[suffix]()
-    loaded, _ = link.load_transform(path)
+    loaded, _ = read_transform(path)
     np.testing.assert_allclose(loaded, exact, atol=0.005)
     np.testing.assert_allclose(loaded @ loaded.conj().T, np.eye(8), atol=1e-12)
 
@@ -100,7 +94,7 @@ def test_a_users_matrix_may_be_scaled_and_rounded(tmp_path, suffix):
 )
 def test_csv_dialects(tmp_path, text):
     (tmp_path / "own.csv").write_text(text)
-    loaded, _ = link.load_transform(tmp_path / "own.csv")
+    loaded, _ = read_transform(tmp_path / "own.csv")
     np.testing.assert_allclose(loaded * 2**0.5, [[1, 1j], [1, -1j]], atol=1e-12)
 
 
@@ -121,13 +115,13 @@ def test_csv_dialects(tmp_path, text):
 def test_bad_matrices_are_refused(tmp_path, text, phrase):
     (tmp_path / "own.csv").write_text(text)
     with pytest.raises(InputError, match=phrase):
-        link.load_transform(tmp_path / "own.csv")
+        read_transform(tmp_path / "own.csv")
 
 
 def test_objects_and_unclear_archives_are_refused(tmp_path):
     np.save(tmp_path / "own.npy", np.array([{}, {}]))
     with pytest.raises(InputError, match="never unpickled"):
-        link.load_transform(tmp_path / "own.npy")
+        read_transform(tmp_path / "own.npy")
     np.savez(tmp_path / "own.npz", a=np.eye(2), b=np.eye(2))
     with pytest.raises(InputError, match="name it T"):
-        link.load_transform(tmp_path / "own.npz")
+        read_transform(tmp_path / "own.npz")

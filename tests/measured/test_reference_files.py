@@ -10,7 +10,8 @@ from skrf.io import Touchstone
 from skrf.network import renormalize_s
 
 from butlerkit._errors import InputError, InputWarning
-from butlerkit.measured import as_butler, as_hybrid, load_measurement, read_touchstone, survey
+from butlerkit.io.formats import read_touchstone
+from butlerkit.measured import as_butler, as_hybrid, load_measurement, survey
 
 
 def read_quietly(path):

@@ -8,8 +8,9 @@ import skrf
 from numpy.testing import assert_allclose
 
 from butlerkit._errors import InputError, InputWarning
-from butlerkit.measured import load_measurement, read_touchstone
-from butlerkit.measured.limits import MAX_BYTES
+from butlerkit.io.formats import read_touchstone
+from butlerkit.io.limits import MAX_BYTES
+from butlerkit.measured import load_measurement
 
 OPTIONS = "# GHz S RI R 50\n"
 ROWS = [

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from skrf.network import renormalize_s, s2y, s2z
 
 from butlerkit._errors import InputError, InputWarning
-from butlerkit.measured import load_measurement, read_touchstone, survey
+from butlerkit.io.formats import read_touchstone
+from butlerkit.measured import load_measurement, survey
 
 UNITS = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
 LAYOUTS = ["1.0", "1.1", "hfss", "Full", "Lower", "Upper"]

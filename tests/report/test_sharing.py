@@ -5,10 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
+import typing
 
 import numpy as np
 import pytest
 
+import butlerkit
 from butlerkit import InputError, build, load_result, tolerance, trade
 
 DESIGN = """center_ghz = 28
@@ -36,6 +38,20 @@ def test_a_result_is_a_container_of_its_keys(saved):
         assert "warnings" in result
         assert "nothing" not in result
         assert list(result) == list(result.data)
+
+
+def test_every_key_of_a_result_is_a_typed_field(saved):
+    for result in saved[1].values():
+        assert type(result) is getattr(butlerkit, type(result).__name__)
+        assert set(result) - set(typing.get_type_hints(type(result))) <= {"yield", "arrays"}
+        assert all(getattr(result, key) is result[key] for key in result)
+
+
+def test_a_build_of_version_0_1_gets_its_circuit_and_its_steps(root):
+    result = load_result(root / "tests/format-1/build.json")
+    np.testing.assert_allclose(result.circuit().s_external, result.network.s, atol=1e-10)
+    for beam in result.beams:
+        assert beam["steps_deg"] == pytest.approx([beam["step_deg"]] * (result.size - 1), abs=15)
 
 
 def test_editing_a_table_leaves_the_result_alone(saved):

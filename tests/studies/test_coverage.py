@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from butlerkit import load_design, paper, trade
+from butlerkit.execution.statistics import ber_interval, share_interval
 from butlerkit.studies.drops import BER, SERVED
-from butlerkit.studies.statistics import ber_interval, share_interval
 
 
 @pytest.fixture(scope="module")

@@ -11,16 +11,15 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from butlerkit._jit import kernel
+from butlerkit.execution.runner import Runner
 from butlerkit.studies import drops
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.runner import Runner
 
 TRADE = ["trade", "--set", "link.antennas=32", "--set", "link.users=8", "--sizes", "4", "--json"]
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
 def run(runner, job):
-    return list(runner.map(job, range(4), 4, "", Inputs("test", None, 0)))
+    return list(runner.map(job, range(4), 4, ""))
 
 
 @posix
@@ -60,7 +59,7 @@ def test_only_ctrl_c_is_shown_as_an_interruption(cli, monkeypatch, error, code, 
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("butlerkit._api.trade", fail)
+    monkeypatch.setattr("butlerkit.studies.trade.trade", fail)
     result = cli(*TRADE)
     assert result[:2] == (code, "")
     assert words in result[2]

@@ -6,7 +6,8 @@ import skrf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from butlerkit import InputError, build, inspect, link, read_touchstone, tolerance, trade
+from butlerkit import InputError, build, inspect, read_touchstone, tolerance, trade
+from butlerkit.link.transforms import transform
 
 DATASHEET = {"hybrid": {"loss_db": 0.5, "return_loss_db": 18, "isolation_db": 22}}
 QUICK = {"snr_db": 25, "trials": 10, "workers": 1}
@@ -51,7 +52,7 @@ def test_a_replaced_phase_is_told(network):
 
 def test_a_transforms_loss_is_not_dropped_silently(tmp_path):
     def result(scale):
-        np.save(tmp_path / "t.npy", link.transform("dft", 4) * scale)
+        np.save(tmp_path / "t.npy", transform("dft", 4) * scale)
         return trade({"link": LINK | {"transform": tmp_path / "t.npy"}}, **QUICK)
 
     assert told(result(10 ** (-3 / 20)), "loss of 3.00 dB, which was taken off")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from butlerkit import InputError, load_design, paper, trade
+from butlerkit.report.paper_figures import FIGURES, Setting
 from butlerkit.studies.paper.claims import CLAIMS, Curves
-from butlerkit.studies.paper.figures import FIGURES, Setting
 
 QUICK = {"learning": {"drops": 2, "angles": 2}}
 

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from butlerkit import link, load_design, tolerance, trade
-from butlerkit.studies import drops, failures
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.runner import Runner
+from butlerkit import load_design, tolerance, trade
+from butlerkit.execution import failures
+from butlerkit.execution.runner import Runner
+from butlerkit.link.channels import ClusterModel
+from butlerkit.studies import drops
 
 OPTIONS = {"sizes": [1, 4], "snr_db": [20, 30], "trials": 65}
 
@@ -50,7 +51,7 @@ def test_a_failed_job_fails_the_study(workers):
         return {"value": np.array(1 // (index - 3))}
 
     with pytest.raises(ZeroDivisionError):
-        list(Runner(workers).map(job, range(6), 6, "", Inputs("test", None, 0)))
+        list(Runner(workers).map(job, range(6), 6, ""))
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -58,15 +59,13 @@ def test_jobs_run_on_one_blas_thread(workers):
     def job(_):
         return {"threads": np.array([pool["num_threads"] for pool in threadpool_info()])}
 
-    for result in Runner(workers).map(job, range(2), 2, "", Inputs("test", None, 0)):
+    for result in Runner(workers).map(job, range(2), 2, ""):
         assert set(result["threads"]) == {1}
 
 
 def test_only_a_few_jobs_exist_at_a_time():
     jobs = iter(range(10**6))
-    results = Runner(2).map(
-        lambda job: {"job": np.array(job)}, jobs, 10**6, "", Inputs("test", None, 0)
-    )
+    results = Runner(2).map(lambda job: {"job": np.array(job)}, jobs, 10**6, "")
     assert [next(results)["job"] for _ in range(3)] == [0, 1, 2]
     results.close()
     assert next(jobs) < 20
@@ -182,7 +181,7 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
     from distributed import Client
 
     address, (_, *workers) = cluster
-    model = link.ClusterModel("los", 48, 6, 60e9, 60e9)
+    model = ClusterModel("los", 48, 6, 60e9, 60e9)
     made = [model.draw(np.random.default_rng(index)) for index in range(200)]
     files = {"link.channel": tmp_path / "c.npz", "hybrid.file": tmp_path / "h.s4p"}
     np.savez(
@@ -232,7 +231,7 @@ def test_on_dask_a_jobs_own_error_stays_and_the_last_workers_death_is_explained(
     from distributed import Client
 
     def run(job):
-        return list(Runner(client=client).map(job, range(4), 4, "", Inputs("test", None, 0)))
+        return list(Runner(client=client).map(job, range(4), 4, ""))
 
     monkeypatch.setattr(failures, "WORKER_WAIT_S", 0)
     with Client(cluster[0], set_as_default=False) as client:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from butlerkit.studies.statistics import (
+from butlerkit.execution.statistics import (
     GroupedMeans,
     Moments,
     ber_interval,
@@ -10,7 +10,7 @@ from butlerkit.studies.statistics import (
     share_interval,
     yield_interval,
 )
-from butlerkit.studies.yield_statistics import StationMeans, split_variance
+from butlerkit.execution.yield_statistics import StationMeans, split_variance
 
 
 def test_moments_and_paired_differences_match_scipy():

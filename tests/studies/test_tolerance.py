@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import check_grad
 
-from butlerkit import InputError, budget, build, load_design, tolerance, trade
-from butlerkit.circuit import datasheet
+from butlerkit import InputError, budget, build, load_design, metrics, tolerance, trade
 from butlerkit.studies.centering import _soft_failures
 
 SHIFTERS = {"phase_shifter.phase_error_deg.sigma": 4, "spec.rms_phase_error_deg.max": 5}
@@ -92,7 +91,7 @@ def test_any_trial_can_be_made_again():
     trials, ideal = result.tables["trials"], build(size=4, points=2)._arrays["ideal"]
     assert not trials["passed"][result.worst_trial]
     for trial, number in ((277, 277), ("worst", result.worst_trial)):
-        figures = datasheet.worst_over_band(datasheet.figures(result.trial_network(trial).s, ideal))
+        figures = metrics.worst_over_band(metrics.figures(result.trial_network(trial).s, ideal))
         assert figures == pytest.approx(dict(trials.loc[number, list(figures)]))
     with pytest.raises(InputError, match="from 0 to 299"):
         result.trial_network(300)

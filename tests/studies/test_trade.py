@@ -1,12 +1,21 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from butlerkit import InputError, build, link, load_design, trade
-from butlerkit.circuit.datasheet import transmission
-from butlerkit.studies.inputs import Inputs
-from butlerkit.studies.station import Station
+from butlerkit import InputError, build, load_design, trade
+from butlerkit._notes import Notes
+from butlerkit._options import RunOptions
+from butlerkit.design.loader import Loader
+from butlerkit.design.station import Station
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.slicer import uniform_rotations
+from butlerkit.link.transforms import transform
+from butlerkit.metrics import transmission
+from butlerkit.studies.drops import BER, Case, all_drops
+from butlerkit.studies.rotations import trained
+from butlerkit.studies.study import Study
 
 
 def run(values, design=None, **options):
@@ -20,7 +29,7 @@ def pick(result, hardware, key="served", **where):
 
 
 def channel_file(path, drops=12, antennas=48, users=6):
-    model = link.ClusterModel("los", antennas, users, 60e9, 60e9)
+    model = ClusterModel("los", antennas, users, 60e9, 60e9)
     made = [model.draw(np.random.default_rng(index)) for index in range(drops)]
     np.savez(path, H=[drop.users for drop in made], J=[drop.jammer for drop in made])
     return path
@@ -63,20 +72,22 @@ def test_a_row_does_not_depend_on_what_else_is_asked(small):
     assert pick(run(small, "planar-60ghz", seed=1), "design", "ber") != pick(alone, "design", "ber")
 
 
-def bank(values, size=4, design=None):
+def clusters(values, size=4, design=None):
     loaded = load_design(design or {}, values)
-    return Station(loaded, Inputs("test", loaded, 0)).case(size, (20,), real=True).bank
+    return Station(loaded, Loader(Notes())).built_clusters(size)
 
 
 def test_every_cluster_of_every_trial_is_its_own_unit(small):
-    slicers = bank(small | {"hybrid.loss_db": {"nominal": 1, "sigma": 0.2}}).slicers(0, range(3))
+    slicers = clusters(small | {"hybrid.loss_db": {"nominal": 1, "sigma": 0.2}}).slicers(
+        0, range(3)
+    )
     losses = np.linalg.norm([slicer.transmission for slicer in slicers], axis=(-2, -1))
     assert len(np.unique(losses.round(9))) == 3 * 12
 
 
 @pytest.mark.parametrize("kind", ["quadrature", "180"])
 def test_rotations_cover_the_papers_directions(small, kind):
-    (slicer,) = bank(small | {"hybrid.kind": kind}).slicers(0, range(1))
+    (slicer,) = clusters(small | {"hybrid.kind": kind}).slicers(0, range(1))
     steps = np.angle(slicer.transmission[..., 1] / slicer.transmission[..., 0]) * 48 / (2 * np.pi)
     np.testing.assert_allclose(np.sort((steps.ravel() + 1e-6) % 48), np.arange(48), atol=1e-5)
 
@@ -120,7 +131,7 @@ def test_a_measured_matrix_replaces_the_parts(small):
 def test_production_units_are_drawn_per_cluster(small):
     units = [build({"hybrid": {"loss_db": loss}}, size=4, points=3).network for loss in (0.5, 1.5)]
     units[1] = units[1].subnetwork([2, 0, 3, 1, 4, 5, 6, 7])
-    slicers = bank(small | {"matrix.file": units, "matrix.loss_db": 1}).slicers(0, range(20))
+    slicers = clusters(small | {"matrix.file": units, "matrix.loss_db": 1}).slicers(0, range(20))
     losses = -10 * np.log10(
         np.linalg.norm([s.transmission for s in slicers], axis=(-2, -1)) ** 2 / 4
     )
@@ -164,7 +175,7 @@ def test_antenna_mismatch_costs_snr_with_or_without_lnas(small, network, lna_gai
 
 def test_coupled_elements_join_the_clusters_behind_them(small, network):
     elements = 0.2 * np.ones((4, 4))
-    (slicer,) = bank(
+    (slicer,) = clusters(
         small | {"antennas.file": network(elements), "link.rotations": "none"}, 2
     ).slicers(0, range(1))
     hybrid = transmission(build("ideal", size=2, points=2).network.s[0])
@@ -186,28 +197,25 @@ def test_the_link_runs_off_centre(small):
 
 
 def test_given_rotations_and_transforms(small, tmp_path):
-    uniform = np.degrees(link.uniform_rotations(48, 4)).tolist()
+    uniform = np.degrees(uniform_rotations(48, 4)).tolist()
     assert run(small | {"link.rotations": uniform}).rows == run(small).rows
-    np.save(tmp_path / "own.npy", link.transform("haar", 4) * 3)
+    np.save(tmp_path / "own.npy", transform("haar", 4) * 3)
     own, haar = (run(small | {"link.transform": t}) for t in (tmp_path / "own.npy", "haar"))
     assert pick(own, "ideal") == pick(haar, "ideal") != pick(run(small), "ideal")
 
 
 @pytest.mark.parametrize("real", [False, True])
 def test_learning_lowers_the_training_errors(small, real):
-    from dataclasses import replace
-
-    from butlerkit.studies.drops import BER, all_drops
-    from butlerkit.studies.runner import Runner
-
     design = load_design(
         None, small | {"link.rotations": "learned", "learning": {"drops": 6, "angles": 5}}
     )
-    inputs, runner = Inputs("test", design, 0), Runner(1)
-    station = Station(design, inputs)
-    before = station.case(8, (20.0,), real=real)
-    cases = [replace(case, training=True) for case in (before, station.trained(before, runner))]
-    first, second = (scores[:, BER].mean() for scores in all_drops(cases, 6, runner, inputs, ""))
+    study = Study("test", design, RunOptions(workers=1))
+    station = Station(design, study.loader)
+    before = Case.of(
+        station, (station.built_clusters if real else station.ideal_clusters)(8), (20.0,)
+    )
+    cases = [replace(case, training=True) for case in (before, trained(before, station, study))]
+    first, second = (scores[:, BER].mean() for scores in all_drops(cases, 6, study, ""))
     assert second < 0.95 * first
     assert not np.allclose(cases[0].frame(0, 0).channel, before.frame(0, 0).channel)
 

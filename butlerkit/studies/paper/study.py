@@ -6,15 +6,26 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from butlerkit import link
 from butlerkit._arrays import Real
+from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
+from butlerkit._options import PaperOptions
 from butlerkit.design import Design, load_design
-from butlerkit.design.fields import changed_keys, suggestion
+from butlerkit.design.fields import changed_keys
+from butlerkit.design.station import Station
 from butlerkit.design.system import Link
-from butlerkit.studies import options
+from butlerkit.execution.statistics import (
+    GroupedMeans,
+    Moments,
+    ber_interval,
+    jackknife,
+    share_interval,
+)
+from butlerkit.link.settings import Receiver
+from butlerkit.report.paper import PaperResult
+from butlerkit.report.paper_figures import FIGURES, Setting
+from butlerkit.studies import arguments
 from butlerkit.studies.drops import BER, SERVED, Case, run_cases
-from butlerkit.studies.inputs import Inputs, Record
 from butlerkit.studies.paper.claims import (
     CLAIMS,
     CROSSING_GRID_DB,
@@ -23,19 +34,9 @@ from butlerkit.studies.paper.claims import (
     Claim,
     Curves,
 )
-from butlerkit.studies.paper.figures import FIGURES, Setting
-from butlerkit.studies.runner import Runner
-from butlerkit.studies.station import Station
-from butlerkit.studies.statistics import (
-    GroupedMeans,
-    Moments,
-    ber_interval,
-    jackknife,
-    share_interval,
-)
+from butlerkit.studies.rotations import trained
+from butlerkit.studies.study import Study, public
 
-DEFAULT_TRIALS = 100
-_SNR_DB = (0, 5, 10, 12.5, 15, 17.5, 20, 22.5, 25, 30)  # closer where the curves are steep
 _CHANNELS = {"los": "LoS", "nlos": "NLoS"}
 _HARDWARE = {"hybrid", "coupler", "phase_shifter", "crossover", "matrix", "antennas", "stackup"}
 _LEFT_OPEN = ("jammer_slots", "data_symbols")
@@ -52,9 +53,9 @@ class _Experiments:
         channel: Any,
         settings: list[Setting],
         snr_db: tuple[float, ...],
-        inputs: Inputs,
+        study: Study,
     ) -> None:
-        self.inputs, self.snr_db = inputs, snr_db
+        self.study, self.snr_db = study, snr_db
         self.cases: dict[_Key, tuple[Station, Case]] = {}
         self.moments: dict[_Key, Moments] = {}
         self.grouped: dict[Setting, GroupedMeans] = {}
@@ -63,7 +64,7 @@ class _Experiments:
             shared = replace(setting, detector="", adc_bits=0)
             if (shared, "ideal") not in self.cases:
                 self._add(design, base, shared)
-            receiver = link.Receiver(setting.detector, setting.adc_bits)
+            receiver = Receiver(setting.detector, setting.adc_bits)
             for key in self.cases.keys() & {(shared, "ideal"), (shared, "design")}:
                 station, case = self.cases[key]
                 self.cases[key] = station, replace(case, receivers=(*case.receivers, receiver))
@@ -75,42 +76,46 @@ class _Experiments:
         # All curves of the learned figure split a channel file's drops as the learning does.
         split = {} if setting.drops == "all" else {"rotations": "learned"}
         site = Station(
-            load_design({"link": values | split, "learning": design.learning}), self.inputs
+            load_design({"link": values | split, "learning": design.learning}), self.study.loader
         )
         ideal = load_design({"link": values, "learning": design.learning})
-        stations = {"ideal": Station(ideal, self.inputs, site)}
+        stations = {"ideal": Station(ideal, self.study.loader, site)}
         if _has_hardware(design) and setting.transform == "dft" and setting.size > 1:
             own = design.with_values(
                 {"link": values, "link.frequency_ghz": design.link.frequency_ghz}
             )
-            station = Station(own, self.inputs, site)
+            station = Station(own, self.study.loader, site)
             if setting.size in station.sizes(None):
                 stations["design"] = station
         for hardware, station in stations.items():
-            case = station.case(setting.size, self.snr_db, real=hardware == "design")
+            make = station.built_clusters if hardware == "design" else station.ideal_clusters
+            case = Case.of(station, make(setting.size), self.snr_db)
             self.cases[setting, hardware] = station, replace(case, receivers=())
 
     def trials(self, drops: str, asked: int | None) -> int:
         station = next(s for (setting, _), (s, _) in self.cases.items() if setting.drops == drops)
         if drops == "training":
             return station.design.learning.drops
-        most = station.trials(None, asked or DEFAULT_TRIALS)
-        return most if drops == "test" else station.trials(asked, DEFAULT_TRIALS)
+        usual = PaperOptions().usual("trials")
+        most = station.trials(None, asked or usual)
+        return most if drops == "test" else station.trials(asked, usual)
 
-    def run(self, name: str, asked: int | None, runner: Runner) -> None:
+    def run(self, name: str, asked: int | None) -> None:
         learned: dict[str, Any] = {}
         for drops in dict.fromkeys(setting.drops for setting, _ in self.cases):
             keys, cases = [key for key in self.cases if key[0].drops == drops], []
             for setting, hardware in keys:
                 station, case = self.cases[setting, hardware]
                 if setting.rotations == "learned":
-                    learned[hardware] = learned.get(hardware) or station.trained(case, runner).bank
-                    case = replace(case, bank=learned[hardware])
+                    learned[hardware] = (
+                        learned.get(hardware) or trained(case, station, self.study).clusters
+                    )
+                    case = replace(case, clusters=learned[hardware])
                 if drops == "training":
                     case = replace(case, channels=station.training, training=True)
                 cases.append(case)
             label = f"{_CHANNELS[name]}, {drops} drops"
-            for batch in run_cases(cases, self.trials(drops, asked), runner, self.inputs, label):
+            for batch in run_cases(cases, self.trials(drops, asked), self.study, label):
                 for key, case, scores in zip(keys, cases, batch, strict=True):
                     self._collect(key, case, scores)
 
@@ -165,35 +170,44 @@ class _Experiments:
         }
 
 
-def run(
-    design: Design,
-    runner: Runner,
-    *,
-    figures: Sequence[str] | None,
-    channels: Sequence[str] | None,
-    files: Mapping[str, str | os.PathLike[str] | None],
-    snr_db: Sequence[float] | float | None,
-    trials: int | None,
-    seed: int,
-) -> Record:
-    inputs = Inputs("paper", design, options.seed(seed))
-    figures, channels = _chosen("figure", figures, FIGURES), _chosen("channel", channels, _CHANNELS)
-    sources = _sources(design, channels, files, inputs)
-    snrs = options.snrs([*(_SNR_DB if snr_db is None else options.snrs(snr_db)), HIGH_DB, FLOOR_DB])
-    trials = None if trials is None else options.trials(trials)
+@public(PaperOptions)
+def paper(options: PaperOptions, study: Study) -> PaperResult:
+    """The paper's experiments, and its claims checked against them.
+
+    Returns
+    -------
+    PaperResult
+
+    Examples
+    --------
+    >>> result = butlerkit.paper(figures=["transforms"], channels=["los"], snr_db=25, trials=5)
+    >>> [claim["holds"] for claim in result.claims]
+    [True, True]
+    """
+    design, files = study.design, {"los": options.los_file, "nlos": options.nlos_file}
+    figures = _chosen("figure", options.figures, FIGURES)
+    channels = _chosen("channel", options.channels, _CHANNELS)
+    sources = _sources(design, channels, files, study)
+    asked = options.usual("snr_db") if options.snr_db is None else arguments.snrs(options.snr_db)
+    snrs, trials = arguments.snrs([*asked, HIGH_DB, FLOOR_DB]), arguments.trials(options.trials)
     settings = list(dict.fromkeys(c.setting for name in figures for c in FIGURES[name].curves))
-    runs = {name: _Experiments(design, sources[name], settings, snrs, inputs) for name in channels}
+    runs = {name: _Experiments(design, sources[name], settings, snrs, study) for name in channels}
     for each in runs.values():
         for drops in {setting.drops for setting in settings}:
             each.trials(drops, trials)
-    inputs.options = {"figures": figures, "channels": sources, "snr_db": snrs, "trials": trials}
+    study.provenance.options = {
+        "figures": figures,
+        "channels": sources,
+        "snr_db": snrs,
+        "trials": trials,
+    }
     for name, each in runs.items():
-        each.run(name, trials, runner)
+        each.run(name, trials)
     claims = [claim for claim in CLAIMS if claim.figure in figures and claim.channel in runs]
     readable = [c for c in claims if c.snr_db is not None or set(CROSSING_GRID_DB) <= set(snrs)]
     if len(readable) < len(claims):
-        inputs.warn("The claims at a BER of 1 % are left out: they need the SNRs 5:30:5.")
-    return inputs.record(
+        study.notes.warn("The claims at a BER of 1 % are left out: they need the SNRs 5:30:5.")
+    record = study.record(
         {
             "claims": [runs[claim.channel].verdict(claim) for claim in readable],
             "rows": [
@@ -212,6 +226,7 @@ def run(
             ],
         }
     )
+    return PaperResult(record)
 
 
 def _has_hardware(design: Design) -> bool:
@@ -219,7 +234,7 @@ def _has_hardware(design: Design) -> bool:
 
 
 def _chosen(what: str, asked: Sequence[str] | None, known: Mapping[str, Any]) -> list[str]:
-    names = list(known) if asked is None else options.listed(f"{what}s", asked)
+    names = list(known) if asked is None else arguments.listed(f"{what}s", asked)
     for name in names:
         if name not in known:
             raise InputError(f"There is no {what} {name!r}. {suggestion(str(name), known)}")
@@ -227,7 +242,7 @@ def _chosen(what: str, asked: Sequence[str] | None, known: Mapping[str, Any]) ->
 
 
 def _sources(
-    design: Design, channels: list[str], files: Mapping[str, Any], inputs: Inputs
+    design: Design, channels: list[str], files: Mapping[str, Any], study: Study
 ) -> dict[str, Any]:
     """Each kind of channel's `link.channel`."""
     given = {name: Path(os.path.abspath(file)) for name, file in files.items() if file is not None}
@@ -242,10 +257,12 @@ def _sources(
                 "Add --channels los or --channels nlos."
             )
         given[kind] = file
-        inputs.warn(f"{file.name} is taken as the {_CHANNELS[kind]} channels.")
+        study.notes.warn(f"{file.name} is taken as the {_CHANNELS[kind]} channels.")
     for name in given.keys() - channels:
         raise InputError(f"{name}_file is given, but channels leaves {name} out. Add it.")
     usual = (*_LEFT_OPEN, "channel", "frequency_ghz")
     if ignored := [k for k, v in design.link if k not in usual and v != getattr(Link(), k)]:
-        inputs.warn(f"The paper fixes the link, so link.{', link.'.join(ignored)} is not used.")
+        study.notes.warn(
+            f"The paper fixes the link, so link.{', link.'.join(ignored)} is not used."
+        )
     return {name: given.get(name, name) for name in channels}

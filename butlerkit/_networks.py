@@ -1,0 +1,42 @@
+"""scikit-rf's `Network`, which is imported only when one is made."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+
+
+def is_network(value: Any) -> bool:
+    skrf = sys.modules.get("skrf")
+    return skrf is not None and isinstance(value, skrf.Network)
+
+
+def as_network(
+    frequency_hz: Real, s: Complex, name: str, reference_ohm: Any = 50.0, waves: str = "power"
+) -> Any:
+    import skrf
+
+    frequency = skrf.Frequency.from_f(frequency_hz, unit="Hz")
+    frequency.unit = "GHz"
+    s = np.array(np.broadcast_to(s, (len(frequency_hz), *s.shape[-2:])))
+    return skrf.Network(frequency=frequency, s=s, z0=reference_ohm, s_def=waves, name=name)
+
+
+def frequencies_hz(frequency: Any) -> Real:
+    """The points of a user's `skrf.Frequency`."""
+    import skrf
+
+    if not isinstance(frequency, skrf.Frequency):
+        raise InputError(
+            f"frequency is a {type(frequency).__name__}, but must be a skrf.Frequency, such as "
+            'skrf.Frequency(27, 29, 21, "GHz").'
+        )
+    points = np.array(frequency.f, float)
+    if not (points.size and np.isfinite(points).all() and points[0] >= 0) or any(
+        np.diff(points) <= 0
+    ):
+        raise InputError("frequency must hold at least one point, and rise from 0 Hz or above.")
+    return points

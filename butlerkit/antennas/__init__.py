@@ -1,0 +1,1 @@
+"""Antenna elements: their coupling, and the patterns of their array."""

@@ -1,0 +1,50 @@
+"""Antenna elements with mismatch and mutual coupling, solved with the matrices behind them.
+
+A Touchstone file holds no radiation patterns. The elements are taken as lossless, so their coupling
+E to free space must satisfy E·Eᴴ = I − S·Sᴴ. Of all such E, the Hermitian root is nearest to
+uncoupled elements, and it does not depend on a common reference plane.
+"""
+
+import numpy as np
+
+from butlerkit._arrays import Complex
+from butlerkit.metrics import transmission
+
+
+def reception(antennas: Complex) -> Complex:
+    """E: the waves that the elements deliver into matched loads, per ideal element's signal."""
+    values, vectors = np.linalg.eigh(np.eye(antennas.shape[-1]) - antennas @ antennas.conj().mT)
+    root: Complex = (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.conj().mT
+    return root
+
+
+def behind_antennas(s: Complex, antennas: Complex, *, has_lna: bool) -> tuple[Complex, Complex]:
+    """The transmission [beam, element] of the signal, and of the noise from ahead of the matrix.
+
+    LNAs isolate the elements from the matrix, and their noise does not pass the elements. Without
+    them, waves bounce between the two, and one passive network carries signal and noise.
+    """
+    if has_lna:
+        return transmission(s) @ reception(antennas), transmission(s)
+    signal = _bounced(s, antennas) @ reception(antennas)
+    return signal, signal
+
+
+def beam_port_reflection(s: Complex, antennas: Complex) -> Complex:
+    """The S-matrix of the beam ports with the elements connected."""
+    size = antennas.shape[-1]
+    loaded: Complex = s[..., :size, :size] + _bounced(s, antennas) @ antennas @ s[..., size:, :size]
+    return loaded
+
+
+def side_by_side(s: Complex) -> Complex:
+    """Several matrices s[..., matrix, out, in] as one network, all beam ports first."""
+    *batch, count, ports, _ = s.shape
+    halves = s.reshape(*batch, count, 2, ports // 2, 2, ports // 2)
+    joined: Complex = np.einsum("...maibj,mn->...amibnj", halves, np.eye(count))
+    return joined.reshape(*batch, count * ports, count * ports)
+
+
+def _bounced(s: Complex, antennas: Complex) -> Complex:
+    size = antennas.shape[-1]
+    return transmission(s) @ np.linalg.inv(np.eye(size) - antennas @ s[..., size:, size:])

@@ -1,0 +1,74 @@
+"""A study's options as flags. A flag that is left out takes the option's default."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from butlerkit._options import About, Options, shown_default
+from butlerkit.cli import values
+
+_JSON = "Print one JSON object instead of tables."
+_SET = "Set a design key, such as hybrid.loss_db=0.3. KEY= removes it. Repeatable."
+_SWEEP = "Run each value of a design key, such as hybrid.loss_db=0:1:0.25. Repeatable."
+
+
+def _words(text: str, _: str) -> list[str]:
+    return [word.strip().lower() for word in text.split(",")]
+
+
+def _value(text: str, _: str) -> float | str:
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def _each(parse: Callable[[str, str], Any]) -> Callable[[tuple[str, ...], str], Any]:
+    return lambda items, flag: {
+        k: parse(v, flag) for k, v in values.assignments(items, flag).items()
+    }
+
+
+# By `About.reads`: what parses the text, and click's own arguments.
+_READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
+    "int": (None, {"type": int}),
+    "float": (None, {"type": float}),
+    "text": (None, {}),
+    "path": (None, {"metavar": "PATH"}),
+    "folder": (None, {"metavar": "DIR"}),
+    "value": (_value, {"metavar": "VALUE"}),
+    "numbers": (values.numbers, {"metavar": "LIST"}),
+    "words": (_words, {"metavar": "LIST"}),
+    "port_map": (_each(values.numbers), {"metavar": "FILE=PORTS", "multiple": True}),
+    "sweep": (_each(values.value_list), {"metavar": "KEY=LIST", "multiple": True, "help": _SWEEP}),
+}
+
+
+def flags(kind: type[Options]) -> list[click.Parameter]:
+    found = [flag for name, about in kind.described().items() for flag in _flags(kind, name, about)]
+    return [*found, click.Option(["--json"], is_flag=True, help=_JSON)]
+
+
+def _flags(kind: type[Options], name: str, about: About) -> Iterator[click.Parameter]:
+    flag, default = f"--{name.replace('_', '-')}", shown_default(kind, name)
+    text = about.text + (f" [default: {default}]" if default else "")
+    if about.reads == "design":
+        yield click.Argument([name], required=False)
+        yield click.Option(["--set"], multiple=True, metavar="KEY=VALUE", help=_SET)
+    elif about.reads == "source":
+        yield click.Argument([name], metavar="PATH")
+    elif about.reads == "scheduler":
+        yield click.Option(
+            ["--scheduler"], metavar="ADDRESS", help="Run on this Dask scheduler instead."
+        )
+    elif isinstance(about.reads, tuple):
+        yield click.Option([flag], type=click.Choice(about.reads), help=text)
+    elif about.reads:
+        parse, arguments = _READERS[about.reads]
+
+        def parsed(_context: Any, _option: Any, value: Any) -> Any:
+            return None if value in (None, ()) else parse(value, flag) if parse else value
+
+        usual: dict[str, Any] = {"help": text, "required": not hasattr(kind, name)}
+        yield click.Option([flag], callback=parsed, **usual | arguments)

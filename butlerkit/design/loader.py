@@ -1,0 +1,103 @@
+"""Read each of a study's files once, and make hardware from them."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+from butlerkit._networks import is_network
+from butlerkit._notes import Notes
+from butlerkit.design.assumptions import assumptions, warnings
+from butlerkit.design.doubts import doubts, empty_design
+from butlerkit.design.hardware import Hardware
+from butlerkit.design.measured_parts import MeasuredParts, load_measured_parts
+from butlerkit.design.parts import PORT_KEYS, FromFile
+from butlerkit.design.schema import Design, as_json, is_empty
+from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.io.channels import read_channels
+from butlerkit.io.transforms import read_transform
+from butlerkit.link.channels import FileDrops
+from butlerkit.measured import Measurement, load_measurement
+
+_MAX_CHANNEL_BYTES = 1_700_000_000
+_READ_WITH_FILE = (*FromFile.model_fields, *PORT_KEYS, "kind")
+
+
+class Loader:
+    """What it has to say of the files goes to `notes`, and their SHA-256 to `hashes`."""
+
+    def __init__(self, notes: Notes) -> None:
+        self.notes = notes
+        self.hashes: dict[str, str] = {}
+        self._measurements: dict[str, Measurement] = {}
+        self._parts: dict[str, MeasuredParts] = {}
+        self._channels: dict[tuple[Path, int, int], FileDrops] = {}
+        self._transforms: dict[Path, Complex] = {}
+
+    def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
+        """The design's hardware at the frequencies that the design key `what` asks for."""
+        needed_hz = {what: [float(frequency_hz.min()), float(frequency_hz.max())]}
+        sections = [section for _, section in design if isinstance(section, FromFile)]
+        reading = [[getattr(s, name, None) for name in _READ_WITH_FILE] for s in sections]
+        key = _key(design.center_ghz, design.reference_ohm, needed_hz, reading)
+        if key not in self._parts:
+            self._parts[key] = load_measured_parts(design, needed_hz, self.measurement)
+        self.notes.warn(*self._parts[key].notes, *doubts(design))
+        return Hardware(design, self._parts[key], frequency_hz)
+
+    def describe(self, hardware: Hardware, beamformer: Beamformer) -> None:
+        if is_empty(hardware.design) and not hardware.design._empty_file:
+            self.notes.warn(empty_design())
+        self.notes.warn(*warnings(hardware, beamformer))
+        self.notes.assume(*assumptions(hardware, beamformer))
+
+    def measurement(self, source: Any, **options: Any) -> Measurement:
+        if isinstance(source, Path) and "<network " in str(source):
+            raise InputError(
+                "This was a skrf.Network, which a saved design or result does not hold. Write it "
+                "to a Touchstone file, and give that file's path."
+            )
+        key = _key(source, options)
+        if key not in self._measurements:
+            self._measurements[key] = load_measurement(source, **options)
+            self._hash(*([source] if is_network(source) else self._measurements[key].files))
+        return self._measurements[key]
+
+    def channels(self, path: Path, antennas: int, users: int) -> FileDrops:
+        key = (path, antennas, users)
+        if key not in self._channels:
+            channels, jammers, notes = read_channels(path, antennas=antennas, users=users)
+            self._channels[key] = FileDrops(str(path), channels, jammers)
+            self.notes.warn(*notes)
+            self._hash(path)
+        if sum(drops.users.nbytes for drops in self._channels.values()) > _MAX_CHANNEL_BYTES:
+            raise InputError(
+                f"With {path.name}, the study's channel files pass the limit of "
+                f"{_MAX_CHANNEL_BYTES // 10**6:,} MB in all. Run them in several studies."
+            )
+        return self._channels[key]
+
+    def transform(self, path: Path) -> Complex:
+        if path not in self._transforms:
+            self._transforms[path], notes = read_transform(path)
+            self.notes.warn(*notes)
+            self._hash(path)
+        return self._transforms[path]
+
+    def _hash(self, *sources: Any) -> None:
+        for source in sources:
+            if is_network(source):
+                content = b"".join(np.asarray(a).tobytes() for a in (source.f, source.s, source.z0))
+                digest = hashlib.sha256(content).hexdigest()
+                self.hashes[f"{as_json(source)} {digest[:8]}"] = digest
+            elif str(source) not in self.hashes:
+                with open(source, "rb") as file:
+                    self.hashes[str(source)] = hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _key(*values: Any) -> str:
+    return json.dumps(values, default=lambda value: id(value) if is_network(value) else str(value))

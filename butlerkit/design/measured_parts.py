@@ -1,0 +1,139 @@
+"""The measured parts that a design names, loaded and checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from butlerkit import measured
+from butlerkit._errors import InputError
+from butlerkit.design import Design
+from butlerkit.design.parts import PORT_KEYS, SECTIONS, FromFile
+from butlerkit.measured import MeasuredPart, Measurement
+from butlerkit.parts.kinds import KINDS
+
+Reader = Callable[..., Measurement]  # as `measured.load_measurement`
+
+
+@dataclass
+class MeasuredParts:
+    """Units by design section. Several units of a section are samples from its production."""
+
+    units: dict[str, tuple[MeasuredPart, ...]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    reference_ohm: float = 50.0
+
+    @property
+    def coverage_hz(self) -> tuple[float, float]:
+        """The frequencies that every file covers."""
+        grids = [unit.data.frequency_hz for units in self.units.values() for unit in units]
+        return (
+            float(max((grid[0] for grid in grids), default=0.0)),
+            float(min((grid[-1] for grid in grids), default=np.inf)),
+        )
+
+
+def load_measured_parts(
+    design: Design, needed_hz: dict[str, list[float]], read: Reader
+) -> MeasuredParts:
+    """Load every file. `needed_hz` gives, by design key, frequencies that they must cover."""
+    center_hz = design.center_ghz * 1e9
+    needed_hz = {"center_ghz": [center_hz], **needed_hz}
+    everything = [frequency for frequencies in needed_hz.values() for frequency in frequencies]
+    band_hz = (min(everything), max(everything))
+    found, read = MeasuredParts(), partial(read, reference_ohm=design.reference_ohm)
+    for name, identify in _identifiers(design).items():
+        section = getattr(design, name)
+        units = []
+        for source in section.sources:
+            try:
+                data = _load(source, section, read)
+                for key, frequencies in needed_hz.items():
+                    data.at(np.array(frequencies), what=key)
+                units.append(identify(data, center_hz, band_hz=band_hz))
+            except InputError as error:
+                raise InputError(f"{name}.file: {error}") from None
+            found.notes += units[-1].data.notes
+        if units:
+            found.units[name] = tuple(units)
+    _check_hybrids(design, found.units.get("hybrid", ()))
+    found.reference_ohm = _system_ohm(design, found)
+    return found
+
+
+def _system_ohm(design: Design, found: MeasuredParts) -> float:
+    """The one impedance that sizes lines and labels what is exported."""
+    if design.reference_ohm != "native":
+        return design.reference_ohm
+    spans = {
+        unit.data.name: unit.data.reference_ohm for units in found.units.values() for unit in units
+    }
+    ends = [end for span in spans.values() for end in span] or [50.0]
+    if max(ends) <= min(ends) * (1 + 1e-6):
+        return ends[0]
+    listed = "; ".join(
+        f"{name}: {low:.4g}{f' to {high:.4g}' if high > low else ''} ohm"
+        for name, (low, high) in list(spans.items())[:4]
+    )
+    if design.stackup:
+        raise InputError(
+            f'reference_ohm is "native", but the files have no one reference ({listed}) for which '
+            "to size microstrip lines. Give reference_ohm as a number."
+        )
+    found.notes.append(
+        f'With reference_ohm = "native", the files ({listed}) are joined as if their references '
+        "matched. Results are normalised to those references, and exported under a label of 50 ohm."
+    )
+    return 50.0
+
+
+def _identifiers(design: Design) -> dict[str, Callable[..., MeasuredPart]]:
+    """By section. A whole matrix leaves only the rotations' phase shifters in use."""
+    result: dict[str, Callable[..., MeasuredPart]] = {}
+    for kind in ("matrix", "shifter", *(KINDS if design.matrix.file is None else ())):
+        section, recognise = getattr(design, SECTIONS[kind]), KINDS[kind].recognise
+        if section and recognise and kind != "feed":
+            ports = {name: value for name, value in section if name in PORT_KEYS}
+            result.setdefault(SECTIONS[kind], partial(recognise, **ports))
+    if design.antennas:
+        result["antennas"] = measured.as_antennas
+    return result
+
+
+def _load(source: Any, section: FromFile, read: Reader) -> Measurement:
+    data = read(
+        source,
+        port_count=section.port_count,
+        option_line=section.option_line,
+        port_map=section.port_map,
+    )
+    if isinstance(section.fixture, dict):
+        fixtures = {port: read(item) for port, item in section.fixture.items()}
+    elif section.fixture is not None:
+        fixtures = dict.fromkeys(range(1, data.s.shape[-1] + 1), read(section.fixture))
+    elif section.extension_delay_ps or section.extension_loss_db:
+        fixtures = None
+    else:
+        return data
+    return measured.remove_fixtures(
+        data,
+        delay_ps=section.extension_delay_ps,
+        loss_db=section.extension_loss_db,
+        fixtures=fixtures,
+    )
+
+
+def _check_hybrids(design: Design, units: tuple[MeasuredPart, ...]) -> None:
+    for unit in units:
+        if design.hybrid.kind not in (None, unit.kind):
+            raise InputError(
+                f'hybrid.kind is "{design.hybrid.kind}", but {unit.data.name} holds a '
+                f'"{unit.kind}" hybrid. Remove hybrid.kind, or correct it.'
+            )
+        if unit.kind != units[0].kind:
+            raise InputError(
+                f"hybrid.file mixes kinds: {units[0].data.name} is {units[0].kind} and "
+                f"{unit.data.name} is {unit.kind}. List units of one design."
+            )

@@ -1,0 +1,186 @@
+"""From a design to a base station: its channels, its receiver, and its clusters of each size."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from butlerkit._errors import InputError
+from butlerkit.circuit.tolerances import OneOf
+from butlerkit.design.fields import changed_keys
+from butlerkit.design.loader import Loader
+from butlerkit.design.schema import Design
+from butlerkit.hardware.clusters import BuiltClusters, Clusters, FixedClusters
+from butlerkit.link.channels import Channels, ClusterModel, FileDrops
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.slicer import uniform_rotations
+from butlerkit.link.transforms import check_transform
+
+_FEW_USERS = 8
+
+
+class Station:
+    """A design's base station. Making one loads and checks every file."""
+
+    def __init__(self, design: Design, loader: Loader, site: "Station | None" = None) -> None:
+        """With `site`, it has that station's channels instead of its own."""
+        self.design, self.loader, self.notes, settings = design, loader, loader.notes, design.link
+        frequency_hz = np.array([(settings.frequency_ghz or design.center_ghz) * 1e9])
+        self.hardware = loader.hardware(design, frequency_hz, "link.frequency_ghz")
+        self.scenario = Scenario(**{key: getattr(settings, key) for key in vars(Scenario())})
+        self.receiver = Receiver(settings.detector, settings.adc_bits)
+        self.channels: Channels
+        self.training: Channels
+        self.channels, self.training = (
+            (site.channels, site.training) if site else self._load_channels(float(frequency_hz[0]))
+        )
+        elements = self.hardware.antennas
+        self.elements = None if elements is None else int(elements.shape[-1])
+        if self.elements and settings.antennas % self.elements:
+            raise InputError(
+                f"antennas.file has {self.elements} elements, which do not divide link.antennas = "
+                f"{settings.antennas}. {_nearest_arrays(settings.antennas, self.elements)}"
+            )
+        if settings.users < _FEW_USERS and math.isfinite(settings.adc_bits):
+            self.notes.warn(
+                f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
+                "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
+            )
+        self.notes.assume(
+            "The channel is flat in frequency, and the LNAs and mixers do not compress."
+        )
+
+    def sizes(self, asked: list[int] | None) -> list[int]:
+        """The sizes asked for, checked. By default, 1 and all that can be built and that fit."""
+        antennas, settings = self.design.link.antennas, self.design.link
+        if asked is None and isinstance(settings.rotations, tuple):
+            asked = [1, max(antennas // len(settings.rotations), 1)]
+        elif asked is None and isinstance(settings.transform, Path):
+            asked = [1, len(self.loader.transform(settings.transform))]
+        elif asked is None and self.hardware.matrices:
+            asked = [1, *self.hardware.sizes]
+        elif asked is None:
+            asked = [s for s in (1, *self.hardware.sizes) if (self.elements or antennas) % s == 0]
+        sizes = sorted(set(asked))
+        for size in sizes:
+            if antennas % size:
+                fitting = [str(s) for s in range(1, 17) if antennas % s == 0]
+                raise InputError(
+                    f"Size {size} does not divide link.antennas = {antennas}. "
+                    f"{_nearest_arrays(antennas, size)} Or choose from sizes {', '.join(fitting)}."
+                )
+            if self.elements and self.elements % size and self.builds(size):
+                raise InputError(
+                    f"antennas.file has {self.elements} elements, so it says nothing of a cluster "
+                    f"of {size}. Choose sizes that divide {self.elements}, or give a larger file."
+                )
+        return sizes
+
+    def builds(self, size: int) -> bool:
+        return size == 1 or size in self.hardware.sizes
+
+    def trials(self, asked: int | None, default: int) -> int:
+        """A channel file caps the default, and refuses more trials than it has drops."""
+        if not isinstance(self.channels, FileDrops):
+            return default if asked is None else asked
+        available = len(self.channels)
+        trials = min(default, available) if asked is None else asked
+        if trials > available:
+            kept = " beside those that train the rotations" if self.learns else ""
+            raise InputError(
+                f"{Path(self.channels.name).name} has {available} drops{kept}, but trials is "
+                f"{trials}. A drop used twice would narrow the intervals falsely: ask for at most "
+                f"{available} trials."
+            )
+        return trials
+
+    @property
+    def learns(self) -> bool:
+        return self.design.link.rotations == "learned"
+
+    def ideal_clusters(self, size: int) -> FixedClusters:
+        source = self.design.link.transform if size > 1 else "dft"
+        if isinstance(source, str):
+            check_transform(source, size)
+            return FixedClusters(source, size, self.rotations_rad(size))
+        matrix = self.loader.transform(source)
+        if len(matrix) != size:
+            raise InputError(
+                f"link.transform has size {len(matrix)}, not {size}. Ask for that size."
+            )
+        return FixedClusters(str(source), size, self.rotations_rad(size), matrix)
+
+    def built_clusters(self, size: int) -> Clusters:
+        """The design's hardware, before any learning."""
+        if size == 1 and self.elements is None:
+            return self.ideal_clusters(size)
+        front, rotations, beamformer = self.design.front_end, self.rotations_rad(size), None
+        if size > 1:
+            beamformer = self.hardware.beamformer(size, with_rotation=any(rotations))
+            self.notes.assume(
+                "The SNR is that of the same receiver with a lossless slicer.",
+                "Every cluster is its own manufactured unit, with phase shifters for its rotation.",
+            )
+            self.loader.describe(self.hardware, beamformer)
+            for item in beamformer.random_parameters:
+                if isinstance(law := item.tolerance.law, OneOf):
+                    self.notes.warn(
+                        f"The link draws from only the {law.count} units of {item.key}. Means "
+                        "over drops, and their intervals, take them to be all of production."
+                    )
+        elements = None if self.hardware.antennas is None else self.hardware.antennas[0]
+        return BuiltClusters(beamformer, rotations, front.alpha, elements, front.has_lna)
+
+    def rotations_rad(self, size: int) -> tuple[float, ...]:
+        settings = self.design.link
+        clusters = settings.antennas // size
+        if size == 1 or settings.rotations == "none":
+            return (0.0,) * clusters
+        if isinstance(settings.rotations, str):
+            return tuple(uniform_rotations(settings.antennas, size).tolist())
+        if len(settings.rotations) != clusters:
+            raise InputError(
+                f"link.rotations lists {len(settings.rotations)} angles, but size {size} makes "
+                f"{clusters} clusters. Give one angle in degrees for each cluster."
+            )
+        return tuple(np.radians(settings.rotations).tolist())
+
+    def _load_channels(self, frequency_hz: float) -> tuple[Channels, Channels]:
+        """The drops to test on, and those to learn from."""
+        settings, center_hz = self.design.link, self.design.center_ghz * 1e9
+        if isinstance(settings.channel, str):
+            model = ClusterModel(
+                "los" if settings.channel == "los" else "nlos",
+                settings.antennas,
+                settings.users,
+                center_hz,
+                frequency_hz,
+                settings.sector_deg,
+                settings.min_separation_deg,
+                settings.distance_m,
+            )
+            self.notes.warn(*model.notes)
+            return model, model
+        drops = self.loader.channels(settings.channel, settings.antennas, settings.users)
+        if frequency_hz != center_hz:
+            self.notes.warn(
+                "A channel file holds one frequency, so link.frequency_ghz moves only the hardware."
+            )
+        if set(changed_keys(settings)) & {"sector_deg", "min_separation_deg", "distance_m"}:
+            self.notes.warn("A channel file fixes the placement, so the keys for it are unused.")
+        tested = len(drops) - (self.design.learning.drops if self.learns else 0)
+        if tested < 1:
+            raise InputError(
+                f"{settings.channel.name} has {len(drops)} drops, so learning.drops = "
+                f"{self.design.learning.drops} leaves none to test on. Lower learning.drops."
+            )
+        training = FileDrops(
+            f"{drops.name} (training)", drops.users[tested:], drops.jammers[tested:]
+        )
+        return drops.only(range(tested)), training
+
+
+def _nearest_arrays(antennas: int, size: int) -> str:
+    below = antennas // size * size
+    nearest = " or ".join(str(count) for count in (below, below + size) if count)
+    return f"The nearest arrays that it divides have {nearest} antennas."

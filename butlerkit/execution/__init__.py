@@ -1,0 +1,1 @@
+"""How a study runs: its jobs, workers and checkpoints, its provenance and its statistics."""

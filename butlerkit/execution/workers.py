@@ -1,0 +1,153 @@
+"""Where jobs run: in this process, on local cores, or on a Dask cluster."""
+
+import contextlib
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from butlerkit._errors import InputError
+from butlerkit._version import __version__
+from butlerkit.execution.checkpoint import Arrays
+from butlerkit.execution.failures import WORKER_WAIT_S, explained
+
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_CLUSTER_TIMEOUT_S = 20
+
+
+def core_count() -> int:
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def local_pool(workers: int) -> Any:
+    """loky's processes start without importing the user's script again, and are kept for reuse."""
+    import loky
+
+    return loky.get_reusable_executor(
+        max_workers=workers,
+        timeout=60,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env=dict.fromkeys(_THREAD_LIMITS, "1"),
+    )
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+@contextlib.contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`, or `None` without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install butlerkit with its extra: pip install ".[cluster]".'
+        ) from None
+    try:
+        client = Client(address, timeout=_CLUSTER_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, which looks "
+            "like tcp://host:8786."
+        ) from None
+    with _without_logs(), client:
+        with explained(client):
+            try:
+                client.wait_for_workers(1, timeout=WORKER_WAIT_S)
+            except TimeoutError:
+                raise InputError(
+                    f"The scheduler at {address} has no workers. Start one with: dask worker "
+                    f"{address}"
+                ) from None
+        yield client
+
+
+@contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs tracebacks of a lost connection, which would bury the sentence that explains it."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def run_job(function: Callable[[Any], Arrays], job: Any, version: str) -> Arrays:
+    if version != __version__:
+        raise InputError(
+            f"A worker runs butlerkit {__version__}, but the study {version}. Install the same "
+            "version everywhere."
+        )
+    with one_blas_thread:
+        return function(job)
+
+
+@cache
+def _touch_blas_buffers() -> None:
+    """Two thin products make OpenBLAS map more of its work space than small matrices ever use.
+
+    On one virtual machine this takes a sixth off a trade study. The likely cause is that OpenBLAS
+    prefetches past its data, and that prefetching an unmapped page is slow there.
+    """
+    import numpy as np
+    from scipy.linalg.blas import zgemm
+
+    square = np.ones((600, 600), complex)
+    for first, second in ((square, square[:, :8]), (square[:8], square)):
+        np.matmul(first, second)
+        zgemm(1, first, second)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _OneBlasThread:
+    """Keeps BLAS on one thread while any job runs, also when a Dask worker runs several at once.
+
+    The matrices are too small to gain from threads, and one thread gives the same bits everywhere.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._running = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._running:
+                self._limit = _thread_pools().limit(limits=1)
+                _touch_blas_buffers()
+            self._running += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._running -= 1
+            if not self._running:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()

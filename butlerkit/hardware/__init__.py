@@ -1,0 +1,1 @@
+"""Netlists filled with parts: one beamformer, and all the clusters of a station."""

@@ -1,0 +1,181 @@
+"""A netlist with a part for each instance, ready to be manufactured and solved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Complex, Integers, Mask, Real
+from butlerkit.circuit import solver
+from butlerkit.circuit.netlist import Instance, Netlist, pin_text
+from butlerkit.circuit.tolerances import RandomParameter, Sample, Tolerance
+from butlerkit.circuit.topology import Topology
+from butlerkit.parts.kinds import KINDS
+from butlerkit.parts.part import Conditions, Part, scattered_deg
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Instances of one kind that are made alike, and so are computed at once."""
+
+    part: Part
+    instances: list[Instance]
+    slots: Integers
+    values: Real
+    longest: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Beamformer:
+    topology: Topology
+    parts: Mapping[str, Part]  # by instance
+    frequency_hz: Real
+    center_hz: float
+    reference_ohm: float = 50.0
+    known: Mask | None = None  # the entries that were measured, if the whole matrix was
+
+    @property
+    def netlist(self) -> Netlist:
+        return self.topology.netlist
+
+    @property
+    def size(self) -> int:
+        return self.netlist.size
+
+    @property
+    def center(self) -> int:
+        """The centre frequency's place in the grid."""
+        return int(np.argmin(abs(self.frequency_hz - self.center_hz)))
+
+    def rewired(self, netlist: Netlist, **more_parts: Part) -> "Beamformer":
+        return replace(
+            self,
+            topology=replace(self.topology, netlist=netlist),
+            parts={**self.parts, **more_parts},
+        )
+
+    def with_rotation(self, shifter: Part) -> "Beamformer":
+        """With the phase shifters of a cluster's rotation on the antenna side."""
+        netlist = self.netlist.with_lines("rotation", "R")
+        return self.rewired(netlist, **{line.name: shifter for line in netlist.of("rotation")})
+
+    @cached_property
+    def random_parameters(self) -> list[RandomParameter]:
+        """What differs from one manufactured matrix to the next."""
+        return self.parameters({name: part.values for name, part in self.parts.items()})
+
+    def parameters(self, values: Mapping[str, Mapping[str, Any]]) -> list[RandomParameter]:
+        """The tolerances among these values by instance, each with the instances that share it."""
+        result = []
+        for kind in KINDS:
+            peers = [instance.name for instance in self.netlist.of(kind)]
+            columns: dict[tuple[str, Tolerance], list[int]] = {}
+            for column, peer in enumerate(peers):
+                for name, value in values.get(peer, {}).items():
+                    if isinstance(value, Tolerance):
+                        columns.setdefault((name, value), []).append(column)
+            result += [
+                RandomParameter(*given, kind, tuple(peers[c] for c in at), tuple(at), len(peers))
+                for given, at in columns.items()
+            ]
+        return result
+
+    def solve(self, sample: Sample | None = None, rotation_deg: Real | None = None) -> Complex:
+        """s[matrix, frequency, out, in]. With nothing drawn there is one matrix, the nominal one.
+
+        Flat parts are solved at one frequency. `rotation_deg[matrix, antenna]` are the lags of a
+        beamformer with rotation.
+        """
+        return solver.solve(self.netlist, self.stacks(sample or {}, rotation_deg))
+
+    def stacks(self, sample: Sample, rotation_deg: Real | None = None) -> solver.Stacks:
+        made = [self._made(group, sample, rotation_deg) for group in self._groups]
+        stacks = {}
+        for ports in {s.shape[-1] for s in made}:
+            alike = [
+                (g, s) for g, s in zip(self._groups, made, strict=True) if s.shape[-1] == ports
+            ]
+            batch = np.broadcast_shapes((1, 1), *(s.shape[:2] for _, s in alike))
+            count = sum(len(group.instances) for group, _ in alike)
+            stacks[ports] = np.empty((*batch, count, ports, ports), complex)
+            for group, s in alike:
+                stacks[ports][:, :, group.slots] = s
+        return stacks
+
+    def over_grid(self, s: Complex) -> Complex:
+        """With the result for flat parts repeated at every frequency."""
+        return np.broadcast_to(s, (len(s), len(self.frequency_hz), *s.shape[2:]))
+
+    def figures(self, s: Complex) -> dict[str, Real]:
+        return metrics.figures(s, self.topology.ideal, self.known)
+
+    def parts_list(self) -> list[dict[str, Any]]:
+        """A row for each instance, with what each of its ports connects to."""
+        ends = {pin: pin_text(partner) for pin, partner in self.netlist.partners.items()}
+        ends |= {pin: f"port {number}" for number, pin in enumerate(self.netlist.ports, 1)}
+        rows = []
+        for instance in self.netlist.instances:
+            labels = [ends[instance.name, port] for port in range(1, instance.ports + 1)]
+            rows.append(
+                {"name": instance.name, "part": None, "stage": instance.stage}
+                | {"lag_deg": None, "coupling_db": None}
+                | self.parts[instance.name].listing(instance.value)
+                | {"inputs_from": ", ".join(labels[: instance.ports // 2])}
+                | {"outputs_to": ", ".join(labels[instance.ports // 2 :])}
+            )
+        return rows
+
+    def dimensions(self) -> list[dict[str, Any]]:
+        """Widths and lengths of the microstrip parts. Parts that are alike share their rows."""
+        rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+        for group in self._groups:
+            if group.part.model != "microstrip" or not (laminate := group.part.laminate):
+                continue
+            for instance, longest in zip(group.instances, group.longest, strict=True):
+                for arm in group.part.arms(instance.value, longest):
+                    key = (instance.kind, arm.name, *np.round(arm[1:3], 6))
+                    if key not in rows:
+                        rows[key] = {"parts": [], "line": arm.name} | laminate.dimensions(*arm[1:])
+                    rows[key]["parts"].append(instance.name)
+        return [row | {"parts": " ".join(row["parts"])} for row in rows.values()]
+
+    def microstrip_notes(self) -> list[str]:
+        """Where the lines leave the range of their model."""
+        laminate = next((part.laminate for part in self.parts.values() if part.laminate), None)
+        impedances = [row["impedance_ohm"] for row in self.dimensions()]
+        return laminate.notes(impedances, float(self.frequency_hz.max())) if laminate else []
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        members: dict[tuple[str, Part], list[int]] = {}
+        longest: dict[tuple[str, int], float] = {}
+        for place, instance in enumerate(self.netlist.instances):
+            members.setdefault((instance.kind, self.parts[instance.name]), []).append(place)
+            column = (instance.kind, instance.column)
+            longest[column] = max(longest.get(column, 0.0), instance.value)
+        groups = []
+        for kind, part in sorted(members, key=lambda key: list(KINDS).index(key[0])):
+            instances = [self.netlist.instances[place] for place in members[kind, part]]
+            values = np.array([[i.value, longest[kind, i.column]] for i in instances])
+            groups.append(
+                _Group(part, instances, self.netlist.slots[members[kind, part]], *values.T)
+            )
+        return groups
+
+    def _made(self, group: _Group, sample: Sample, rotation_deg: Real | None) -> Complex:
+        names, drawn = tuple(instance.name for instance in group.instances), {}
+        for item, values in sample.items():
+            if names[0] in item.instances:
+                is_whole = not item.is_per_part or names == item.instances
+                own = values if is_whole else values[:, [*map(item.instances.index, names)]]
+                drawn[item.name] = own[:, None]
+        value, longest = group.values[None, None], group.longest[None, None]
+        if rotation_deg is not None and group.instances[0].kind == "rotation":
+            value, longest = rotation_deg[:, None], rotation_deg.max(axis=-1)[:, None, None]
+        serials = np.array([instance.serial for instance in group.instances])
+        return group.part.scattering(
+            Conditions(self.frequency_hz, value, longest, scattered_deg(serials), drawn)
+        )

@@ -1,0 +1,149 @@
+"""A user's own channels: H for the users and J for the jammer, in an .npz or .mat file."""
+
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+
+from butlerkit._arrays import Complex
+from butlerkit._errors import InputError
+from butlerkit.io.arrays import read_arrays
+
+# The paper's 11,000 training and test drops fit in single precision.
+MAX_CHANNEL_BYTES = 800_000_000
+MAX_CHANNEL_DROPS = 1_000_000
+
+_LAYOUTS = (
+    "H as (drops, antennas, users) with J as (drops, antennas), or H as (antennas, users, drops) "
+    "with J as (antennas, drops)"
+)
+
+
+def read_channels(
+    path: str | Path, *, antennas: int, users: int
+) -> tuple[Complex, Complex, list[str]]:
+    """H[drop, antenna, user] and J[drop, antenna] in the file's precision, and notes on them.
+
+    The counts tell the order of the file's axes.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise InputError(
+            f'link.channel is {path.name}. Use "los", "nlos", or an .npz or .mat file.'
+        )
+    arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES)
+    channels, jammers = _arrange(arrays["H"], arrays["J"], antennas, users, path.name)
+    if len(channels) > MAX_CHANNEL_DROPS:
+        raise InputError(
+            f"{path.name} holds {len(channels):,} drops, past the limit of {MAX_CHANNEL_DROPS:,}. "
+            "Save fewer drops."
+        )
+    _check_values(channels, "H", path.name)
+    _check_values(jammers[:, :, None], "J", path.name)
+    real = (
+        f"H in {path.name} is real, so it is used with no imaginary part. If its phases were lost "
+        "in the export, save it again as complex numbers."
+    )
+    return channels, jammers, [] if np.iscomplexobj(channels) else [real]
+
+
+def _arrange(
+    channels: Complex, jammers: Complex, antennas: int, users: int, label: str
+) -> tuple[Complex, Complex]:
+    """H as [drops, antennas, users] and J as [drops, antennas]."""
+    shapes = f"{label} holds H of shape {channels.shape} and J of shape {jammers.shape}"
+    if channels.size == 0:
+        raise InputError(f"{shapes}, so it has no channels. Save at least one drop.")
+    readings = _readings(channels, jammers)
+    if not readings:
+        raise InputError(f"{shapes}, which do not fit together. Save {_LAYOUTS}.")
+    # Where two axes are equally long, the usual layouts settle which is which.
+    for candidates in (_usual_readings(channels, jammers), readings):
+        fitting = [pair for pair in candidates if pair[0].shape[1:] == (antennas, users)]
+        if len({(_layout(h), _layout(j)) for h, j in fitting}) > 1:
+            raise InputError(
+                f"{shapes}, so drops, antennas and users cannot be told apart. Save one drop more "
+                "or one fewer, with H as (drops, antennas, users) and J as (drops, antennas)."
+            )
+        if fitting:
+            return fitting[0]
+    raise InputError(
+        f"{shapes}, but link.antennas is {antennas} and link.users is {users}. "
+        f"{_advice(channels, readings, antennas)}, or give a file made for this array."
+    )
+
+
+def _usual_readings(channels: Complex, jammers: Complex) -> list[tuple[Complex, Complex]]:
+    """H read as (drops, antennas, users), (antennas, users, drops) or (antennas, users)."""
+    one_jammer = jammers.ndim <= 2 and jammers.size in jammers.shape
+    if channels.ndim == 2 and one_jammer and jammers.size == len(channels):
+        return [(channels[None], jammers.reshape(1, -1))]
+    if channels.ndim != 3:
+        return []
+    readings = []
+    for found, jammer in ((channels, jammers), (channels.transpose(2, 0, 1), jammers.T)):
+        drops, antennas, _ = found.shape
+        if jammer.shape == (drops, antennas) or (drops == 1 and jammer.shape == (antennas,)):
+            readings.append((found, jammer.reshape(drops, antennas)))
+    return readings
+
+
+def _readings(channels: Complex, jammers: Complex) -> list[tuple[Complex, Complex]]:
+    """Every axis order in which H and J agree. MATLAB leaves out a last axis of length 1."""
+    if channels.ndim > 3 or jammers.ndim > 3 or jammers.squeeze().ndim > 2:
+        return []
+    channels = np.expand_dims(channels, tuple(range(channels.ndim, 3)))
+    jammers = np.atleast_2d(jammers.squeeze())
+    return [
+        (found, jammer)
+        for found in map(channels.transpose, permutations(range(3)))
+        for jammer in (jammers, jammers.T)
+        if jammer.shape == found.shape[:2]
+    ]
+
+
+def _layout(view: Complex) -> tuple[int, ...]:
+    """Equal for two views of one array that differ only in their axes of length 1."""
+    return view.squeeze().strides
+
+
+def _advice(channels: Complex, readings: list[tuple[Complex, Complex]], antennas: int) -> str:
+    """J shows which axis holds the users, but only the user knows antennas from drops."""
+    shapes = [found.shape for found, _ in readings]
+    for drops, found, users in shapes:
+        if found == antennas:
+            return f"Set link.users = {users} if the file holds {_drops(drops)}"
+    drops, found, users = shapes[0]
+    if channels.shape == shapes[0]:
+        return (
+            f"Set link.antennas = {found} and link.users = {users} if H is (drops, antennas, "
+            f"users) with {_drops(drops)}"
+        )
+    return (
+        f"Set link.users = {users}, and link.antennas to whichever of {drops} and {found} counts "
+        "the antennas and not the drops"
+    )
+
+
+def _drops(count: int) -> str:
+    return "1 drop" if count == 1 else f"{count:,} drops"
+
+
+def _check_values(channels: Complex, name: str, label: str) -> None:
+    finite = np.isfinite(channels).all(axis=(1, 2))
+    if not finite.all():
+        raise InputError(
+            f"{name} in {label} holds NaN or infinity, first in drop {finite.argmin() + 1} of "
+            f"{len(channels)}. Remove such drops, or generate them again."
+        )
+    silent = np.argwhere(~channels.any(axis=1))
+    if len(silent):
+        drop, user = silent[0] + 1
+        whose = f"user {user}" if name == "H" else "the jammer"
+        hint = (
+            "" if name == "H" else " For no jammer, fill J with ones and set link.jammer_db=-inf."
+        )
+        raise InputError(
+            f"{name} in {label} is all zero for {whose} in drop {drop} of {len(channels)}, so its "
+            f"power cannot be set. Remove such drops, or generate them again.{hint}"
+        )

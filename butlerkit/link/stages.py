@@ -1,0 +1,252 @@
+"""The link as stateless stages, one for each of the paper's equations.
+
+They define what the fast path in `receiver` must give. Samples are [beams, slots].
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._checks import checked_number, named
+from butlerkit._errors import InputError
+from butlerkit.link.frame import Frame
+from butlerkit.link.quantiser import checked_bits, optimal_quantiser
+from butlerkit.link.settings import Receiver
+from butlerkit.link.slicer import Slicer
+
+
+def gain_control(samples: ArrayLike) -> Real:
+    """Each beam's gain that brings the real and imaginary parts of its samples to unit power.
+
+    Parameters
+    ----------
+    samples : array_like, shape (beams, slots)
+        Complex samples ahead of the ADCs.
+
+    Returns
+    -------
+    numpy.ndarray, shape (beams,)
+        The diagonal of the paper's G, as amplitude ratios. It is infinite on a silent beam.
+
+    Examples
+    --------
+    >>> butlerkit.link.gain_control([[2 + 2j, 2 - 2j]])
+    array([0.5])
+    """
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.sqrt(2 / np.mean(abs(_samples("samples", samples)) ** 2, axis=1)))
+
+
+def quantize(samples: ArrayLike, adc_bits: float = 4, gains: ArrayLike | None = None) -> Complex:
+    """Convert both parts of each sample with the uniform quantiser that suits a Gaussian best.
+
+    Parameters
+    ----------
+    samples : array_like, shape (beams, slots)
+        Complex samples ahead of the ADCs.
+    adc_bits : int or inf, default 4
+        From 1 to 16. With ``inf`` the samples pass unchanged.
+    gains : array_like, shape (beams,), optional
+        The gain ahead of each ADC, which is undone behind it. By default `gain_control` of the
+        samples themselves.
+
+    Returns
+    -------
+    numpy.ndarray, shape (beams, slots)
+        The paper's r = G⁻¹·Q(G·y), in the unit of the samples.
+
+    Examples
+    --------
+    >>> butlerkit.link.quantize([[0.3 - 2j]], adc_bits=1, gains=[1]).round(3)
+    array([[0.798-0.798j]])
+    """
+    y = _samples("samples", samples)
+    quantiser = optimal_quantiser(named("adc_bits", checked_bits, adc_bits))
+    gain = gain_control(y) if gains is None else _per_beam("gains", gains, len(y))
+    if not (gain > 0).all():
+        raise InputError("gains holds a 0, which cannot be undone. Give gains above 0.")
+    if math.isinf(quantiser.levels):
+        return y.copy()
+    step, top = quantiser.step / gain[:, None], quantiser.levels / 2
+    codes = np.floor(y.view(float) / np.where(step > 0, step, 1))
+    return np.asarray((np.clip(codes, -top, top - 1) + 0.5) * step).view(complex)
+
+
+def snips(
+    y_jammer: ArrayLike,
+    y_pilot: ArrayLike,
+    y_data: ArrayLike,
+    pilots: ArrayLike,
+    noise_power: ArrayLike,
+    adc_bits: float = 4,
+) -> Complex:
+    """Detect by soft nulling: an LMMSE equaliser that treats the jammer as coloured noise.
+
+    The three blocks are taken behind the slicer and ahead of the ADCs. Gain control is set on the
+    silent slots for those, and on the pilots for pilots and data. With Ĥ the least-squares
+    channel estimate and C the jammer's sample covariance, the estimates are
+    γ⁻¹·Ĥᴴ·(Ĥ·Ĥᴴ + C + N0 + 2·D·γ⁻²·G⁻²)⁻¹·r, for symbols of unit energy.
+
+    Parameters
+    ----------
+    y_jammer : array_like, shape (beams, silent slots)
+        What arrives while the users are silent.
+    y_pilot : array_like, shape (beams, pilot slots)
+        What arrives during the pilots.
+    y_data : array_like, shape (beams, data slots)
+        What arrives during the data.
+    pilots : array_like, shape (users, pilot slots)
+        What each user sent, with independent rows.
+    noise_power : float or array_like, shape (beams,)
+        The thermal noise's variance N0, in the square of the samples' unit.
+    adc_bits : int or inf, default 4
+        As for `quantize`.
+
+    Returns
+    -------
+    numpy.ndarray, shape (users, data slots)
+        The symbol estimates.
+
+    Examples
+    --------
+    One user sends 1 and then −1, beside a jammer that is 40 dB stronger.
+
+    >>> user, jammer = np.array([[1], [1]]), np.array([[100], [-100]])
+    >>> blocks = jammer, user + jammer, user * [1, -1] + jammer
+    >>> butlerkit.link.snips(*blocks, [[1]], 1e-6, np.inf).real.round(1)
+    array([[ 1., -1.]])
+    """
+    return _checked_detect("snips", (y_jammer, y_pilot, y_data), pilots, noise_power, adc_bits)
+
+
+def chops(
+    y_jammer: ArrayLike,
+    y_pilot: ArrayLike,
+    y_data: ArrayLike,
+    pilots: ArrayLike,
+    noise_power: ArrayLike,
+    adc_bits: float = 4,
+) -> Complex:
+    """Detect by projection: remove the jammer's direction, then equalise as if it were silent.
+
+    The projection is P = I − C/tr(C), with C the jammer's sample covariance.
+
+    Parameters
+    ----------
+    y_jammer, y_pilot, y_data, pilots, noise_power, adc_bits
+        As for `snips`.
+
+    Returns
+    -------
+    numpy.ndarray, shape (users, data slots)
+        The symbol estimates.
+
+    Examples
+    --------
+    >>> user, jammer = np.array([[1], [1]]), np.array([[100], [-100]])
+    >>> blocks = jammer, user + jammer, user * [1, -1] + jammer
+    >>> butlerkit.link.chops(*blocks, [[1]], 1e-6, np.inf).real.round(1)
+    array([[ 1., -1.]])
+    """
+    return _checked_detect("chops", (y_jammer, y_pilot, y_data), pilots, noise_power, adc_bits)
+
+
+def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Complex:
+    """The whole chain, from a frame at the antennas to its symbol estimates."""
+    noise_power, silent = frame.noise_power(snr_db), frame.scenario.jammer_slots
+    y = through(slicer.transmission, frame.signal)
+    y += math.sqrt(noise_power) * through(slicer.noise_colouring, frame.noise)
+    y_jammer, y_pilot, y_data = np.split(y, [silent, silent + len(frame.pilots)], axis=1)
+    if receiver.estimates_jammer:
+        jammer = estimate_jammer(y_jammer, receiver.adc_bits)
+    else:
+        jammer = through(slicer.transmission, frame.jammer[:, None])
+        jammer *= receiver.detector != "unmitigated"
+    return detect(y_pilot, y_data, frame.pilots, jammer, noise_power * slicer.noise_gain, receiver)
+
+
+def through(blocks: Complex, samples: Complex) -> Complex:
+    """A block-diagonal network's outputs."""
+    slots = samples.shape[1]
+    return np.asarray(blocks @ samples.reshape(len(blocks), -1, slots)).reshape(-1, slots)
+
+
+def estimate_jammer(y_jammer: Complex, adc_bits: float) -> Complex:
+    """A factor F of the jammer's sample covariance F·Fᴴ."""
+    return np.asarray(quantize(y_jammer, adc_bits) / math.sqrt(y_jammer.shape[1]))
+
+
+def detect(
+    y_pilot: Complex,
+    y_data: Complex,
+    pilots: Complex,
+    jammer: Complex,
+    noise_power: Real,
+    receiver: Receiver,
+) -> Complex:
+    gains, quantiser = gain_control(y_pilot), receiver.quantiser
+    r_pilot, r_data = (quantize(y, receiver.adc_bits, gains) for y in (y_pilot, y_data))
+    channel = r_pilot @ np.linalg.pinv(pilots)
+    if receiver.projects:
+        channel, r_data, jammer = project(channel, jammer), project(r_data, jammer), jammer[:, :0]
+    variance = noise_power + quantiser.relative_distortion / gains**2
+    return np.asarray(lmmse_equalizer(channel, jammer, variance) @ r_data / quantiser.gain)
+
+
+def project(block: Complex, jammer: Complex) -> Complex:
+    """P·block, with P = I − F·Fᴴ / tr(F·Fᴴ). Where F is zero there is nothing to remove."""
+    trace = float(np.vdot(jammer, jammer).real)
+    if trace == 0:
+        return block
+    projected: Complex = block - jammer @ (jammer.conj().T @ block * (1 / trace))
+    return projected
+
+
+def lmmse_equalizer(channel: Complex, jammer: Complex, variance: Real) -> Complex:
+    """W = Hᴴ·(H·Hᴴ + F·Fᴴ + diag(variance))⁻¹, by QR, so that a strong jammer costs no digits."""
+    weight = np.where(variance > 0, variance, np.inf) ** -0.5
+    whitened = weight[:, None] * np.hstack([jammer, channel])
+    q = np.linalg.qr(np.vstack([whitened, np.eye(whitened.shape[1])]))[0]
+    return np.asarray(q[-channel.shape[1] :] @ q[: len(channel)].conj().T * weight)
+
+
+def _checked_detect(
+    detector: str, blocks: tuple[Any, ...], pilots: Any, noise_power: Any, adc_bits: Any
+) -> Complex:
+    y_jammer, y_pilot, y_data = map(_samples, ("y_jammer", "y_pilot", "y_data"), blocks)
+    pilots = _samples("pilots", pilots)
+    if not len(y_jammer) == len(y_pilot) == len(y_data) or pilots.shape[1] != y_pilot.shape[1]:
+        raise InputError(
+            f"y_jammer, y_pilot, y_data and pilots have the shapes {y_jammer.shape}, "
+            f"{y_pilot.shape}, {y_data.shape} and {pilots.shape}. Give each block a row for each "
+            "beam, and pilots a column for each of y_pilot's."
+        )
+    if np.linalg.matrix_rank(pilots) < len(pilots):
+        raise InputError("pilots cannot tell the users apart. Give independent rows.")
+    noise = _per_beam("noise_power", noise_power, len(y_data))
+    receiver = Receiver(detector, named("adc_bits", checked_bits, adc_bits))
+    if math.isinf(receiver.adc_bits) and not noise.all():
+        raise InputError("With no quantisation, noise_power must be above 0. Give a small value.")
+    jammer = estimate_jammer(y_jammer, receiver.adc_bits)
+    return detect(y_pilot, y_data, pilots, jammer, noise, receiver)
+
+
+def _samples(name: str, given: Any) -> Complex:
+    samples = np.asarray(given)
+    is_numeric = samples.dtype.kind in "iufc" and np.isfinite(samples).all()
+    if samples.ndim != 2 or not samples.size or not is_numeric:
+        raise InputError(
+            f"{name} has shape {samples.shape} and type {samples.dtype}. Give finite numbers in "
+            "rows, with a column for each slot."
+        )
+    return np.ascontiguousarray(samples, complex)
+
+
+def _per_beam(name: str, given: Any, beams: int) -> Real:
+    if np.shape(given) not in ((), (beams,)):
+        raise InputError(f"{name} has shape {np.shape(given)}. Give one value, or {beams}.")
+    values = np.broadcast_to(given, beams).tolist()
+    return np.array([named(name, checked_number, v, 0, np.inf, infinite=True) for v in values])

@@ -1,0 +1,165 @@
+"""The figures that a beamformer is bought by, for built and measured ones alike.
+
+A network is s[..., out, in] with its beam ports first. Its paths are T[..., beam, antenna], in the
+receiving direction. `ideal` is the intended T, up to a phase for each beam.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Mask, Real
+
+# A perfect match or isolation is reported as this, which keeps every figure finite.
+CEILING_DB = 200.0
+
+
+def transmission(s: Complex, beams: int | None = None) -> Complex:
+    """T. By default, half of the ports are beam ports."""
+    beams = beams or s.shape[-1] // 2
+    return s[..., :beams, beams:]
+
+
+def steered(steps_deg: Iterable[float], antennas: int | None = None) -> Complex:
+    """The lossless T whose beams have these phase steps."""
+    steps = np.radians(list(steps_deg))
+    antennas = antennas or steps.size
+    matrix: Complex = np.exp(1j * np.outer(steps, np.arange(antennas))) / np.sqrt(antennas)
+    return matrix
+
+
+def power(wave: Complex) -> Real:
+    result: Real = wave.real**2 + wave.imag**2
+    return result
+
+
+def loss_db(power: Real) -> Real:
+    loss: Real = -10 * np.log10(np.maximum(power, 10 ** (-CEILING_DB / 10)))
+    return loss + 0.0  # no negative zero
+
+
+def level_db(wave: Complex) -> Real:
+    return -loss_db(power(wave))
+
+
+def worst_db(s: Complex, entries: Mask) -> Real:
+    """The loss of the largest of these entries; the ceiling if there are none."""
+    return loss_db(power(s[..., entries]).max(axis=-1, initial=0))
+
+
+def beam_losses_db(paths: Complex) -> Real:
+    return loss_db(power(paths).sum(axis=-1))
+
+
+def excess_loss_db(paths: Complex) -> Real:
+    return np.asarray(beam_losses_db(paths).mean(axis=-1))
+
+
+def insertion_loss_db(paths: Complex) -> Real:
+    return loss_db(power(paths).min(axis=(-2, -1)))
+
+
+def imbalance_db(paths: Complex) -> Real:
+    powers = power(paths)
+    return np.asarray((loss_db(powers.min(axis=-1)) - loss_db(powers.max(axis=-1))).max(axis=-1))
+
+
+def phase_errors_deg(paths: Complex, ideal: Complex) -> Real:
+    """Each path's phase against its beam's ideal phases, with the beam's mean removed."""
+    relative = paths * ideal.conj()
+    # Measured from the beam's own direction in the complex plane, no error wraps around.
+    errors = np.angle(relative * relative.sum(axis=-1, keepdims=True).conj(), deg=True)
+    centered: Real = errors - errors.mean(axis=-1, keepdims=True)
+    return centered
+
+
+def rms(errors: Real) -> Real:
+    """Over all paths."""
+    return np.asarray(np.sqrt((errors**2).mean(axis=(-2, -1))))
+
+
+def rms_phase_error_deg(paths: Complex, ideal: Complex) -> Real:
+    return rms(phase_errors_deg(paths, ideal))
+
+
+@dataclass
+class Response:
+    """What a figure is read from. It keeps what several figures share."""
+
+    s: Complex
+    ideal: Complex
+
+    @property
+    def paths(self) -> Complex:
+        return transmission(self.s, len(self.ideal))
+
+    @cached_property
+    def phase_errors_deg(self) -> Real:
+        return phase_errors_deg(self.paths, self.ideal)
+
+    @property
+    def reflections(self) -> Mask:
+        return np.eye(self.s.shape[-1], dtype=bool)
+
+    @property
+    def leaks(self) -> Mask:
+        """The entries between two beam ports."""
+        is_beam = np.arange(self.s.shape[-1]) < len(self.ideal)
+        return np.asarray(is_beam[:, None] & is_beam & ~self.reflections)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure of merit. Its key ends in its unit."""
+
+    measure: Callable[[Response], Real]
+    definition: str
+    higher_is_better: bool = False
+    needs: Callable[[Response], Mask] | None = None  # entries beside the paths
+
+
+FIGURES = {
+    "excess_loss_db": Figure(
+        lambda r: excess_loss_db(r.paths),
+        "A beam's power summed over the antennas; mean over beams. No split in it",
+    ),
+    "insertion_loss_db": Figure(
+        lambda r: insertion_loss_db(r.paths), "Worst single path, split included"
+    ),
+    "amplitude_imbalance_db": Figure(
+        lambda r: imbalance_db(r.paths), "Largest minus smallest path of a beam; worst beam"
+    ),
+    "rms_phase_error_deg": Figure(
+        lambda r: rms(r.phase_errors_deg),
+        "Against the beam's ideal phases, its mean removed; RMS over all paths",
+    ),
+    "peak_phase_error_deg": Figure(
+        lambda r: abs(r.phase_errors_deg).max(axis=(-2, -1)), "The same; worst path"
+    ),
+    "return_loss_db": Figure(
+        lambda r: worst_db(r.s, r.reflections), "Worst port", True, lambda r: r.reflections
+    ),
+    "isolation_db": Figure(
+        lambda r: worst_db(r.s, r.leaks), "Worst pair of beam ports", True, lambda r: r.leaks
+    ),
+}
+
+
+def figures(s: Complex, ideal: Complex, known: Mask | None = None) -> dict[str, Real]:
+    """Every figure of `s`, but for those that rest on entries which are not `known`."""
+    response = Response(s, ideal)
+    return {
+        name: figure.measure(response)
+        for name, figure in FIGURES.items()
+        if known is None or not figure.needs or (known | known.T)[figure.needs(response)].all()
+    }
+
+
+def worst_over_band(values: Mapping[str, Real]) -> dict[str, Real]:
+    """Each figure's worst value along the last axis."""
+    return {
+        name: value.min(axis=-1) if FIGURES[name].higher_is_better else value.max(axis=-1)
+        for name, value in values.items()
+    }

@@ -1,0 +1,227 @@
+"""Each kind of part as a function from a datasheet's figures to a `skrf.Network`."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from butlerkit._checks import checked_choice, checked_number, named, suggestion
+from butlerkit._errors import InputError, warn
+from butlerkit._networks import as_network, frequencies_hz
+from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS, Crossover, Hybrid, PhaseShifter
+from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
+from butlerkit.parts.part import ERRORS, MODELS, Conditions, Part
+
+if TYPE_CHECKING:
+    import skrf
+
+
+def hybrid(
+    frequency: "skrf.Frequency",
+    *,
+    center_ghz: float,
+    kind: str = "quadrature",
+    model: str | None = None,
+    loss_db: float = 0.0,
+    amplitude_imbalance_db: float = 0.0,
+    phase_error_deg: float = 0.0,
+    return_loss_db: float = math.inf,
+    isolation_db: float = math.inf,
+    reflection_phase_deg: float = 0.0,
+    stackup: Mapping[str, Any] | None = None,
+    reference_ohm: float = 50.0,
+) -> "skrf.Network":
+    """A 3 dB hybrid, reciprocal and passive for all values.
+
+    ::
+
+        1 ──┬──┬── 3      90°: 1→3 and 2→4 are the through paths, and the others lag by 90°.
+        2 ──┴──┴── 4      180°: 1 is the sum port, and 2 the difference port.
+
+    Parameters
+    ----------
+    frequency : skrf.Frequency
+        Where to give the S-parameters.
+    center_ghz : float
+        The frequency for which the part is designed.
+    kind : {"quadrature", "180"}
+        As lines, a branch-line or a rat-race.
+    model : {"flat", "tem", "microstrip"}, optional
+        The same at all frequencies, ideal lines, or lines on `stackup`. By default "flat", or
+        "microstrip" with a stack-up.
+    loss_db : float
+        Loss beyond the split, with reflected and leaked power included, as on a datasheet.
+    amplitude_imbalance_db : float
+        The through path over the coupled one.
+    phase_error_deg : float
+        The extra delay of port 4 against port 3.
+    return_loss_db, isolation_db : float
+        At every port, and between the ports of each side. Both are positive.
+    reflection_phase_deg : float
+        The phase of the reflections and leaks, which a datasheet does not give.
+    stackup : dict, optional
+        The keys of a design's ``[stackup]``: `permittivity` and `height_mm`, and optionally
+        `loss_tangent`, `metal`, `thickness_um`, `roughness_um` and `etch_um`.
+    reference_ohm : float
+        The system's impedance.
+
+    Returns
+    -------
+    skrf.Network
+        A 4-port.
+
+    Examples
+    --------
+    >>> f = skrf.Frequency(27, 29, 3, "GHz")
+    >>> h = butlerkit.parts.hybrid(f, center_ghz=28, model="tem", loss_db=0.3)
+    >>> abs(h.s[1, :, 0]).round(3)
+    array([0.   , 0.   , 0.683, 0.683])
+    """
+    own = {"kind": named("kind", checked_choice, kind, HYBRID_KINDS, {"90": "quadrature"})}
+    return _network("hybrid", Hybrid, 0.5, own, locals())
+
+
+def phase_shifter(
+    frequency: "skrf.Frequency",
+    *,
+    center_ghz: float,
+    lag_deg: float,
+    kind: str = "delay-line",
+    model: str | None = None,
+    loss_db: float = 0.0,
+    phase_error_deg: float = 0.0,
+    return_loss_db: float = math.inf,
+    reflection_phase_deg: float = 0.0,
+    stackup: Mapping[str, Any] | None = None,
+    reference_ohm: float = 50.0,
+) -> "skrf.Network":
+    """A fixed phase shifter, from port 1 to port 2.
+
+    Parameters
+    ----------
+    frequency, center_ghz, model, stackup, reference_ohm
+        As for `hybrid`. A flat shifter's phase is constant, and a line's grows with frequency.
+    lag_deg : float
+        The delay at the centre, against the same part with a lag of 0. That one has no delay,
+        but for a quarter wave of routing in microstrip, and a Schiffman shifter's 180°.
+    kind : {"delay-line", "schiffman"}
+        Schiffman shifters with lags from 0 to 90° all have one phase slope, so their differences
+        hold over a wide band.
+    loss_db, return_loss_db, reflection_phase_deg : float
+        As for `hybrid`.
+    phase_error_deg : float
+        An extra delay, the same at all frequencies.
+
+    Returns
+    -------
+    skrf.Network
+        A 2-port.
+
+    Examples
+    --------
+    >>> f = skrf.Frequency(14, 42, 3, "GHz")
+    >>> butlerkit.parts.phase_shifter(f, center_ghz=28, lag_deg=45, model="tem").s21.s_deg.ravel()
+    array([-22.5, -45. , -67.5])
+    """
+    own = {"kind": named("kind", checked_choice, kind, SHIFTER_KINDS)}
+    is_schiffman = own["kind"] == "schiffman"
+    if is_schiffman and model in (None, "flat") and stackup is None:
+        raise InputError('A Schiffman phase shifter is made of lines. Set model="tem".')
+    lag_deg = named("lag_deg", checked_number, lag_deg, 0, 90 if is_schiffman else 36_000)
+    return _network("phase_shifter", PhaseShifter, lag_deg, own, locals())
+
+
+def crossover(
+    frequency: "skrf.Frequency",
+    *,
+    center_ghz: float,
+    model: str | None = None,
+    delay_deg: float = 0.0,
+    loss_db: float = 0.0,
+    phase_error_deg: float = 0.0,
+    return_loss_db: float = math.inf,
+    isolation_db: float = math.inf,
+    reflection_phase_deg: float = 0.0,
+    stackup: Mapping[str, Any] | None = None,
+    reference_ohm: float = 50.0,
+) -> "skrf.Network":
+    """A crossover. As lines, it is two branch-lines in a row.
+
+    ::
+
+        1 ──╲╱── 4      The paths are 1→3 and 2→4.
+        2 ──╱╲── 3
+
+    Parameters
+    ----------
+    frequency, center_ghz, model, stackup, reference_ohm
+        As for `hybrid`.
+    delay_deg : float
+        A flat crossover's delay at the centre. It grows with frequency.
+    loss_db, return_loss_db, reflection_phase_deg : float
+        As for `hybrid`.
+    phase_error_deg : float
+        An extra delay of both paths.
+    isolation_db : float
+        From a path to each end of the other.
+
+    Returns
+    -------
+    skrf.Network
+        A 4-port.
+
+    Examples
+    --------
+    >>> f = skrf.Frequency(27, 29, 3, "GHz")
+    >>> butlerkit.parts.crossover(f, center_ghz=28, model="tem").s31.s_deg.ravel().round()
+    array([106.,  90.,  74.])
+    """
+    own = {"flat_delay_deg": named("delay_deg", checked_number, delay_deg, 0, 36_000)}
+    if delay_deg and (model or ("microstrip" if stackup else "flat")) != "flat":
+        raise InputError("delay_deg is for the flat model; lines have their own delay. Remove it.")
+    return _network("crossover", Crossover, 0.0, own, locals())
+
+
+def _network(
+    name: str, kind: type[Part], value: float, own: dict[str, Any], given: dict[str, Any]
+) -> "skrf.Network":
+    frequency_hz, stackup = frequencies_hz(given["frequency"]), given["stackup"]
+    center_hz = named("center_ghz", checked_number, given["center_ghz"], 1e-6, 1e4) * 1e9
+    ohm = named("reference_ohm", checked_number, given["reference_ohm"], 0.1, 10_000)
+    model = given["model"] or ("flat" if stackup is None else "microstrip")
+    model = named("model", checked_choice, model, MODELS)
+    if (model == "microstrip") != (stackup is not None):
+        raise InputError('model="microstrip" and stackup go together. Give both, or neither.')
+    laminate = None if stackup is None else _laminate(stackup, center_hz, ohm)
+    values = {
+        key: named(key, checked_number, given[key], low, high, infinite=high == math.inf)
+        for key, (_, low, high) in ERRORS.items()
+        if key in kind.errors
+    }
+    part = kind(center_hz=center_hz, model=model, values=values, laminate=laminate, **own)
+    warn(part.doubts(name))
+    if laminate:
+        if frequency_hz[0] == 0:
+            raise InputError("The microstrip model does not hold at 0 Hz. Start the sweep higher.")
+        impedances = [arm.impedance * ohm for arm in part.arms(value, 90.0)]
+        warn(laminate.notes(impedances, float(frequency_hz[-1])))
+    at = Conditions(frequency_hz, np.full((1, 1, 1), value), np.full((1, 1, 1), 90.0))
+    return as_network(frequency_hz, part.scattering(at)[0, :, 0], name, ohm)
+
+
+def _laminate(stackup: Any, center_hz: float, reference_ohm: float) -> Laminate:
+    ranges = STACKUP | {"thickness_um": THICKNESS_UM}
+    if not isinstance(stackup, Mapping) or not {"permittivity", "height_mm"} <= stackup.keys():
+        raise InputError("stackup must be a dictionary with at least permittivity and height_mm.")
+    values: dict[str, Any] = {}
+    for key, value in stackup.items():
+        if key == "metal":
+            values[key] = named(key, checked_choice, value, RESISTIVITY, METAL_ALIASES)
+        elif key in ranges:
+            values[key] = named(key, checked_number, value, *ranges[key])
+        else:
+            raise InputError(
+                f"stackup has no {key!r:.40}. {suggestion(str(key), [*ranges, 'metal'])}"
+            )
+    return Laminate(center_hz, **values, reference_ohm=reference_ohm)

@@ -1,0 +1,32 @@
+"""Fill in what results of earlier versions lack. Nothing that they hold is changed."""
+
+import numpy as np
+
+from butlerkit.antennas.patterns import beam_rows
+from butlerkit.circuit.netlist import Instance, along_tracks
+from butlerkit.execution.provenance import Record
+from butlerkit.report.netlists import stack_name, stored_wiring
+
+
+def migrate(record: Record) -> None:
+    data = record.data
+    if data.get("beams") and "steps_deg" not in data["beams"][0]:
+        steps = [beam["step_deg"] for beam in data["beams"]]
+        found = beam_rows(record.arrays["paths"], steps)
+        data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
+    if data["study"] == "build":
+        data.setdefault("reference_ohm", 50.0)
+        if "connections" not in data["netlist"]:
+            _wire_tracks(record)
+
+
+def _wire_tracks(record: Record) -> None:
+    stored, arrays, size = record.data["netlist"], record.arrays, record.data["size"]
+    placed = [
+        (Instance(each["name"], each["role"], 2 * len(each["tracks"])), each["tracks"])
+        for each in stored["elements"]
+    ]
+    if stored["measured"]:
+        placed.insert(0, (Instance("M", "matrix", 2 * size), range(size)))
+        arrays[stack_name(2 * size)] = np.asarray(arrays["measured"])[:, None]
+    stored |= stored_wiring(along_tracks(placed, stored["antenna_tracks"]))

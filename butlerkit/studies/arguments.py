@@ -1,0 +1,80 @@
+"""Checks of a study's own arguments, which are also the command's flags."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from butlerkit._checks import checked_number, checked_whole, named
+from butlerkit._errors import InputError
+from butlerkit.design import Design, as_json
+from butlerkit.design.edits import check_independent
+
+MAX_TRIALS = 10_000_000
+MAX_VALUES = 500
+SNR_RANGE_DB = (-30.0, 100.0)
+
+Sweep = Mapping[str, Iterable[Any]] | None
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    return named(name, checked_whole, value, low, high)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    return named(name, checked_number, value, low, high)
+
+
+def trials(value: Any) -> int | None:
+    return None if value is None else whole("trials", value, 1, MAX_TRIALS)
+
+
+def share(name: str, value: Any) -> float:
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise InputError(f"{name} is {value:g}, but it is a share. Write {value / 100:g}.")
+    return number(name, value, 1e-6, 1)
+
+
+def listed(name: str, values: Any, least: int = 1) -> list[Any]:
+    """One value or many, as a list of bounded length."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    result = list(itertools.islice(values, MAX_VALUES + 1))
+    if not least <= len(result) <= MAX_VALUES:
+        raise InputError(f"{name} must hold from {least} to {MAX_VALUES} values. Change the list.")
+    return [value.item() if hasattr(value, "item") else value for value in result]
+
+
+def snrs(values: Any) -> tuple[float, ...]:
+    return tuple(sorted({number("snr_db", v, *SNR_RANGE_DB) for v in listed("snr_db", values)}))
+
+
+def sizes(values: Any) -> list[int] | None:
+    if values is None:
+        return None
+    return sorted({whole("size", value, 1, 4096) for value in listed("sizes", values)})
+
+
+def _distinct(key: str, values: Any) -> list[Any]:
+    """Rows are told apart by the value as JSON shows it, which for a network is its name."""
+    given = listed(f"The sweep of {key}", values)
+    shown = [as_json(value) for value in given]
+    for place, value in enumerate(shown):
+        if value in shown[:place]:
+            raise InputError(
+                f"The sweep of {key} holds {value!s:.60} twice. Give each value once, and each "
+                "network its own name."
+            )
+    return given
+
+
+def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
+    """Every combination of the swept values, with its design. No sweep is one combination."""
+    axes = {key: _distinct(key, values) for key, values in (sweep or {}).items()}
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_VALUES:
+        raise InputError(f"The sweep has {count} combinations. Keep it to {MAX_VALUES}.")
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    for point in points:
+        check_independent(point)
+    return [(point, design.with_values(point) if point else design) for point in points]
