@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
@@ -18,6 +17,9 @@ from butlerkit.report import fonts, html, paths, text
 from butlerkit.report.folder import Content, OutputFolder, digest
 from butlerkit.report.plotting import Axes, Plot, image, new_axes
 from butlerkit.report.tables import Row, TextTable, frame, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class _Field:
@@ -119,7 +121,7 @@ class Result(ABC):
         """The answer, in a sentence or a few."""
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, "pd.DataFrame"]:
         """The numbers by name, the main table first."""
         return {name: frame(rows) for name, rows in self._rows().items() if rows}
 

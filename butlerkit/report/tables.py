@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from butlerkit._printable import printable
 from butlerkit.metrics import CEILING_DB
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = Mapping[str, Any]
 
@@ -119,8 +120,10 @@ def listing(
     )
 
 
-def frame(rows: Iterable[Row]) -> pd.DataFrame:
+def frame(rows: Iterable[Row]) -> "pd.DataFrame":
     """An interval becomes the two columns `…_low` and `…_high`."""
+
+    import pandas as pd  # slow to import, and workers need none
 
     def flat(row: Row) -> dict[str, Any]:
         cells: dict[str, Any] = {}
@@ -134,8 +137,10 @@ def frame(rows: Iterable[Row]) -> pd.DataFrame:
     return pd.DataFrame(map(flat, rows))
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    import pandas as pd
 
     def inert(value: Any) -> Any:
         if not isinstance(value, str):

@@ -1,9 +1,7 @@
 """The result of `tolerance`."""
 
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from butlerkit.design import Design, load_design
 from butlerkit.execution.provenance import Record
@@ -27,6 +25,9 @@ from butlerkit.report.tables import (
     percent_span,
     span,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STATISTICS = {
     "nominal": "Nominal",
@@ -127,7 +128,9 @@ class ToleranceResult(Result):
         return trial_network(self._design or load_design(self.design), self._record, trial)
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        import pandas as pd
+
         trials = pd.DataFrame(
             self._arrays["table"], columns=self._arrays["columns"].tolist(), copy=True
         )
