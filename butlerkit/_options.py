@@ -101,6 +101,10 @@ class BuildOptions(Options):
     _: KW_ONLY
     size: _Size = None
     points: Annotated[int | None, About("int", "Frequencies in the sweep.", 201)] = None
+    at_ghz: Annotated[
+        Sequence[float] | float | None,
+        About("numbers", "Also give the figures and the beams at these frequencies."),
+    ] = None
     sweep: _Sweep = None
 
 
@@ -148,6 +152,9 @@ class ToleranceOptions(RunOptions):
         float | None, About("float", "Run until the yield is known to ± this, such as 0.01.")
     ] = None
     points: Annotated[int, About("int", "Frequencies in the band.")] = 11
+    corners: Annotated[
+        bool, About("flag", "Also solve every corner of the board-wide values and the temperature.")
+    ] = False
     trim: Annotated[
         str | None, About(("yield", "phase"), 'Centre the phase shifters for "yield" or "phase".')
     ] = None
@@ -225,5 +232,7 @@ STUDIES: dict[str, type[Options]] = {
 def shown_default(kind: type[Options], name: str) -> str:
     value = getattr(kind, name, None)
     value = kind.described()[name].usual if value is None else value
-    values = value if isinstance(value, tuple) else () if value is None else (value,)
+    values = (
+        value if isinstance(value, tuple) else () if value is None or value is False else (value,)
+    )
     return ",".join(each if isinstance(each, str) else f"{each:g}" for each in values)

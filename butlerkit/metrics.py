@@ -7,6 +7,7 @@ receiving direction. `ideal` is the intended T, up to a phase for each beam.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from butlerkit._arrays import Complex, Mask, Real
 
 # A perfect match or isolation is reported as this, which keeps every figure finite.
 CEILING_DB = 200.0
+HIGHEST_VSWR = 100.0
 
 
 def transmission(s: Complex, beams: int | None = None) -> Complex:
@@ -84,20 +86,52 @@ def rms_phase_error_deg(paths: Complex, ideal: Complex) -> Real:
     return rms(phase_errors_deg(paths, ideal))
 
 
+def step_error_deg(paths: Complex, ideal: Complex) -> Real:
+    """The worst phase step between neighbouring antennas, against the ideal one."""
+    relative = paths * ideal.conj()
+    errors = np.angle(relative[..., 1:] * relative[..., :-1].conj(), deg=True)
+    return np.asarray(abs(errors).max(axis=(-2, -1)))
+
+
+def vswr(s: Complex) -> Real:
+    """Of the worst port."""
+    reflection = abs(s.diagonal(axis1=-2, axis2=-1)).max(axis=-1)
+    return np.asarray((1 + reflection) / np.maximum(1 - reflection, 2 / (HIGHEST_VSWR + 1)))
+
+
+class BeamFigures(NamedTuple):
+    """The worst of all beams, [..., frequency]."""
+
+    pointing_error_deg: Real
+    side_lobe_db: Real
+    crossover_db: Real
+
+
 @dataclass
 class Response:
     """What a figure is read from. It keeps what several figures share."""
 
     s: Complex
     ideal: Complex
+    loaded: Complex  # as seen from the beam ports and from free space, behind the elements
+    aim: Callable[[Complex], BeamFigures] | None  # if the beams have directions
 
     @property
     def paths(self) -> Complex:
         return transmission(self.s, len(self.ideal))
 
+    @property
+    def loaded_paths(self) -> Complex:
+        return transmission(self.loaded, len(self.ideal))
+
     @cached_property
     def phase_errors_deg(self) -> Real:
         return phase_errors_deg(self.paths, self.ideal)
+
+    @cached_property
+    def beams(self) -> BeamFigures:
+        assert self.aim is not None
+        return self.aim(self.loaded_paths)
 
     @property
     def reflections(self) -> Mask:
@@ -118,6 +152,9 @@ class Figure:
     definition: str
     higher_is_better: bool = False
     needs: Callable[[Response], Mask] | None = None  # entries beside the paths
+    needs_aim: bool = False
+    includes_elements: bool = False
+    span: tuple[float, float] = (0.0, np.inf)  # of the values that it can have
 
 
 FIGURES = {
@@ -144,22 +181,65 @@ FIGURES = {
     "isolation_db": Figure(
         lambda r: worst_db(r.s, r.leaks), "Worst pair of beam ports", True, lambda r: r.leaks
     ),
+    "vswr": Figure(
+        lambda r: vswr(r.loaded),
+        "Worst port; with an antenna file, worst beam port",
+        needs=lambda r: r.reflections,
+        includes_elements=True,
+        span=(1.0, HIGHEST_VSWR),
+    ),
+    "phase_step_error_deg": Figure(
+        lambda r: step_error_deg(r.loaded_paths, r.ideal),
+        "Worst step between neighbouring antennas, against the ideal step",
+        includes_elements=True,
+    ),
+    "pointing_error_deg": Figure(
+        lambda r: r.beams.pointing_error_deg,
+        "A beam's angle against the ideal one's at the centre, so squint counts; worst beam",
+        needs_aim=True,
+        includes_elements=True,
+    ),
+    "side_lobe_db": Figure(
+        lambda r: r.beams.side_lobe_db,
+        "The highest first side lobe, against its beam's peak",
+        needs_aim=True,
+        includes_elements=True,
+        span=(-np.inf, 0.0),
+    ),
+    "crossover_db": Figure(
+        lambda r: r.beams.crossover_db,
+        "The lowest level at which neighbouring beams meet, against their peaks",
+        higher_is_better=True,
+        needs_aim=True,
+        includes_elements=True,
+        span=(-np.inf, 0.0),
+    ),
 }
 
 
-def figures(s: Complex, ideal: Complex, known: Mask | None = None) -> dict[str, Real]:
-    """Every figure of `s`, but for those that rest on entries which are not `known`."""
-    response = Response(s, ideal)
+def figures(
+    s: Complex,
+    ideal: Complex,
+    known: Mask | None = None,
+    aim: Callable[[Complex], BeamFigures] | None = None,
+    loaded: Complex | None = None,
+) -> dict[str, Real]:
+    """Every figure of `s`, but for those that rest on entries which are not `known`.
+
+    The beams' figures need an `aim`, and s[..., frequency, out, in].
+    """
+    response = Response(s, ideal, s if loaded is None else loaded, aim)
     return {
         name: figure.measure(response)
         for name, figure in FIGURES.items()
+        if aim or not figure.needs_aim
         if known is None or not figure.needs or (known | known.T)[figure.needs(response)].all()
     }
 
 
-def worst_over_band(values: Mapping[str, Real]) -> dict[str, Real]:
-    """Each figure's worst value along the last axis."""
+def worst_over_band(values: Mapping[str, Real], axis: int = -1) -> dict[str, Real]:
+    """Each figure's worst value along an axis."""
     return {
-        name: value.min(axis=-1) if FIGURES[name].higher_is_better else value.max(axis=-1)
+        name: value.min(axis) if FIGURES[name].higher_is_better else value.max(axis)
         for name, value in values.items()
     }

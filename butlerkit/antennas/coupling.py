@@ -25,15 +25,22 @@ def behind_antennas(s: Complex, antennas: Complex, *, has_lna: bool) -> tuple[Co
     them, waves bounce between the two, and one passive network carries signal and noise.
     """
     if has_lna:
-        return transmission(s) @ reception(antennas), transmission(s)
+        paths = transmission(s, s.shape[-1] - antennas.shape[-1])
+        return paths @ reception(antennas), paths
     signal = _bounced(s, antennas) @ reception(antennas)
     return signal, signal
 
 
-def beam_port_reflection(s: Complex, antennas: Complex) -> Complex:
-    """The S-matrix of the beam ports with the elements connected."""
-    size = antennas.shape[-1]
-    loaded: Complex = s[..., :size, :size] + _bounced(s, antennas) @ antennas @ s[..., size:, :size]
+def loaded_network(s: Complex, antennas: Complex, *, has_lna: bool) -> Complex:
+    """The beam ports' rows with the elements connected, and free space at the antenna ports."""
+    beams, paths = (
+        s.shape[-1] - antennas.shape[-1],
+        behind_antennas(s, antennas, has_lna=has_lna)[0],
+    )
+    loaded = np.zeros((*paths.shape[:-2], *s.shape[-2:]), complex)
+    loaded[..., :beams, :beams], loaded[..., :beams, beams:] = s[..., :beams, :beams], paths
+    if not has_lna:
+        loaded[..., :beams, :beams] += _bounced(s, antennas) @ antennas @ s[..., beams:, :beams]
     return loaded
 
 
@@ -47,4 +54,5 @@ def side_by_side(s: Complex) -> Complex:
 
 def _bounced(s: Complex, antennas: Complex) -> Complex:
     size = antennas.shape[-1]
-    return transmission(s) @ np.linalg.inv(np.eye(size) - antennas @ s[..., size:, size:])
+    loop = np.eye(size) - antennas @ s[..., -size:, -size:]
+    return transmission(s, s.shape[-1] - size) @ np.linalg.inv(loop)

@@ -1,34 +1,17 @@
-"""Beam patterns of a line of isotropic elements, half a wavelength apart at the centre frequency.
-
-Angles are from broadside, positive towards the first antenna.
-"""
+"""The beams of one matrix at one frequency, as a datasheet lists them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit.metrics import beam_losses_db, loss_db, power
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import find_lobes
+from butlerkit.metrics import beam_losses_db, level_db, loss_db
 
 PATTERN_ANGLES_DEG = np.linspace(-90, 90, 181)  # of the patterns that a tolerance study keeps
-
-
-@dataclass(frozen=True)
-class Beam:
-    angle_deg: float
-    gain_db: float  # over one element
-    first_side_lobe_db: float | None  # the higher neighbour of the main lobe, against its peak
-    side_lobe_db: float | None  # the highest of all, a grating lobe's skirt included
-    crossover_db: float | None  # where it meets the next beam towards +90°
-
-
-def pattern(paths: Complex, sines: Real, frequency_ratio: float = 1.0) -> Real:
-    """Power gain [..., beam, direction] of T[..., beam, antenna]."""
-    delays = np.outer(np.arange(paths.shape[-1]), sines) * frequency_ratio
-    return power(paths @ np.exp(-1j * np.pi * delays))
+_SINES = np.linspace(-1, 1, 20_001)
 
 
 def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
@@ -39,53 +22,53 @@ def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
     return np.asarray(middle_deg + np.angle(steps, deg=True))
 
 
-def beam_label(step_deg: float | None, size: int) -> str | None:
-    """The datasheet's name: 1L is the first beam from broadside towards the first antenna."""
-    if step_deg is None:
-        return None
-    count = (round(abs(step_deg) * size / 180) + 1) // 2
-    side = "L/R" if abs(step_deg) > 180 - 1e-6 else "L" if step_deg > 0 else "R"
-    return f"{count}{side}" if count else "0"
+def beam_labels(steps_deg: Sequence[float]) -> list[str]:
+    """The datasheet's names: 1L is the first beam from broadside towards the first antenna."""
+    steps = np.round(steps_deg, 1)
+    labels = []
+    for step in steps:
+        count = np.sum((steps * step > 0) & (abs(steps) <= abs(step)))
+        side = "L/R" if abs(step) == 180 else "L" if step > 0 else "R"
+        labels.append(f"{count}{side}" if count else "0")
+    return labels
 
 
-def beams(paths: Complex) -> list[Beam]:
-    sines = np.linspace(-1, 1, 20_001)
-    gains = -loss_db(pattern(paths, sines))
-    # Equal lobes, as at both ends of an end-fire beam, resolve to the positive side.
-    peaks = sines.size - 1 - gains.round(9)[:, ::-1].argmax(axis=-1)
-    by_angle = [int(beam) for beam in np.argsort(peaks, kind="stable")]
-    neighbours = dict(pairwise(by_angle))
-    result = []
-    for beam, (gain, peak) in enumerate(zip(gains, peaks, strict=True)):
-        crossover = None
-        if beam in neighbours and peaks[neighbours[beam]] > peak:
-            other = neighbours[beam]
-            between = slice(peak, peaks[other] + 1)
-            level = np.minimum(gain[between], gains[other, between]).max()
-            crossover = float(level - (gain[peak] + gains[other, peaks[other]]) / 2)
-        angle = float(np.degrees(np.arcsin(sines[peak])))
-        result.append(Beam(angle, float(gain[peak]), *_side_lobes(gain, peak), crossover))
-    return result
-
-
-def _side_lobes(gain_db: Real, peak: int) -> tuple[float | None, float | None]:
-    padded = np.pad(gain_db, 1, constant_values=-np.inf)
-    tops = np.flatnonzero((gain_db > padded[:-2]) & (gain_db >= padded[2:]))
-    left, right = tops[tops < peak - 2], tops[tops > peak + 2]
-    if left.size + right.size == 0:
-        return None, None
-    first, highest = gain_db[[*left[-1:], *right[:1]]].max(), gain_db[[*left, *right]].max()
-    return float(first - gain_db[peak]), float(highest - gain_db[peak])
-
-
-def beam_rows(paths: Complex, steps_deg: Sequence[float] | None) -> list[dict[str, Any]]:
+def beam_rows(
+    paths: Complex,
+    steps_deg: Sequence[float] | None,
+    array: Array = Array(),
+    frequency_ratio: float = 1.0,
+) -> list[dict[str, Any]]:
     """All that a result lists of each beam. `steps_deg` are the ideal steps, if there are any."""
     steps: Sequence[float | None] = steps_deg or [None] * len(paths)
-    losses = beam_losses_db(paths)
-    return [
-        {"port": index + 1, "step_deg": steps[index], "excess_loss_db": losses[index]}
-        | asdict(beam)
-        | {"label": beam_label(steps[index], paths.shape[-1])}
-        | {"steps_deg": phase_steps_deg(paths[index], steps[index]).tolist()}
-        for index, beam in enumerate(beams(paths))
-    ]
+    labels: Sequence[str | None] = beam_labels(steps_deg) if steps_deg else [None] * len(paths)
+    lobes = find_lobes(paths[None], np.array([frequency_ratio]), steps_deg, array)
+    gains_db = -loss_db(array.gain(paths, _SINES, frequency_ratio))
+    clear = 1 / (paths.shape[-1] * array.spacing * frequency_ratio)
+    rows = []
+    for beam, (sine, gain_db, side_db, crossover_db) in enumerate(np.array(lobes)[:, 0].T):
+        highest_db = _highest_db(gains_db[beam], abs(_SINES - sine) > clear) - gain_db
+        rows.append(
+            {
+                "port": beam + 1,
+                "step_deg": steps[beam],
+                "excess_loss_db": beam_losses_db(paths[beam]),
+                "angle_deg": np.degrees(np.arcsin(_SINES[abs(_SINES - sine).argmin()])),
+                "gain_db": gain_db,
+                "first_side_lobe_db": None if np.isnan(side_db) else side_db,
+                "side_lobe_db": None if np.isnan(side_db) else max(highest_db, side_db),
+                "crossover_db": None if np.isnan(crossover_db) else crossover_db,
+                "label": labels[beam],
+                "steps_deg": phase_steps_deg(paths[beam], steps[beam]).tolist(),
+                "amplitudes_db": level_db(paths[beam]).tolist(),
+                "phases_deg": np.angle(paths[beam], deg=True).tolist(),
+            }
+        )
+    return rows
+
+
+def _highest_db(gain_db: Real, outside: Real) -> float:
+    """The highest side lobe, a grating lobe's skirt included."""
+    padded = np.pad(gain_db, 1, constant_values=-np.inf)
+    tops = (gain_db > padded[:-2]) & (gain_db >= padded[2:])
+    return float(gain_db[np.logical_and(tops, outside)].max(initial=-np.inf))

@@ -18,6 +18,11 @@ def pin_text(pin: Pin) -> str:
     return f"{pin[0]}.{pin[1]}"
 
 
+def parsed_pin(text: str) -> Pin:
+    name, _, port = text.rpartition(".")
+    return name, int(port)
+
+
 @dataclass(frozen=True)
 class Instance:
     """One part's place in a circuit. `kind` is a key of the table of part kinds."""
@@ -105,6 +110,13 @@ class Netlist:
             connections=(*self.connections, *wires),
             antenna_ports=tuple((line.name, 2) for line in added),
         )
+
+    def squared(self) -> "Netlist":
+        """With a load for each beam port that it has fewer than antennas."""
+        missing = range(len(self.beam_ports), self.size)
+        loads = [Instance(f"no beam {number + 1}", "load", 1) for number in missing]
+        beam_ports = (*self.beam_ports, *((load.name, 1) for load in loads))
+        return replace(self, instances=(*self.instances, *loads), beam_ports=beam_ports)
 
     def by_name(self, stacks: dict[int, Complex]) -> dict[str, Complex]:
         """Each instance's s[..., out, in], from the solver's stacks."""

@@ -40,6 +40,15 @@ class OneOf:
 
 
 @dataclass(frozen=True)
+class Shifted:
+    law: Law
+    by: float
+
+    def quantile(self, probability: Real) -> Real:
+        return self.law.quantile(probability) + self.by
+
+
+@dataclass(frozen=True)
 class Tolerance:
     """A number that varies in production. `key` names it in results, and seeds its stream."""
 

@@ -9,11 +9,13 @@ next stage's phase shifters.
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit.circuit.compensation import Crossing
 from butlerkit.circuit.mesh import coupler_matrix, dft_mesh, hybrid_matrix
 from butlerkit.circuit.netlist import Instance, Netlist, along_tracks
 from butlerkit.circuit.tracks import Groups
@@ -22,7 +24,9 @@ from butlerkit.metrics import steered
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
 _PREFIXES = {"hybrid": "H", "coupler": "C", "crossover": "X", "shifter": "P", "line": "L"}
+_BESIDE_CROSSOVERS = "D"
 _ROUTING = ("crossover", "line")
+_Parts = list[tuple[list[int], float, Complex]]  # tracks, value and ideal transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class Topology:
     netlist: Netlist
     ideal: Complex  # the intended transmission [beam, antenna], up to a phase per beam
     steps_deg: tuple[float, ...] | None  # each beam's phase step; a Hadamard network has none
+    name: str = "butler"  # or "hadamard", or "other"
     orders: tuple[tuple[int, ...], ...] = ()  # the tracks from top to bottom, in each column
 
 
@@ -41,8 +46,7 @@ class Layout:
 
     topology: str = "butler"
     hybrid_kind: str = "quadrature"
-    planar: bool = False
-    crossover_delay_deg: float = 0.0
+    crossing: Crossing | None = None  # without it, lines pass each other freely
     coupler_delay_deg: float = 0.0
 
     @property
@@ -75,23 +79,34 @@ def generate(size: int, layout: Layout) -> Topology:
     return board.finished(steered(steps), steps)
 
 
-def around_matrix(steps_deg: tuple[float, ...]) -> Topology:
+def around_matrix(ideal: Complex, steps_deg: tuple[float, ...] | None, name: str) -> Topology:
     """A whole matrix M, with a feed line to each antenna."""
-    tracks = tuple(range(len(steps_deg)))
-    feeds = [(Instance(f"F{t + 1}", "feed", 2, stage=1, serial=t), [t]) for t in tracks]
-    netlist = along_tracks([(Instance("M", "matrix", 2 * len(tracks)), tracks), *feeds], tracks)
-    return Topology(netlist, steered(steps_deg), steps_deg, (tracks,))
+    beams, antennas = ideal.shape
+    feeds = [Instance(f"F{n + 1}", "feed", 2, stage=1, serial=n) for n in range(antennas)]
+    netlist = Netlist(
+        (Instance("M", "matrix", beams + antennas), *feeds),
+        tuple((("M", beams + n), (feed.name, 1)) for n, feed in enumerate(feeds, 1)),
+        tuple(("M", port) for port in range(1, beams + 1)),
+        tuple((feed.name, 2) for feed in feeds),
+    )
+    return Topology(netlist, ideal, steps_deg, name, (tuple(range(antennas)),))
+
+
+def kind_of(name: str) -> str | None:
+    """The kind of a built-in matrix's instance, by its name."""
+    kinds = {prefix: kind for kind, prefix in _PREFIXES.items()}
+    kinds |= {_BESIDE_CROSSOVERS: "line", "F": "feed"}
+    return kinds.get(name[0]) if name[1:].isdecimal() else None
 
 
 def trimmed(netlist: Netlist, trims_deg: Real) -> Netlist:
-    """With each phase shifter's lag changed. A whole column grows to avoid a negative lag."""
+    """With each phase shifter's lag changed. A column across all tracks grows to keep lags ≥ 0."""
     shifters = netlist.of("shifter")
     lags = np.array([shifter.value for shifter in shifters]) + trims_deg
     columns = np.array([shifter.column for shifter in shifters])
-    changed = {
-        shifter: replace(shifter, value=float(lag - min(*lags[columns == shifter.column], 0.0)))
-        for shifter, lag in zip(shifters, lags, strict=True)
-    }
+    for column in (columns == number for number in set(columns.tolist())):
+        lags[column] -= min(*lags[column], 0.0) if column.sum() == netlist.size else 0.0
+    changed = {s: replace(s, value=float(lag)) for s, lag in zip(shifters, lags, strict=True)}
     return replace(netlist, instances=tuple(changed.get(i, i) for i in netlist.instances))
 
 
@@ -153,12 +168,17 @@ class _Board:
         self.groups = Groups(size)
 
     def finished(self, ideal: Complex, steps_deg: tuple[float, ...] | None) -> Topology:
-        return Topology(along_tracks(self.placed, self.order), ideal, steps_deg, (*self.orders,))
+        netlist = along_tracks(self.placed, self.order)
+        return Topology(netlist, ideal, steps_deg, self.layout.topology, (*self.orders,))
 
-    def add_column(self, kind: str, parts: list[tuple[list[int], float, Complex]]) -> None:
+    def add_column(self, kind: str, parts: _Parts) -> None:
+        self.add_parts(kind, parts, _PREFIXES[kind])
+        self.orders.append((*self.order,))
+
+    def add_parts(self, kind: str, parts: _Parts, prefix: str) -> None:
         for tracks, value, matrix in parts:
             self.counts[kind] += 1
-            name = f"{_PREFIXES[kind]}{self.counts[kind]}"
+            name = f"{prefix}{self.counts[kind]}"
             # Crossovers count apart, so that a planar layout leaves all other serials alone.
             serial = sum(n for each, n in self.counts.items() if each not in _ROUTING) - 1
             serial = -self.counts[kind] if kind in _ROUTING else serial
@@ -167,7 +187,6 @@ class _Board:
             self.forward[tracks] = matrix @ self.forward[tracks]
             if kind != "crossover":
                 self.groups.join(tracks)
-        self.orders.append((*self.order,))
 
     def add_lines(self, kind: str) -> None:
         """One line on every track makes up the pending phases. At the beam ports they are free."""
@@ -181,22 +200,47 @@ class _Board:
 
     def arrange(self, wanted: list[int]) -> None:
         """Reorder the tracks. On a planar board, each pair out of order crosses once."""
-        rank = {track: place for place, track in enumerate(wanted)}
-        delay = np.radians(self.layout.crossover_delay_deg)
-        while self.layout.planar and self.order != wanted:
-            places: list[int] = []
-            for place in range(self.size - 1):
-                if (
-                    rank[self.order[place]] > rank[self.order[place + 1]]
-                    and place - 1 not in places
-                ):
-                    places.append(place)
-            matrix = np.exp(-1j * delay) * np.eye(2)
-            self.add_column("crossover", [(self.order[p : p + 2], 0.0, matrix) for p in places])
-            for place in places:
-                self.pending_rad[self.order[place : place + 2]] += delay
-                self.order[place : place + 2] = self.order[place : place + 2][::-1]
+        if crossing := self.layout.crossing:
+            self._cross(_swaps(self.order, wanted), crossing)
         self.order = wanted
+
+    def _cross(self, columns: list[list[list[int]]], crossing: Crossing) -> None:
+        crossed = np.bincount([t for c in columns for pair in c for t in pair], None, self.size)
+        skipped, turns = len(columns) - crossed, np.zeros(self.size, int)
+        for group in map(list, set(self.groups.of)):
+            turns[group] = crossing.added_turns(crossed[group], skipped[group])
+        delay = np.exp(-1j * np.radians(crossing.delay_deg))
+        for pairs in columns:
+            busy = [track for pair in pairs for track in pair]
+            if crossing.line_deg:
+                idle = [track for track in self.order if track not in busy]
+                own = turns[idle] // skipped[idle]
+                turns[idle], skipped[idle] = turns[idle] - own, skipped[idle] - 1
+                lags = zip(idle, (crossing.line_deg + 360 * own).tolist(), strict=True)
+                lines = [([track], lag, delay * np.eye(1)) for track, lag in lags]
+                self.add_parts("line", lines, _BESIDE_CROSSOVERS)
+            else:
+                self.pending_rad[busy] += np.radians(crossing.delay_deg)
+            self.add_column("crossover", [(pair, 0.0, delay * np.eye(2)) for pair in pairs])
+            self.order = _swapped(self.order, pairs)
+
+
+def _swaps(order: list[int], wanted: list[int]) -> list[list[list[int]]]:
+    """Columns of pairs of neighbours that change places."""
+    rank, columns = {track: place for place, track in enumerate(wanted)}, []
+    while order != wanted:
+        pairs: list[list[int]] = []
+        for upper, lower in pairwise(order):
+            if rank[upper] > rank[lower] and not (pairs and upper in pairs[-1]):
+                pairs.append([upper, lower])
+        columns.append(pairs)
+        order = _swapped(order, pairs)
+    return columns
+
+
+def _swapped(order: list[int], pairs: list[list[int]]) -> list[int]:
+    other = {a: b for pair in pairs for a, b in (pair, pair[::-1])}
+    return [other.get(track, track) for track in order]
 
 
 def shortest_lags(lags_deg: Real) -> Real:

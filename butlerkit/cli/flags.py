@@ -35,6 +35,7 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "int": (None, {"type": int}),
     "float": (None, {"type": float}),
     "text": (None, {}),
+    "flag": (None, {"is_flag": True}),
     "path": (None, {"metavar": "PATH"}),
     "folder": (None, {"metavar": "DIR"}),
     "value": (_value, {"metavar": "VALUE"}),

@@ -17,7 +17,8 @@ SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")
 class Distribution(Section):
     """Normal (`sigma`) or uniform (`tolerance`) about `nominal`, cut off at `min` and `max`.
 
-    With `min` and `max` alone, half of the values are uniform on each side of `nominal`.
+    With `min` and `max` alone, half of the values are uniform on each side of `nominal`. A board is
+    drawn for `nominal`, and `offset` moves all that is built.
     """
 
     nominal: Annotated[float, number()] = 0.0
@@ -29,6 +30,7 @@ class Distribution(Section):
     min: Annotated[float | None, number()] = None
     max: Annotated[float | None, number()] = None
     per: Scope | None = None
+    offset: Annotated[float | None, number()] = None
     _physical: tuple[float, float] = PrivateAttr((-math.inf, math.inf))
 
     @model_validator(mode="after")
@@ -47,6 +49,10 @@ class Distribution(Section):
         if not low <= self.nominal <= high:
             raise ValueError(f"has its nominal {self.nominal:g} outside min and max. Widen them")
         return self
+
+    @property
+    def as_built(self) -> float:
+        return self.nominal + (self.offset or 0.0)
 
     @property
     def is_normal(self) -> bool:
@@ -78,16 +84,21 @@ class Distribution(Section):
         The distribution is truncated, not clipped, at the physical range: no values pile up at
         0 dB loss.
         """
+        offset = self.offset or 0.0
+        low, high = self._physical
+        return offset + self._about_nominal(probability, (low - offset, high - offset))
+
+    def _about_nominal(self, probability: Real, physical: tuple[float, float]) -> Real:
         from scipy.special import ndtr, ndtri
 
         if self.spread == 0:
             return np.full_like(probability, self.nominal)
         if self.is_range:
-            low, high = np.clip(self._cutoffs(), *self._physical)
+            low, high = np.clip(self._cutoffs(), *physical)
             return np.asarray(np.interp(probability, [0, 0.5, 1], [low, self.nominal, high]))
         reach = self.spread * ((self.truncate_sigmas or math.inf) if self.is_normal else 1.0)
-        low = max(self._cutoffs()[0], self._physical[0], self.nominal - reach)
-        high = min(self._cutoffs()[1], self._physical[1], self.nominal + reach)
+        low = max(self._cutoffs()[0], physical[0], self.nominal - reach)
+        high = min(self._cutoffs()[1], physical[1], self.nominal + reach)
         if not self.is_normal:
             return low + (high - low) * probability
         with np.errstate(over="ignore"):  # a cut-off infinitely many sigmas away is fine
@@ -104,6 +115,15 @@ def nominal(value: Value) -> float:
     return value.nominal if isinstance(value, Distribution) else value
 
 
+def as_built(value: Value) -> float:
+    return value.as_built if isinstance(value, Distribution) else value
+
+
+def about(value: Distribution, nominal: float) -> Distribution:
+    """The same spread about another nominal value."""
+    return value.model_copy(update={"nominal": nominal})
+
+
 def varying(low: float, high: float, *, needs_nominal: bool = False) -> PlainValidator:
     """A number within its physical range, or a distribution that is kept within it."""
 
@@ -116,6 +136,11 @@ def varying(low: float, high: float, *, needs_nominal: bool = False) -> PlainVal
         if needs_nominal and "nominal" not in value:
             raise ValueError("has a spread but no nominal. Add the nominal value")
         checked_number(distribution.nominal, low, high)
+        if not low <= distribution.as_built <= high:
+            raise ValueError(
+                f"is {distribution.as_built:g} with its offset, but must be from {low:g} to "
+                f"{high:g}. The offset is added to the nominal value"
+            )
         distribution._physical = (low, high)
         return distribution
 

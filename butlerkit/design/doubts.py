@@ -16,7 +16,7 @@ _SIDE_EFFECTS = {
     ),
     r"stackup\.(permittivity|height_mm)(\.nominal)?": (
         "The lines are sized anew for each value of {key}. To see how far the laminate of one "
-        "layout may be off, vary {plain}.tolerance."
+        "layout may be off, vary {plain}.offset."
     ),
     "center_ghz": (
         "The matrix and the array are designed anew for each center_ghz. To run one design off "
@@ -31,7 +31,8 @@ _SIDE_EFFECTS = {
 def doubts(design: Design) -> Iterator[str]:
     if design._empty_file:
         yield empty_design(f" in {design._empty_file}")
-    for name, section in design:
+    entries = ((f"parts.{name}", entry) for name, entry in (design.parts or {}).items())
+    for name, section in (*design, *entries):
         if isinstance(section, PartSection) and section.file is not None and section.model:
             yield f"{name}.file gives the part's response, so {name}.model is not used."
         for key, value in section if isinstance(section, Section) else ():

@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.design.schema import FORMAT, Design, as_json, is_empty, plain, validated
-from butlerkit.design.syntax import parse
+from butlerkit.design.syntax import parse, toml_text
 from butlerkit.io.text import read_text
 
 DEFAULT_PRESET = "planar-60ghz"
@@ -67,7 +65,8 @@ def load_design(source: DesignLike = None, values: Mapping[str, Any] | None = No
     else:
         raise InputError(
             f"A design is a path, a preset's name or a dictionary, not a {type(source).__name__}. "
-            'To use a network as a part, write {"hybrid": {"file": network}}.'
+            'To use a network as a part, write {"hybrid": {"file": network}}, and for a '
+            'circuit, {"center_ghz": 28, "netlist": circuit}.'
         )
     return design.with_values(values) if values else design
 
@@ -93,7 +92,7 @@ def design_path(source: str | os.PathLike[str] | None) -> Path:
 
 def design_text(design: Design) -> str:
     """The design as a file, with absolute paths so that it works from any folder."""
-    return tomli_w.dumps({"format": FORMAT} | as_json(plain(design, given_only=True)))
+    return toml_text({"format": FORMAT} | as_json(plain(design, given_only=True)))
 
 
 def write_new(path: Path, text: str) -> None:

@@ -1,7 +1,6 @@
 """Read each of a study's files once, and make hardware from them."""
 
 import hashlib
-import json
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +10,21 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit._networks import is_network
 from butlerkit._notes import Notes
+from butlerkit.antennas.elements import Element
 from butlerkit.design.assumptions import assumptions, warnings
 from butlerkit.design.doubts import doubts, empty_design
 from butlerkit.design.hardware import Hardware
-from butlerkit.design.measured_parts import MeasuredParts, load_measured_parts
-from butlerkit.design.parts import PORT_KEYS, FromFile
+from butlerkit.design.measured_parts import MeasuredParts, cache_key, load_measured_parts, reading
+from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import Design, as_json, is_empty
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.io.channels import read_channels
+from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.transforms import read_transform
 from butlerkit.link.channels import FileDrops
 from butlerkit.measured import Measurement, load_measurement
 
 _MAX_CHANNEL_BYTES = 1_700_000_000
-_READ_WITH_FILE = (*FromFile.model_fields, *PORT_KEYS, "kind")
 
 
 class Loader:
@@ -36,18 +36,20 @@ class Loader:
         self._measurements: dict[str, Measurement] = {}
         self._parts: dict[str, MeasuredParts] = {}
         self._channels: dict[tuple[Path, int, int], FileDrops] = {}
+        self._patterns: dict[Path, Pattern] = {}
         self._transforms: dict[Path, Complex] = {}
 
     def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
         """The design's hardware at the frequencies that the design key `what` asks for."""
         needed_hz = {what: [float(frequency_hz.min()), float(frequency_hz.max())]}
         sections = [section for _, section in design if isinstance(section, FromFile)]
-        reading = [[getattr(s, name, None) for name in _READ_WITH_FILE] for s in sections]
-        key = _key(design.center_ghz, design.reference_ohm, needed_hz, reading)
+        entries = {n: reading(e) for n, e in (design.parts or {}).items() if e.sources}
+        files = [*map(reading, sections), entries, design.netlist is None]
+        key = cache_key(design.center_ghz, design.reference_ohm, needed_hz, files)
         if key not in self._parts:
             self._parts[key] = load_measured_parts(design, needed_hz, self.measurement)
         self.notes.warn(*self._parts[key].notes, *doubts(design))
-        return Hardware(design, self._parts[key], frequency_hz)
+        return Hardware(design, self._parts[key], frequency_hz, self._element(design))
 
     def describe(self, hardware: Hardware, beamformer: Beamformer) -> None:
         if is_empty(hardware.design) and not hardware.design._empty_file:
@@ -61,7 +63,7 @@ class Loader:
                 "This was a skrf.Network, which a saved design or result does not hold. Write it "
                 "to a Touchstone file, and give that file's path."
             )
-        key = _key(source, options)
+        key = cache_key(source, options)
         if key not in self._measurements:
             self._measurements[key] = load_measurement(source, **options)
             self._hash(*([source] if is_network(source) else self._measurements[key].files))
@@ -88,6 +90,15 @@ class Loader:
             self._hash(path)
         return self._transforms[path]
 
+    def _element(self, design: Design) -> Element:
+        pattern = design.antennas.pattern if design.antennas else "isotropic"
+        if isinstance(pattern, Path):
+            if pattern not in self._patterns:
+                self._patterns[pattern] = read_pattern(pattern)
+                self._hash(pattern)
+            pattern = self._patterns[pattern]
+        return Element(pattern) if isinstance(pattern, str) else Element("table", pattern)
+
     def _hash(self, *sources: Any) -> None:
         for source in sources:
             if is_network(source):
@@ -97,7 +108,3 @@ class Loader:
             elif str(source) not in self.hashes:
                 with open(source, "rb") as file:
                     self.hashes[str(source)] = hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _key(*values: Any) -> str:
-    return json.dumps(values, default=lambda value: id(value) if is_network(value) else str(value))

@@ -1,5 +1,6 @@
 """The measured parts that a design names, loaded and checked."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,10 +10,11 @@ import numpy as np
 
 from butlerkit import measured
 from butlerkit._errors import InputError
+from butlerkit._networks import is_network
 from butlerkit.design import Design
 from butlerkit.design.parts import PORT_KEYS, SECTIONS, FromFile
 from butlerkit.measured import MeasuredPart, Measurement
-from butlerkit.parts.kinds import KINDS
+from butlerkit.parts.kinds import HYBRID_KINDS, KINDS
 
 Reader = Callable[..., Measurement]  # as `measured.load_measurement`
 
@@ -44,21 +46,24 @@ def load_measured_parts(
     everything = [frequency for frequencies in needed_hz.values() for frequency in frequencies]
     band_hz = (min(everything), max(everything))
     found, read = MeasuredParts(), partial(read, reference_ohm=design.reference_ohm)
-    for name, identify in _identifiers(design).items():
-        section = getattr(design, name)
+    ready: dict[str, MeasuredPart] = {}  # many instances may share one file
+    for name, (section, identify) in _identifiers(design).items():
         units = []
         for source in section.sources:
             try:
-                data = _load(source, section, read)
-                for key, frequencies in needed_hz.items():
-                    data.at(np.array(frequencies), what=key)
-                units.append(identify(data, center_hz, band_hz=band_hz))
+                if (alike := cache_key(source, reading(section), identify.__name__)) not in ready:
+                    data = _load(source, section, read)
+                    for key, frequencies in needed_hz.items():
+                        data.at(np.array(frequencies), what=key)
+                    ports = {key: value for key, value in section if key in PORT_KEYS and value}
+                    ready[alike] = identify(data, center_hz, band_hz=band_hz, **ports)
+                units.append(ready[alike])
             except InputError as error:
                 raise InputError(f"{name}.file: {error}") from None
             found.notes += units[-1].data.notes
         if units:
             found.units[name] = tuple(units)
-    _check_hybrids(design, found.units.get("hybrid", ()))
+            _check_alike(name, section, units)
     found.reference_ohm = _system_ohm(design, found)
     return found
 
@@ -89,16 +94,29 @@ def _system_ohm(design: Design, found: MeasuredParts) -> float:
     return 50.0
 
 
-def _identifiers(design: Design) -> dict[str, Callable[..., MeasuredPart]]:
-    """By section. A whole matrix leaves only the rotations' phase shifters in use."""
-    result: dict[str, Callable[..., MeasuredPart]] = {}
-    for kind in ("matrix", "shifter", *(KINDS if design.matrix.file is None else ())):
-        section, recognise = getattr(design, SECTIONS[kind]), KINDS[kind].recognise
-        if section and recognise and kind != "feed":
-            ports = {name: value for name, value in section if name in PORT_KEYS}
-            result.setdefault(SECTIONS[kind], partial(recognise, **ports))
+def reading(section: FromFile) -> list[Any]:
+    """All that decides what a section's files are read as."""
+    names = (*FromFile.model_fields, *PORT_KEYS, "kind", "type", "topology")
+    return [getattr(section, name, None) for name in names]
+
+
+def cache_key(*values: Any) -> str:
+    return json.dumps(values, default=lambda value: id(value) if is_network(value) else str(value))
+
+
+def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredPart]]]:
+    """By design key. A whole matrix leaves only the rotations' phase shifters in use."""
+    result: dict[str, tuple[Any, Any]] = {}
+    for kind in ("matrix", "shifter", *(("hybrid", "crossover") * (design.matrix.file is None))):
+        if section := getattr(design, SECTIONS[kind]):
+            result[SECTIONS[kind]] = section, KINDS[kind].recognise
+    if design.matrix.topology != "butler":
+        result["matrix"] = design.matrix, measured.as_beamformer
     if design.antennas:
-        result["antennas"] = measured.as_antennas
+        result["antennas"] = design.antennas, measured.as_antennas
+    for name, entry in (design.parts or {}).items():
+        kind = entry.kind_of_part(name, design.netlist is not None)
+        result[f"parts.{name}"] = entry, KINDS[kind].recognise
     return result
 
 
@@ -125,15 +143,21 @@ def _load(source: Any, section: FromFile, read: Reader) -> Measurement:
     )
 
 
-def _check_hybrids(design: Design, units: tuple[MeasuredPart, ...]) -> None:
+def _check_alike(key: str, section: Any, units: list[MeasuredPart]) -> None:
+    first, wanted = units[0], getattr(section, "kind", None)
     for unit in units:
-        if design.hybrid.kind not in (None, unit.kind):
+        if unit.kind in HYBRID_KINDS and wanted not in (None, unit.kind):
             raise InputError(
-                f'hybrid.kind is "{design.hybrid.kind}", but {unit.data.name} holds a '
-                f'"{unit.kind}" hybrid. Remove hybrid.kind, or correct it.'
+                f'{key}.kind is "{wanted}", but {unit.data.name} holds a "{unit.kind}" hybrid. '
+                f"Remove {key}.kind, or correct it."
             )
-        if unit.kind != units[0].kind:
+        if unit.kind != first.kind:
             raise InputError(
-                f"hybrid.file mixes kinds: {units[0].data.name} is {units[0].kind} and "
+                f"{key}.file mixes kinds: {first.data.name} is {first.kind} and "
                 f"{unit.data.name} is {unit.kind}. List units of one design."
+            )
+        if key != "matrix" and len(unit.ports) != len(first.ports):
+            raise InputError(
+                f"{key}.file mixes a {len(first.ports)}-port with a {len(unit.ports)}-port. List "
+                "units of one design."
             )

@@ -1,22 +1,30 @@
 """The design file's hardware sections."""
 
 import math
+import os
+from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_serializer, model_validator
 
 from butlerkit._checks import checked_number, checked_whole
+from butlerkit.antennas.elements import PATTERNS
+from butlerkit.circuit.compensation import COMPENSATIONS
 from butlerkit.design.distributions import Scope, Value, varying
 from butlerkit.design.fields import (
     Section,
     checked_list,
     checked_source,
     choice,
+    name_or_path,
     number,
     port_list,
     whole,
 )
+from butlerkit.io.patterns import Pattern, checked_pattern
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
+from butlerkit.parts.laminates import checked_laminate, laminate_values
 from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
 from butlerkit.parts.part import ERRORS, MODELS
 
@@ -143,16 +151,19 @@ class Hybrid(PartSection, Coupler):
 
 class PhaseShifter(PartSection):
     kind: Annotated[str, choice(*SHIFTER_KINDS)] = "delay-line"
+    routing_deg: Annotated[float | None, number(0, 36_000)] = None
     trim_deg: Annotated[dict[int, tuple[float, ...]] | None, PlainValidator(_trims)] = None
 
 
 class Crossover(PartSection):
     isolation_db: Suppression = math.inf
     delay_deg: Annotated[float, number(0, 36_000)] = 0.0
+    compensation: Annotated[str, choice(*COMPENSATIONS)] = "line"
+    line_loss_db: Loss = 0.0
 
 
 class Matrix(FromFile):
-    topology: Annotated[str, choice("butler", "hadamard")] = "butler"
+    topology: Annotated[str, choice("butler", "hadamard", "other")] = "butler"
     beam_ports: Ports | None = None
     antenna_ports: Ports | None = None
     file_per: Annotated[str, choice("matrix", "array")] = "matrix"
@@ -166,20 +177,43 @@ class Matrix(FromFile):
                 "gives errors for a measured matrix, but no file. Add the file, or put the "
                 "errors in [hybrid] and [phase_shifter]"
             )
-        if self.file is not None and self.topology != "butler":
-            raise ValueError("gives a file, which must hold a Butler matrix. Remove topology")
         return self
+
+
+def _pattern(value: Any, info: ValidationInfo) -> str | Path | Pattern:
+    if isinstance(value, str | os.PathLike):
+        found: str | Path = name_or_path(*PATTERNS).func(value, info)  # type: ignore[call-arg]
+        return found
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    rows = [
+        checked_list(row, -3600, 3600) for row in (rows if isinstance(rows, list | tuple) else ())
+    ]
+    if len({len(row) for row in rows}) != 1:
+        raise ValueError(
+            f"must be one of {', '.join(PATTERNS)}, a file, or rows of [angle_deg, gain_db]"
+        )
+    return checked_pattern(np.array(rows), "is a table that")
 
 
 class Antennas(FromFile):
+    spacing_mm: Annotated[float | None, number(1e-3, 1e5)] = None
+    pattern: Annotated[str | Path | Pattern, PlainValidator(_pattern)] = "isotropic"
+
     @model_validator(mode="after")
     def _one_file(self) -> Self:
-        if len(self.sources) != 1:
-            raise ValueError("needs one file, with a port for each element. Set antennas.file")
+        if len(self.sources) > 1 or not self.model_fields_set:
+            raise ValueError(
+                "needs spacing_mm, pattern, or one file with a port for each element. Set "
+                "antennas.file"
+            )
         return self
 
 
+_Drift = Annotated[float, number(-3000, 3000)]
+
+
 class Stackup(Section):
+    laminate: Annotated[str | None, PlainValidator(checked_laminate)] = None
     permittivity: Annotated[Value, varying(*STACKUP["permittivity"], needs_nominal=True)]
     height_mm: Annotated[Value, varying(*STACKUP["height_mm"], needs_nominal=True)]
     loss_tangent: Annotated[Value, varying(*STACKUP["loss_tangent"])] = 0.0
@@ -187,3 +221,24 @@ class Stackup(Section):
     thickness_um: Annotated[float, number(*THICKNESS_UM)] = Laminate.thickness_um
     roughness_um: Annotated[Value, varying(*STACKUP["roughness_um"])] = 0.0
     etch_um: Annotated[Value, varying(*STACKUP["etch_um"])] = 0.0
+    permittivity_ppm_per_c: _Drift = 0.0
+    expansion_ppm_per_c: _Drift = 0.0
+    height_ppm_per_c: _Drift = 0.0
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _filled(cls, value: Any, validate: Any) -> Any:
+        """What the laminate fills in counts as left out, so that another one replaces it."""
+        if not isinstance(value, dict) or value.get("laminate") is None:
+            return validate(value)
+        try:
+            usual = laminate_values(checked_laminate(value["laminate"]))
+        except ValueError as error:
+            raise ValueError(f"names a laminate that {error}") from None
+        given = {key: item for key, item in value.items() if item is not None}
+        spreads = [k for k in usual if isinstance(given.get(k), dict) and "nominal" not in given[k]]
+        stackup = validate(usual | given | {k: given[k] | {"nominal": usual[k]} for k in spreads})
+        stackup.model_fields_set.difference_update(usual.keys() - given.keys())
+        for key in spreads:
+            getattr(stackup, key).model_fields_set.discard("nominal")
+        return stackup

@@ -12,9 +12,18 @@ from pydantic import BaseModel, PlainValidator, PrivateAttr, ValidationError, mo
 from butlerkit._checks import checked_number, sentence, suggestion
 from butlerkit._errors import InputError
 from butlerkit._networks import is_network
+from butlerkit.design.circuits import is_circuit, with_circuit
 from butlerkit.design.distributions import Distribution
 from butlerkit.design.edits import changed, key_path
-from butlerkit.design.fields import DEFAULT_CENTER_GHZ, Section, changed_keys, interval, number
+from butlerkit.design.fields import (
+    DEFAULT_CENTER_GHZ,
+    Section,
+    changed_keys,
+    checked_list,
+    interval,
+    number,
+)
+from butlerkit.design.instances import PartEntry, Wiring, check_entries
 from butlerkit.design.parts import (
     Antennas,
     Coupler,
@@ -26,6 +35,7 @@ from butlerkit.design.parts import (
     Stackup,
 )
 from butlerkit.design.system import FrontEnd, Learning, Link, Spec
+from butlerkit.parts.microstrip import ROOM_C
 
 FORMAT = 1
 
@@ -45,6 +55,15 @@ def _reference(value: Any) -> float | str:
     return "native" if isinstance(value, str) else checked_number(value, 0.1, 10_000)
 
 
+def _temperature(value: Any) -> float | tuple[float, ...]:
+    if not isinstance(value, list | tuple) and not getattr(value, "ndim", 0):
+        return checked_number(value, -200, 300)
+    ends = checked_list(value, -200, 300)
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(f"is {list(ends)}, but must be one value, or [lowest, highest]")
+    return ends
+
+
 class Design(Section):
     """Hardware, receiver and link, from `load_design`. Its attributes are the design file's keys.
 
@@ -59,11 +78,14 @@ class Design(Section):
     center_ghz: Annotated[float, number(1e-6, 1e4)] = DEFAULT_CENTER_GHZ
     band_ghz: Annotated[tuple[float, float] | None, interval(1e-6, 1e4)] = None
     reference_ohm: Annotated[float | Literal["native"], PlainValidator(_reference)] = 50.0
+    temperature_c: Annotated[float | tuple[float, ...], PlainValidator(_temperature)] = ROOM_C
     hybrid: Hybrid = Hybrid()
     coupler: Coupler | None = None
     phase_shifter: PhaseShifter = PhaseShifter()
     crossover: Crossover | None = None
     matrix: Matrix = Matrix()
+    parts: dict[str, PartEntry] | None = None
+    netlist: Wiring | None = None
     antennas: Antennas | None = None
     stackup: Stackup | None = None
     front_end: FrontEnd = FrontEnd()
@@ -71,6 +93,21 @@ class Design(Section):
     learning: Learning = Learning()
     spec: Spec = Spec()
     _empty_file: str | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_circuit(cls, value: Any) -> Any:
+        has_circuit = isinstance(value, Mapping) and is_circuit(value.get("netlist"))
+        return with_circuit(value) if has_circuit else value
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        check_entries(self.parts, self.netlist is not None)
+        if self.netlist and self.matrix.file is not None:
+            raise ValueError("[netlist] and matrix.file each give the whole matrix. Keep one")
+        if self.matrix.topology == "other" and not self.netlist and self.matrix.file is None:
+            raise ValueError('matrix.topology = "other" needs matrix.file or a [netlist]. Add one')
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -80,7 +117,9 @@ class Design(Section):
                 f"= {self.center_ghz:g}. Move the band or the centre"
             )
         parts = (self.hybrid, self.phase_shifter, self.crossover)
-        physical = any(part and model_of(self, part) == "microstrip" for part in parts)
+        physical = any(part and model_of(self, part) == "microstrip" for part in parts) or any(
+            entry.model == "microstrip" for entry in (self.parts or {}).values()
+        )
         if physical and self.stackup is None:
             raise ValueError('model = "microstrip" needs a [stackup]. Add one')
         if self.stackup is not None and not physical:
@@ -98,6 +137,8 @@ class Design(Section):
                 "crossover.delay_deg is for the flat model; this crossover has its own delay. "
                 "Remove the key"
             )
+        for name, entry in (self.parts or {}).items():
+            _check_model(self, name, entry)
         loss = self.coupler and self.coupler.loss_db
         if isinstance(loss, Distribution) and "nominal" not in loss.model_fields_set:
             raise ValueError(
@@ -126,6 +167,17 @@ class Design(Section):
         return design
 
 
+def _check_model(design: Design, name: str, entry: PartEntry) -> None:
+    if entry.kind != "schiffman" and not entry.delay_deg:
+        return
+    section = design.crossover or Crossover() if entry.delay_deg else design.phase_shifter
+    model = model_of(design, entry if entry.file is not None or entry.model else section)
+    if entry.delay_deg and model != "flat":
+        raise ValueError(f'parts.{name}.delay_deg is for the flat model. Add model = "flat"')
+    if entry.kind == "schiffman" and model in ("flat", "file"):
+        raise ValueError(f'parts.{name} is a Schiffman shifter, made of lines. Add model = "tem"')
+
+
 def is_empty(design: Design) -> bool:
     return not changed_keys(design)
 
@@ -140,7 +192,7 @@ def model_of(design: Design, part: PartSection) -> str:
 def plain(value: Any, *, given_only: bool = False) -> Any:
     """Sections as nested dictionaries."""
     if isinstance(value, BaseModel):
-        only = given_only or (isinstance(value, Coupler) and not isinstance(value, Hybrid))
+        only = given_only or type(value) in (Coupler, PartEntry)
         return {
             name: plain(item, given_only=given_only)
             for name, item in value
@@ -193,6 +245,10 @@ def _sentence(problem: Mapping[str, Any]) -> str:
 def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:
     """The kind of table that a path of keys names, if it names one."""
     section: type[BaseModel] = Design
+    if path[:1] == ("parts",):  # its keys are the user's names
+        if len(path) == 1:
+            return None
+        section, path = PartEntry, path[2:]
     for name in path:
         field = section.model_fields.get(name)
         options = (field.annotation, *typing.get_args(field.annotation)) if field else ()
@@ -218,7 +274,9 @@ def _unknown(path: tuple[str, ...]) -> str:
         for top in Design.model_fields
         if (other := section_at((top,))) is not None and name in other.model_fields
     ]
-    if name in Design.model_fields:
+    if section is PartEntry:
+        advice = suggestion(name, section.model_fields)
+    elif name in Design.model_fields:
         advice = "It belongs at the top of the file, before any [section]."
     elif homes:
         advice = f"It belongs in {' or '.join(homes)}."
@@ -233,6 +291,8 @@ def value_at(design: Design, key: str) -> Any:
     _check_known(path)
     value: Any = design
     for name in path:
-        if name != "nominal" or isinstance(value, BaseModel):
+        if isinstance(value, dict):
+            value = value.get(name)
+        elif name != "nominal" or isinstance(value, BaseModel):
             value = getattr(value, name, None)
     return value

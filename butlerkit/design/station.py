@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from butlerkit._errors import InputError
+from butlerkit.antennas.elements import Array
 from butlerkit.circuit.tolerances import OneOf
 from butlerkit.design.fields import changed_keys
 from butlerkit.design.loader import Loader
@@ -57,7 +58,7 @@ class Station:
             asked = [1, max(antennas // len(settings.rotations), 1)]
         elif asked is None and isinstance(settings.transform, Path):
             asked = [1, len(self.loader.transform(settings.transform))]
-        elif asked is None and self.hardware.matrices:
+        elif asked is None and self.hardware.has_own_sizes:
             asked = [1, *self.hardware.sizes]
         elif asked is None:
             asked = [s for s in (1, *self.hardware.sizes) if (self.elements or antennas) % s == 0]
@@ -122,6 +123,11 @@ class Station:
                 "Every cluster is its own manufactured unit, with phase shifters for its rotation.",
             )
             self.loader.describe(self.hardware, beamformer)
+            if (temperatures_c := beamformer.temperatures_c)[1:]:
+                self.notes.warn(
+                    f"The link runs at {temperatures_c[0]:g} °C. For the ends of temperature_c, "
+                    "sweep that key."
+                )
             for item in beamformer.random_parameters:
                 if isinstance(law := item.tolerance.law, OneOf):
                     self.notes.warn(
@@ -148,6 +154,7 @@ class Station:
     def _load_channels(self, frequency_hz: float) -> tuple[Channels, Channels]:
         """The drops to test on, and those to learn from."""
         settings, center_hz = self.design.link, self.design.center_ghz * 1e9
+        array = self.hardware.array
         if isinstance(settings.channel, str):
             model = ClusterModel(
                 "los" if settings.channel == "los" else "nlos",
@@ -158,6 +165,8 @@ class Station:
                 settings.sector_deg,
                 settings.min_separation_deg,
                 settings.distance_m,
+                array.spacing,
+                None if array.element.name == "isotropic" else array.element,
             )
             self.notes.warn(*model.notes)
             return model, model
@@ -168,6 +177,11 @@ class Station:
             )
         if set(changed_keys(settings)) & {"sector_deg", "min_separation_deg", "distance_m"}:
             self.notes.warn("A channel file fixes the placement, so the keys for it are unused.")
+        if array != Array():
+            self.notes.warn(
+                "A channel file already holds its elements, so antennas.spacing_mm and "
+                "antennas.pattern are unused in the link."
+            )
         tested = len(drops) - (self.design.learning.drops if self.learns else 0)
         if tested < 1:
             raise InputError(

@@ -3,9 +3,12 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from butlerkit._errors import InputError
 from butlerkit.design.fields import MAX_DEPTH
@@ -95,3 +98,28 @@ def _as_meant(token: str, folder: Path) -> str:
             if any(os.path.exists(folder / p) for p in (path, path.replace("\\", "/"))):
                 return reading
     return readings[0]
+
+
+def toml_text(data: Mapping[str, Any]) -> str:
+    """A design's tables as a file, with one line for each part and each connection."""
+    text = tomli_w.dumps({k: v for k, v in data.items() if k not in ("parts", "netlist")})
+    for section in filter(data.get, ("parts", "netlist")):
+        text += f"\n[{section}]\n"
+        for key, value in data[section].items():
+            if key == "connections" and section == "netlist":
+                text += "".join([f"{key} = [\n", *(f"  {_inline(w)},\n" for w in value), "]\n"])
+            else:
+                text += f"{_inline_key(key)} = {_inline(value)}\n"
+    return text
+
+
+def _inline_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_inline_key(k)} = {_inline(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, create_model, model_validator
+from pydantic import PlainValidator, ValidationInfo, create_model, field_validator, model_validator
 
 from butlerkit._arrays import Real
 from butlerkit._checks import checked_number, suggestion
@@ -111,11 +111,6 @@ class Limit(Section):
             raise ValueError("sets no limit. Give min or max")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("has min above max, which nothing can meet. Swap them")
-        if (self.min or 0) < 0 or (self.max or 0) < 0:
-            raise ValueError(
-                "is negative, but every figure is positive, return loss and isolation too. "
-                "For S11 below −15 dB write return_loss_db = { min = 15 }"
-            )
         return self
 
     def margin(self, value: Real) -> Real:
@@ -127,6 +122,21 @@ class Limit(Section):
 
 
 class _Limits(Section):
+    @field_validator("*")
+    @classmethod
+    def _can_be_met(cls, limit: Limit, info: ValidationInfo) -> Limit:
+        low, high = FIGURES[str(info.field_name)].span
+        if all(bound is None or low <= bound <= high for bound in (limit.min, limit.max)):
+            return limit
+        if low == 0:
+            raise ValueError(
+                "is negative, but this figure is positive, as return loss and isolation are. "
+                "For S11 below −15 dB write return_loss_db = { min = 15 }"
+            )
+        if high == 0:
+            raise ValueError("is a level against the beam's peak. Write it as negative dB")
+        raise ValueError(f"must be from {low:g} to {high:g}. Write it as in {{ max = 1.5 }}")
+
     @property
     def limits(self) -> dict[str, Limit]:
         return {name: limit for name, limit in self if limit is not None}

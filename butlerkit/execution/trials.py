@@ -31,20 +31,24 @@ def trial_network(design: Design, record: Record, trial: int | str) -> Any:
         matrix = matrix.rewired(replace(matrix.netlist, instances=tuple(placed)))
     number = int(data.get(f"{trial}_trial", checked_trial(trial, data["trials"])))
     sample = draw(matrix.random_parameters, data["seed"], range(number, number + 1))
-    s = matrix.over_grid(matrix.solve(sample))[0]
+    s = matrix.over_grid(matrix.solve(sample))
     saved = dict(
         zip(record.arrays["columns"].tolist(), record.arrays["table"][number], strict=True)
     )
-    for name, value in metrics.worst_over_band(matrix.figures(s)).items():
+    figures = metrics.worst_over_band(metrics.worst_over_band(matrix.hot_and_cold(sample, s)), 0)
+    for name, (value,) in figures.items():
         # Nulls below 100 dB are rounding.
-        if np.ptp(np.minimum([value, saved.get(name, value)], 100)) > 1e-4:
+        differs = np.ptp(np.minimum([value, saved.get(name, value)], 100)) > 1e-4
+        if differs and not metrics.FIGURES[name].includes_elements:
             raise InputError(
                 f"Trial {number} comes out otherwise than in butlerkit {data['version']}, which "
                 "ran this study, since a model was corrected. Run the study again."
             )
     # The centre is solved too, but is left out where it would make the grid uneven.
-    even = np.arange(len(s)) != (matrix.center if len(s) > points else -1)
-    return as_network(matrix.frequency_hz[even], s[even], f"trial-{number}", matrix.reference_ohm)
+    even = np.arange(s.shape[1]) != (matrix.center if s.shape[1] > points else -1)
+    return as_network(
+        matrix.frequency_hz[even], s[0, even], f"trial-{number}", matrix.reference_ohm
+    )
 
 
 def checked_trial(trial: int | str, trials: int) -> int | str:

@@ -9,11 +9,15 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Integers, Mask, Real
+from butlerkit.antennas.coupling import loaded_network
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import Aim
 from butlerkit.circuit import solver
 from butlerkit.circuit.netlist import Instance, Netlist, pin_text
 from butlerkit.circuit.tolerances import RandomParameter, Sample, Tolerance
 from butlerkit.circuit.topology import Topology
-from butlerkit.parts.kinds import KINDS
+from butlerkit.parts.kinds import KINDS, Load
+from butlerkit.parts.microstrip import ROOM_C
 from butlerkit.parts.part import Conditions, Part, scattered_deg
 
 
@@ -26,6 +30,7 @@ class _Group:
     slots: Integers
     values: Real
     longest: Real
+    places: Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,10 @@ class Beamformer:
     center_hz: float
     reference_ohm: float = 50.0
     known: Mask | None = None  # the entries that were measured, if the whole matrix was
+    array: Array = Array()
+    elements: Complex | None = None  # S[frequency, out, in] of the antennas, if they are known
+    has_lna: bool = False  # between the elements and the matrix
+    temperatures_c: tuple[float, ...] = (ROOM_C,)  # the usual one, then the ends of a range
 
     @property
     def netlist(self) -> Netlist:
@@ -61,6 +70,16 @@ class Beamformer:
         """With the phase shifters of a cluster's rotation on the antenna side."""
         netlist = self.netlist.with_lines("rotation", "R")
         return self.rewired(netlist, **{line.name: shifter for line in netlist.of("rotation")})
+
+    def squared(self) -> "Beamformer":
+        """With as many beam ports as antennas. The added ones receive nothing."""
+        netlist, load = self.netlist.squared(), Load(center_hz=self.center_hz)
+        added = netlist.instances[len(self.netlist.instances) :]
+        return self.rewired(netlist, **{each.name: load for each in added}) if added else self
+
+    @cached_property
+    def at_each_temperature(self) -> list["Beamformer"]:
+        return [self, *(replace(self, temperatures_c=(t,)) for t in self.temperatures_c[1:])]
 
     @cached_property
     def random_parameters(self) -> list[RandomParameter]:
@@ -109,8 +128,26 @@ class Beamformer:
         """With the result for flat parts repeated at every frequency."""
         return np.broadcast_to(s, (len(s), len(self.frequency_hz), *s.shape[2:]))
 
-    def figures(self, s: Complex) -> dict[str, Real]:
-        return metrics.figures(s, self.topology.ideal, self.known)
+    def loaded(self, s: Complex) -> Complex:
+        """`s` with the elements connected, if there are any."""
+        if self.elements is None:
+            return s
+        return loaded_network(s, self.elements, has_lna=self.has_lna)
+
+    def paths(self, s: Complex) -> Complex:
+        return metrics.transmission(s, len(self.topology.ideal))
+
+    def figures(self, s: Complex, *, is_loaded: bool = False) -> dict[str, Real]:
+        """Of s[..., frequency or 1, out, in]. The beams' figures always vary with frequency."""
+        steps, ratios = self.topology.steps_deg, self.frequency_hz / self.center_hz
+        aim = Aim(steps, ratios, self.array) if steps else None
+        loaded = s if is_loaded else self.loaded(s)
+        return metrics.figures(s, self.topology.ideal, self.known, aim, loaded)
+
+    def hot_and_cold(self, sample: Sample, s: Complex) -> dict[str, Real]:
+        """The figures [temperature, matrix, frequency or 1], given `s` at the usual one."""
+        others = (np.broadcast_to(b.solve(sample), s.shape) for b in self.at_each_temperature[1:])
+        return self.figures(np.stack([s, *others]) if self.temperatures_c[1:] else s[None])
 
     def parts_list(self) -> list[dict[str, Any]]:
         """A row for each instance, with what each of its ports connects to."""
@@ -118,7 +155,8 @@ class Beamformer:
         ends |= {pin: f"port {number}" for number, pin in enumerate(self.netlist.ports, 1)}
         rows = []
         for instance in self.netlist.instances:
-            labels = [ends[instance.name, port] for port in range(1, instance.ports + 1)]
+            ports = self.parts[instance.name].numbering or range(1, instance.ports + 1)
+            labels = [ends[instance.name, port] for port in ports]
             rows.append(
                 {"name": instance.name, "part": None, "stage": instance.stage}
                 | {"lag_deg": None, "coupling_db": None}
@@ -157,9 +195,12 @@ class Beamformer:
             column = (instance.kind, instance.column)
             longest[column] = max(longest.get(column, 0.0), instance.value)
         groups = []
+        places = {i.name: n for kind in KINDS for n, i in enumerate(self.netlist.of(kind))}
         for kind, part in sorted(members, key=lambda key: list(KINDS).index(key[0])):
             instances = [self.netlist.instances[place] for place in members[kind, part]]
-            values = np.array([[i.value, longest[kind, i.column]] for i in instances])
+            values = np.array(
+                [[i.value, longest[kind, i.column], places[i.name]] for i in instances]
+            )
             groups.append(
                 _Group(part, instances, self.netlist.slots[members[kind, part]], *values.T)
             )
@@ -176,6 +217,14 @@ class Beamformer:
         if rotation_deg is not None and group.instances[0].kind == "rotation":
             value, longest = rotation_deg[:, None], rotation_deg.max(axis=-1)[:, None, None]
         serials = np.array([instance.serial for instance in group.instances])
-        return group.part.scattering(
-            Conditions(self.frequency_hz, value, longest, scattered_deg(serials), drawn)
-        )
+        at = (scattered_deg(serials), drawn, self.temperatures_c[0], group.places)
+        return group.part.scattering(Conditions(self.frequency_hz, value, longest, *at))
+
+
+def input_sides(netlist: Netlist, parts: Mapping[str, Part]) -> dict[str, tuple[int, ...]]:
+    """The input ports of each instance whose kind tells them."""
+    return {
+        each.name: (*(parts[each.name].numbering or range(1, each.ports + 1))[: each.ports // 2],)
+        for each in netlist.instances
+        if parts[each.name].ports > 1
+    }

@@ -7,10 +7,12 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Real
-from butlerkit._checks import checked_number, checked_whole, named
+from butlerkit._checks import checked_choice, checked_number, checked_whole, named
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz, is_network
-from butlerkit.antennas.patterns import pattern
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import Aim
+from butlerkit.circuit.compensation import COMPENSATIONS
 from butlerkit.circuit.topology import Layout, generate
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.measured import MeasuredPart, load_measurement
@@ -30,6 +32,7 @@ def butler_matrix(
     hybrid: "skrf.Network | None" = None,
     phase_shifter: "skrf.Network | Callable[[float], skrf.Network] | None" = None,
     crossover: "skrf.Network | None" = None,
+    compensation: str = "line",
     frequency: "skrf.Frequency | None" = None,
 ) -> "skrf.Network":
     """Build a Butler matrix from parts, and solve it with every reflection and leak.
@@ -50,6 +53,9 @@ def butler_matrix(
         stands for all shifters with its loss, match and dispersion, but not with its phase.
     crossover : skrf.Network, optional
         Makes the layout planar. Without it, lines pass each other freely.
+    compensation : {"line", "group-delay", "phase"}, default "line"
+        What a track gets that skips a crossover: a lossless line with the crossover's phase, one
+        that also follows its slope, or nothing.
     frequency : skrf.Frequency, optional
         Where to solve the matrix. By default at the first part's points that all parts cover.
 
@@ -96,6 +102,7 @@ def butler_matrix(
     arguments, hybrid_kind = measured(Hybrid, "hybrid", hybrid)
     split = Hybrid(**arguments, kind=hybrid_kind)
     crossing = Crossover(**measured(Crossover, "crossover", crossover)[0])
+    planar = crossing.crossing(named("compensation", checked_choice, compensation, COMPENSATIONS))
     by_kind: dict[str, Part] = {
         "hybrid": split,
         "coupler": Coupler(
@@ -103,17 +110,15 @@ def butler_matrix(
         ),
         "crossover": crossing,
         "shifter": PhaseShifter(**measured(PhaseShifter, "phase_shifter", shifter)[0]),
-        "line": Line(center_hz=center_hz),
+        "line": Line(center_hz=center_hz, model="tem" if planar.line_deg else "flat"),
     }
-    topology = generate(
-        size, Layout("butler", split.kind, crossover is not None, crossing.delay_deg)
-    )
+    topology = generate(size, Layout("butler", split.kind, None if crossover is None else planar))
     parts = {instance.name: by_kind[instance.kind] for instance in topology.netlist.instances}
     shifters = topology.netlist.of("shifter")
     if callable(phase_shifter):
         for lag_deg in {round(each.value, 9) for each in shifters}:
             arguments, _ = measured(PhaseShifter, "phase_shifter", phase_shifter(lag_deg))
-            own = PhaseShifter(**arguments, keeps_file_phase=True)
+            own = PhaseShifter(**arguments, untrimmed_lag_deg=lag_deg)
             parts |= {each.name: own for each in shifters if round(each.value, 9) == lag_deg}
     elif shifter is not None and shifters:
         notes.append(
@@ -139,7 +144,8 @@ def matrix_figures(
     matrix : skrf.Network
         The whole 2N-port, taken in its own impedance and with nothing repaired.
     center_ghz : float, optional
-        Where the ports and the beams are identified. By default, where its levels are best.
+        Where the ports and the beams are identified, and where the elements are half a wavelength
+        apart. By default, where its levels are best.
     beam_ports, antenna_ports : sequence of int, optional
         From 1, with the antennas in array order. By default the beam ports come first.
 
@@ -157,8 +163,10 @@ def matrix_figures(
     """
     import pandas as pd
 
-    found = _identified(matrix, center_ghz, beam_ports, antenna_ports)
-    figures = metrics.figures(found.data.s, metrics.steered(found.steps_deg), found.data.known)
+    found, center_hz = _identified(matrix, center_ghz, beam_ports, antenna_ports)
+    data, steps = found.data, found.steps_deg
+    aim = Aim(steps, data.frequency_hz / center_hz)
+    figures = metrics.figures(data.s, metrics.steered(steps), data.known, aim)
     return pd.DataFrame(figures, pd.Index(found.data.frequency_hz / 1e9, name="frequency_ghz"))
 
 
@@ -198,12 +206,12 @@ def beam_patterns(
     import pandas as pd
 
     frequency_hz = named("frequency_ghz", checked_number, frequency_ghz, 1e-6, 1e4) * 1e9
-    found = _identified(matrix, center_ghz, beam_ports, antenna_ports)
+    found, _ = _identified(matrix, center_ghz, beam_ports, antenna_ports)
     paths = metrics.transmission(found.data.at(frequency_hz, what="frequency_ghz")[0])
     angles_deg = np.arange(-900, 901) / 10
     ratio = frequency_ghz / (center_ghz or frequency_ghz)
     return pd.DataFrame(
-        -metrics.loss_db(pattern(paths, np.sin(np.radians(angles_deg)), ratio)).T,
+        -metrics.loss_db(Array().gain(paths, np.sin(np.radians(angles_deg)), ratio)).T,
         pd.Index(angles_deg, name="angle_deg"),
         pd.Index(found.ports[: len(paths)], name="beam_port"),
     )
@@ -214,12 +222,12 @@ def _identified(
     center_ghz: float | None,
     beam_ports: Sequence[int] | None,
     antenna_ports: Sequence[int] | None,
-) -> MeasuredPart:
+) -> tuple[MeasuredPart, float]:
     center_hz = center_ghz and named("center_ghz", checked_number, center_ghz, 1e-6, 1e4) * 1e9
     data = load_measurement(_network("matrix", matrix), reference_ohm="native")
-    found, _ = identify_matrix(data, center_hz, beam_ports, antenna_ports)
+    found, center_hz = identify_matrix(data, center_hz, beam_ports, antenna_ports)
     warn(found.data.notes)
-    return found
+    return found, center_hz
 
 
 def _network(name: str, given: Any) -> Any:

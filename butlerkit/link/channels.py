@@ -1,6 +1,7 @@
 """Placement of users and jammer, and the built-in frequency-flat cluster channel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -69,8 +70,8 @@ _ENVIRONMENTS = {
 class ClusterModel:
     """Scattering clusters on the mmMAGIC UMi parameters, seen by a uniform linear array.
 
-    The elements are half a wavelength apart at `center_hz`, which also sets the statistics.
-    `frequency_hz` changes only their electrical spacing, so a sweep over it keeps every ray.
+    The elements are `spacing` half wavelengths apart at `center_hz`, which also sets the
+    statistics. `frequency_hz` changes only their electrical spacing, so a sweep keeps every ray.
     """
 
     kind: str
@@ -81,6 +82,8 @@ class ClusterModel:
     sector_deg: float = 120.0
     min_separation_deg: float = 1.0
     distance_m: tuple[float, float] = (10.0, 100.0)
+    spacing: float = 1.0
+    element: Callable[[Real, Real], Complex] | None = None  # its field by azimuth and elevation
 
     def __post_init__(self) -> None:
         # The margin lets a sector be filled exactly by a separation such as 0.1°.
@@ -122,7 +125,10 @@ class ClusterModel:
         weight = amplitude * np.exp(2j * np.pi * rng.random(power.shape))
         cos_elevation = (ground_m / slant_m)[:, None]
         direction = np.sin(np.radians(azimuth_deg[:, None] + offset_deg)) * cos_elevation
-        step_rad = np.pi * self.frequency_hz / self.center_hz * direction
+        if self.element:
+            elevation_deg = np.degrees(np.arccos(cos_elevation))
+            weight = weight * self.element(azimuth_deg[:, None] + offset_deg, elevation_deg)
+        step_rad = np.pi * self.spacing * self.frequency_hz / self.center_hz * direction
         channels = sum_plane_waves(weight, step_rad, self.antennas)
         return Drop(users=channels[:-1].T, jammer=channels[-1])
 

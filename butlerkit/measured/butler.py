@@ -80,7 +80,7 @@ def find_butler(
         )
     best, notes = reading
     part = MeasuredPart.of(m, "butler", best.beams + best.antennas, best.steps_deg)
-    return replace(part, data=part.data.noting(*notes, *_gap_notes(m)))
+    return replace(part, data=part.data.noting(*notes, *gap_notes(m)))
 
 
 def _sides(
@@ -130,7 +130,7 @@ def _level_fault(m: Measurement, s: Complex, beams: list[int], antennas: list[in
     return None
 
 
-def _gap_notes(m: Measurement) -> list[str]:
+def gap_notes(m: Measurement) -> list[str]:
     if m.covered.all():
         return []
     gaps = []

@@ -11,8 +11,10 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz
+from butlerkit.measured.beams import find_beamformer
 from butlerkit.measured.butler import find_butler
 from butlerkit.measured.crossover import find_crossover
+from butlerkit.measured.fixed import find_coupler, find_fixed
 from butlerkit.measured.hybrid import find_hybrid
 from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.passivity import points_used, refuse_unsound
@@ -67,6 +69,32 @@ def as_butler(
     return _ready(
         m, center_hz, band_hz, lambda: find_butler(m, center_hz, beam_ports, antenna_ports)
     )
+
+
+def as_beamformer(
+    m: Measurement,
+    center_hz: float,
+    *,
+    band_hz: _Band = None,
+    beam_ports: Sequence[int] | None = None,
+    antenna_ports: Sequence[int] | None = None,
+) -> MeasuredPart:
+    """Any beamformer as [beams, antennas], with each beam's best-fitting phase step."""
+    return _ready(
+        m, center_hz, band_hz, lambda: find_beamformer(m, center_hz, beam_ports, antenna_ports)
+    )
+
+
+def as_coupler(
+    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
+) -> MeasuredPart:
+    """A 90° coupler of any coupling as [in1, in2, out1, out2]."""
+    return _ready(m, center_hz, band_hz, lambda: find_coupler(m, center_hz, ports))
+
+
+def as_fixed(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:
+    """Any device, in the file's order."""
+    return _ready(m, center_hz, band_hz, lambda: find_fixed(m))
 
 
 def as_slicer(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:

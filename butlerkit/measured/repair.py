@@ -67,6 +67,12 @@ def _main_paths(part: MeasuredPart) -> Mask:
     if part.kind == "crossover":
         return MAIN_PATHS
     ports = part.data.port_count
+    if part.kind == "network":
+        power = (np.abs(part.data.s) ** 2).mean(axis=0)
+        return np.asarray((power > power.max(axis=0) / 10) & ~np.eye(ports, dtype=bool))
+    if part.kind == "other":
+        beams = len(part.steps_deg)
+        return np.asarray((np.arange(ports)[:, None] < beams) != (np.arange(ports) < beams))
     side = np.arange(ports) < ports // 2
     return np.asarray((side[:, None] != side) & (part.kind != "antennas"))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit.circuit.compensation import Crossing
 from butlerkit.measured import as_crossover
 from butlerkit.parts import lines
 from butlerkit.parts._hybrid import branch_line_arms
@@ -15,6 +16,7 @@ from butlerkit.parts.part import TWO_PORT_ERRORS, Arm, Conditions, Part, Symbol,
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Crossover(Part):
     plural = "Crossovers"
+    ports = 4
     errors = (*TWO_PORT_ERRORS, "isolation_db")
     symbol = Symbol(1.0, None)
     recognise = staticmethod(as_crossover)
@@ -38,12 +40,16 @@ class Crossover(Part):
     def listing(self, value: float) -> dict[str, str | float]:
         return {"part": "crossover"}
 
-    @property
-    def delay_deg(self) -> float:
-        """At the centre frequency."""
+    def crossing(self, compensation: str) -> Crossing:
+        """What a layout must know of it."""
         if self.units is not None:
-            return -mean_phase_deg(self.units.at_center[:, [2, 3], [0, 1]])
-        return self.flat_delay_deg if self.model == "flat" else lines.CROSSOVER_DELAY_DEG
+            delay_deg = -mean_phase_deg(self.units.at_center[:, [2, 3], [0, 1]])
+            slope_deg = float(self.units.slope_deg[[2, 3], [0, 1]].mean())
+        elif self.model == "flat":
+            delay_deg = slope_deg = self.flat_delay_deg
+        else:
+            delay_deg, slope_deg = lines.CROSSOVER_DELAY_DEG, lines.CROSSOVER_SLOPE_DEG
+        return Crossing(delay_deg, slope_deg, compensation)
 
     @property
     def behaviour(self) -> str:

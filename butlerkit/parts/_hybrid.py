@@ -9,7 +9,7 @@ from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit.circuit.mesh import coupler_matrix, hybrid_matrix
 from butlerkit.circuit.solver import cascade
-from butlerkit.measured import as_hybrid
+from butlerkit.measured import as_coupler, as_hybrid
 from butlerkit.parts import lines
 from butlerkit.parts.imperfections import hybrid_errors
 from butlerkit.parts.part import (
@@ -28,6 +28,7 @@ HYBRID_KINDS = ("quadrature", "180")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hybrid(Part):
     plural = "Hybrids"
+    ports = 4
     errors = tuple(ERRORS)
     symbol = Symbol(1.5, "#dbe8f7")
     recognise = staticmethod(as_hybrid)
@@ -84,8 +85,10 @@ class Coupler(Part):
     """A 90° coupler whose instances give the share of power that they couple."""
 
     plural = "Unequal couplers"
+    ports = 4
     errors = tuple(ERRORS)
     symbol = Symbol(1.5, "#dcf0e4")
+    recognise = staticmethod(as_coupler)
 
     # Errors of a measured hybrid, for couplers that are made as it is.
     inherited: Mapping[str, float] | None = None
@@ -95,7 +98,7 @@ class Coupler(Part):
         if self.inherited is None:
             return ideal
         errors = {n: np.array(self.inherited.get(n, error.ideal)) for n, error in ERRORS.items()}
-        turns_deg = scattered_deg(np.arange(at.value.shape[-1]))
+        turns_deg = scattered_deg(np.asarray(at.place))
         errors["reflection_phase_deg"] = turns_deg + at.drawn.get("reflection_phase_deg", 0)
         return cascade(self.error_network(at, errors), ideal)
 
@@ -110,6 +113,13 @@ class Coupler(Part):
 
     def listing(self, value: float) -> dict[str, str | float]:
         return {"part": "coupler-90", "coupling_db": float(metrics.loss_db(np.array(value)))}
+
+    @property
+    def file_share(self) -> float:
+        """The share of the power that its files couple."""
+        assert self.units is not None
+        through, coupled = metrics.power(self.units.at_center[:, 2:, 0]).mean(axis=0)
+        return float(coupled / (through + coupled))
 
     @property
     def delay_deg(self) -> float:

@@ -19,15 +19,18 @@ SHORTEST_LINE_DEG = 90.0
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PhaseShifter(Part):
     plural = "Phase shifters"
+    ports = 2
     errors = TWO_PORT_ERRORS
     symbol = Symbol(1.5, "#fdebd0")
     recognise = staticmethod(as_two_port)
 
     kind: str = "delay-line"
-    keeps_file_phase: bool = False
+    routing_deg: float | None = None  # line beyond the lag; None is the model's usual one
+    # For an instance's own file: the lag at which it stands as it is. Trims add to that.
+    untrimmed_lag_deg: float | None = None
 
     def flat(self, at: Conditions) -> Complex:
-        return _shift(at.value)
+        return _shift(at.value + self._routing_deg)
 
     def from_lines(self, medium: lines.Medium, at: Conditions) -> Complex:
         length_deg = at.value + self._routing_deg
@@ -38,10 +41,8 @@ class PhaseShifter(Part):
 
     def from_file(self, at: Conditions) -> Complex:
         """A file for all instances gives loss, match and dispersion, and each gets its own lag."""
-        unit = super().from_file(at)
-        return (
-            unit if self.keeps_file_phase else cascade(unit, _shift(at.value - self.file_lag_deg))
-        )
+        held_deg = self.file_lag_deg if self.untrimmed_lag_deg is None else self.untrimmed_lag_deg
+        return cascade(super().from_file(at), _shift(at.value - held_deg))
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return two_port_errors(**errors)
@@ -65,17 +66,21 @@ class PhaseShifter(Part):
 
     @property
     def _routing_deg(self) -> float:
-        return SHORTEST_LINE_DEG if self.model == "microstrip" else 0.0
+        return usual_routing_deg(self.model) if self.routing_deg is None else self.routing_deg
 
 
 class Line(PhaseShifter):
-    """It evens out the delay of crossovers."""
+    """It stands beside crossovers, or evens out their delay at the antennas."""
 
-    plural = "Equalising lines"
+    plural = "Lines"
     symbol = Symbol(1.5, "#eeeeee")
 
     def listing(self, value: float) -> dict[str, str | float]:
         return {"part": "equalising line", "lag_deg": value}
+
+
+def usual_routing_deg(model: str) -> float:
+    return SHORTEST_LINE_DEG if model == "microstrip" else 0.0
 
 
 def _shift(lag_deg: Real) -> Complex:

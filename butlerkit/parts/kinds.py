@@ -1,9 +1,10 @@
 """The table of part kinds. Results list what varies in this order."""
 
 from butlerkit.parts._crossover import Crossover
+from butlerkit.parts._fixed import FixedNetwork, Load
 from butlerkit.parts._hybrid import HYBRID_KINDS, Coupler, Hybrid
 from butlerkit.parts._matrix import Matrix
-from butlerkit.parts._phase_shifter import SHIFTER_KINDS, Line, PhaseShifter
+from butlerkit.parts._phase_shifter import SHIFTER_KINDS, Line, PhaseShifter, usual_routing_deg
 from butlerkit.parts.part import Part
 
 __all__ = [
@@ -14,8 +15,10 @@ __all__ = [
     "Crossover",
     "Hybrid",
     "Line",
+    "Load",
     "Matrix",
     "PhaseShifter",
+    "usual_routing_deg",
 ]
 
 KINDS: dict[str, type[Part]] = {
@@ -27,4 +30,6 @@ KINDS: dict[str, type[Part]] = {
     "feed": PhaseShifter,  # carries the errors given beside a measured matrix
     "matrix": Matrix,
     "rotation": PhaseShifter,  # turns a cluster's beams
+    "network": FixedNetwork,
+    "load": Load,
 }

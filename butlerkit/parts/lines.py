@@ -15,6 +15,7 @@ from butlerkit.circuit.solver import cascade
 RING_IMPEDANCE = 2**0.5
 BRANCH_LINE_DELAY_DEG = 90.0
 CROSSOVER_DELAY_DEG = 270.0
+CROSSOVER_SLOPE_DEG = 180 * (1 + 2**0.5)  # the length of a line with the same group delay
 
 Line = tuple[Real, Complex]
 Medium = Callable[[Real | float, Real | float], Line]

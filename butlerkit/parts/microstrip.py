@@ -25,6 +25,9 @@ RESISTIVITY = {
     "aluminium": 2.65e-8,
     "perfect": 0.0,
 }
+# Each metal's resistivity grows by about this share for each degree.
+_RESISTIVITY_PER_C = 0.0039
+ROOM_C = 25.0
 METAL_ALIASES = {"aluminum": "aluminium"}
 # The range of each number that may differ from board to board.
 STACKUP = {
@@ -51,6 +54,9 @@ class Laminate:
     roughness_um: float = 0.0
     etch_um: float = 0.0
     reference_ohm: float = 50.0
+    permittivity_ppm_per_c: float = 0.0
+    expansion_ppm_per_c: float = 0.0  # in the plane
+    height_ppm_per_c: float = 0.0
 
     @property
     def height_m(self) -> float:
@@ -73,8 +79,17 @@ class Laminate:
         """The width, and the guided wavelength at the centre, in metres."""
         return _size(self, impedance_ohm)
 
-    def medium(self, frequency_hz: Real, drawn: Mapping[str, Real]) -> Medium:
+    def medium(
+        self, frequency_hz: Real, drawn: Mapping[str, Real], temperature_c: float = ROOM_C
+    ) -> Medium:
         """The lines as made, on a board with these drawn values."""
+        rise_c = temperature_c - ROOM_C
+        stretch = 1 + self.expansion_ppm_per_c * 1e-6 * rise_c
+        drifts = {"permittivity": self.permittivity_ppm_per_c, "height_mm": self.height_ppm_per_c}
+        warm = {
+            name: drawn.get(name, getattr(self, name)) * (1 + ppm * 1e-6 * rise_c)
+            for name, ppm in drifts.items()
+        }
 
         def line(designed: Real | float, length_deg: Real | float) -> Line:
             width, wavelength = np.vectorize(self.size)(designed * self.reference_ohm)
@@ -84,18 +99,23 @@ class Laminate:
                     f"stackup.etch_um eats a line that is only {np.min(width) * 1e6:.1f} µm wide. "
                     "Use a thicker substrate, or a tighter etch."
                 )
-            impedance, gamma = self.analyse(etched, frequency_hz, drawn)
-            return impedance / self.reference_ohm, gamma * wavelength * length_deg / 360
+            impedance, gamma = self.analyse(
+                etched * stretch, frequency_hz, {**drawn, **warm}, rise_c
+            )
+            return impedance / self.reference_ohm, gamma * wavelength * stretch * length_deg / 360
 
         return line
 
-    def analyse(self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real]) -> Line:
+    def analyse(
+        self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0
+    ) -> Line:
         """A line's impedance in ohm, and its propagation constant per metre."""
         permittivity, height_mm, tangent, roughness_um = (
             drawn.get(name, getattr(self, name)) for name in list(STACKUP)[:4]
         )
         height, model = height_mm * 1e-3, _model()
-        thickness, resistivity = self.thickness_um * 1e-6, RESISTIVITY[self.metal]
+        thickness = self.thickness_um * 1e-6
+        resistivity = RESISTIVITY[self.metal] * (1 + _RESISTIVITY_PER_C * rise_c)
 
         def quasi_static(relative_thickness: float) -> Any:
             return model.analyse_quasi_static(

@@ -10,6 +10,7 @@ from butlerkit._checks import checked_choice, checked_number, named, suggestion
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS, Crossover, Hybrid, PhaseShifter
+from butlerkit.parts.laminates import checked_laminate, laminate_values
 from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
 from butlerkit.parts.part import ERRORS, MODELS, Conditions, Part
 
@@ -212,6 +213,10 @@ def _network(
 
 def _laminate(stackup: Any, center_hz: float, reference_ohm: float) -> Laminate:
     ranges = STACKUP | {"thickness_um": THICKNESS_UM}
+    if isinstance(stackup, Mapping) and "laminate" in stackup:
+        usual = laminate_values(named("laminate", checked_laminate, stackup["laminate"]))
+        stackup = {k: v for k, v in usual.items() if k in ranges} | dict(stackup)
+        del stackup["laminate"]
     if not isinstance(stackup, Mapping) or not {"permittivity", "height_mm"} <= stackup.keys():
         raise InputError("stackup must be a dictionary with at least permittivity and height_mm.")
     values: dict[str, Any] = {}

@@ -5,7 +5,7 @@ Arrays are [matrix, frequency, instance, out, in], with length 1 along any axis 
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit.circuit.solver import cascade
 from butlerkit.circuit.tolerances import Value, nominal
-from butlerkit.measured import MeasuredPart
+from butlerkit.measured import MeasuredPart, Measurement
 from butlerkit.parts import lines
-from butlerkit.parts.microstrip import STACKUP, Laminate
+from butlerkit.parts.microstrip import ROOM_C, STACKUP, Laminate
 
 IN_USE = "the frequencies in use"
 MODELS = ("flat", "tem", "microstrip")
@@ -50,6 +50,8 @@ class Conditions:
     longest: Real  # the largest value in each one's column
     reflection_deg: Real | float = 0.0
     drawn: Mapping[str, Real] = field(default_factory=dict)
+    temperature_c: float = ROOM_C
+    place: Real | float = 0  # among the instances of its kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +60,26 @@ class Units:
 
     s: Complex  # [unit, frequency, out, in]
     at_center: Complex  # [unit, out, in]
+    ports: tuple[int, ...]  # the first file's, from 1, in the kind's order
+    slope_deg: Real  # [out, in]: the first unit's group delay, as a line's length at the centre
 
     @classmethod
     def of(cls, found: Sequence[MeasuredPart], frequency_hz: Real, center_hz: float) -> "Units":
         return cls(
             np.stack([unit.data.at(frequency_hz, what=IN_USE) for unit in found]),
             np.stack([unit.data.at(center_hz)[0] for unit in found]),
+            found[0].ports,
+            _slope_deg(found[0].data, center_hz),
         )
+
+
+def _slope_deg(data: Measurement, center_hz: float) -> Real:
+    """From a straight line through the phases within 5 % of the centre, which evens out noise."""
+    off = data.frequency_hz / center_hz - 1
+    near = abs(off) <= max(0.05, np.sort(abs(off))[:3].max())
+    lags_deg = -np.degrees(np.unwrap(np.angle(data.s[near]), axis=0))
+    off = off[near] - off[near].mean()
+    return np.asarray(np.tensordot(off, lags_deg, 1) / (off @ off or 1.0))
 
 
 class Arm(NamedTuple):
@@ -86,6 +101,7 @@ class Part:
     """How instances are made. A subclass is a kind of part, and gives its own responses."""
 
     plural: ClassVar[str]
+    ports: ClassVar[int] = 0  # where its file does not tell
     errors: ClassVar[tuple[str, ...]] = ()
     symbol: ClassVar[Symbol] = Symbol(1.5, "#eeeeee")
     # Finds the part's ports in a measurement, as `measured.as_hybrid` does.
@@ -98,8 +114,22 @@ class Part:
     fails_open: bool = False
     laminate: Laminate | None = None
     units: Units | None = None
+    # Where a netlist wires it by its file's port numbers: those, in the kind's order.
+    numbering: tuple[int, ...] | None = None
 
     def scattering(self, at: Conditions) -> Complex:
+        s = self._in_own_order(at)
+        if self.numbering is None:
+            return s
+        places = np.argsort(self.numbering)
+        return s[..., places[:, None], places]
+
+    def at_center(self, at: Conditions) -> Complex:
+        """Without errors. `at` holds the centre frequency alone."""
+        units = self.units and replace(self.units, s=self.units.at_center[:, None])
+        return replace(self, values={}, units=units, numbering=None).scattering(at)
+
+    def _in_own_order(self, at: Conditions) -> Complex:
         if self.model == "flat":
             response = self.flat(at)
         elif self.model == "file":
@@ -115,7 +145,10 @@ class Part:
         made["reflection_phase_deg"] = made["reflection_phase_deg"] + at.reflection_deg
         if "failure_rate" in at.drawn:
             made |= self._failed(made, at.drawn["failure_rate"] > 0)
-        return cascade(self.error_network(at, made), response)
+        return self.with_errors(response, at, made)
+
+    def with_errors(self, response: Complex, at: Conditions, errors: dict[str, Real]) -> Complex:
+        return cascade(self.error_network(at, errors), response)
 
     def flat(self, at: Conditions) -> Complex:
         raise NotImplementedError
@@ -184,7 +217,8 @@ class Part:
         if self.laminate is None or self.model == "tem":
             return lines.lossless_medium(self.frequency_ratio(at))
         board = {name: np.array(nominal(v)) for name, v in self.values.items() if name in STACKUP}
-        return self.laminate.medium(at.frequency_hz[None, :, None], board | dict(at.drawn))
+        frequency_hz = at.frequency_hz[None, :, None]
+        return self.laminate.medium(frequency_hz, board | dict(at.drawn), at.temperature_c)
 
     def _failed(self, errors: dict[str, Real], failed: Real) -> dict[str, Real]:
         """A dead part absorbs what enters it, and an open one reflects it."""

@@ -1,7 +1,8 @@
 """The result of `build`."""
 
+from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, groupby
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,17 @@ from butlerkit._arrays import Real
 from butlerkit._networks import as_network
 from butlerkit.circuit.export import circuit_connections
 from butlerkit.io.touchstone.writer import touchstone_file
-from butlerkit.report.beams import beam_table, pattern_plot
+from butlerkit.report.beams import angle_plot, beam_table, path_table, pattern_plot, restored_array
 from butlerkit.report.folder import Content
 from butlerkit.report.netlists import restored_netlist
-from butlerkit.report.plotting import BLUE, Axes, Plot, color, decibels, draw_limits, finish, image
+from butlerkit.report.path_plots import PathPlots
+from butlerkit.report.paths import stored_design
+from butlerkit.report.plotting import BLUE, Axes, Plot, draw_limits, finish, image
 from butlerkit.report.result import Result
 from butlerkit.report.schematic import schematic_plot
 from butlerkit.report.tables import Row, TextTable, figure, label, limit, listing
 
-_LARGEST_DRAWN = 32
+_LARGEST_DRAWN, _MOST_DRAWN = 32, 600  # antennas, and parts of a user's netlist
 
 
 class BuildResult(Result):
@@ -29,7 +32,7 @@ class BuildResult(Result):
     size : int
         The number of antennas.
     topology : str
-        As in the design.
+        What it is judged as: "butler", "hadamard" or "other".
     center_ghz, reference_ohm : float
         The centre frequency, and the system's impedance.
     beam_ports, antenna_ports : list[int]
@@ -40,6 +43,8 @@ class BuildResult(Result):
         By design section, a file's ports as inputs and then outputs.
     figures, band_figures : dict[str, float]
         The datasheet at the centre, and its worst values over the band. Units are in the keys.
+    temperatures_c : list[float]
+        That of `figures` and `network`, then the others that `band_figures` and `spec` cover.
     with_antennas : dict[str, float] | None
         The datasheet with the elements connected.
     band_ghz, spec_band_ghz : list[float] | None
@@ -50,7 +55,12 @@ class BuildResult(Result):
         For each limited `figure`: `min`, `max`, and whether it `holds`.
     beams : list[dict]
         For each beam `port`: its `label`, ideal `step_deg`, `steps_deg` as found, `angle_deg`,
-        `gain_db`, `excess_loss_db`, `first_side_lobe_db`, `side_lobe_db` and `crossover_db`.
+        `gain_db`, `excess_loss_db`, `first_side_lobe_db`, `side_lobe_db` and `crossover_db`, and
+        by antenna its `amplitudes_db` and `phases_deg`.
+    figures_at, beams_at : list[dict]
+        The figures and the beams at each `frequency_ghz` of `at_ghz`.
+    array : dict
+        The elements' `spacing_wavelengths` and `pattern`.
     parts : list[dict]
         Each instance's `name`, `part`, `stage`, `lag_deg` or `coupling_db`, and wiring.
     dimensions : list[dict]
@@ -59,7 +69,7 @@ class BuildResult(Result):
         The `connections`, and where the schematic places each instance.
     sweep : list[dict]
         The worst figures over the band for each swept value.
-    touchstone, schematic : str
+    touchstone, schematic, netlist_file : str
         The files' paths, once saved.
 
     Examples
@@ -84,14 +94,20 @@ class BuildResult(Result):
     spec_band_reaches_sweep_edge: list[bool] | None
     spec: list[Row]
     beams: list[Row]
+    figures_at: list[Row]
+    beams_at: list[Row]
+    array: Row
+    temperatures_c: list[float]
     parts: list[Row]
     dimensions: list[Row]
     netlist: Row
     sweep: list[Row]
     touchstone: str
     schematic: str
+    netlist_file: str
 
     _title = "Matrix datasheet"
+    _other_prefixes = ("netlist",)
 
     @property
     def network(self) -> Any:
@@ -116,9 +132,10 @@ class BuildResult(Result):
     @property
     def summary(self) -> str:
         size, figures = self.size, self.figures
+        name = "beamformer" if self.topology == "other" else f"{self.topology.title()} matrix"
         text = (
-            f"At {self['center_ghz']:g} GHz the nominal {size}×{size} {self['topology'].title()} "
-            f"matrix loses {figure(figures['excess_loss_db'])} dB beyond the split, with "
+            f"At {self.center_ghz:g} GHz the nominal {len(self.beams)}×{size} {name} "
+            f"loses {figure(figures['excess_loss_db'])} dB beyond the split, with "
             f"{figure(figures['amplitude_imbalance_db'])} dB of imbalance and "
             f"{figure(figures['rms_phase_error_deg'])}° of RMS phase error."
         )
@@ -151,14 +168,16 @@ class BuildResult(Result):
                 for point, ghz in enumerate(self._ghz)
             ],
             **{name: self[name] for name in ("beams", "parts", "dimensions", "sweep")},
+            **{name: self[name] for name in ("figures_at", "beams_at")},
         }
 
     def _text_tables(self) -> list[TextTable]:
         size, spec = self.size, {row["figure"]: row for row in self.spec}
         columns = {f"{self['center_ghz']:g} GHz": {k: figure(v) for k, v in self.figures.items()}}
-        if band := self.band_ghz:
-            worst = {name: figure(value) for name, value in self.band_figures.items()}
-            columns[f"Worst, {band[0]:g}–{band[1]:g} GHz"] = worst
+        for row in self.figures_at:
+            columns[f"{row['frequency_ghz']:g} GHz"] = {k: figure(row[k]) for k in self.figures}
+        if over := conditions(self.band_ghz, self.temperatures_c):
+            columns[f"Worst, {over}"] = {k: figure(v) for k, v in self.band_figures.items()}
         if loaded := self.with_antennas:
             columns["With antennas"] = {name: figure(value) for name, value in loaded.items()}
         if spec:
@@ -168,7 +187,8 @@ class BuildResult(Result):
         rows = [
             [label(name), *(c.get(name, "") for c in columns.values())] for name in self.figures
         ]
-        note = f"Beam ports 1–{size}; antenna ports {size + 1}–{2 * size}, in array order."
+        beams, array = len(self.beams), restored_array(self.array)
+        note = f"Beam ports 1–{beams}; antenna ports {beams + 1}–{beams + size}, in array order."
         if self.file_ports:
             note += f" In the file these are ports {', '.join(map(str, self['file_ports']))}."
         for part, ports in self.part_ports.items():
@@ -179,7 +199,12 @@ class BuildResult(Result):
         shortened = [{**row, "parts": _some(row["parts"])} for row in self.dimensions]
         return [
             TextTable("Datasheet", ["Figure", *columns], rows, note),
-            beam_table(self.beams),
+            beam_table(self.beams, array),
+            *(
+                replace(beam_table(rows, array, f"Beams at {ghz:g} GHz"), note="")
+                for ghz, rows in self._beams_at.items()
+            ),
+            path_table(self.beams),
             listing("Microstrip lines, centre to centre", shortened, digits=4),
             listing("Worst over the band, for each swept value", self.sweep),
             definitions(self.figures),
@@ -189,16 +214,24 @@ class BuildResult(Result):
         ]
 
     def _plots(self) -> dict[str, Plot]:
-        plots = {"patterns": pattern_plot(self._arrays["paths"], self.beams)}
-        if not self.netlist["measured"] and self.size <= _LARGEST_DRAWN:
+        arrays, array = self._arrays, restored_array(self.array)
+        plots = {"patterns": pattern_plot(arrays["paths"], self.beams, array)}
+        for paths, (ghz, rows) in zip(
+            arrays.get("paths_at", ()), self._beams_at.items(), strict=True
+        ):
+            where = (ghz / self.center_ghz, f"{ghz:g} GHz")
+            plots[f"patterns-{ghz:g}ghz"] = pattern_plot(paths, rows, array, *where)
+        is_small = self.size <= _LARGEST_DRAWN and len(self.netlist.get("flow", ())) <= _MOST_DRAWN
+        if is_small and not self.netlist["measured"]:
             plots["schematic"] = schematic_plot(self.netlist)
-        band = " The design's band is shaded." if self.band_ghz else ""
-        plots["amplitude"] = Plot(
-            f"Every path's amplitude.{band}", partial(self._draw_paths, False)
-        )
-        plots["phase"] = Plot(f"Every path's phase error.{band}", partial(self._draw_paths, True))
+        over_band = (arrays["frequency_hz"], arrays["s"], arrays["ideal"], self.beams)
+        plots |= PathPlots(*over_band, self.antenna_ports, self.band_ghz).plots()
+        if "beam_angles_deg" in arrays and len(self._ghz) > 1:
+            plots["angles"] = angle_plot(
+                arrays["frequency_hz"], arrays["beam_angles_deg"], self.beams
+            )
         for name in self.figures:
-            if self._arrays[f"figure.{name}"].min() < metrics.CEILING_DB:
+            if abs(self._arrays[f"figure.{name}"]).min() < metrics.CEILING_DB:
                 caption = f"{label(name)}. {metrics.FIGURES[name].definition}."
                 plots[name] = Plot(caption, partial(self._draw_figure, name), (6.4, 3.0))
         return plots
@@ -213,22 +246,14 @@ class BuildResult(Result):
                 "build-schematic.svg",
                 image(self.plot("schematic").figure, "svg"),
             )
+        if text := self.netlist.get("design_file"):
+            files["netlist_file"] = ("netlist.toml", stored_design(text, folder))
         return files
 
-    def _draw_paths(self, phase: bool, ax: Axes) -> None:
-        paths = metrics.transmission(self._arrays["s"])
-        ideal = self._arrays["ideal"]
-        values = metrics.phase_errors_deg(paths, ideal) if phase else decibels(metrics.power(paths))
-        for beam in range(self.size):
-            drawn = ax.plot(
-                self._ghz,
-                values[:, beam].round(9),
-                color=color(beam),
-                linewidth=0.7,
-                marker=self._marker,
-            )
-            drawn[0].set_label(str(beam + 1))
-        self._frequency_axes(ax, "Phase error (°)" if phase else "Transmission (dB)", "Beam port")
+    @property
+    def _beams_at(self) -> dict[float, list[Row]]:
+        rows = groupby(self.beams_at, lambda row: row["frequency_ghz"])
+        return {ghz: list(beams) for ghz, beams in rows}
 
     def _draw_figure(self, name: str, ax: Axes) -> None:
         values = self._arrays[f"figure.{name}"].round(9)
@@ -242,11 +267,19 @@ class BuildResult(Result):
     def _marker(self) -> str:
         return "o" if len(self._ghz) == 1 else ""
 
-    def _frequency_axes(self, ax: Axes, y_label: str, legend_title: str | None = None) -> None:
+    def _frequency_axes(self, ax: Axes, y_label: str) -> None:
         if self.band_ghz:
             ax.axvspan(*self.band_ghz, color="#000000", alpha=0.06, linewidth=0)
         ax.ticklabel_format(useOffset=False)
-        finish(ax, "Frequency (GHz)", y_label, legend_title)
+        finish(ax, "Frequency (GHz)", y_label)
+
+
+def conditions(band_ghz: list[float] | None, temperatures_c: list[float]) -> str:
+    """What a worst figure is taken over."""
+    spans = [f"{band_ghz[0]:g}–{band_ghz[1]:g} GHz"] if band_ghz else []
+    if temperatures_c[1:]:
+        spans.append(f"{min(temperatures_c):g} to {max(temperatures_c):g} °C")
+    return ", ".join(spans)
 
 
 def definitions(figures: Row) -> TextTable:

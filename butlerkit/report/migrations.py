@@ -2,20 +2,31 @@
 
 import numpy as np
 
+from butlerkit.antennas.elements import Array
 from butlerkit.antennas.patterns import beam_rows
 from butlerkit.circuit.netlist import Instance, along_tracks
-from butlerkit.execution.provenance import Record
+from butlerkit.execution.provenance import Record, strict
+from butlerkit.parts.microstrip import ROOM_C
+from butlerkit.report.beams import stored_array
 from butlerkit.report.netlists import stack_name, stored_wiring
 
 
 def migrate(record: Record) -> None:
     data = record.data
-    if data.get("beams") and "steps_deg" not in data["beams"][0]:
+    if data.get("beams") and "phases_deg" not in data["beams"][0]:
         steps = [beam["step_deg"] for beam in data["beams"]]
         found = beam_rows(record.arrays["paths"], steps)
         data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
+    if crossover := (data.get("design") or {}).get("crossover"):
+        crossover.setdefault("compensation", "phase")  # the layout that was studied
+    if data["study"] in ("build", "tolerance"):
+        data.setdefault("temperatures_c", [ROOM_C])
+    if data["study"] == "tolerance":
+        data.setdefault("corners", None)
     if data["study"] == "build":
         data.setdefault("reference_ohm", 50.0)
+        for key, usual in (("array", stored_array(Array())), ("figures_at", []), ("beams_at", [])):
+            data.setdefault(key, strict(usual))
         if "connections" not in data["netlist"]:
             _wire_tracks(record)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
-import tomli_w
+from butlerkit.design.syntax import toml_text
 
 _Data = dict[str, Any]
 _PROSE = ("warnings", "assumptions", "name")
@@ -19,7 +19,7 @@ def stored(data: _Data, folder: Path) -> _Data:
 
 def stored_design(text: str, folder: Path) -> str:
     """The same for the text of a design file."""
-    return tomli_w.dumps(stored(tomllib.loads(text), folder))
+    return toml_text(stored(tomllib.loads(text), folder))
 
 
 def restored(data: _Data, folder: Path) -> _Data:
@@ -70,7 +70,7 @@ def _mapped(data: _Data, change: Callable[[str], str]) -> _Data:
         if isinstance(value, list):
             return [walk(item) for item in value]
         if key == "design_file":
-            return tomli_w.dumps(walk(tomllib.loads(value)))
+            return toml_text(walk(tomllib.loads(value)))
         return change(value) if isinstance(value, str) else value
 
     result: _Data = walk(data)

@@ -29,7 +29,7 @@ _COLORS = (
 @dataclass(frozen=True)
 class Plot:
     caption: str
-    draw: Callable[[Axes], None]
+    draw: Callable[[Axes], object]
     inches: tuple[float, float] = (6.4, 4.0)
     wide: bool = False
 
@@ -41,6 +41,19 @@ def new_axes(inches: tuple[float, float]) -> Axes:
     # A notebook shows the figure through this, without pyplot.
     figure._repr_png_ = lambda: image(figure, "png")  # type: ignore[attr-defined]
     return figure.add_subplot()
+
+
+def panels(ax: Axes, count: int) -> list[Axes]:
+    """Axes with one scale, four to a row, that fill the place of `ax`."""
+    figure: Any = ax.figure
+    place = ax.get_subplotspec() or figure.add_gridspec()[0]
+    grid = place.subgridspec(-(-count // 4), min(count, 4))
+    ax.set_axis_off()
+    first = figure.add_subplot(grid[0])
+    return [
+        first,
+        *(figure.add_subplot(grid[k], sharex=first, sharey=first) for k in range(1, count)),
+    ]
 
 
 def image(figure: Any, kind: str) -> bytes:
@@ -120,7 +133,7 @@ def pattern_axes(ax: Axes, peak_db: float, legend_title: str | None = None) -> N
     finish(
         ax,
         "Angle from broadside, towards the first antenna (°)",
-        "Gain over one element (dB)",
+        "Gain over an isotropic element (dB)",
         legend_title,
     )
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from butlerkit.parts.kinds import KINDS
+from butlerkit.report.netlist_schematic import netlist_plot
 from butlerkit.report.plotting import BLUE, GREY, Axes, Plot, color
 from butlerkit.report.tables import Row
 
@@ -21,7 +22,7 @@ class _Column:
 
     @property
     def right(self) -> float:
-        return self.left + KINDS[self.elements[0]["role"]].symbol.width
+        return self.left + max(KINDS[each["role"]].symbol.width for each in self.elements)
 
     @property
     def order_after(self) -> list[int]:
@@ -34,6 +35,8 @@ class _Column:
 
 
 def schematic_plot(netlist: Row) -> Plot:
+    if netlist.get("flow"):
+        return netlist_plot(netlist)
     _, width = _layout(netlist)
     inches = (
         (width + 5.5) * _INCHES_PER_TRACK,
@@ -41,8 +44,9 @@ def schematic_plot(netlist: Row) -> Plot:
     )
     caption = (
         "Schematic. H: hybrid, and C: coupler with its coupling; 1→3 and 2→4 are the through "
-        "paths. P: phase shifter, and L: equalising line, with their phase delays. X: crossover, "
-        "from 1 (upper left) to 3 and from 2 to 4. Lines that cross without an X do not touch."
+        "paths. P: phase shifter, D: line beside crossovers, and L: equalising line, with their "
+        "phase delays. X: crossover, from 1 (upper left) to 3 and from 2 to 4. Lines that "
+        "cross without an X do not touch."
     )
     return Plot(caption, partial(_draw, netlist), inches, wide=True)
 

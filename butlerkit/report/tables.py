@@ -24,6 +24,7 @@ _UNITS = {
     "ps": "ps",
     "ns": "ns",
     "um": "µm",
+    "c": "°C",
     "percent": "%",
 }
 
@@ -54,7 +55,9 @@ def fixed(value: Any, digits: int = 2) -> str:
 
 
 def figure(value: Any) -> str:
-    return "ideal" if isinstance(value, float) and value >= CEILING_DB else fixed(value)
+    if isinstance(value, float) and abs(value) >= CEILING_DB:
+        return "ideal" if value > 0 else "none"
+    return fixed(value)
 
 
 def brief(value: Any, digits: int = 6) -> str:
@@ -82,7 +85,9 @@ def label(key: str) -> str:
     """`rms_phase_error_deg` as "RMS phase error (°)"."""
     *words, last = key.split("_")
     words, suffix = (words, f" ({_UNITS[last]})") if last in _UNITS else ([*words, last], "")
-    text = " ".join(word.upper() if word in ("rms", "snr", "ber") else word for word in words)
+    text = " ".join(
+        word.upper() if word in ("rms", "snr", "ber", "vswr") else word for word in words
+    )
     return text[:1].upper() + text[1:] + suffix
 
 

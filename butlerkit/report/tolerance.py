@@ -8,7 +8,8 @@ from butlerkit.execution.provenance import Record
 from butlerkit.execution.trials import trial_network
 from butlerkit.io.touchstone.writer import touchstone_file
 from butlerkit.report import paths, tolerance_plots
-from butlerkit.report.build import definitions
+from butlerkit.report.build import conditions, definitions
+from butlerkit.report.corners import corner_tables, corner_text
 from butlerkit.report.folder import Content
 from butlerkit.report.plotting import Plot
 from butlerkit.report.result import Result
@@ -71,6 +72,11 @@ class ToleranceResult(Result):
         Counted from 0.
     sweep : list[dict]
         The yield and the mean figures for each swept value.
+    corners : list[dict] | None
+        The worst first: the board-wide values, `temperature_c`, the `figure` that is worst against
+        its limit with its `value` and `margin`, whether the spec `holds`, and every figure.
+    temperatures_c : list[float]
+        At which every trial is judged.
     centering : dict | None
         The `trims`, the results `before` and `after`, whether they `improved`, and the
         `design_file`.
@@ -100,6 +106,8 @@ class ToleranceResult(Result):
     worst_trial: int
     best_trial: int
     sweep: list[Row]
+    corners: list[Row] | None
+    temperatures_c: list[float]
     centering: Row | None
     system: Row | None
     touchstone_worst: str
@@ -157,7 +165,9 @@ class ToleranceResult(Result):
             text += f", and {top['key']} causes {percent(top['share'])} of its variance"
         if (stages := self.stages_by_figure[name]) and len(stages) > 1 and stages[0]["share"]:
             text += f"; stage {stages[0]['stage']} matters most"
-        return " ".join([f"{text}.", *self._centering_text(), *self._system_text()])
+        return " ".join(
+            [f"{text}.", *corner_text(self.corners), *self._centering_text(), *self._system_text()]
+        )
 
     def _centering_text(self) -> list[str]:
         if not (result := self.centering):
@@ -198,14 +208,15 @@ class ToleranceResult(Result):
                 )
             },
             "sweep": self.sweep,
+            "corners": self.corners or [],
             "trims": centering.get("trims", []),
             "stations": system.get("station_rows", []),
             "curves": system.get("curves", []),
         }
 
     def _text_tables(self) -> list[TextTable]:
-        band, name = self.band_ghz, self.sensitivity_figure
-        where = f"the worst over {band[0]:g}–{band[1]:g} GHz" if band else "at the centre frequency"
+        over, name = conditions(self.band_ghz, self.temperatures_c), self.sensitivity_figure
+        where = f"the worst over {over}" if over else "at the centre frequency"
         figures = [
             [label(key), *(figure(values[column]) for column in _STATISTICS)]
             for key, values in self.figures.items()
@@ -225,6 +236,7 @@ class ToleranceResult(Result):
                 stages,
                 "Stages count from the beam ports, each with the lines that lead to it.",
             ),
+            *corner_tables(self.corners),
             listing("Yield and mean figures for each swept value", self.sweep, digits=3),
             listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self.size <= 8),
             *self._system_tables(),

@@ -7,7 +7,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit.antennas.patterns import PATTERN_ANGLES_DEG
-from butlerkit.metrics import CEILING_DB
+from butlerkit.metrics import CEILING_DB, FIGURES
 from butlerkit.report.plotting import (
     BLUE,
     GREY,
@@ -29,7 +29,10 @@ _SMALL = (6.4, 3.2)
 def plots(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
     headline, spec = data["sensitivity_figure"], {row["figure"]: row for row in data["spec"]}
     moving = [
-        name for name, figure in data["figures"].items() if figure["std"] and name != headline
+        name
+        for name, figure in data["figures"].items()
+        if figure["std"] and name != headline
+        if name in spec or not FIGURES[name].includes_elements
     ]
     result = {}
     for name in (headline, *moving):
@@ -58,7 +61,7 @@ def _overview(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
         "(thin), and the range of all trials (shaded)."
     )
     result["patterns"] = Plot(caption, partial(_patterns, arrays))
-    if system := data["system"]:
+    if (system := data["system"]) and system["curves"]:
         for name in ("rms_phase_error_deg", "excess_loss_db"):
             key = next(row["key"] for row in system["curves"] if row["against"] == name)
             caption = (

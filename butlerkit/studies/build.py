@@ -8,21 +8,23 @@ from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit._options import BuildOptions
-from butlerkit.antennas.coupling import beam_port_reflection, behind_antennas
+from butlerkit.antennas.lobes import find_lobes
 from butlerkit.antennas.patterns import beam_rows
 from butlerkit.design.band import even_grid_hz, grid_hz
 from butlerkit.design.doubts import side_effects
 from butlerkit.design.hardware import Hardware
-from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.design.wiring import netlist_text
+from butlerkit.report.beams import stored_array
 from butlerkit.report.build import BuildResult
 from butlerkit.report.netlists import stack_name, stored_netlist
 from butlerkit.studies import arguments
-from butlerkit.studies.matrix import nominal_matrix
+from butlerkit.studies.matrix import nominal_matrix, with_antennas
 from butlerkit.studies.reflection_phases import datasheet_warnings
 from butlerkit.studies.study import Study, public
 
 _SPAN = 0.1  # of the centre frequency, on each side
 _MAX_ENTRIES = 20_000_000
+_MAX_FREQUENCIES = 21
 
 
 @public(BuildOptions)
@@ -44,8 +46,9 @@ def build(options: BuildOptions, study: Study) -> BuildResult:
     size, band = matrix.size, in_band.frequency_hz
     phase_warnings = datasheet_warnings(matrix, design.spec)
     hardware, even_hz = _widened(in_band, _point_count(size, options), study)
-    matrix, frequency_hz = hardware.beamformer(size), hardware.frequency_hz
-    study.provenance.options = {"size": size, "points": len(even_hz)}
+    matrix, frequency_hz = with_antennas(hardware, size), hardware.frequency_hz
+    at_ghz = _frequencies(options.at_ghz)
+    study.provenance.options = {"size": size, "points": len(even_hz), "at_ghz": at_ghz}
     if options.points and len(even_hz) < options.points:
         study.notes.warn(
             f"The design can be solved at only one frequency, not at {options.points} points."
@@ -57,22 +60,30 @@ def build(options: BuildOptions, study: Study) -> BuildResult:
     if any(item.name == "file" for item in matrix.random_parameters):
         study.notes.warn("Of a list of files, the first is built. `tolerance` draws from all.")
     s = matrix.over_grid(matrix.solve())[0]
-    figures = matrix.figures(s)
+    every = {name: value[:, 0] for name, value in matrix.hot_and_cold({}, s[None]).items()}
+    figures, worst = {n: v[0] for n, v in every.items()}, metrics.worst_over_band(every, axis=0)
     inside = (frequency_hz >= band[0] * (1 - 1e-9)) & (frequency_hz <= band[-1] * (1 + 1e-9))
-    margins = design.spec.margins(figures)
-    paths, loaded = _with_antennas(hardware, matrix, s[matrix.center])
+    margins = {name: value.min(axis=0) for name, value in design.spec.margins(every).items()}
+    behind = matrix.loaded(s)
+    paths, steps_deg, beams = (
+        matrix.paths(behind),
+        matrix.topology.steps_deg,
+        len(matrix.topology.ideal),
+    )
+    loaded = None if matrix.elements is None else matrix.figures(behind, is_loaded=True)
+    at_paths, at_figures = _at(at_ghz, size, study)
     dimensions = matrix.dimensions()
     if any(np.isnan(row["width_mm"]) for row in dimensions):
         study.notes.warn("No width and gap give some C-sections' coupling on this stack-up.")
     study.notes.warn(*phase_warnings)
-    results = {
+    results: dict[str, Any] = {
         "size": size,
-        "topology": design.matrix.topology,
+        "topology": matrix.topology.name,
         "center_ghz": design.center_ghz,
         "reference_ohm": matrix.reference_ohm,
-        "beam_ports": list(range(1, size + 1)),
-        "antenna_ports": list(range(size + 1, 2 * size + 1)),
-        "file_ports": hardware.matrices[size].file_ports if hardware.matrices else None,
+        "beam_ports": list(range(1, beams + 1)),
+        "antenna_ports": list(range(beams + 1, beams + size + 1)),
+        "file_ports": hardware.matrices[size].units.ports if hardware.matrices else None,
         "part_ports": {
             name: units[0].ports
             for name, units in hardware.measured.units.items()
@@ -80,24 +91,44 @@ def build(options: BuildOptions, study: Study) -> BuildResult:
         },
         "figures": {name: value[matrix.center] for name, value in figures.items()},
         "band_ghz": design.band_ghz,
-        "band_figures": metrics.worst_over_band({n: value[inside] for n, value in figures.items()}),
+        "band_figures": metrics.worst_over_band({n: value[inside] for n, value in worst.items()}),
+        "temperatures_c": matrix.temperatures_c,
         "spec": [
             {"figure": name, **dict(limit), "holds": margins[name][inside].min() >= 0}
             for name, limit in design.spec.limits.items()
         ],
         **_spec_band(frequency_hz, margins, matrix.center),
-        "with_antennas": loaded,
-        "beams": beam_rows(paths, matrix.topology.steps_deg),
+        "with_antennas": loaded and {name: value[matrix.center] for name, value in loaded.items()},
+        "array": stored_array(matrix.array),
+        "beams": beam_rows(paths[matrix.center], steps_deg, matrix.array),
+        "figures_at": at_figures,
+        "beams_at": [
+            {"frequency_ghz": ghz} | row
+            for ghz, each in zip(at_ghz, at_paths, strict=True)
+            for row in beam_rows(each, steps_deg, matrix.array, ghz / design.center_ghz)
+        ],
         "parts": [] if hardware.matrices else matrix.parts_list(),
         "dimensions": dimensions,
-        "netlist": stored_netlist(matrix.topology, hardware.hybrid_kind),
+        "netlist": stored_netlist(matrix, hardware.models.hybrid_kind),
         "sweep": _swept(size, options.sweep, study),
     }
+    if not hardware.matrices:
+        results["netlist"]["design_file"] = netlist_text(
+            hardware.models, hardware.topology(size).netlist
+        )
     curves = {"s": s} | {stack_name(ports): stack[0] for ports, stack in matrix.stacks({}).items()}
     curves |= {f"figure.{name}": value for name, value in figures.items()}
+    if steps_deg:
+        sines = find_lobes(paths, frequency_hz / matrix.center_hz, steps_deg, matrix.array).sine
+        curves["beam_angles_deg"] = np.degrees(np.arcsin(sines))
     even = np.searchsorted(frequency_hz, even_hz - 1e-9 * matrix.center_hz)
     arrays = {name: curve[even] if len(curve) > 1 else curve for name, curve in curves.items()}
-    arrays |= {"frequency_hz": even_hz, "ideal": matrix.topology.ideal, "paths": paths}
+    arrays |= {
+        "frequency_hz": even_hz,
+        "ideal": matrix.topology.ideal,
+        "paths": paths[matrix.center],
+    }
+    arrays |= {"paths_at": np.array(at_paths)} if at_ghz else {}
     return BuildResult(study.record(results, arrays))
 
 
@@ -149,24 +180,35 @@ def _spec_band(frequency_hz: Real, margins: dict[str, Real], center: int) -> dic
     return {"spec_band_ghz": edges, "spec_band_reaches_sweep_edge": open_ended}
 
 
-def _with_antennas(
-    hardware: Hardware, matrix: Beamformer, s: Complex
-) -> tuple[Complex, dict[str, Any] | None]:
-    """The paths from free space to the beam ports, and the figures with the elements connected."""
-    if hardware.antennas is None:
-        return metrics.transmission(s), None
-    elements, size = hardware.antennas[matrix.center], matrix.size
-    if len(elements) != size:
+def _frequencies(given: Any) -> list[float]:
+    values = [] if given is None else arguments.listed("at_ghz", given)
+    if len(values) > _MAX_FREQUENCIES:
         raise InputError(
-            f"antennas.file has {len(elements)} elements, but the matrix has {size} antenna "
-            f"ports. Build size {len(elements)}, or give another file."
+            f"at_ghz lists {len(values)} frequencies. Give at most {_MAX_FREQUENCIES}; the table "
+            "over frequency has the figures at every point."
         )
-    has_lna = hardware.design.front_end.has_lna
-    paths, _ = behind_antennas(s, elements, has_lna=has_lna)
-    loaded = np.zeros_like(s)
-    loaded[:size, size:] = paths
-    loaded[:size, :size] = beam_port_reflection(s, elements * (not has_lna))
-    return paths, matrix.figures(loaded)
+    return sorted({arguments.number("at_ghz", value, 1e-6, 1e4) for value in values})
+
+
+def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], list[dict[str, Any]]]:
+    """The paths behind the elements, and a row of figures, at each of these frequencies."""
+    if not at_ghz:
+        return [], []
+    center_ghz = study.design.center_ghz
+    if at_ghz[-1] > 10 * center_ghz:
+        raise InputError(
+            f"at_ghz has {at_ghz[-1]:g}, but the centre is {center_ghz:g}. Give it in GHz."
+        )
+    matrix = with_antennas(
+        study.loader.hardware(study.design, np.array(at_ghz) * 1e9, "at_ghz"), size
+    )
+    s = matrix.over_grid(matrix.solve())[0]
+    figures = matrix.figures(s)
+    rows = [
+        {"frequency_ghz": ghz} | {name: value[point] for name, value in figures.items()}
+        for point, ghz in enumerate(at_ghz)
+    ]
+    return list(matrix.paths(matrix.loaded(s))), rows
 
 
 def _swept(size: int, sweep: arguments.Sweep, study: Study) -> list[dict[str, Any]]:
@@ -175,5 +217,8 @@ def _swept(size: int, sweep: arguments.Sweep, study: Study) -> list[dict[str, An
     for point, variant in arguments.swept(study.design, sweep) if sweep else []:
         study.notes.warn(*side_effects(study.design, point))
         _, matrix = nominal_matrix(study, variant, size)
-        rows.append(point | metrics.worst_over_band(matrix.figures(matrix.solve()[0])))
+        worst = metrics.worst_over_band(
+            metrics.worst_over_band(matrix.hot_and_cold({}, matrix.solve())), 0
+        )
+        rows.append(point | {name: value[0] for name, value in worst.items()})
     return rows

@@ -19,12 +19,14 @@ from butlerkit.design.system import Spec
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import half_width, yield_interval
 from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.studies.matrix import with_antennas
 from butlerkit.studies.production import Production, produce
 from butlerkit.studies.study import Study
 
 _TRAINING_TRIALS = 500
 _ROUNDS = 3
 _PHASE_FIGURES = ("rms_phase_error_deg", "peak_phase_error_deg")
+_MOVED = (*_PHASE_FIGURES, "phase_step_error_deg", "pointing_error_deg", "side_lobe_db")
 
 
 def checked_goal(goal: str, production: Production, study: Study) -> str:
@@ -37,7 +39,7 @@ def checked_goal(goal: str, production: Production, study: Study) -> str:
         )
     if goal == "yield" and not _phase_limits(production.spec):
         study.notes.warn(
-            "Trims move phases, and [spec] limits none, so the phase error is minimised."
+            "[spec] limits no RMS or peak phase error, so the phase error is minimised."
         )
         return "phase"
     return goal
@@ -54,7 +56,7 @@ def center(
         training = replace(production, matrix=best, stream="centring")
         trims = np.round(trims + _step(training, goal, study), 3) + 0.0
         centered = design.with_values({"phase_shifter.trim_deg": given | {size: trims.tolist()}})
-        best = study.loader.hardware(centered, best.frequency_hz, "band_ghz").beamformer(size)
+        best = with_antennas(study.loader.hardware(centered, best.frequency_hz, "band_ghz"), size)
     shifters = zip(best.netlist.of("shifter"), trims, strict=True)
     return {
         "goal": goal,
@@ -147,9 +149,7 @@ def _phase_limits(spec: Spec) -> dict[str, float]:
 
 def _errors_deg(matrix: Beamformer, s: Real) -> Real:
     """[trial, frequency, path]"""
-    errors = metrics.phase_errors_deg(
-        metrics.transmission(matrix.over_grid(s)), matrix.topology.ideal
-    )
+    errors = metrics.phase_errors_deg(matrix.paths(matrix.over_grid(s)), matrix.topology.ideal)
     return np.asarray(errors.reshape(*errors.shape[:2], -1))
 
 
@@ -164,8 +164,9 @@ def _slopes(matrix: Beamformer) -> Real:
 def _phase_errors(job: tuple[Production, range]) -> Arrays:
     """`usable` marks the trials that pass the lines of the spec that trims do not move."""
     production, trials = job
-    s = production.solve(production.sample(trials), len(trials))
+    sample = production.sample(trials)
+    s = production.solve(sample, len(trials))
     usable = np.ones(len(trials), bool)
-    for name, margin in production.spec.margins(production.matrix.figures(s)).items():
-        usable &= (name in _PHASE_FIGURES) | (margin.min(axis=-1) >= 0)
+    for name, margin in production.judged(sample, s)[1].items():
+        usable &= (name in _MOVED) | (margin.min(axis=-1) >= 0)
     return {"errors": _errors_deg(production.matrix, s), "usable": usable}

@@ -1,13 +1,17 @@
 """The one matrix that `build` and `tolerance` study."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit._options import BuildOptions, ToleranceOptions
+from butlerkit._wording import listed
 from butlerkit.design import Design
 from butlerkit.design.band import band_hz
 from butlerkit.design.hardware import Hardware
 from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.metrics import FIGURES
 from butlerkit.studies import arguments
 from butlerkit.studies.study import Study
 
@@ -17,19 +21,42 @@ def nominal_matrix(
 ) -> tuple[Hardware, Beamformer]:
     """Over the band. By default it has the size of a measured matrix or of the antenna file."""
     hardware = study.loader.hardware(design, band_hz(design, points), "band_ghz")
-    if size is None and hardware.matrices:
+    if size is None and hardware.has_own_sizes:
         size = hardware.sizes[-1]
     elif size is None and hardware.antennas is not None:
         size = hardware.antennas.shape[-1]
     size = BuildOptions().usual("size") if size is None else size
-    matrix = hardware.beamformer(arguments.whole("size", size, 0, 4096))
+    matrix = with_antennas(hardware, arguments.whole("size", size, 0, 4096))
+    if unknown := hardware.unknown_parts(matrix.size):
+        hardware.refuse_unknown(unknown, matrix.size, "This matrix has no")
     study.loader.describe(hardware, matrix)
-    if hardware.antennas is not None and design.spec.limits:
-        study.notes.warn("[spec] is judged between matched loads, without [antennas].")
-    available = matrix.figures(np.zeros((len(matrix.netlist.ports),) * 2, complex))
+    alone = [name for name in design.spec.limits if not FIGURES[name].includes_elements]
+    if hardware.antennas is not None and alone:
+        study.notes.warn(
+            f"[spec] judges {listed(alone)} between matched loads, without [antennas]."
+        )
+    ports = len(matrix.netlist.ports)
+    available = matrix.figures(np.zeros((1, ports, ports), complex))
     for name in design.spec.limits.keys() - available.keys():
+        if FIGURES[name].needs_aim:
+            raise InputError(
+                f"spec.{name} cannot be judged, because a Hadamard network's beams have no "
+                "direction. Remove that line."
+            )
         raise InputError(
             f"spec.{name} cannot be judged, because matrix.file does not hold all that it needs. "
             "Measure the missing ports, or remove that line."
         )
     return hardware, matrix
+
+
+def with_antennas(hardware: Hardware, size: int) -> Beamformer:
+    matrix, elements = hardware.beamformer(size), hardware.antennas
+    if elements is None:
+        return matrix
+    if (count := elements.shape[-1]) != size:
+        raise InputError(
+            f"antennas.file has {count} elements, but the matrix has {size} antenna ports. Build "
+            f"size {count}, or give another file."
+        )
+    return replace(matrix, elements=elements, has_lna=hardware.design.front_end.has_lna)

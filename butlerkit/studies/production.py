@@ -49,6 +49,12 @@ class Production:
         s = self.matrix.solve(sample)
         return np.broadcast_to(s, (count, *s.shape[1:]))
 
+    def judged(self, sample: Sample, s: Complex) -> tuple[dict[str, Real], dict[str, Real]]:
+        """The figures and margins [trial, frequency or 1], each at its worst temperature."""
+        figures = self.matrix.hot_and_cold(sample, s)
+        margins = {name: value.min(axis=0) for name, value in self.spec.margins(figures).items()}
+        return metrics.worst_over_band(figures, axis=0), margins
+
     def jobs(self, trials: int) -> tuple[Iterator[tuple["Production", range]], int]:
         size = self.trials_per_job
         return ((self, batch) for batch in batches(trials, size)), math.ceil(trials / size)
@@ -129,18 +135,18 @@ def produce(
 
 def beam_patterns(matrix: Beamformer, s: Complex) -> Real:
     """Power gain [trial, beam, angle] at the centre frequency."""
-    paths = metrics.transmission(matrix.over_grid(s)[:, matrix.center])
-    return patterns.pattern(paths, np.sin(np.radians(patterns.PATTERN_ANGLES_DEG)))
+    paths = matrix.paths(matrix.over_grid(matrix.loaded(s))[:, matrix.center])
+    return matrix.array.gain(paths, np.sin(np.radians(patterns.PATTERN_ANGLES_DEG)))
 
 
 def _make(job: tuple[Production, range]) -> Arrays:
     production, trials = job
     sample = production.sample(trials)
     s = production.solve(sample, len(trials))
-    figures = production.matrix.figures(s)
+    figures, margins = production.judged(sample, s)
     columns = [
         *metrics.worst_over_band(figures).values(),
-        *(margin.min(axis=-1) for margin in production.spec.margins(figures).values()),
+        *(margin.min(axis=-1) for margin in margins.values()),
         *(sample[item][:, index] for item, index in production.columns().values()),
     ]
     result = {"rows": np.stack(columns, axis=1)}

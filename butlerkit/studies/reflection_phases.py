@@ -61,7 +61,9 @@ def yield_warnings(production: Production) -> list[str]:
 
 def _unknown(matrix: Beamformer) -> list[RandomParameter]:
     phases = {
-        each.name: {_PHASE: Tolerance(f"{SECTIONS[each.kind]}.{_PHASE}", 0, _ANY_PHASE)}
+        each.name: {
+            _PHASE: Tolerance(f"{SECTIONS.get(each.kind, each.kind)}.{_PHASE}", 0, _ANY_PHASE)
+        }
         for each in matrix.netlist.instances
         if matrix.parts[each.name].reflects
     }
@@ -87,7 +89,9 @@ def _worst(
     for trials in batches(min(_TRIALS, 20 * production.trials_per_job), production.trials_per_job):
         sample: Sample = production.sample(trials) if with_tolerances else {}
         sample |= draw(phases, production.seed, trials, stream="phases")
-        parts.append(production.matrix.figures(production.solve(sample, len(trials))))
-    figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    margins = {name: value.min(axis=-1) for name, value in production.spec.margins(figures).items()}
-    return metrics.worst_over_band(figures), margins
+        parts.append(production.judged(sample, production.solve(sample, len(trials))))
+    figures, margins = (
+        {name: np.concatenate([part[name] for part in each]) for name in each[0]}
+        for each in zip(*parts, strict=True)
+    )
+    return metrics.worst_over_band(figures), {n: m.min(axis=-1) for n, m in margins.items()}

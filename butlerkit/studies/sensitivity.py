@@ -72,10 +72,8 @@ def _redraw(job: tuple[Production, range]) -> Arrays:
     first, second = production.sample(trials), replace(production, stream="redrawn").sample(trials)
 
     def figures(sample: Sample) -> Real:
-        worst = metrics.worst_over_band(
-            production.matrix.figures(production.solve(sample, len(trials)))
-        )
-        return np.array(list(worst.values()))
+        found, _ = production.judged(sample, production.solve(sample, len(trials)))
+        return np.array(list(metrics.worst_over_band(found).values()))
 
     def in_stage(stage: int) -> Sample:
         return {

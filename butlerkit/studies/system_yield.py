@@ -153,6 +153,9 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
     assert isinstance(clusters, BuiltClusters)
     roles = {each.kind for each in plan.station.hardware.beamformer(plan.size).netlist.instances}
     four_port = "matrix" if "feed" in roles else "hybrid" if "hybrid" in roles else "coupler"
+    if not roles & {"feed", "hybrid", "coupler"}:
+        study.notes.warn("No part has the type hybrid or coupler, so there are no curves.")
+        return []
     phase_key = f"{'phase_shifter' if 'shifter' in roles else four_port}.phase_error_deg"
     center = nominal(value_at(design, phase_key))
     changes: list[tuple[str, str, float, Any]] = [

@@ -17,6 +17,7 @@ from butlerkit.execution.statistics import yield_interval
 from butlerkit.execution.trials import checked_trial
 from butlerkit.report.tolerance import ToleranceResult
 from butlerkit.studies import arguments, centering
+from butlerkit.studies.corners import corners
 from butlerkit.studies.matrix import nominal_matrix
 from butlerkit.studies.production import Production, TrialTable, beam_patterns, produce
 from butlerkit.studies.reflection_phases import yield_warnings
@@ -67,24 +68,24 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         "precision": precision,
         "points": points,
         "trim": goal,
+        "corners": bool(options.corners),
         "export": [
             checked_trial(trial, count) for trial in arguments.listed("export", export, least=0)
         ],
         "system": plan and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")},
         "sweep": [point for point, _ in variants],
     }
-    if not production.random_parameters:
+    if not production.random_parameters and not options.corners:
         study.notes.warn(
             "No part varies, so all trials are alike. Add a spread, such as { sigma = 3 }."
         )
-    if design.antennas:
-        study.notes.warn("The figures are those of the matrix alone, without [antennas].")
+    worst_corners = corners(production, study) if options.corners else None
     made = produce(production, count, study, "Building matrices", precision)
     for trial in study.provenance.options["export"]:
         checked_trial(trial, len(made.table))
     by_key, by_stage = rankings(production, made, study)
     nominal = matrix.over_grid(production.solve({}, 1))
-    curves = {name: value[0] for name, value in matrix.figures(nominal).items()}
+    curves = {name: value[0] for name, value in production.judged({}, nominal)[0].items()}
     headline, summary = _headline(made), _yield(made, production)
     study.notes.warn(*_caveats(made, production), *yield_warnings(production))
     if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
@@ -110,6 +111,8 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         "stages_by_figure": by_stage,
         **_extremes(made, headline),
         "sweep": [_swept(point, each, count, study) for point, each in variants],
+        "corners": worst_corners,
+        "temperatures_c": matrix.temperatures_c,
         "centering": goal and centering.center(design, production, goal, len(made.table), study),
         "system": plan and system_yield(plan, _measured_units(production), study),
     }

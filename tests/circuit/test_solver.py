@@ -73,13 +73,17 @@ def test_non_reciprocal_parts_match_scikit_rf(hardware, size, topology):
 
 @pytest.mark.parametrize("steps_deg", [(90.0, -90.0), (0.0, 120.0, -120.0)])
 def test_parts_behind_a_measured_matrix_match_scikit_rf(steps_deg):
-    assert_solved(around_matrix(steps_deg).netlist.with_lines("rotation", "R"))
+    assert_solved(
+        around_matrix(np.eye(len(steps_deg)), steps_deg, "butler").netlist.with_lines(
+            "rotation", "R"
+        )
+    )
 
 
 @given(st.integers(2, 6), st.booleans(), st.randoms(use_true_random=False))
 def test_the_order_of_instances_and_ports_does_not_matter(hardware, size, is_whole, random):
     netlist = hardware({"crossover": {}}).beamformer(size).netlist
-    netlist = around_matrix((0.0,) * size).netlist if is_whole else netlist
+    netlist = around_matrix(np.eye(size), None, "other").netlist if is_whole else netlist
     numbers = {i.name: random.sample(range(1, i.ports + 1), i.ports) for i in netlist.instances}
 
     def moved(pins):

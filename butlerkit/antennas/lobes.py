@@ -1,0 +1,169 @@
+"""Find each beam's peak, first side lobe and crossover, for many matrices and frequencies.
+
+A coarse grid over the sine of the angle finds each feature, and exact values around it refine it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Integers, Real
+from butlerkit.antennas.elements import Array
+from butlerkit.metrics import CEILING_DB, BeamFigures, loss_db, power, steered
+
+_POINTS_PER_LOBE = 10
+_CHUNK_POINTS = 100_000  # few enough to stay in the processor's cache
+
+
+class Lobes(NamedTuple):
+    """Each is [..., frequency, beam], and NaN where a beam has no such thing."""
+
+    sine: Real
+    gain_db: Real
+    side_lobe_db: Real  # the higher neighbour of the main lobe, against its peak
+    crossover_db: Real  # with the next beam towards +90°, against the mean of their peaks
+
+
+def find_lobes(
+    paths: Complex, frequency_ratios: Real, steps_deg: Sequence[float] | None, array: Array
+) -> Lobes:
+    """Of T[..., frequency or 1, beam, antenna].
+
+    Among a beam's grating lobes, its main lobe is the one nearest to its ideal step.
+    """
+    *batch, _, beams, antennas = paths.shape
+    paths = np.broadcast_to(paths, (*batch, len(frequency_ratios), beams, antennas))
+    paths = paths.reshape(-1, *paths.shape[-3:])
+    found = np.empty((4, *paths.shape[:3]))
+    for point, ratio in enumerate(frequency_ratios):
+        grid = _Grid(array, float(ratio), antennas, steps_deg)
+        rows = max(_CHUNK_POINTS // (beams * len(grid.sines)), 1)
+        for first in range(0, len(paths), rows):
+            found[:, first : first + rows, point] = grid.lobes(paths[first : first + rows, point])
+    return Lobes(*found.reshape(4, *batch, len(frequency_ratios), beams))
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The beams that a matrix should form with its elements, to judge it by."""
+
+    steps_deg: tuple[float, ...]
+    frequency_ratios: Real
+    array: Array = Array()
+
+    def __call__(self, paths: Complex) -> BeamFigures:
+        found = find_lobes(paths, self.frequency_ratios, self.steps_deg, self.array)
+        ideal = steered(self.steps_deg, paths.shape[-1])[None]
+        meant = find_lobes(ideal, np.ones(1), self.steps_deg, self.array).sine[0]
+        # A step of half a turn gives two equal lobes, and so no direction.
+        aimed = np.abs(self.steps_deg) < 180 - 1e-6
+        errors = abs(np.degrees(np.arcsin(found.sine) - np.arcsin(meant)))
+        return BeamFigures(
+            errors[..., aimed].max(axis=-1, initial=0),
+            np.fmax.reduce(found.side_lobe_db, axis=-1, initial=-CEILING_DB),
+            np.fmin.reduce(found.crossover_db, axis=-1, initial=0),
+        )
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The directions that are searched at one frequency. Its arrays are [matrix, beam]."""
+
+    array: Array
+    ratio: float
+    antennas: int
+    steps_deg: Sequence[float] | None
+
+    @property
+    def reach_rad(self) -> float:
+        """The phase step of a wave along the row."""
+        return np.pi * self.array.spacing * self.ratio
+
+    @cached_property
+    def sines(self) -> Real:
+        lobes = max(self.antennas * self.reach_rad / np.pi, 4)
+        return np.linspace(-1, 1, 2 * int(np.ceil(_POINTS_PER_LOBE * lobes / 2)) + 1)
+
+    def lobes(self, paths: Complex) -> Lobes:
+        gains = self.array.gain(paths.reshape(-1, self.antennas), self.sines, self.ratio)
+        gains, index = gains.reshape(*paths.shape[:2], -1), np.arange(len(self.sines))
+        if self.steps_deg is None:
+            # Equal lobes, as at both ends of an end-fire beam, resolve to the positive side.
+            peaks = (gains * (1 + 1e-12 * index)).argmax(axis=-1)
+        else:
+            off_rad = self.reach_rad * self.sines - np.radians(self.steps_deg)[:, None]
+            peaks = (gains * (abs(off_rad) <= np.pi)).argmax(axis=-1)
+        sine, gain = self._top(paths, gains, peaks)
+        tops = np.ones(gains.shape, bool)
+        rising = gains[..., 1:] > gains[..., :-1]
+        tops[..., 1:] = rising
+        tops[..., :-1] &= ~rising
+        # Ripple in an element's table must not make a side lobe of the main one.
+        clear = int(np.ceil(np.pi / self.antennas / self.reach_rad / np.diff(self.sines[:2])[0]))
+        left = tops & (index < peaks[..., None] - clear)
+        right = tops & (index > peaks[..., None] + clear)
+        side = np.full(peaks.shape, np.nan)
+        for nearest, among in (
+            (index[-1] - left[..., ::-1].argmax(axis=-1), left),
+            (right.argmax(axis=-1), right),
+        ):
+            level_db = -loss_db(self._top(paths, gains, nearest)[1])
+            side = np.fmax(side, np.where(_at(among, nearest), level_db, np.nan))
+        gain_db = -loss_db(gain)
+        return Lobes(sine, gain_db, side - gain_db, self._crossovers(paths, gains, peaks, gain_db))
+
+    def _gain(self, paths: Complex, sines: Real) -> Real:
+        turn, wave = np.exp(-1j * self.reach_rad * sines), paths[..., -1]
+        for antenna in range(self.antennas - 2, -1, -1):
+            wave = wave * turn + paths[..., antenna]
+        return power(wave) * self.array.element.power(sines)
+
+    def _top(self, paths: Complex, gains: Real, index: Integers) -> tuple[Real, Real]:
+        """The sine and the gain of the maximum near a point of the grid."""
+        step, inner = self.sines[1] - self.sines[0], np.clip(index, 1, len(self.sines) - 2)
+        shift, _ = _vertex(np.array([_at(gains, inner + k) for k in (-1, 0, 1)]), 1)
+        start = np.where(index == inner, self.sines[inner] + shift * step, self.sines[index])
+        step /= 16
+        start = np.clip(start, step - 1, 1 - step)
+        around = np.clip(start + step * np.array([-1, 0, 1])[:, None, None], -1, 1)
+        reach = np.minimum((1 - abs(start)) / step, 8)
+        shift, gain = _vertex(self._gain(paths, around), reach)
+        return np.clip(start + shift * step, -1, 1), gain
+
+    def _crossovers(self, paths: Complex, gains: Real, peaks: Integers, gain_db: Real) -> Real:
+        """Between two neighbouring peaks, the highest level that both beams reach."""
+        rows, order = np.arange(len(peaks))[:, None], peaks.argsort(axis=-1, kind="stable")
+        paths, gains, peaks, gain_db = (v[rows, order] for v in (paths, gains, peaks, gain_db))
+        index, pair = np.arange(len(self.sines)), (gains[:, :-1], gains[:, 1:])
+        between = (index >= peaks[:, :-1, None]) & (index <= peaks[:, 1:, None])
+        near = (np.minimum(*pair) * between).argmax(axis=-1)
+        here = np.sqrt([_at(gain, near) for gain in pair])
+        other = np.clip(near + np.where(here[0] > here[1], 1, -1), 0, index[-1])
+        slope = np.sqrt([_at(gain, other) for gain in pair]) - here
+        gap, closing = here[0] - here[1], slope[1] - slope[0]
+        meets = (gap * (gap - closing) <= 0) & (closing != 0)
+        closing, share, level = np.where(meets, closing, np.inf), np.zeros_like(gap), here
+        for _ in range(2):
+            share = np.clip(share + (level[0] - level[1]) / closing, 0, 1)
+            sines = self.sines[near] + share * (self.sines[other] - self.sines[near])
+            level = np.sqrt([self._gain(beams, sines) for beams in (paths[:, :-1], paths[:, 1:])])
+        met = level[0] + slope[0] * (level[0] - level[1]) / closing
+        level_db = -loss_db(np.where(meets, met, here.min(axis=0)) ** 2)
+        found = np.full(peaks.shape, np.nan)
+        found[rows, order[:, :-1]] = level_db - (gain_db[:, :-1] + gain_db[:, 1:]) / 2
+        return found
+
+
+def _at(values: Real, index: Integers) -> Real:
+    return values[np.arange(len(index))[:, None], np.arange(index.shape[1]), index]
+
+
+def _vertex(values: Real, reach: Real | float) -> tuple[Real, Real]:
+    """The place and height of the top of the parabola through three points, within ±`reach`."""
+    before, at, after = values
+    slope, bend = (after - before) / 2, 2 * at - before - after
+    shift = np.clip(slope / np.maximum(bend, 1e-12 * at + 1e-300), -reach, reach)
+    return shift, at + slope * shift - bend * shift**2 / 2

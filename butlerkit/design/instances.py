@@ -1,0 +1,137 @@
+"""The design file's `[parts]` and `[netlist]`: single instances, and a user's own wiring."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import PlainValidator, model_serializer, model_validator
+
+from butlerkit._wording import listed
+from butlerkit.circuit.topology import kind_of
+from butlerkit.design.distributions import Scope
+from butlerkit.design.fields import Section, choice, number, whole
+from butlerkit.design.parts import Coupler, FromFile, PartSection
+from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
+
+MAX_PARTS = 20_000
+MAX_PORTS = 128
+# The kind of part behind each `type`.
+TYPES = {
+    "hybrid": "hybrid",
+    "coupler": "coupler",
+    "crossover": "crossover",
+    "phase_shifter": "shifter",
+    "line": "line",
+    "load": "load",
+}
+_FILE = {*FromFile.model_fields, "file_per"}
+_TWO_PORT = {"loss_db", "phase_error_deg", "return_loss_db", "reflection_phase_deg", "serial"}
+_MODELLED = _FILE | _TWO_PORT | {"ports", "model", "failure_rate", "failure_mode"}
+_KEYS = {
+    "hybrid": _MODELLED | {"amplitude_imbalance_db", "isolation_db", "kind"},
+    "coupler": _MODELLED | {"amplitude_imbalance_db", "isolation_db", "coupling_db"},
+    "crossover": _MODELLED | {"isolation_db", "delay_deg"},
+    "shifter": _MODELLED | {"lag_deg", "routing_deg", "kind"},
+    "line": _MODELLED | {"lag_deg", "routing_deg", "kind"},
+    "feed": {"loss_db", "phase_error_deg"},
+    "load": {"return_loss_db", "reflection_phase_deg", "serial"},
+    "network": _FILE,
+}
+_NAME = re.compile(r"[\w+-]{1,40}")
+_PIN = re.compile(r"\s*(.+)\.(\d{1,5})\s*")
+_ALIASES = {"phaseshifter": "phase_shifter", "phase shifter": "phase_shifter"}
+
+
+class PartEntry(PartSection, Coupler):
+    """One instance. What it leaves out comes from its type's section."""
+
+    type: Annotated[str | None, choice(*TYPES, aliases=_ALIASES)] = None
+    kind: Annotated[
+        str | None, choice(*HYBRID_KINDS, *SHIFTER_KINDS, aliases={"90": "quadrature"})
+    ] = None
+    lag_deg: Annotated[float | None, number(-360, 36_000)] = None
+    routing_deg: Annotated[float | None, number(0, 36_000)] = None
+    delay_deg: Annotated[float | None, number(0, 36_000)] = None
+    coupling_db: Annotated[float | None, number(1e-6, 80)] = None
+    serial: Annotated[int | None, whole(-(2**32), 2**32)] = None
+    file_per: Scope = "part"
+
+    @model_serializer(mode="wrap")
+    def _given_only(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
+
+    def kind_of_part(self, name: str, has_netlist: bool) -> str:
+        if has_netlist:
+            return TYPES[self.type] if self.type else "network"
+        return kind_of(name) or ""
+
+    def check(self, name: str, has_netlist: bool) -> None:
+        key, kind = f"parts.{name:.60}", self.kind_of_part(name, has_netlist)
+        if not _NAME.fullmatch(name):
+            raise ValueError(f"{key} is no name for a part. Use up to 40 letters, digits, _ and -")
+        if not kind:
+            raise ValueError(
+                f"{key} is not in a built-in matrix, whose parts have names such as H1, P1 and X1. "
+                "`butlerkit build --out` lists them. For your own wiring, add a [netlist]"
+            )
+        if kind == "network" and self.file is None:
+            raise ValueError(f"{key} needs a file, or a type: {', '.join(TYPES)}")
+        if self.type and TYPES[self.type] != kind:
+            raise ValueError(f"{key} is no {self.type} in a built-in matrix. Remove type")
+        own = _KEYS[kind] - (set() if has_netlist else {"lag_deg", "coupling_db"})
+        if extra := sorted(self.model_fields_set - own - {"type"}):
+            what = "a part without a type" if kind == "network" else f"this {kind}"
+            raise ValueError(
+                f"{key} gives {listed(extra)}, which {what} does not take. Its keys are "
+                f"{', '.join(sorted(own - _FILE | own & {'file'}))}"
+            )
+        kinds = HYBRID_KINDS if kind == "hybrid" else SHIFTER_KINDS
+        if self.kind not in (None, *kinds):
+            raise ValueError(f'{key}.kind is "{self.kind}". Choose {" or ".join(kinds)}')
+        needed = {"shifter": "lag_deg", "line": "lag_deg", "coupler": "coupling_db"}.get(kind)
+        if has_netlist and needed and self.file is None and getattr(self, needed) is None:
+            raise ValueError(f"{key} needs {needed}, or a file")
+
+
+def _pins(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple):
+        raise ValueError(f'is {value!r:.60}, but must be a list of ports, such as ["H1.1", "H1.4"]')
+    for pin in value:
+        if not isinstance(pin, str) or not _PIN.fullmatch(pin):
+            raise ValueError(f'holds {pin!r:.60}, but a port is a name and a number: "H1.2"')
+    return tuple(pin.strip() for pin in value)
+
+
+def _wires(value: Any) -> tuple[tuple[str, ...], ...]:
+    for wire in value if isinstance(value, list | tuple) else [value]:
+        if not isinstance(wire, list | tuple) or len(wire) != 2:
+            raise ValueError(
+                f'holds {wire!r:.60}, but each joins two ports, as in [["H1.2", "P1.1"]]. For a '
+                "junction, add its network as a part"
+            )
+    return tuple(map(_pins, value))
+
+
+class Wiring(Section):
+    connections: Annotated[tuple[tuple[str, ...], ...], PlainValidator(_wires)] = ()
+    beam_ports: Annotated[tuple[str, ...], PlainValidator(_pins)]
+    antenna_ports: Annotated[tuple[str, ...], PlainValidator(_pins)]
+
+    @model_validator(mode="after")
+    def _has_ports(self) -> Self:
+        beams, antennas = len(self.beam_ports), len(self.antenna_ports)
+        if not (1 <= beams <= MAX_PORTS and 2 <= antennas <= MAX_PORTS):
+            raise ValueError(
+                f"has {beams} beam ports and {antennas} antenna ports. Give at least 1 and 2, and "
+                f"at most {MAX_PORTS} of each"
+            )
+        return self
+
+
+def check_entries(parts: Mapping[str, PartEntry] | None, has_netlist: bool) -> None:
+    if has_netlist and not parts:
+        raise ValueError("[netlist] needs [parts], with every instance and its type. Add it")
+    if len(parts or ()) > MAX_PARTS:
+        raise ValueError(f"[parts] has more than the limit of {MAX_PARTS:,} parts. Join some")
+    for name, entry in (parts or {}).items():
+        entry.check(name, has_netlist)
