@@ -5,7 +5,8 @@ import tokenize
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -14,10 +15,10 @@ import numpy as np
 
 from butlerkit._arrays import Complex
 from butlerkit._errors import InputError
-from butlerkit.io import mat_file
+from butlerkit.io import mat_file, mat_hdf5
 
 _MAX_ARRAYS = 1000
-# What the zip, zlib and .npy readers raise on bytes that are not what they expect.
+# What the zip, zlib, HDF5 and .npy readers raise on bytes that are not what they expect.
 _DAMAGE = (
     EOFError,
     OSError,
@@ -53,7 +54,8 @@ def read_arrays(path: Path, names: Collection[str] | None, *, max_bytes: int) ->
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     with file:
         try:
-            return _collect(_entries(file, path), path.name, names, max_bytes)
+            with closing(_entries(file, path)) as entries:
+                return _collect(entries, path.name, names, max_bytes)
         except InputError:
             raise
         except _DAMAGE:
@@ -105,7 +107,7 @@ def _not_numeric(label: str, name: str) -> InputError:
     )
 
 
-def _entries(file: IO[bytes], path: Path) -> Iterator[_Entry]:
+def _entries(file: IO[bytes], path: Path) -> Generator[_Entry, None, None]:
     """The format is told from the first bytes, since a file's ending may not match it."""
     start = file.read(mat_file.HEADER_BYTES)
     file.seek(0)
@@ -113,13 +115,14 @@ def _entries(file: IO[bytes], path: Path) -> Iterator[_Entry]:
         yield _npy_entry("the unnamed array", file)
     elif start.startswith(b"PK"):
         yield from _npz_entries(file, path.name)
-    elif start.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    elif start.startswith(b"\x89HDF"):
         raise InputError(
-            f"{path.name} is a MATLAB v7.3 (HDF5) file, which is not read. Load it in MATLAB and "
-            f"save it again with save('{path.name}', '-v7')."
+            f"{path.name} is an HDF5 file that MATLAB's save did not write, so the order of its "
+            "axes is unknown. Save it with numpy.savez, or in MATLAB or Octave with '-v7'."
         )
-    elif mat_file.is_version_5(start):
-        for variable in mat_file.variables(file):
+    elif mat_hdf5.is_version_73(start) or mat_file.is_version_5(start):
+        reader: Any = mat_hdf5 if mat_hdf5.is_version_73(start) else mat_file
+        for variable in reader.variables(file):
             yield _Entry(variable.name, variable.shape, variable.dtype, variable.read)
     else:
         raise InputError(

@@ -124,7 +124,8 @@ def test_bad_contents_name_their_cause(save, arrays, phrase):
 @pytest.mark.parametrize(
     ("name", "content", "phrase"),
     [
-        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF", "v7.3 .* '-v7'"),
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF", "damaged"),
+        ("a.mat", b"\x89HDF\r\n", "MATLAB's save did not write"),
         ("a.mat", b"# Created by Octave", "'-v7'"),
         ("a.npz", pickle.dumps({"H": 1}), "pickle is never loaded"),
         ("a.npz", b"", "neither"),
