@@ -106,7 +106,7 @@ class BuildOptions(Options):
 
 @dataclass(frozen=True)
 class InspectOptions(Options):
-    """What is in this Touchstone file or folder of sweeps, and is it sound?"""
+    """What is in this network file or folder of sweeps, and is it sound?"""
 
     source: Annotated[Any, About("source", "A file, a folder of sweeps or a `skrf.Network`.")]
     _: KW_ONLY
@@ -131,6 +131,14 @@ class InspectOptions(Options):
         float | Literal["native"],
         About("value", 'The system\'s impedance, or "native" for the data as written.'),
     ] = 50.0
+    state: Annotated[
+        str | float | None,
+        About("text", 'Which state of the file: a value, or as in "bias=3, T=25".', "the first"),
+    ] = None
+    idle_loads: Annotated[
+        Any,
+        About("loads", "The loads on a folder's idle ports: a file, a folder, or one by port."),
+    ] = None
 
 
 @dataclass(frozen=True)

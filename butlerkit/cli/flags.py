@@ -30,6 +30,12 @@ def _each(parse: Callable[[str, str], Any]) -> Callable[[tuple[str, ...], str], 
     }
 
 
+def _loads(items: tuple[str, ...], flag: str) -> Any:
+    if len(items) == 1 and not items[0].partition("=")[0].isdecimal():
+        return items[0]
+    return values.assignments(items, flag)
+
+
 # By `About.reads`: what parses the text, and click's own arguments.
 _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "int": (None, {"type": int}),
@@ -41,6 +47,7 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "numbers": (values.numbers, {"metavar": "LIST"}),
     "words": (_words, {"metavar": "LIST"}),
     "port_map": (_each(values.numbers), {"metavar": "FILE=PORTS", "multiple": True}),
+    "loads": (_loads, {"metavar": "[PORT=]PATH", "multiple": True}),
     "sweep": (_each(values.value_list), {"metavar": "KEY=LIST", "multiple": True, "help": _SWEEP}),
 }
 

@@ -42,7 +42,8 @@ def assignments(items: tuple[str, ...], flag: str) -> dict[str, str]:
     for item in items:
         key, equals, value = item.partition("=")
         if not equals or not key.strip():
-            example = "P1P5.s2p=1,5" if flag == "--port-map" else "hybrid.loss_db=0.3"
+            examples = {"--port-map": "P1P5.s2p=1,5", "--idle-loads": "3=load.s1p"}
+            example = examples.get(flag, "hybrid.loss_db=0.3")
             raise InputError(f"{flag} {item!r} must be KEY=VALUE, such as {example}.")
         if result.get(key.strip(), value) != value:
             repeated = f"Warning: {flag} gives {key.strip()} twice. The last one counts."

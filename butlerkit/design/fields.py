@@ -1,8 +1,11 @@
 """Checks for single values in a design. Each message is a sentence that follows the key."""
 
+import glob
 import math
 import os
+import re
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,7 @@ from butlerkit._networks import is_network
 
 DEFAULT_CENTER_GHZ = 60.0
 MAX_DEPTH = 16
+MAX_LOT = 10_000
 
 
 class Section(BaseModel):
@@ -96,6 +100,27 @@ def checked_path(value: Any, info: ValidationInfo) -> Path:
 def checked_source(value: Any, info: ValidationInfo) -> Any:
     """A path, or a `skrf.Network` in its place."""
     return value if is_network(value) else checked_path(value, info)
+
+
+def matching(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
+    """The paths that a pattern with * or ? stands for, in natural order; none for another value."""
+    if not isinstance(value, str | os.PathLike) or not re.search(r"[*?]", str(value)):
+        return ()
+    path = checked_path(value, info)
+    if os.path.exists(path) or str(value).startswith("<network "):
+        return ()
+    # Brackets are common in folders' names, so they stand for themselves.
+    matches = list(islice(glob.iglob(str(path).replace("[", "[[]")), MAX_LOT + 1))
+    if not matches:
+        raise ValueError(f"is {str(value)!r:.80}, which matches nothing in {path.parent}. Check it")
+    if len(matches) > MAX_LOT:
+        raise ValueError(f"is {str(value)!r:.80}, which matches over {MAX_LOT:,} files. Narrow it")
+
+    def natural(text: str) -> tuple[list[Any], str]:
+        pieces = re.split(r"([0-9]+)", text.lower())
+        return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], text
+
+    return tuple(map(Path, sorted(matches, key=natural)))
 
 
 def name_or_path(*names: str) -> PlainValidator:

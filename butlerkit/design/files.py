@@ -84,11 +84,15 @@ def design_path(source: str | os.PathLike[str] | None) -> Path:
             f"{suggestion(path.stem, presets())}"
         )
     if re.fullmatch(r"\.([syzhg]\d+p|ts)", path.suffix.lower()):
-        raise InputError(
-            f"{path.name} is a Touchstone file, not a design. Look into it with `butlerkit "
-            'inspect`, or name it in a design as file = "…" under [hybrid] or [matrix].'
-        )
-    return path
+        kind = "a Touchstone file"
+    elif path.suffix.lower() in (".cti", ".citi", ".mdf", ".mdif", ".csv", ".zip"):
+        kind = "a file of data"
+    else:
+        return path
+    raise InputError(
+        f"{path.name} is {kind}, not a design. Look into it with `butlerkit inspect`, or name it "
+        'in a design as file = "…" under [hybrid] or [matrix].'
+    )
 
 
 def design_text(design: Design) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,12 @@ from butlerkit.design.parts import PORT_KEYS, FromFile
 from butlerkit.design.schema import Design, as_json, is_empty
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.io.channels import read_channels
-from butlerkit.io.transforms import read_transform
+from butlerkit.io.formats import holds_network, only
+from butlerkit.io.transforms import nearest_unitary, read_transform
 from butlerkit.link.channels import FileDrops
-from butlerkit.measured import Measurement, load_measurement
+from butlerkit.measured import Measurement, load_units
+from butlerkit.measured.parts import as_slicer
+from butlerkit.metrics import transmission
 
 _MAX_CHANNEL_BYTES = 1_700_000_000
 _READ_WITH_FILE = (*FromFile.model_fields, *PORT_KEYS, "kind")
@@ -33,10 +37,10 @@ class Loader:
     def __init__(self, notes: Notes) -> None:
         self.notes = notes
         self.hashes: dict[str, str] = {}
-        self._measurements: dict[str, Measurement] = {}
+        self._measurements: dict[str, tuple[Measurement, ...]] = {}
         self._parts: dict[str, MeasuredParts] = {}
         self._channels: dict[tuple[Path, int, int], FileDrops] = {}
-        self._transforms: dict[Path, Complex] = {}
+        self._transforms: dict[tuple[Path, float], Complex] = {}
 
     def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
         """The design's hardware at the frequencies that the design key `what` asks for."""
@@ -45,7 +49,7 @@ class Loader:
         reading = [[getattr(s, name, None) for name in _READ_WITH_FILE] for s in sections]
         key = _key(design.center_ghz, design.reference_ohm, needed_hz, reading)
         if key not in self._parts:
-            self._parts[key] = load_measured_parts(design, needed_hz, self.measurement)
+            self._parts[key] = load_measured_parts(design, needed_hz, self.units)
         self.notes.warn(*self._parts[key].notes, *doubts(design))
         return Hardware(design, self._parts[key], frequency_hz)
 
@@ -56,6 +60,10 @@ class Loader:
         self.notes.assume(*assumptions(hardware, beamformer))
 
     def measurement(self, source: Any, **options: Any) -> Measurement:
+        return only(self.units(source, **options))
+
+    def units(self, source: Any, **options: Any) -> tuple[Measurement, ...]:
+        """A measurement for each state that the source holds."""
         if isinstance(source, Path) and "<network " in str(source):
             raise InputError(
                 "This was a skrf.Network, which a saved design or result does not hold. Write it "
@@ -63,8 +71,10 @@ class Loader:
             )
         key = _key(source, options)
         if key not in self._measurements:
-            self._measurements[key] = load_measurement(source, **options)
-            self._hash(*([source] if is_network(source) else self._measurements[key].files))
+            self._measurements[key] = load_units(source, **options)
+            loads = options.get("idle_loads")
+            given = [source, *(loads.values() if isinstance(loads, Mapping) else [loads])]
+            self._hash(*filter(is_network, given), *self._measurements[key][0].files)
         return self._measurements[key]
 
     def channels(self, path: Path, antennas: int, users: int) -> FileDrops:
@@ -81,12 +91,22 @@ class Loader:
             )
         return self._channels[key]
 
-    def transform(self, path: Path) -> Complex:
-        if path not in self._transforms:
-            self._transforms[path], notes = read_transform(path)
+    def transform(self, path: Path, center_hz: float) -> Complex:
+        """A matrix from a file of numbers, or a network's paths at the design's centre."""
+        if (path, center_hz) not in self._transforms:
+            if path.is_dir() or path.suffix.lower() == ".zip" or holds_network(path):
+                try:
+                    part = as_slicer(self.measurement(path, reference_ohm="native"), center_hz)
+                except InputError as error:
+                    raise InputError(f"link.transform: {error}") from None
+                self.notes.warn(*part.data.notes)
+                matrix, notes = nearest_unitary(transmission(part.data.at(center_hz)[0]), path)
+            else:
+                matrix, notes = read_transform(path)
+                self._hash(path)
+            self._transforms[path, center_hz] = matrix
             self.notes.warn(*notes)
-            self._hash(path)
-        return self._transforms[path]
+        return self._transforms[path, center_hz]
 
     def _hash(self, *sources: Any) -> None:
         for source in sources:

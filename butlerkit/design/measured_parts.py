@@ -11,10 +11,11 @@ from butlerkit import measured
 from butlerkit._errors import InputError
 from butlerkit.design import Design
 from butlerkit.design.parts import PORT_KEYS, SECTIONS, FromFile
+from butlerkit.io.formats import only, several_states
 from butlerkit.measured import MeasuredPart, Measurement
 from butlerkit.parts.kinds import KINDS
 
-Reader = Callable[..., Measurement]  # as `measured.load_measurement`
+Reader = Callable[..., tuple[Measurement, ...]]  # as `measured.load_units`
 
 
 @dataclass
@@ -49,13 +50,13 @@ def load_measured_parts(
         units = []
         for source in section.sources:
             try:
-                data = _load(source, section, read)
-                for key, frequencies in needed_hz.items():
-                    data.at(np.array(frequencies), what=key)
-                units.append(identify(data, center_hz, band_hz=band_hz))
+                for data in _load(source, section, read, is_lot=name != "antennas"):
+                    for key, frequencies in needed_hz.items():
+                        data.at(np.array(frequencies), what=key)
+                    units.append(identify(data, center_hz, band_hz=band_hz))
+                    found.notes += units[-1].data.notes
             except InputError as error:
                 raise InputError(f"{name}.file: {error}") from None
-            found.notes += units[-1].data.notes
         if units:
             found.units[name] = tuple(units)
     _check_hybrids(design, found.units.get("hybrid", ()))
@@ -94,6 +95,8 @@ def _identifiers(design: Design) -> dict[str, Callable[..., MeasuredPart]]:
     result: dict[str, Callable[..., MeasuredPart]] = {}
     for kind in ("matrix", "shifter", *(KINDS if design.matrix.file is None else ())):
         section, recognise = getattr(design, SECTIONS[kind]), KINDS[kind].recognise
+        if kind == "matrix" and design.matrix.topology == "hadamard":
+            recognise = measured.as_hadamard
         if section and recognise and kind != "feed":
             ports = {name: value for name, value in section if name in PORT_KEYS}
             result.setdefault(SECTIONS[kind], partial(recognise, **ports))
@@ -102,17 +105,32 @@ def _identifiers(design: Design) -> dict[str, Callable[..., MeasuredPart]]:
     return result
 
 
-def _load(source: Any, section: FromFile, read: Reader) -> Measurement:
-    data = read(
+def _load(source: Any, section: FromFile, read: Reader, *, is_lot: bool) -> list[Measurement]:
+    """With `is_lot`, a file's states are units to draw from."""
+    units = read(
         source,
         port_count=section.port_count,
         option_line=section.option_line,
         port_map=section.port_map,
+        state=section.state,
+        idle_loads=section.idle_loads,
     )
+    if len(units) > 1 and is_lot:
+        note = f"{several_states(units)} They serve as a lot to draw from; to use one, set state."
+        return [_deembedded(unit.noting(note), section, read) for unit in units]
+    return [_deembedded(only(units), section, read)]
+
+
+def _deembedded(data: Measurement, section: FromFile, read: Reader) -> Measurement:
+    def fixture(source: Any) -> Measurement:
+        if len(states := read(source)) > 1:
+            raise InputError(f"The fixture {several_states(states)} Export one of them.")
+        return states[0]
+
     if isinstance(section.fixture, dict):
-        fixtures = {port: read(item) for port, item in section.fixture.items()}
+        fixtures = {port: fixture(item) for port, item in section.fixture.items()}
     elif section.fixture is not None:
-        fixtures = dict.fromkeys(range(1, data.s.shape[-1] + 1), read(section.fixture))
+        fixtures = dict.fromkeys(range(1, data.s.shape[-1] + 1), fixture(section.fixture))
     elif section.extension_delay_ps or section.extension_loss_db:
         fixtures = None
     else:

@@ -12,6 +12,7 @@ from butlerkit.design.fields import (
     checked_list,
     checked_source,
     choice,
+    matching,
     number,
     port_list,
     whole,
@@ -36,10 +37,17 @@ PORT_KEYS = ("ports", "beam_ports", "antenna_ports")
 
 def _sources(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, list | tuple):
-        return checked_source(value, info)
+        return matching(value, info) or checked_source(value, info)
     if not value:
         raise ValueError("is an empty list. Name at least one file")
-    return tuple(checked_source(item, info) for item in value)
+    lots = (matching(item, info) or (checked_source(item, info),) for item in value)
+    return tuple(source for lot in lots for source in lot)
+
+
+def _state(value: Any) -> str | float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f'is {value!r:.60}, but must be a number, or text such as "bias=3"')
+    return value
 
 
 def _fixtures(value: Any, info: ValidationInfo) -> Any:
@@ -88,6 +96,8 @@ class FromFile(Section):
     port_count: Annotated[int | None, whole(1, 10_000)] = None
     option_line: str | None = None
     port_map: dict[str, Ports] | None = None
+    state: Annotated[str | float | None, PlainValidator(_state)] = None
+    idle_loads: Annotated[Any, PlainValidator(_fixtures)] = None
     extension_delay_ps: Annotated[float | tuple[float, ...], _per_port(-1e6, 1e6)] = 0.0
     extension_loss_db: Annotated[float | tuple[float, ...], _per_port(0, 100)] = 0.0
     fixture: Annotated[Any, PlainValidator(_fixtures)] = None
@@ -102,7 +112,7 @@ class FromFile(Section):
     def _needs_file(self) -> Self:
         names = [*FromFile.model_fields, *PORT_KEYS]
         for name in names if self.file is None else ():
-            if getattr(self, name, None):
+            if getattr(self, name, None) or (name == "state" and self.state is not None):
                 raise ValueError(f"gives {name} but no file. Add the file, or remove {name}")
         return self
 

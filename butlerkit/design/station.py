@@ -56,7 +56,10 @@ class Station:
         if asked is None and isinstance(settings.rotations, tuple):
             asked = [1, max(antennas // len(settings.rotations), 1)]
         elif asked is None and isinstance(settings.transform, Path):
-            asked = [1, len(self.loader.transform(settings.transform))]
+            asked = [
+                1,
+                len(self.loader.transform(settings.transform, self.design.center_ghz * 1e9)),
+            ]
         elif asked is None and self.hardware.matrices:
             asked = [1, *self.hardware.sizes]
         elif asked is None:
@@ -103,7 +106,7 @@ class Station:
         if isinstance(source, str):
             check_transform(source, size)
             return FixedClusters(source, size, self.rotations_rad(size))
-        matrix = self.loader.transform(source)
+        matrix = self.loader.transform(source, self.design.center_ghz * 1e9)
         if len(matrix) != size:
             raise InputError(
                 f"link.transform has size {len(matrix)}, not {size}. Ask for that size."

@@ -1,39 +1,144 @@
 """The table of network formats."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
-from butlerkit.io.gaps import one_path_note
+import numpy as np
+
+from butlerkit._errors import InputError
+from butlerkit._wording import listed
+from butlerkit.io import archive, citi, foreign, mdif, tables
+from butlerkit.io.columns import NoNetworkError
+from butlerkit.io.gaps import gap_note
+from butlerkit.io.limits import MAX_BYTES, MAX_ENTRIES
 from butlerkit.io.networks import to_network
+from butlerkit.io.source import Source
+from butlerkit.io.states import GIVE_STATE, Choice, State, chosen, no_states, states_of
 from butlerkit.io.sweep import Reference, Sweep, referred
+from butlerkit.io.text import read_text
 from butlerkit.io.touchstone import reader as touchstone
+from butlerkit.io.traces import Trace, as_sweep, port_total
 
 if TYPE_CHECKING:
     import skrf
 
+    from butlerkit.measured.measurement import Measurement
+
+_HEAD_CHARS = 1_000_000
+_Data = TypeVar("_Data", Sweep, "Measurement")
+
 
 @dataclass(frozen=True)
 class Format:
-    claims: Callable[[str], bool]  # from a file's name
-    read: Callable[..., Sweep]  # as `read_sweep`
+    """A format of titled traces. A file that none of them claims is read as Touchstone."""
+
+    suffixes: tuple[str, ...]  # by which it is found in a folder or a zip
+    claims: Callable[[str, str], bool]  # from a file's name and the start of its text
+    read: Callable[[str, Source, str | None], list[Trace]]  # from text and a given option line
 
 
-FORMATS = {"Touchstone": Format(touchstone.is_touchstone, touchstone.read)}
+FORMATS = {
+    "CITI": Format((".cti", ".citi", ".cit"), citi.is_citi, citi.read),
+    "MDIF": Format((".mdf", ".mdif"), mdif.is_mdif, mdif.read),
+    "table": Format((".csv", ".tsv", ".txt", ".dat", ".prn", ".tab"), tables.is_table, tables.read),
+}
 
 
-def format_of(file_name: str) -> Format | None:
-    return next((found for found in FORMATS.values() if found.claims(file_name)), None)
+def has_network_name(file_name: str) -> bool:
+    """Hidden files, backups and plots often carry a sweep's name."""
+    suffixes = tuple(suffix for found in FORMATS.values() for suffix in found.suffixes)
+    known = touchstone.is_touchstone(file_name) or file_name.lower().endswith(suffixes)
+    return known and not file_name.startswith((".", "~"))
 
 
-def read_sweep(
-    path: Path, *, port_count: int | None = None, option_line: str | None = None
-) -> Sweep:
-    """The data as written. A name that no format claims is taken for a Touchstone file's."""
-    found = format_of(path.name) or FORMATS["Touchstone"]
-    return found.read(path, port_count=port_count, option_line=option_line)
+def holds_network(path: Path) -> bool:
+    """Whether a file is meant as network data, which a README.txt is not."""
+    try:
+        return touchstone.is_touchstone(path.name) or _opened(path)[1] is not None
+    except InputError:
+        return False
+
+
+def unpacked(path: Path) -> AbstractContextManager[Path]:
+    """For a zip, its one network file or the folder of them. Any other path stands for itself."""
+    return archive.unpacked(path, has_network_name, holds_network)
+
+
+def _opened(path: Path) -> tuple[str, Format | None]:
+    foreign.refuse_binary(path)
+    text = read_text(path, max_bytes=MAX_BYTES)
+    head = text[: _HEAD_CHARS // 50 if touchstone.is_touchstone(path.name) else _HEAD_CHARS]
+    if not touchstone.is_touchstone(path.name) or "#" not in head:
+        foreign.refuse_text(path.name, head[:2000])
+    return text, next((item for item in FORMATS.values() if item.claims(path.name, head)), None)
+
+
+def read_file(
+    path: Path, source: Source, *, port_count: int | None, option_line: str | None
+) -> Sweep | list[State]:
+    """A Touchstone file's sweep, or another format's traces by state."""
+    touchstone.check_port_count(port_count, source)
+    text, found = _opened(path)
+    if found:
+        try:
+            traces = found.read(text, source, option_line)
+            if option_line is None or any(trace.title.entry for trace in traces):
+                return states_of(traces, source)
+        except NoNetworkError:
+            if option_line is None or found is not FORMATS["table"] or tables.names_entries(text):
+                raise
+    # Titles that name no entry cannot contradict the order for which the user has vouched.
+    scanned = touchstone.scanned(text, source := Source(source.name))
+    del text  # a large file would otherwise be held beside its numbers
+    return touchstone.read(scanned, source, port_count=port_count, option_line=option_line)
+
+
+def read_sweeps(
+    path: Path,
+    *,
+    port_count: int | None = None,
+    option_line: str | None = None,
+    state: Choice = None,
+) -> list[Sweep]:
+    """The data as written: a sweep for each of the file's states, or for those chosen."""
+    source = Source(path.name)
+    found = read_file(path, source, port_count=port_count, option_line=option_line)
+    if isinstance(found, Sweep):
+        if state is not None:
+            raise no_states(source)
+        return [found]
+    states = chosen(found, state, source)
+    sizes = (len(s.traces[0].values) * (port_count or port_total(s.traces)) ** 2 for s in states)
+    if len(states) > 1 and sum(sizes) > MAX_ENTRIES:
+        raise source.error(
+            None, f"its states pass the limit of {MAX_ENTRIES:,} entries. Give {GIVE_STATE}."
+        )
+    sweeps = []
+    for item in states:
+        sweep = as_sweep(item.traces, Source(path.name, list(source.notes)), port_count)
+        name = f"{path.name} ({item.label})" if item.label else path.name
+        sweeps.append(replace(sweep, name=name, state=item.label))
+    return sweeps
+
+
+def several_states(units: Sequence[_Data]) -> str:
+    first = units[0]
+    return (
+        f"{first.name.removesuffix(f' ({first.state})')} holds a {len(first.known)}-port at "
+        f"{len(first.frequency_hz):,} frequencies in {len(units):,} states: "
+        f"{listed((repr(unit.state) for unit in units), 12)}."
+    )
+
+
+def only(units: Sequence[_Data]) -> _Data:
+    """For where one network is needed, and a lot will not do."""
+    if len(units) > 1:
+        raise InputError(f"{several_states(units)} Choose one with {GIVE_STATE}.")
+    return units[0]
 
 
 def read_touchstone(
@@ -46,6 +151,7 @@ def read_touchstone(
     """Read a Touchstone file, version 1.x, 2.0 or 2.1.
 
     Entries that a one-path instrument left at zero stay zero. Noise parameters are skipped.
+    A file in another format is read too; for folders and states, use `read_network`.
 
     Parameters
     ----------
@@ -79,9 +185,12 @@ def read_touchstone(
     4
     """
     path = Path(path)
-    sweep = touchstone.read(path, port_count=port_count, option_line=option_line)
+    with unpacked(path) as inner:
+        if inner != path and inner.is_dir():
+            raise InputError(f"{path.name} holds several files. Read it with read_network.")
+        sweep = only(read_sweeps(inner, port_count=port_count, option_line=option_line))
     sweep = referred(sweep, reference_ohm)
     if not sweep.known.all():
-        note = one_path_note(sweep.name, sweep.known)
-        sweep = replace(sweep, s=sweep.s * sweep.known, notes=(*sweep.notes, note))
+        note = gap_note(sweep.name, sweep.known, sweep.filler)
+        sweep = replace(sweep, s=np.where(sweep.known, sweep.s, 0), notes=(*sweep.notes, note))
     return to_network(sweep, path.stem)

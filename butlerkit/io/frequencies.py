@@ -18,19 +18,23 @@ _IMPOSSIBLE_HZ = 1e15
 
 
 def in_order(
-    sweep: Sweep, lines: Integers | None, source: Source, unit_hz: float | None = None
+    sweep: Sweep,
+    lines: Integers | None,
+    source: Source,
+    unit_hz: float | None = None,
+    *,
+    remedy: str = "Check the unit of its skrf.Frequency.",
 ) -> Sweep:
     """The sweep over rising frequencies, with the source's notes. A file gives its `unit_hz`."""
-    _check_unit(sweep.frequency_hz, source, unit_hz)
+    _check_unit(sweep.frequency_hz, source, unit_hz, remedy)
     frequency_hz, s = _rising(sweep.frequency_hz, sweep.s, lines, source)
     reference_ohm = sweep.reference_ohm[np.unique(sweep.frequency_hz, return_index=True)[1]]
     notes = tuple(source.notes)
     return replace(sweep, frequency_hz=frequency_hz, s=s, reference_ohm=reference_ohm, notes=notes)
 
 
-def _check_unit(frequency_hz: Real, source: Source, unit_hz: float | None) -> None:
+def _check_unit(frequency_hz: Real, source: Source, unit_hz: float | None, remedy: str) -> None:
     top_hz = float(frequency_hz.max())
-    remedy = "Check the unit of its skrf.Frequency."
     if unit_hz:
         remedy = f"Correct the unit in the option line, or give {GIVE_OPTION_LINE}."
     high = f"its frequencies reach {ghz(top_hz)}, so they are probably in a smaller unit"

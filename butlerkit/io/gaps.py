@@ -15,12 +15,15 @@ def blank_entries(s: Complex) -> Mask:
     return np.asarray(np.abs(s).max(axis=0) <= _BLANK)
 
 
+def one_way_blanks(s: Complex) -> Mask:
+    peak = np.abs(s).max(axis=0)
+    return np.asarray((peak <= _BLANK) & (peak.T > _ALIVE))
+
+
 def measured_entries(s: Complex) -> Mask:
     """A path that is blank in one direction only shows that blank means unmeasured here."""
-    peak = np.abs(s).max(axis=0)
-    blank = peak <= _BLANK
-    one_way = blank & (peak.T > _ALIVE)
-    if one_way.any():
+    blank = blank_entries(s)
+    if blank.any() and one_way_blanks(s).any():
         return np.asarray(~blank)
     known = np.ones(blank.shape, dtype=bool)
     # A sweep of two isolated ports has no live path to show the one-path zeros.
@@ -44,8 +47,13 @@ def entry_names(mask: Mask) -> str:
     return listed(entry(out, into) for out, into in np.argwhere(mask))
 
 
-def one_path_note(name: str, known: Mask) -> str:
-    return (
-        f"{name} holds one-path data, with zeros in place of {entry_names(~known)}: "
-        "those entries were not measured."
-    )
+def gap_note(name: str, known: Mask, filler: str) -> str:
+    """`filler` is what stands for the unmeasured entries in the file, if anything does."""
+    if filler == "zeros":
+        return (
+            f"{name} holds one-path data, with zeros in place of {entry_names(~known)}: "
+            "those entries were not measured."
+        )
+    if filler:
+        return f"{name} has {filler} for {entry_names(~known)}: those entries were not measured."
+    return f"{name} holds only {entry_names(known)} of a {len(known)}-port."

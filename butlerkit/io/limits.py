@@ -4,4 +4,6 @@ MAX_BYTES = 1_000_000_000
 MAX_PORTS = 64
 MAX_FILES = MAX_PORTS * (MAX_PORTS - 1)  # every pair, swept in both directions
 MAX_ENTRIES = 30_000_000  # points × ports², which bounds memory where the file size does not
+MAX_STATES = 2_000
+MAX_TRACES = 500_000  # columns, summed over a file's states
 MAX_MAGNITUDE = 1e6  # 120 dB of gain: a larger S-parameter is a misread number

@@ -29,6 +29,9 @@ class Sweep:
     files: tuple[Path, ...] = ()
     suspects: tuple[str, ...] = ()  # the notes that could explain impossible data
     conflicts: tuple[str, ...] = ()  # those that rule out a simulation
+    filler: str = "zeros"  # what the file has for an unmeasured entry; empty if it has nothing
+    has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here
+    state: str = ""  # which of its file's states it is
 
     @property
     def reference_range_ohm(self) -> tuple[float, float]:
@@ -63,6 +66,11 @@ def referred(sweep: Sweep, reference_ohm: Reference) -> Sweep:
     result = in_reference(sweep, reference_ohm)
     if same_reference(own_ohm, reference_ohm):
         return result
+    if not sweep.has_phase:
+        raise InputError(
+            f"{sweep.name} holds no phases, so it cannot be referred from {ohms(own_ohm)} to "
+            f'{reference_ohm:g} ohm. Set reference_ohm = "native", or export phases too.'
+        )
     first = own_ohm[0, 0].real
     value = f" or reference_ohm = {first:.10g}" if same_reference(own_ohm, first) else ""
     notes = [

@@ -18,8 +18,10 @@ _UNITARY_TOLERANCE = 0.025
 
 def read_transform(path: str | Path) -> tuple[Complex, list[str]]:
     """The unitary matrix nearest to a user's T[beam, antenna], and notes of what that changed."""
-    path = Path(path)
-    matrix = _read_matrix(path)
+    return nearest_unitary(_read_matrix(Path(path)), Path(path))
+
+
+def nearest_unitary(matrix: Complex, path: Path) -> tuple[Complex, list[str]]:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise InputError(
             f"{path.name} holds an array of shape {matrix.shape}, but link.transform must be "
@@ -64,8 +66,8 @@ def _read_matrix(path: Path) -> Complex:
         return _read_csv(path)
     if suffix not in (".npy", ".npz", ".mat"):
         raise InputError(
-            f"link.transform is {path.name}. Give a transform's name, or an .npy, "
-            ".npz, .mat or .csv file."
+            f"link.transform is {path.name}. Give a transform's name, an .npy, "
+            ".npz, .mat or .csv file, or a network's file."
         )
     arrays = read_arrays(path, None, max_bytes=_MAX_FILE_BYTES)
     if len(arrays) == 1:

@@ -2,9 +2,16 @@
 
 from butlerkit.measured.fixtures import remove_fixtures
 from butlerkit.measured.inspection import Survey, survey
-from butlerkit.measured.load import load_measurement
+from butlerkit.measured.load import load_measurement, load_units
 from butlerkit.measured.measurement import MeasuredPart, Measurement
-from butlerkit.measured.parts import as_antennas, as_butler, as_crossover, as_hybrid, as_two_port
+from butlerkit.measured.parts import (
+    as_antennas,
+    as_butler,
+    as_crossover,
+    as_hadamard,
+    as_hybrid,
+    as_two_port,
+)
 
 __all__ = [
     "MeasuredPart",
@@ -13,9 +20,11 @@ __all__ = [
     "as_antennas",
     "as_butler",
     "as_crossover",
+    "as_hadamard",
     "as_hybrid",
     "as_two_port",
     "load_measurement",
+    "load_units",
     "remove_fixtures",
     "survey",
 ]

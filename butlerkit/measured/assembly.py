@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real
+from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, listed, span
 from butlerkit.io.gaps import by_reciprocity
@@ -76,14 +76,10 @@ def on_one_grid(name: str, sweeps: list[Sweep], ports: int) -> tuple[list[Sweep]
 def assemble(name: str, placed: list[Placed]) -> Measurement:
     """The sweeps share grid and reference. Repeats give their median, which ignores one slip."""
     grid_hz = placed[0].sweep.frequency_hz
-    ports = 1 + max(max(item.ports) for item in placed)
-    s = np.zeros((len(grid_hz), ports, ports), dtype=complex)
-    known = np.zeros((ports, ports), dtype=bool)
+    s, known = merged(placed)
     disagreements, conflicts = [], []
     for (out, into), readings in sorted(_readings(placed).items()):
         traces = np.array([trace for _, trace in readings])
-        s[:, out, into] = np.median(traces.real, axis=0) + 1j * np.median(traces.imag, axis=0)
-        known[out, into] = True
         stray = int(_rms(traces - s[:, out, into]).argmax())
         differences = _rms(traces - traces[stray])
         files = f"{readings[stray][0]} and {readings[differences.argmax()][0]}"
@@ -97,7 +93,8 @@ def assemble(name: str, placed: list[Placed]) -> Measurement:
     if disagreements:
         suspects.append(
             f"{name}: repeated readings disagree (RMS over the sweep): {listed(disagreements, 4)}. "
-            "Their median was used. Check the port order and the loads on the idle ports."
+            "Their median was used. Check the port order and the loads on the idle ports; "
+            "idle_loads (--idle-loads on butlerkit inspect) corrects for loads that reflect."
         )
     if conflicts:
         conflicts = [
@@ -108,7 +105,6 @@ def assemble(name: str, placed: list[Placed]) -> Measurement:
     if missing := [f"{a + 1}–{b + 1}" for a, b in np.argwhere(np.triu(~(known | known.T), 1))]:
         pairs = "pairs {} are" if len(missing) > 1 else "pair {} is"
         notes.append(f"{name}: the {pairs.format(listed(missing, 12))} missing (never measured).")
-    s = by_reciprocity(s, known)
     return Measurement(name, grid_hz, s, known, tuple(notes), (), tuple(suspects), tuple(conflicts))
 
 
@@ -119,6 +115,18 @@ def reflection_spread(placed: list[Placed]) -> float:
         if out == into:
             spread += float(np.var([trace for _, trace in readings], axis=0).mean()) * len(readings)
     return spread
+
+
+def merged(placed: list[Placed]) -> tuple[Complex, Mask]:
+    """S, from the median of each entry's readings and by reciprocity, and what was measured."""
+    ports = 1 + max(max(item.ports) for item in placed)
+    s = np.zeros((len(placed[0].sweep.s), ports, ports), dtype=complex)
+    known = np.zeros((ports, ports), dtype=bool)
+    for (out, into), readings in _readings(placed).items():
+        traces = np.array([trace for _, trace in readings])
+        s[:, out, into] = np.median(traces.real, axis=0) + 1j * np.median(traces.imag, axis=0)
+        known[out, into] = True
+    return by_reciprocity(s, known), known
 
 
 def _readings(placed: list[Placed]) -> _Readings:
@@ -138,12 +146,13 @@ def _duplicates(name: str, placed: list[Placed]) -> list[str]:
     same_data, same_ports = defaultdict(list), defaultdict(list)
     for item in placed:
         same_data[hashlib.sha256(item.sweep.s.tobytes()).digest()].append(item)
-        same_ports[item.ports].append(item.sweep.name)
+        same_ports[item.ports, item.sweep.known.tobytes()].append(item.sweep.name)
     notes = []
     copies = [
         listed((item.sweep.name for item in group), 4)
         for group in same_data.values()
-        if len({item.ports for item in group}) > 1
+        # The traces of a path and of its reverse may well be equal.
+        if len({item.ports if item.sweep.filler else frozenset(item.ports) for item in group}) > 1
     ]
     if copies:
         more = f" (as do {len(copies) - 1} more sets of files)" if len(copies) > 1 else ""
@@ -157,6 +166,10 @@ def _duplicates(name: str, placed: list[Placed]) -> list[str]:
     return notes
 
 
+def _is_one_path(sweep: Sweep) -> bool:
+    return sweep.filler == "zeros" and not sweep.known.all()
+
+
 def _file_notes(name: str, placed: list[Placed]) -> list[str]:
     """The files' own notes, with those that repeat from file to file told once."""
     alike = defaultdict(list)
@@ -167,7 +180,7 @@ def _file_notes(name: str, placed: list[Placed]) -> list[str]:
         group[0] + (f" The same holds for {len(group) - 1} more in {name}." * (len(group) > 1))
         for group in alike.values()
     ]
-    if one_path := [item.sweep.name for item in placed if not item.sweep.known.all()]:
+    if one_path := [item.sweep.name for item in placed if _is_one_path(item.sweep)]:
         notes.append(
             f"{name}: there are one-path data in {listed(one_path, 3)}. Their zeros were not "
             "used; a path measured in one direction only was taken as reciprocal."

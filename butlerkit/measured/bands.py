@@ -7,7 +7,7 @@ import numpy as np
 from butlerkit._arrays import Mask, Real
 from butlerkit.measured.crossover import MAIN_PATHS, coupler_levels_db
 from butlerkit.measured.figures import HYBRID_STEPS_DEG
-from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.measurement import MATRIX_KINDS, MeasuredPart, Measurement
 from butlerkit.measured.sides import driven_paths, leaks, reflections
 from butlerkit.metrics import (
     excess_loss_db,
@@ -20,7 +20,12 @@ from butlerkit.metrics import (
 )
 
 # The imbalance of a good part and of one that still splits, and a good return loss and isolation.
-_CENTER_LIMITS_DB = {"quadrature": (1, 3, 15), "180": (1, 3, 15), "butler": (3, 9, 10)}
+_CENTER_LIMITS_DB = {
+    "quadrature": (1, 3, 15),
+    "180": (1, 3, 15),
+    "butler": (3, 9, 10),
+    "hadamard": (3, 9, 10),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +89,9 @@ def usable_points(part: MeasuredPart) -> Usable:
             "Imbalance is within 1 dB, the outputs' phase difference within 10°, and return loss "
             "and isolation are 15 dB or more."
         )
-    elif part.kind == "butler":
-        stray = reflections(covered) | leaks(covered)
-        error_deg = rms_phase_error_deg(t, steered(part.steps_deg))
+    elif part.kind in MATRIX_KINDS:
+        stray, t = reflections(covered) | leaks(covered), t[:, : len(part.ideal)]
+        error_deg = rms_phase_error_deg(t, part.ideal)
         meets = (imbalance_db(t) <= 3) & (error_deg <= 10) & (worst_db(s, stray) >= 10)
         rule = (
             "Imbalance is within 3 dB, the RMS phase error within 10°, and return loss and "
@@ -117,7 +122,8 @@ def part_center_hz(part: MeasuredPart, near_hz: float) -> float:
         return usable.center_hz(near_hz)
     m = part.data
     balanced_db, splits_db, matched_db = _CENTER_LIMITS_DB[part.kind]
-    spread_db, loss_db = imbalance_db(driven_paths(m.s)), excess_loss_db(driven_paths(m.s))
+    t = driven_paths(m.s)[:, : len(part.steps_deg) or None]
+    spread_db, loss_db = imbalance_db(t), excess_loss_db(t)
     stray_db = worst_db(m.s, reflections(m.covered) | leaks(m.covered))
     splits = (spread_db <= splits_db) & (loss_db <= loss_db.min() + 6)
     matched = splits & (stray_db >= matched_db)

@@ -45,14 +45,14 @@ def find_butler(
             f"ports, with N from 2 to {MAX_SIZE}. Give the file of the whole matrix."
         )
     s = m.at(center_hz)[0]
-    beams, antennas = _sides(m, s, beam_ports, antenna_ports)
+    beams, antennas = matrix_sides(m, s, beam_ports, antenna_ports)
     refusal = f"{m.name} is not a Butler matrix at {ghz(center_hz)}"
     given = beam_ports is not None or antenna_ports is not None
     remedy = "Check the file and center_ghz."
     if given:
         refusal += " with the given ports"
         remedy = "Check beam_ports and antenna_ports, or leave them out."
-    if fault := _level_fault(m, s, beams, antennas):
+    if fault := level_fault(m, s, beams, antennas):
         raise InputError(f"{refusal}: {fault}. {remedy}")
 
     own = [fitted(s, beams, antennas)]
@@ -80,10 +80,10 @@ def find_butler(
         )
     best, notes = reading
     part = MeasuredPart.of(m, "butler", best.beams + best.antennas, best.steps_deg)
-    return replace(part, data=part.data.noting(*notes, *_gap_notes(m)))
+    return replace(part, data=part.data.noting(*notes, *gap_notes(m)))
 
 
-def _sides(
+def matrix_sides(
     m: Measurement,
     s: Complex,
     beam_ports: Sequence[int] | None,
@@ -114,15 +114,14 @@ def _sides(
     return (side, others(side)) if 0 in side else (others(side), side)
 
 
-def _level_fault(m: Measurement, s: Complex, beams: list[int], antennas: list[int]) -> str | None:
+def level_fault(m: Measurement, s: Complex, beams: list[int], antennas: list[int]) -> str | None:
     index = np.ix_(beams + antennas, beams + antennas)
     s, paths = s[index], forward(m.covered[index])
     if not paths.all():
         gaps = (f"{beams[beam] + 1}–{antennas[n] + 1}" for n, beam in np.argwhere(~paths))
         return f"every beam-to-antenna path is needed, and these are missing: {listed(gaps)}"
-    path_db = level_db(forward(s))
-    if np.median(path_db) < _PATH_DB or (path_db - path_db.mean(axis=0)).std() > _SPREAD_DB:
-        return f"its paths run from {path_db.min():.1f} to {path_db.max():.1f} dB, not evenly"
+    if fault := uneven_paths(forward(s)):
+        return fault
     size = len(beams)
     leaked = s[:size, :size] * (1 - np.eye(size))
     if np.linalg.norm(leaked) > 0.8 * np.linalg.norm(forward(s)):
@@ -130,7 +129,15 @@ def _level_fault(m: Measurement, s: Complex, beams: list[int], antennas: list[in
     return None
 
 
-def _gap_notes(m: Measurement) -> list[str]:
+def uneven_paths(paths: Complex) -> str | None:
+    """Why the levels of paths[antenna, beam] are not those of a matrix."""
+    path_db = level_db(paths)
+    if np.median(path_db) < _PATH_DB or (path_db - path_db.mean(axis=0)).std() > _SPREAD_DB:
+        return f"its paths run from {path_db.min():.1f} to {path_db.max():.1f} dB, not evenly"
+    return None
+
+
+def gap_notes(m: Measurement) -> list[str]:
     if m.covered.all():
         return []
     gaps = []

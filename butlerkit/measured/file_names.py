@@ -1,7 +1,7 @@
 """Read from a sweep's file name which device ports the analyser was connected to."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,15 +18,56 @@ _LISTED = rf"{_START}{_PORT}{_NUMBER}(?:{_JOIN}{_NUMBER}(?![a-z]))*"
 _ENTRY = rf"{_START}s(\d)(\d)(?![\d.]|[kmg]?hz)"
 _SEPARATED_ENTRY = rf"{_START}s[ _(]?(\d\d?)[ _,-]({_NUMBER})(?![a-z])"
 _BARE = rf"(?<![a-z0-9.])\d+(?![a-su-z\d.])(?:{_JOIN}\d+(?![a-su-z\d.]))*"
+_INPUT = rf"{_START}(?:in|input|beam|b)[ _-]?({_NUMBER})"
+_OUTPUT = rf"(?<![a-z])(?:out|output|ant|antenna|a)[ _-]?({_NUMBER})"
+_END = r"[a-z][ _-](\d{2,4})$"
 
 
 @dataclass(frozen=True)
 class NamedPorts:
     ports: tuple[int, ...]  # as written
-    style: Literal["ports", "entry", "bare"]  # P1P5, S51 or 1-5
+    style: Literal["ports", "entry", "bare", "sides"]  # P1P5, S51, 1-5 or in1_out1
 
 
-def separates_entries(names: Iterable[str]) -> bool:
+class Names:
+    """The names of one folder, since some ways of naming ports show only in all of them."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.separated = _separates_entries(names)
+        sides = {name: pair for name in names if (pair := _sides(name))}
+        inputs, outputs = ({pair[k] for pair in sides.values()} for k in (0, 1))
+        # Where both sides count from 1, the outputs follow the inputs of a square matrix.
+        offset = max(inputs | outputs) if inputs & outputs else 0
+        self.sides = {name: (a, b and b + offset) for name, (a, b) in sides.items()}
+        # Serial numbers also end names, but they reach 10 or 11, or stand beside clearer names.
+        ends = [end[1] for name in names if (end := re.search(_END, _stem(name)))]
+        self.reads_ends = not sides and all(
+            "0" not in end and len(set(end)) == len(end) for end in ends
+        )
+        self.reads_ends &= not any(self._plainly(name, 2) for name in names)
+
+    def _plainly(self, name: str, count: int) -> NamedPorts | None:
+        return ports_from_name(name, count, separated=self.separated)
+
+    def ports(self, name: str, count: int) -> NamedPorts | None:
+        if found := self._plainly(name, count):
+            return found
+        if count == 2 and name in self.sides and max(self.sides[name]) <= MAX_PORTS:
+            return NamedPorts(self.sides[name], "sides")
+        end = re.search(_END, _stem(name))
+        if self.reads_ends and end and len(end[1]) == count:
+            return NamedPorts(tuple(map(int, end[1])), "bare")
+        return None
+
+    def entry(self, name: str) -> tuple[int, int] | None:
+        """The out and in of a name such as S31 or S33, from 1."""
+        stem = _stem(name)
+        found = (self.separated and re.findall(_SEPARATED_ENTRY, stem)) or re.findall(_ENTRY, stem)
+        entries = {(int(out), int(into)) for out, into in found}
+        return entries.pop() if len(entries) == 1 and max(max(entries)) <= MAX_PORTS else None
+
+
+def _separates_entries(names: Iterable[str]) -> bool:
     """Whether S12_3 means ports 12 and 3. Only names such as S1_5 beside it can tell."""
     firsts = (first for name in names for first, _ in re.findall(_SEPARATED_ENTRY, _stem(name)))
     return any(len(first) == 1 or "0" in first for first in firsts)
@@ -58,8 +99,13 @@ def ports_from_name(name: str, count: int, *, separated: bool = False) -> NamedP
     return None
 
 
+def _sides(name: str) -> tuple[int, int] | None:
+    inputs, outputs = (re.findall(pattern, _stem(name)) for pattern in (_INPUT, _OUTPUT))
+    return (int(inputs[0]), int(outputs[0])) if len(inputs) == len(outputs) == 1 else None
+
+
 def _stem(name: str) -> str:
-    return str(EXTENSION.split(name.lower())[0].removesuffix(".ts"))
+    return re.sub(r"\.[a-z]{2,4}$", "", EXTENSION.split(name.lower())[0])
 
 
 def _numbers(pattern: str, stem: str) -> list[list[str]]:

@@ -11,8 +11,10 @@ from butlerkit._errors import InputError
 from butlerkit.measured import bands
 from butlerkit.measured.butler import MAX_SIZE, find_butler
 from butlerkit.measured.crossover import coupler_levels_db, find_crossover, is_coupler
+from butlerkit.measured.hadamard import CLEAR_DEG, find_hadamard
 from butlerkit.measured.hybrid import find_hybrid
 from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.some_beams import find_beams
 
 _PROBES = 12
 _Finder = Callable[[Measurement, float], MeasuredPart]
@@ -49,9 +51,18 @@ def identify_matrix(
     center_hz: float | None,
     beam_ports: Sequence[int] | None,
     antenna_ports: Sequence[int] | None,
+    *,
+    any_matrix: bool = False,
 ) -> tuple[MeasuredPart, float]:
-    """The matrix with the user's ports, and its centre. Ports that do not fit are refused."""
-    find = partial(find_butler, beam_ports=beam_ports, antenna_ports=antenna_ports)
+    """The matrix with the user's ports, and its centre. Ports that do not fit are refused.
+
+    With `any_matrix`, it may be a Hadamard network, or lack some of its beams.
+    """
+    find = partial(
+        _find_matrix if any_matrix else find_butler,
+        beam_ports=beam_ports,
+        antenna_ports=antenna_ports,
+    )
     if (beam_ports or antenna_ports) and (m.port_count < 4 or m.port_count % 2):
         raise InputError(
             f"beam_ports and antenna_ports describe a Butler matrix, but {m.name} is a "
@@ -61,6 +72,25 @@ def identify_matrix(
         found = _search(m, find, _probes_hz(m, max(m.port_count // 2, 1)))
         center_hz = found[1] if found else _middle_hz(m)
     return find(m, center_hz), center_hz
+
+
+def _find_matrix(
+    m: Measurement,
+    center_hz: float,
+    beam_ports: Sequence[int] | None = None,
+    antenna_ports: Sequence[int] | None = None,
+    *,
+    unexplained: bool = False,
+) -> MeasuredPart:
+    """If it is none of the three, the error says why it is no whole Butler matrix."""
+    with suppress(InputError):
+        return find_hadamard(m, center_hz, beam_ports, antenna_ports, limit_deg=CLEAR_DEG)
+    try:
+        return find_butler(m, center_hz, beam_ports, antenna_ports, unexplained=unexplained)
+    except InputError:
+        if part := find_beams(m, center_hz, beam_ports, antenna_ports):
+            return part
+        raise
 
 
 def _finders(
@@ -77,7 +107,7 @@ def _finders(
     if ports == 4 and not coupler_center_hz(m, center_hz):
         finders.append((find_crossover, 1))
     if ports % 2 == 0 and 4 < ports <= 2 * MAX_SIZE:
-        finders.append((partial(find_butler, unexplained=True), ports // 2))
+        finders.append((partial(_find_matrix, unexplained=True), ports // 2))
     return finders
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit._wording import ghz, span
+from butlerkit._wording import entry, ghz, listed, span
 from butlerkit.measured import bands, figures
 from butlerkit.measured.identify import coupler_center_hz, identify, identify_matrix, why_not
-from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.measurement import MATRIX_KINDS, MeasuredPart, Measurement
 from butlerkit.measured.passivity import (
     PASSIVE_GAIN,
     SLIGHT_GAIN,
@@ -21,6 +21,7 @@ from butlerkit.measured.passivity import (
     reciprocity_errors,
     reciprocity_notes,
 )
+from butlerkit.metrics import level_db
 
 _KINDS = {"quadrature": "hybrid-90", "180": "hybrid-180"}
 
@@ -31,7 +32,7 @@ class Survey:
 
     `largest_gain` is the largest singular value over the sweep; where entries are missing, it is
     the gain that the others prove. `part` has its ports in order and its gaps filled, but is not
-    repaired; it is None for the kind "other". `figures` is empty for a Butler matrix.
+    repaired; it is None for the kind "other". `figures` is empty for a matrix.
     """
 
     kind: str
@@ -62,15 +63,19 @@ def survey(
         m, center_hz = _usable_center(m, center_hz)
     gains = proven_gains(m.s, m.covered)
     part: MeasuredPart | None
-    if beam_ports is None and antenna_ports is None:
+    if not m.has_phase:
+        # Without phases, only the power that leaves for each driven port proves a gain.
+        gains = np.linalg.norm(m.s, axis=1).max(axis=1)
+        part, found_hz = None, bands.nearest_point_hz(m.frequency_hz, m.frequency_hz.mean())
+    elif beam_ports is None and antenna_ports is None:
         part, found_hz = identify(m, center_hz, unsound=bool(np.median(gains) > SLIGHT_GAIN))
     else:
-        part, found_hz = identify_matrix(m, center_hz, beam_ports, antenna_ports)
+        part, found_hz = identify_matrix(m, center_hz, beam_ports, antenna_ports, any_matrix=True)
     roles: dict[str, list[int]] = {}
     if part:
         center_hz, usable = found_hz, bands.usable_points(part)
         roles, found, notes = _roles(part), _figures(part, center_hz), list(part.data.notes)
-    elif coupled_hz := coupler_center_hz(m, center_hz):
+    elif m.has_phase and (coupled_hz := coupler_center_hz(m, center_hz)):
         center_hz, usable = coupled_hz, bands.coupler_points(m, coupled_hz)
         s = m.at(center_hz)[0]
         isolated, coupled, through = (np.abs(s[1:, 0]).argsort() + 2).tolist()
@@ -84,7 +89,7 @@ def survey(
             best_hz = float(m.frequency_hz[usable.tuning_db.argmax()])
             center_hz = usable.center_hz(best_hz if np.ptp(usable.tuning_db) > 1 else found_hz)
         found = figures.other_figures(m.at(center_hz)[0], m.covered)
-        notes = [*m.notes, *why_not(m, center_hz)]
+        notes = [*m.notes, *(why_not(m, center_hz) if m.has_phase else [_levels(m, center_hz)])]
 
     band_hz = usable.band_hz(center_hz)
     if band_hz and not band_hz[0] * (1 - 1e-9) <= center_hz <= band_hz[1] * (1 + 1e-9):
@@ -111,6 +116,12 @@ def survey(
     )
 
 
+def _levels(m: Measurement, center_hz: float) -> str:
+    levels_db = level_db(m.at(center_hz)[0, :, 0])
+    levels = listed(f"{entry(out, 0)} is {db:.2f} dB" for out, db in enumerate(levels_db))
+    return f"Without phases, the kind of {m.name} cannot be told. At {ghz(center_hz)}, {levels}."
+
+
 def _usable_center(m: Measurement, center_hz: float) -> tuple[Measurement, float]:
     m.within_range(center_hz, what="center_ghz")
     try:
@@ -124,15 +135,15 @@ def _usable_center(m: Measurement, center_hz: float) -> tuple[Measurement, float
 def _roles(part: MeasuredPart) -> dict[str, list[int]]:
     half = len(part.ports) // 2
     first, second = list(part.ports[:half]), list(part.ports[half:])
-    if part.kind == "butler":
-        return {"beam_ports": first, "antenna_ports": second}
+    if part.kind in MATRIX_KINDS:
+        return {"beam_ports": first[: len(part.ideal)], "antenna_ports": second}
     if part.kind == "180":
         return {"sum": first[:1], "difference": first[1:], "outputs": second}
     return {"inputs": first, "outputs": second}
 
 
 def _figures(part: MeasuredPart, center_hz: float) -> dict[str, float]:
-    if part.kind == "butler":
+    if part.kind in MATRIX_KINDS:
         return {}
     s, covered = part.data.at(center_hz)[0], part.data.covered
     if part.kind == "crossover":

@@ -1,6 +1,7 @@
 """One way in for a file, a folder of sweeps or a scikit-rf network."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from butlerkit._errors import InputError
-from butlerkit.io.formats import read_sweep
-from butlerkit.io.gaps import blank_entries, entry_names, one_path_note
+from butlerkit.io.formats import has_network_name, holds_network, only, read_sweeps, unpacked
+from butlerkit.io.gaps import blank_entries, entry_names, gap_note
 from butlerkit.io.networks import from_network, to_network
+from butlerkit.io.source import Source
+from butlerkit.io.states import Choice, no_states
 from butlerkit.io.sweep import Reference, Sweep, checked_reference, referred
 from butlerkit.measured.folder import load_folder
+from butlerkit.measured.idle_loads import Loads
 from butlerkit.measured.measurement import Measurement
 from butlerkit.measured.passivity import PASSIVE_GAIN, gains
 from butlerkit.measured.phases import missing_phase_notes, phase_notes
@@ -29,9 +33,12 @@ def read_network(
     option_line: str | None = None,
     port_map: Mapping[str, Sequence[int]] | None = None,
     reference_ohm: Reference = 50.0,
+    state: str | float | None = None,
+    idle_loads: Any = None,
 ) -> "skrf.Network":
-    """Read a network from a file in any known format, or from a folder of sweeps.
+    """Read a network from a file in any known format, or from a folder of sweeps or traces.
 
+    The formats are Touchstone, CITI, MDIF and titled tables, each also in a zip.
     A path that was measured one way only is taken as reciprocal. Other gaps are 0.
 
     Parameters
@@ -42,6 +49,11 @@ def read_network(
         As for `read_touchstone`.
     port_map : dict, optional
         For files of a folder, the device's ports in the order of the analyser's.
+    state : float or str, optional
+        Which of a file's several states to read: its variable's value, or as in "bias=3, T=25".
+    idle_loads : path, skrf.Network or dict, optional
+        For a folder, the load on the ports that a sweep left idle: a one-port, a dictionary from
+        port to one-port, or a folder of files whose names end in their port.
 
     Returns
     -------
@@ -58,31 +70,47 @@ def read_network(
     >>> butlerkit.read_network("measurements/butler4-pairs").nports
     8
     """
-    sweep = _load(path, port_count, option_line, port_map, reference_ohm)
-    return to_network(sweep, Path(sweep.name).stem)
+    sweep = only(_load(path, port_count, option_line, port_map, reference_ohm, state, idle_loads))
+    return to_network(sweep, Path(sweep.name.removesuffix(f" ({sweep.state})")).stem)
 
 
-def load_measurement(
+def load_units(
     source: Any,
     *,
     port_count: int | None = None,
     option_line: str | None = None,
     port_map: Mapping[str, Sequence[int]] | None = None,
     reference_ohm: Reference = 50.0,
-) -> Measurement:
-    """As `read_network`, also from a network. Repairs and doubts go to `notes`."""
-    sweep = _load(source, port_count, option_line, port_map, reference_ohm)
-    return Measurement(
-        sweep.name,
-        sweep.frequency_hz,
-        sweep.s,
-        sweep.known,
-        sweep.notes,
-        sweep.files,
-        sweep.suspects,
-        sweep.conflicts,
-        sweep.reference_range_ohm,
+    state: Choice = None,
+    idle_loads: Any = None,
+) -> tuple[Measurement, ...]:
+    """As `read_network`, also from a network, with a measurement for each state.
+
+    Repairs and doubts go to `notes`. Any share of the entries may be `known`.
+    """
+    return tuple(
+        Measurement(
+            sweep.name,
+            sweep.frequency_hz,
+            sweep.s,
+            sweep.known,
+            sweep.notes,
+            sweep.files,
+            sweep.suspects,
+            sweep.conflicts if sweep.has_phase else tuple(missing_phase_notes(sweep)),
+            sweep.reference_range_ohm,
+            sweep.has_phase,
+            sweep.state,
+        )
+        for sweep in _load(
+            source, port_count, option_line, port_map, reference_ohm, state, idle_loads
+        )
     )
+
+
+def load_measurement(source: Any, **options: Any) -> Measurement:
+    """As `load_units`, for where several states will not do."""
+    return only(load_units(source, **options))
 
 
 def _load(
@@ -91,33 +119,94 @@ def _load(
     option_line: str | None,
     port_map: Mapping[str, Sequence[int]] | None,
     reference_ohm: Reference,
-) -> Sweep:
+    state: Choice,
+    idle_loads: Any,
+) -> list[Sweep]:
     reference_ohm = checked_reference(reference_ohm)
     if not isinstance(source, str | os.PathLike):
-        sweep = from_network(source)
-    elif os.path.isdir(source):
-        return load_folder(Path(source), port_count, option_line, port_map or {}, reference_ohm)
+        sweeps = [from_network(source)]
+        if state is not None:
+            raise no_states(Source(sweeps[0].name))
     else:
-        sweep = read_sweep(Path(source), port_count=port_count, option_line=option_line)
-        sweep = replace(sweep, files=(Path(source),))
+        with unpacked(path := Path(source)) as inner:
+            if os.path.isdir(inner):
+                loads, load_files = _loads(idle_loads)
+                whole = load_folder(
+                    inner, port_count, option_line, port_map or {}, reference_ohm, state, loads
+                )
+                files = whole.files if inner == path else (path,)
+                return [replace(whole, files=(*files, *load_files))]
+            sweeps = read_sweeps(inner, port_count=port_count, option_line=option_line, state=state)
+        sweeps = [replace(sweep, files=(path,)) for sweep in sweeps]
     if port_map:
         raise InputError(
-            f"port_map places the files of a folder, but {sweep.name} is one network. Remove "
+            f"port_map places the files of a folder, but {sweeps[0].name} is one network. Remove "
             "port_map; to name the roles of its ports, give ports."
         )
-    # Another reference would hide zeros and distort phases, so both are judged as written.
+    if idle_loads is not None:
+        raise InputError(
+            f"idle_loads corrects a folder of sweeps, but {sweeps[0].name} is one network. Give "
+            "the folder of the sweeps that it was merged from, or remove idle_loads."
+        )
+    return [_judged(sweep, reference_ohm) for sweep in sweeps]
+
+
+def _judged(sweep: Sweep, reference_ohm: Reference) -> Sweep:
+    """Another reference would hide zeros and distort phases, so both are judged as written."""
     sweep = _with_gaps_told(sweep)
     doubts = (*missing_phase_notes(sweep), *phase_notes(sweep))
     sweep = referred(sweep, reference_ohm)
     return replace(sweep, notes=(*sweep.notes, *doubts), suspects=doubts)
 
 
+def _loads(given: Any) -> tuple[Loads | None, tuple[Path, ...]]:
+    """The idle ports' loads, and the files that they came from."""
+    if given is None:
+        return None, ()
+    if isinstance(given, str | os.PathLike) and os.path.isdir(given):
+        given = _loads_in(Path(given))
+
+    def read(item: Any) -> Sweep:
+        try:
+            return only(_load(item, None, None, None, "native", None, None))
+        except InputError as error:
+            raise InputError(f"idle_loads: {error}") from None
+
+    if not isinstance(given, Mapping):
+        return (load := read(given)), load.files
+    if not given or not all(re.fullmatch("[0-9]{1,4}", str(port)) for port in given):
+        raise InputError(
+            f"idle_loads has the keys {list(given)!r:.60}. Give each load under its port's number."
+        )
+    loads = {int(port): read(item) for port, item in given.items()}
+    return loads, tuple(file for load in loads.values() for file in load.files)
+
+
+def _loads_in(folder: Path) -> dict[int, Path]:
+    try:
+        paths = sorted(p for p in folder.iterdir() if has_network_name(p.name) and holds_network(p))
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from None
+    ports = [re.search(r"(\d{1,4})$", path.name.partition(".")[0]) for path in paths]
+    loads = {int(port[1]): path for port, path in zip(ports, paths, strict=True) if port}
+    if not paths or len(loads) < len(paths):
+        raise InputError(
+            f"idle_loads: the names in {folder.name} do not give one load for each port. End each "
+            "name in its port, as in load3.s1p, or give a table from port to file."
+        )
+    return loads
+
+
 def _with_gaps_told(sweep: Sweep) -> Sweep:
     """Tools that merge pairs write 0 for a missing one. An ideal 0 would leave the data passive."""
     if not sweep.known.all():
-        note = one_path_note(sweep.name, sweep.known) + " The device was taken as reciprocal."
+        note = (
+            gap_note(sweep.name, sweep.known, sweep.filler) + " The device was taken as reciprocal."
+        )
         return replace(sweep, notes=(*sweep.notes, note))
     blank = blank_entries(sweep.s)
+    if not sweep.has_phase:
+        return sweep
     if not blank.any() or np.diag(blank).all() or gains(sweep.s).max() <= PASSIVE_GAIN:
         return sweep
     note = (

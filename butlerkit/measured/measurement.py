@@ -11,6 +11,9 @@ from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, listed, span
 from butlerkit.measured.interpolation import COARSE_DEG, ROUNDING, interpolate
+from butlerkit.metrics import steered
+
+MATRIX_KINDS = ("butler", "hadamard")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Measurement:
     suspects: tuple[str, ...] = ()
     conflicts: tuple[str, ...] = ()
     reference_ohm: tuple[float, float] = (50.0, 50.0)
+    has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here
+    state: str = ""  # which of its file's states it is
 
     @property
     def port_count(self) -> int:
@@ -101,14 +106,27 @@ class Measurement:
 class MeasuredPart:
     """A measurement whose ports are in the standard order of its kind.
 
-    `kind` is "quadrature", "180", "crossover", "two-port", "antennas" or "butler". `ports` gives
-    the file's port, from 1, at each place. `steps_deg` is each beam's ideal phase step.
+    `kind` is "quadrature", "180", "crossover", "two-port", "antennas", "butler" or "hadamard".
+    `ports` gives the file's port, from 1, at each place. `steps_deg` is each beam's ideal phase
+    step; if some beams were not measured, they come last and have none. `signs` is a Hadamard
+    network's ±1 by beam and antenna.
     """
 
     data: Measurement
     kind: str
     ports: tuple[int, ...]
     steps_deg: tuple[float, ...] = ()
+    signs: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def ideal(self) -> Complex:
+        """A matrix's intended T[beam, antenna], for the beams that were measured."""
+        size = len(self.ports) // 2
+        return (
+            np.array(self.signs, complex) / size**0.5
+            if self.signs
+            else steered(self.steps_deg, size)
+        )
 
     @classmethod
     def of(

@@ -13,6 +13,7 @@ from butlerkit._errors import InputError
 from butlerkit._wording import ghz
 from butlerkit.measured.butler import find_butler
 from butlerkit.measured.crossover import find_crossover
+from butlerkit.measured.hadamard import find_hadamard
 from butlerkit.measured.hybrid import find_hybrid
 from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.passivity import points_used, refuse_unsound
@@ -66,6 +67,20 @@ def as_butler(
     """A whole matrix as [beams, antennas in array order], with s[N + n, k] ∝ exp(j·n·step_k)."""
     return _ready(
         m, center_hz, band_hz, lambda: find_butler(m, center_hz, beam_ports, antenna_ports)
+    )
+
+
+def as_hadamard(
+    m: Measurement,
+    center_hz: float,
+    *,
+    band_hz: _Band = None,
+    beam_ports: Sequence[int] | None = None,
+    antenna_ports: Sequence[int] | None = None,
+) -> MeasuredPart:
+    """A whole Hadamard network as [beams, antennas]. Its `ideal` has the signs that were found."""
+    return _ready(
+        m, center_hz, band_hz, lambda: find_hadamard(m, center_hz, beam_ports, antenna_ports)
     )
 
 

@@ -15,6 +15,12 @@ _SMOOTH_DEG = 5.0
 
 
 def missing_phase_notes(sweep: Sweep) -> list[str]:
+    if not sweep.has_phase:
+        return [
+            f"{sweep.name} holds magnitudes only, of {entry_names(sweep.known)}: traces without "
+            "phase. Every phase was set to 0, so only its levels mean anything, and it cannot be "
+            "simulated. Export it again with phases."
+        ]
     s = sweep.s[sweep.frequency_hz > 0]
     if not len(s) or s.imag.any() or (s.real < 0).any():
         return []

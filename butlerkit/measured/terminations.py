@@ -19,14 +19,14 @@ _MAX_CANDIDATES = 4
 
 def written_reference(placed: list[Placed]) -> Complex | None:
     """Each device port's reference [frequency, port], or None if the sweeps differ in one."""
-    own = _commonest_reference(placed)
+    own = commonest_reference(placed)
     same = all(same_reference(item.sweep.reference_ohm, own[:, item.ports]) for item in placed)
     return own if same else None
 
 
 def in_load_reference(name: str, placed: list[Placed]) -> tuple[list[Placed], Complex, list[str]]:
     """The sweeps in the loads' impedance, that impedance, and a note unless it is 50 ohm."""
-    loads_ohm = _commonest_reference(placed)
+    loads_ohm = commonest_reference(placed)
     agreed = written_reference(placed) is not None
     if agreed and same_reference(loads_ohm, _USUAL_OHM):
         return placed, loads_ohm, []
@@ -54,7 +54,7 @@ def in_load_reference(name: str, placed: list[Placed]) -> tuple[list[Placed], Co
     return best, loads_ohm, notes
 
 
-def _commonest_reference(placed: list[Placed]) -> Complex:
+def commonest_reference(placed: list[Placed]) -> Complex:
     points, ports = len(placed[0].sweep.s), 1 + max(max(item.ports) for item in placed)
     readings: list[list[Complex]] = [[] for _ in range(ports)]
     for item in placed:

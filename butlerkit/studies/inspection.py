@@ -7,13 +7,16 @@ import numpy as np
 from butlerkit import measured, metrics
 from butlerkit._options import InspectOptions
 from butlerkit.antennas.patterns import beam_rows
+from butlerkit.io.formats import several_states
 from butlerkit.io.limits import MAX_PORTS
 from butlerkit.io.sweep import checked_reference
+from butlerkit.measured.measurement import MATRIX_KINDS
 from butlerkit.report.inspection import InspectResult
 from butlerkit.studies import arguments
 from butlerkit.studies.study import Study, public
 
 _PLOTTED_POINTS = 801
+_READING = ("port_count", "option_line", "port_map", "state", "idle_loads")
 
 
 @public(InspectOptions)
@@ -35,14 +38,18 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
         center_hz = arguments.number("center_ghz", center_hz, 0, 1e6) * 1e9
     antenna_ports = _ports("antenna_ports", options.antenna_ports)
     beam_ports = _ports("beam_ports", options.beam_ports)
-    reading = {name: getattr(options, name) for name in ("port_count", "option_line", "port_map")}
+    reading = {name: getattr(options, name) for name in _READING}
     reference_ohm = checked_reference(options.reference_ohm)
     study.provenance.options = {"center_ghz": options.center_ghz, **reading} | {
         "antenna_ports": antenna_ports,
         "beam_ports": beam_ports,
         "reference_ohm": reference_ohm,
     }
-    data = study.loader.measurement(options.source, **reading, reference_ohm=reference_ohm)
+    data, *others = study.loader.units(options.source, **reading, reference_ohm=reference_ohm)
+    if others:
+        study.notes.warn(
+            f"{several_states([data, *others])} This is the first; state (--state) gives another."
+        )
     found = measured.survey(data, center_hz, beam_ports=beam_ports, antenna_ports=antenna_ports)
     study.notes.warn(*found.notes)
     results = {
@@ -64,14 +71,20 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
     kept = np.unique(np.linspace(0, len(data.s) - 1, _PLOTTED_POINTS).round().astype(int))
     column = np.where(data.covered[:, driven], data.s[kept, :, driven], np.nan)
     arrays = {"frequency_hz": data.frequency_hz[kept], "column": column, "driven": np.array(driven)}
-    if found.part and found.kind == "butler":
-        steps_deg = found.part.steps_deg
-        s = found.part.data.at(np.array([found.center_hz]))[0]
-        arrays["paths"] = metrics.transmission(s)
-        beams = zip(beam_rows(arrays["paths"], steps_deg), found.roles["beam_ports"], strict=True)
+    if found.part and found.kind in MATRIX_KINDS:
+        ideal, size = found.part.ideal, data.port_count // 2
+        measured_ports = found.part.data.reordered([*range(len(ideal)), *range(size, 2 * size)])
+        s = measured_ports.at(np.array([found.center_hz]))[0]
+        arrays["paths"] = metrics.transmission(s, len(ideal))
+        figures = metrics.figures(s, ideal, measured_ports.known)
+        if len(ideal) < size:
+            # The worst port, or pair of ports, may be one that was not measured.
+            figures = {key: v for key, v in figures.items() if not metrics.FIGURES[key].needs}
+        rows = beam_rows(arrays["paths"], found.part.steps_deg or None)
+        beams = zip(rows, found.roles["beam_ports"], strict=True)
         results |= found.roles | {
-            "size": len(steps_deg),
-            "figures": metrics.figures(s, metrics.steered(steps_deg), found.part.data.known),
+            "size": size,
+            "figures": figures,
             "beams": [row | {"port": port} for row, port in beams],
         }
     return InspectResult(study.record(results, arrays))

@@ -112,7 +112,7 @@ def _options(found: Scan, source: Source, given: str | None) -> tuple[Options, i
     broken: list[tuple[int, str]] = []
     for number, text in found.option_lines:
         try:
-            valid.append((number, parse_options(text)))
+            valid.append((number, parse_options(text, has_impedances=bool(found.impedances))))
         except ValueError as error:
             if isinstance(error, SweepTypeError) and given is None:
                 raise source.error(

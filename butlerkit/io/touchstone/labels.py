@@ -35,7 +35,8 @@ def check_format(records: Records, header: Header, source: Source, *, overruled:
         return
     stated = header.options.format
     sample = replace(records, table=records.table[:: max(1, len(records.table) // _SAMPLES)])
-    first, second = sample.table[:, 1::2], sample.table[:, 2::2]
+    measured = ~np.isnan(sample.table[0, 1::2])
+    first, second = sample.table[:, 1::2][:, measured], sample.table[:, 2::2][:, measured]
     # No path has an imaginary part of 10, and no network has every entry within 1 dB of 1.
     others = []
     if stated == "ri" and np.abs(second).max() > 10:
@@ -66,12 +67,14 @@ def _gain(records: Records, header: Header, number_format: str, source: Source) 
     """The median of the largest singular value, with the pairs read in this format."""
     header = replace(header, options=replace(header.options, format=number_format))
     s = full_matrices(records, header, Source(source.name))
+    s[:, np.isnan(s).all(axis=0) & records.has_gaps] = 0
     return float(np.median(np.linalg.norm(s, 2, axis=(1, 2)))) if np.isfinite(s).all() else np.inf
 
 
 def _check_degrees(records: Records, source: Source) -> None:
     """Reflections and paths together never stay within a few degrees of 0."""
     angles = records.table[:, 2::2]
+    angles = angles[:, ~np.isnan(angles[0])] if records.has_gaps else angles
     low, high = angles.min(), angles.max()
     if max(-low, high) <= 2 * np.pi + 0.01 and np.ptp(angles, axis=1).max() > 0.5:
         source.note(

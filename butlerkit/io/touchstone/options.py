@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from butlerkit._wording import quoted
 
-_UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _FIELDS = {
-    **dict.fromkeys(_UNITS_HZ, "frequency unit"),
+    **dict.fromkeys(UNITS_HZ, "frequency unit"),
     **dict.fromkeys("syzhg", "parameter"),
     **dict.fromkeys(("ri", "ma", "db"), "format"),
 }
@@ -30,8 +30,11 @@ class Options:
     reference_ohm: tuple[complex, ...]  # empty where the line gives none
 
 
-def parse_options(line: str) -> Options:
-    """Raises ValueError with the cause, for the caller to add the place."""
+def parse_options(line: str, *, has_impedances: bool = False) -> Options:
+    """Raises ValueError with the cause, for the caller to add the place.
+
+    A bare R is sound in a file that `has_impedances` for its ports in comments.
+    """
     text = line.partition("!")[0].strip().lstrip("#").lower()
     if "." not in text:
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
@@ -50,10 +53,10 @@ def parse_options(line: str) -> Options:
             raise ValueError(f"holds the unknown word {quoted(word)}")
         else:
             reference.append(parse_impedance(word))
-    if reference == []:
+    if reference == [] and not has_impedances:
         raise ValueError("has no resistance after R")
     return Options(
-        unit_hz=_UNITS_HZ[found.get("frequency unit", "ghz")],
+        unit_hz=UNITS_HZ[found.get("frequency unit", "ghz")],
         parameter=found.get("parameter", "s"),
         format=found.get("format", "ma"),
         reference_ohm=tuple(reference or ()),
@@ -63,7 +66,7 @@ def parse_options(line: str) -> Options:
 def _check_sweep_unit(words: list[str]) -> None:
     """Seconds are spelt as the parameter S is, so they show as a second parameter."""
     parameters = [word for word in words if _FIELDS.get(word) == "parameter"]
-    if not parameters or any(word in _UNITS_HZ for word in words):
+    if not parameters or any(word in UNITS_HZ for word in words):
         return
     if words[0] == "s" and len(parameters) > 1:
         raise SweepTypeError("has seconds as its unit, so this is a CW time sweep")

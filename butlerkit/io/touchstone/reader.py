@@ -1,17 +1,14 @@
 """Read a Touchstone file. scikit-rf never sees the path, since it would try to unpickle it."""
 
-from pathlib import Path
-
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers
 from butlerkit._wording import GIVE_OPTION_LINE
 from butlerkit.io.frequencies import in_order
 from butlerkit.io.gaps import by_reciprocity, measured_entries
-from butlerkit.io.limits import MAX_BYTES, MAX_MAGNITUDE, MAX_PORTS
+from butlerkit.io.limits import MAX_MAGNITUDE, MAX_PORTS
 from butlerkit.io.source import Source
 from butlerkit.io.sweep import Sweep, ohms
-from butlerkit.io.text import read_text
 from butlerkit.io.touchstone.header import Header, ports_in_name, read_header
 from butlerkit.io.touchstone.labels import check_format, check_sweep_type
 from butlerkit.io.touchstone.matrices import full_matrices, single_ended
@@ -26,18 +23,24 @@ def is_touchstone(file_name: str) -> bool:
     return tail == "ts" or (ports_in_name("." + tail) is not None and not tail.endswith("~"))
 
 
-def read(path: Path, *, port_count: int | None = None, option_line: str | None = None) -> Sweep:
-    source = Source(path.name)
+def check_port_count(port_count: int | None, source: Source) -> None:
     if port_count is not None and not (isinstance(port_count, int | np.integer) and port_count > 0):
         raise source.error(None, f"the port count {port_count!r} must be a positive whole number.")
-    expected_ports = port_count or ports_in_name(path.name) or 0
+    expected_ports = port_count or ports_in_name(source.name) or 0
     if expected_ports > MAX_PORTS:
         raise too_many_ports(source, None, expected_ports)
-    found = scan(read_text(path, max_bytes=MAX_BYTES), source)
+
+
+def scanned(text: str, source: Source) -> Scan:
+    found = scan(text, source)
     if not found.values:
         raise source.error(
             None, "the file holds no data. Check that it is a complete Touchstone export."
         )
+    return found
+
+
+def read(found: Scan, source: Source, *, port_count: int | None, option_line: str | None) -> Sweep:
     header = read_header(found, source, port_count=port_count, option_line=option_line)
     # Damaged numbers may overflow on the way. What comes out is checked instead.
     with np.errstate(all="ignore"):
@@ -58,13 +61,15 @@ def _scattering(found: Scan, header: Header, records: Records, source: Source) -
             f"{records.ports}-port. Correct the option line, or give {GIVE_OPTION_LINE}.",
         )
     matrices = full_matrices(records, header, source)
+    unmeasured = np.isnan(matrices[0]) & records.has_gaps
+    matrices[:, unmeasured] = 0
     _check_size(matrices, MAX_MAGNITUDE if parameter == "s" else 1e100, records.lines, source)
     reference_ohm, waves = reference_impedances(found, header, records, source)
     if order := found.keywords.get("mixedmodeorder"):
         matrices = single_ended(matrices, order, parameter, reference_ohm, source)
     known = np.ones(matrices.shape[1:], dtype=bool)
     if parameter == "s":
-        known = measured_entries(matrices)
+        known = ~unmeasured if records.has_gaps else measured_entries(matrices)
         s = by_reciprocity(matrices, known)
     else:
         unit_ohm = np.ones_like(reference_ohm) if header.version_2 else reference_ohm
@@ -77,7 +82,8 @@ def _scattering(found: Scan, header: Header, records: Records, source: Source) -
             ) from None
         _check_size(s, MAX_MAGNITUDE, records.lines, source)
     frequency_hz = records.table[:, 0] * header.options.unit_hz
-    return Sweep(source.name, frequency_hz, s, known, (), reference_ohm, waves)
+    filler = "NaN" if records.has_gaps else "zeros"
+    return Sweep(source.name, frequency_hz, s, known, (), reference_ohm, waves, filler=filler)
 
 
 def _check_size(matrices: Complex, limit: float, lines: Integers, source: Source) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerkit._arrays import Integers, Real
+from butlerkit._arrays import Integers, Mask, Real
 from butlerkit._wording import GIVE_OPTION_LINE, GIVE_PORT_COUNT
 from butlerkit.io.limits import MAX_ENTRIES, MAX_PORTS
 from butlerkit.io.source import Source
@@ -21,6 +21,7 @@ class Records:
     table: Real  # [record, number]: the frequency, then pairs
     lines: Integers  # where each record starts
     has_noise: bool
+    has_gaps: bool  # entries that are NaN at every frequency, as for a port that was not excited
 
 
 def cut_records(found: Scan, header: Header, source: Source) -> Records:
@@ -57,10 +58,14 @@ def cut_records(found: Scan, header: Header, source: Source) -> Records:
         )
     if not header.version_2 and np.ptp(np.diff(first_rows, append=rows)):
         source.note(None, "its frequencies are wrapped over unequal numbers of lines.")
-    if fault := _first_fault(table, header.options.format):
+    gaps = np.isnan(table[:, 1::2]).all(axis=0) & np.isnan(table[:, 2::2]).all(axis=0)
+    # Any other parameters need every entry to become single-ended S.
+    gaps &= header.options.parameter == "s" and "mixedmodeorder" not in found.keywords
+    gaps &= not gaps.all()
+    if fault := _first_fault(table, header.options.format, gaps):
         index, text = fault
         raise source.error(lines[np.searchsorted(starts, index, side="right") - 1], text)
-    return Records(ports, table, lines[first_rows], has_noise)
+    return Records(ports, table, lines[first_rows], has_noise, bool(gaps.any()))
 
 
 def _width(ports: int, header: Header) -> int:
@@ -155,9 +160,10 @@ def _misfit(
     )
 
 
-def _first_fault(table: Real, number_format: str) -> tuple[int, str] | None:
+def _first_fault(table: Real, number_format: str, gaps: Mask) -> tuple[int, str] | None:
     """The flat index of the first impossible number, and what is wrong with it."""
     bad = ~np.isfinite(table)
+    bad[:, 1:] &= ~np.repeat(gaps, 2)
     if number_format == "db":
         bad[:, 1::2] &= table[:, 1::2] != -np.inf
     if bad.any():

@@ -50,13 +50,13 @@ class Scan:
 
 def scan(text: str, source: Source) -> Scan:
     scanner = _Scanner(source)
-    for number, line in enumerate(_lines(text), start=1):
+    for number, line in enumerate(lines_of(text), start=1):
         scanner.read(number, line)
     scanner.finish(text[-200:])
     return scanner.found
 
 
-def _lines(text: str) -> Iterator[str]:
+def lines_of(text: str) -> Iterator[str]:
     """Split block by block, since a list of all lines would double the memory."""
     start = 0
     while start < len(text):

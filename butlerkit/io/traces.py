@@ -1,0 +1,225 @@
+"""Titled columns of numbers, and the sweeps that they make together.
+
+CITI, MDIF and tables differ only in how they lay out such traces.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Integers, Real
+from butlerkit._wording import GIVE_OPTION_LINE, entry, ghz, listed
+from butlerkit.io.frequencies import in_order
+from butlerkit.io.gaps import by_reciprocity, measured_entries, one_way_blanks
+from butlerkit.io.limits import MAX_ENTRIES, MAX_MAGNITUDE, MAX_PORTS
+from butlerkit.io.source import Source
+from butlerkit.io.sweep import Sweep
+from butlerkit.io.titles import Title
+from butlerkit.io.touchstone.scan import too_many_ports
+
+_AGREEMENT = 0.01  # between two columns for one number, each rounded in its own form
+_LEVELS, _ANGLES = ("db", "linear", "level"), ("deg", "rad", "angle")
+_EXPORT_BOTH = (
+    "Export real and imaginary parts, or magnitude and phase, or save a Touchstone file. Separate "
+    "files of magnitudes and phases are read if you give their folder."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    title: Title  # its form is never None
+    frequency_hz: Real
+    values: Real
+    lines: Integers  # of each value
+    file: str
+    block: str = ""  # the name of the part of the file that holds it
+
+    @property
+    def name(self) -> str:
+        if self.title.quantity == "ohm":
+            return "the reference impedance"
+        return entry(*self.title.entry) if self.title.entry else "a trace"
+
+    def at_entry(self, out: int, into: int) -> "Trace":
+        return replace(self, title=replace(self.title, entry=(out, into)))
+
+
+def port_total(traces: Iterable[Trace]) -> int:
+    return 1 + max((max(t.title.entry) for t in traces if t.title.entry), default=0)
+
+
+def by_entry(traces: Iterable[Trace], quantity: str) -> dict[tuple[int, int] | None, list[Trace]]:
+    groups = defaultdict(list)
+    for trace in traces:
+        if trace.title.quantity == quantity:
+            groups[trace.title.entry].append(trace)
+    return groups
+
+
+def is_complex(traces: Iterable[Trace]) -> bool:
+    """Whether the traces of one entry give its phase as well as its size."""
+    forms = {trace.title.form for trace in traces}
+    return {"re", "im"} <= forms or bool(forms & {*_LEVELS} and forms & {*_ANGLES})
+
+
+def same_grid(first_hz: Real, second_hz: Real) -> bool:
+    return first_hz is second_hz or (
+        len(first_hz) == len(second_hz) and np.allclose(first_hz, second_hz, rtol=1e-9, atol=0)
+    )
+
+
+def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = None) -> Sweep:
+    """The traces of one state, as the network that their titles describe."""
+    groups = by_entry(traces, "s")
+    if groups.pop(None, None) and not groups:
+        raise source.error(
+            None,
+            "its titles do not say which S-parameter it holds. Title the columns as in S21(dB) "
+            "and S21(deg), or give a folder of files that are named as in S21.csv.",
+        )
+    ports = port_total(traces)
+    if ports > (port_count or ports):
+        raise source.error(
+            None, f"its titles name port {ports}, but the port count is {port_count}. Leave it out."
+        )
+    ports = port_count or ports
+    if ports > MAX_PORTS:
+        raise too_many_ports(source, None, ports)
+    groups, has_phase = _usable(groups, ports, source)
+    first = next(iter(groups.values()))[0]
+    if len(first.values) * ports**2 > MAX_ENTRIES:
+        raise source.error(
+            None, f"the data pass the limit of {MAX_ENTRIES:,} entries. Export fewer points."
+        )
+    s = np.zeros((len(first.values), ports, ports), dtype=complex)
+    known = np.zeros((ports, ports), dtype=bool)
+    with np.errstate(all="ignore"):
+        for index, group in groups.items():
+            s[:, *index], known[index] = _combined(group, first, source), True  # type: ignore[misc]
+        reference_ohm = _reference(by_entry(traces, "ohm"), first, ports, source)
+    filler = ""
+    if known.all():
+        known, filler = measured_entries(s), "zeros"
+    else:
+        known &= ~one_way_blanks(s)
+    s = by_reciprocity(s, known)
+    sweep = Sweep(source.name, first.frequency_hz, s, known, (), reference_ohm, "power")
+    sweep = replace(sweep, filler=filler, has_phase=has_phase)
+    source.notes[:] = dict.fromkeys(source.notes)
+    return in_order(sweep, first.lines, source, remedy="Correct the unit of its frequencies.")
+
+
+def _usable(
+    groups: dict[tuple[int, int] | None, list[Trace]], ports: int, source: Source
+) -> tuple[dict[tuple[int, int] | None, list[Trace]], bool]:
+    """The entries with a phase. If none has one, a whole matrix still tells its levels."""
+    whole = {index: group for index, group in groups.items() if is_complex(group)}
+    halves = [group for index, group in groups.items() if index not in whole]
+    names = listed(group[0].name for group in halves)
+    if whole:
+        if halves:
+            source.note(None, f"left out {names}, for lack of a phase or of a magnitude.")
+        return whole, True
+    forms = {trace.title.form for group in halves for trace in group}
+    if not forms <= {*_LEVELS}:
+        kind = "a phase without a magnitude" if forms <= {*_ANGLES} else "half of a complex number"
+        raise source.error(None, f"it holds only {kind} for {names}. {_EXPORT_BOTH}")
+    pairs = {frozenset(index or ()) for index in groups}
+    if ports == 1 or len(pairs) < ports * (ports + 1) // 2:
+        kind = "a trace" if len(halves) == 1 else "traces"
+        raise source.error(
+            None, f"it holds only the magnitude of {names}: {kind} without phase. {_EXPORT_BOTH}"
+        )
+    return groups, False
+
+
+def _combined(group: list[Trace], first: Trace, source: Source) -> Complex:
+    """One entry. Columns beyond the two that make it must agree with them."""
+    columns = [_plain(trace, first, source) for trace in group]
+    found = dict(reversed(columns))
+    values: Complex
+    if "re" in found and ("im" in found or "size" not in found):
+        values = found["re"] + 1j * found.get("im", 0)
+    else:
+        values = found.get("size", np.nan) * np.exp(1j * found.get("turn", 0))
+    size = np.abs(values)
+    if not (usable := size <= MAX_MAGNITUDE).all():
+        raise source.error(
+            group[0].lines[usable.argmin()],
+            f"{group[0].name} is too large for any network. Check the numbers and their titles.",
+        )
+    for trace, (kind, column) in zip(group, columns, strict=True):
+        own = {"re": values.real, "im": values.imag, "size": size, "turn": values}[kind]
+        miss = np.abs(own - (size * np.exp(1j * column) if kind == "turn" else column))
+        if (wrong := ~(miss <= _AGREEMENT * np.maximum(size, 1))).any():
+            files = listed(dict.fromkeys(other.file for other in group), 3)
+            raise source.error(
+                trace.lines[wrong.argmax()] if files == trace.file else None,
+                f"{trace.name} is given twice, with different values at "
+                f"{ghz(trace.frequency_hz[wrong.argmax()])} (in {files}). Keep one of the two.",
+            )
+    return np.asarray(values)
+
+
+def _plain(trace: Trace, first: Trace, source: Source) -> tuple[str, Real]:
+    """The values as "re", "im", a linear "size" or a "turn" in radians."""
+    if not same_grid(trace.frequency_hz, first.frequency_hz):
+        raise source.error(
+            None,
+            f"{trace.name} ({trace.file}, line {trace.lines[0]}) and {first.name} ({first.file}, "
+            f"line {first.lines[0]}) have different frequencies. Export both over the same points.",
+        )
+    form, values = trace.title.form, trace.values
+    if form == "level":
+        form = "db" if values.min() < 0 else "linear"
+        if form == "db":
+            source.note(None, "magnitudes without a unit are negative, and were read as dB.")
+    bad = ~np.isfinite(values) & ~((values == -np.inf) & (form == "db"))
+    if (bad := bad | ((values < 0) & (form == "linear"))).any():
+        raise Source(trace.file).error(
+            trace.lines[bad.argmax()],
+            f"{trace.name} has no usable value here ({values[bad.argmax()]:g}). Export it again.",
+        )
+    if form == "angle" and np.abs(values).max() <= 2 * np.pi + 0.01 and np.ptp(values) > 0.5:
+        source.note(
+            None,
+            "phases without a unit stay within ±2π, and were read as degrees. If they are "
+            "radians, add (rad) to their titles.",
+        )
+    if form in _LEVELS:
+        return "size", 10 ** (values / 20) if form == "db" else values
+    if form in _ANGLES:
+        return "turn", values if form == "rad" else np.deg2rad(values)
+    return str(form), values
+
+
+def _reference(
+    groups: dict[tuple[int, int] | None, list[Trace]], first: Trace, ports: int, source: Source
+) -> Complex:
+    result = np.full((len(first.values), ports), 50, dtype=complex)
+    unstated = []
+    for port in range(ports):
+        if group := groups.get((port, port)) or groups.get(None):
+            result[:, port] = _combined(group, first, source)
+        else:
+            unstated.append(port + 1)
+    if not (result.real > 1e-9).all():
+        raise source.error(
+            None, "a reference impedance is not a positive resistance. Export the data for 50 ohm."
+        )
+    if unstated:
+        which = f" for port {listed(unstated)}" * (len(unstated) < ports)
+        source.note(
+            None,
+            f"it states no reference impedance{which}, so 50 ohm was assumed. For another, give "
+            f"{GIVE_OPTION_LINE}.",
+        )
+    if (np.abs(result.imag) > 0.01 * result.real).any():
+        source.note(
+            None,
+            "the reference is complex and no wave definition is declared, so power waves were "
+            "assumed. To remove the doubt, export the data renormalised to 50 ohm.",
+        )
+    return result
