@@ -117,7 +117,8 @@ class InspectOptions(Options):
         None
     )
     option_line: Annotated[
-        str | None, About("text", 'For a file without one, such as "# Hz S RI R 50".')
+        str | None,
+        About("text", 'For a file without one, such as "# Hz S RI R 50". Titles rule over it.'),
     ] = None
     port_map: Annotated[
         Mapping[str, Sequence[int]] | None,

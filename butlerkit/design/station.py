@@ -56,10 +56,8 @@ class Station:
         if asked is None and isinstance(settings.rotations, tuple):
             asked = [1, max(antennas // len(settings.rotations), 1)]
         elif asked is None and isinstance(settings.transform, Path):
-            asked = [
-                1,
-                len(self.loader.transform(settings.transform, self.design.center_ghz * 1e9)),
-            ]
+            center_hz = self.design.center_ghz * 1e9
+            asked = [1, len(self.loader.transform(settings.transform, center_hz))]
         elif asked is None and self.hardware.matrices:
             asked = [1, *self.hardware.sizes]
         elif asked is None:

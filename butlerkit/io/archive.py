@@ -68,17 +68,18 @@ def _members(
             f"{label} is a workbook or a document. Save its sheet as CSV, with the titles."
         )
     members: dict[str, zipfile.ZipInfo] = {}
-    folders = set()
     for member in everything:
         folder, _, name = member.filename.replace("\\", "/").rpartition("/")
         name = re.sub(r'[\x00-\x1f:*?"<>|]', "_", name)
-        if "__MACOSX" not in folder and is_wanted(name):
-            folders.add(folder)
-            if members.setdefault(name, member) is not member or len(folders) > 1:
-                raise InputError(
-                    f"{label} holds network files in several folders, or two of one name "
-                    f"({quoted(member.filename)}). Unpack it, and give one file or folder."
-                )
+        is_note = re.match(r"(?i)(readme|licen[cs]e)\b", name)
+        if "__MACOSX" in folder or is_note or not is_wanted(name):
+            continue
+        first = next(iter(members.values()), member).filename.replace("\\", "/")
+        if members.setdefault(name, member) is not member or first.rpartition("/")[0] != folder:
+            raise InputError(
+                f"{label} holds network files in several folders, or two of one name "
+                f"({quoted(member.filename)}). Unpack it, and give one file or folder."
+            )
     if not members:
         raise InputError(
             f"{label} holds no network file, only {listed(map(quoted, names), 3) or 'nothing'}. "

@@ -36,6 +36,9 @@ def heading(line: str) -> Heading | None:
         merit = (has_frequency, 2 * named + len(parsed))
         if len(titles) > 1 and (has_frequency or named) and (not found or merit > best):
             found, best = Heading(titles, delimiter), merit
+            # Only bars and spaces may be either delimiters or parts of titles.
+            if has_frequency and delimiter in ("\t", ";", ","):
+                break
     return found
 
 
@@ -43,9 +46,8 @@ def _titles(line: str, delimiter: str | None) -> tuple[str, ...]:
     """A delimiter inside quotes or brackets is part of a title, as in dB(S(2,1))."""
     if delimiter and delimiter not in line:
         return ()
-    cut = {None: r"(?<!\s)\s++(?![(\[])", "  ": r"\s{2,}"}.get(delimiter) or re.escape(
-        delimiter or ""
-    )
+    spaces = {None: r"(?<!\s)\s++(?![(\[])", "  ": r"\s{2,}"}
+    cut = spaces.get(delimiter) or re.escape(delimiter or "")
     line = line if delimiter in ("\t", ";", ",") else line.strip()
     titles, start = [], 0
     for match in re.finditer(rf"{_QUOTED}|{_BRACKETS}|(?<=[Ss]\d),\d|({cut})", line):

@@ -17,6 +17,8 @@ from butlerkit.io.touchstone.scan import lines_of
 from butlerkit.io.traces import Trace
 
 _MAX_LINE_CHARS = 1_000_000
+# Editors bring in hard spaces and minus signs, and East Asian keyboards full-width forms.
+_PLAIN = {0xA0: 0x20, 0x2212: 0x2D} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 class NoNetworkError(InputError):
@@ -46,7 +48,8 @@ class Collector:
         for number, line in enumerate(lines_of(text), start=1):
             if len(line) > _MAX_LINE_CHARS:
                 raise self.source.error(number, "this line is too long. Check that it is the file.")
-            yield number, line.replace("\xa0", " ").replace("\u2212", "-").strip("\x1a\ufeff")
+            plain = line if line.isascii() else line.translate(_PLAIN)
+            yield number, plain.strip("\x1a\ufeff")
 
     def options(self, text: str, line: int | None) -> Options:
         which = "the option line" if line else "the given option line"

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from butlerkit.measured.measurement import Measurement
 
-_HEAD_CHARS = 1_000_000
+_HEAD_CHARS = 500_000
 _Data = TypeVar("_Data", Sweep, "Measurement")
 
 
@@ -58,7 +58,7 @@ def has_network_name(file_name: str) -> bool:
 def holds_network(path: Path) -> bool:
     """Whether a file is meant as network data, which a README.txt is not."""
     try:
-        return touchstone.is_touchstone(path.name) or _opened(path)[1] is not None
+        return touchstone.is_touchstone(path.name) or _opened(path, cut=True)[1] is not None
     except InputError:
         return False
 
@@ -68,10 +68,10 @@ def unpacked(path: Path) -> AbstractContextManager[Path]:
     return archive.unpacked(path, has_network_name, holds_network)
 
 
-def _opened(path: Path) -> tuple[str, Format | None]:
+def _opened(path: Path, *, cut: bool = False) -> tuple[str, Format | None]:
     foreign.refuse_binary(path)
-    text = read_text(path, max_bytes=MAX_BYTES)
-    head = text[: _HEAD_CHARS // 50 if touchstone.is_touchstone(path.name) else _HEAD_CHARS]
+    text = read_text(path, max_bytes=2 * _HEAD_CHARS if cut else MAX_BYTES, cut=cut)
+    head = text[: _HEAD_CHARS // 25 if touchstone.is_touchstone(path.name) else _HEAD_CHARS]
     if not touchstone.is_touchstone(path.name) or "#" not in head:
         foreign.refuse_text(path.name, head[:2000])
     return text, next((item for item in FORMATS.values() if item.claims(path.name, head)), None)
@@ -86,7 +86,8 @@ def read_file(
     if found:
         try:
             traces = found.read(text, source, option_line)
-            if option_line is None or any(trace.title.entry for trace in traces):
+            is_one_trace = sum(trace.title.quantity == "s" for trace in traces) <= 2
+            if option_line is None or is_one_trace or any(t.title.entry for t in traces):
                 return states_of(traces, source)
         except NoNetworkError:
             if option_line is None or found is not FORMATS["table"] or tables.names_entries(text):
@@ -119,7 +120,10 @@ def read_sweeps(
         )
     sweeps = []
     for item in states:
-        sweep = as_sweep(item.traces, Source(path.name, list(source.notes)), port_count)
+        traces = item.traces
+        if option_line is not None and not any(trace.title.entry for trace in traces):
+            traces = [trace.at_entry(0, 0) for trace in traces]
+        sweep = as_sweep(traces, Source(path.name, list(source.notes)), port_count)
         name = f"{path.name} ({item.label})" if item.label else path.name
         sweeps.append(replace(sweep, name=name, state=item.label))
     return sweeps

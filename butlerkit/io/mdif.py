@@ -70,7 +70,9 @@ def read(text: str, source: Source, option_line: str | None) -> list[Trace]:
 
 
 def _extend(block: _Block, number: int, line: str, source: Source) -> None:
-    if line[0] not in "#%":
+    if block.titles and not block.rows and _HALF.match(line):
+        block.titles += line.split()  # scikit-rf wraps its titles without a second %
+    elif line[0] not in "#%":
         block.rows.append((number, line))
     elif line[0] == "#" and not re.search(r"\b([kmgt]?hz|ri|ma|db)\b", line, re.IGNORECASE):
         return

@@ -9,7 +9,14 @@ from butlerkit.io.cells import STARTS_WITH_NUMBER, Heading, cells, heading
 from butlerkit.io.columns import Collector
 from butlerkit.io.source import Source
 from butlerkit.io.table_blocks import Block, add_traces, continued
-from butlerkit.io.titles import Variables, assignments, frequency_unit_hz, is_unit, parse_title
+from butlerkit.io.titles import (
+    PAIRS,
+    Variables,
+    assignments,
+    frequency_unit_hz,
+    is_unit,
+    parse_title,
+)
 from butlerkit.io.touchstone.options import UNITS_HZ, Options
 from butlerkit.io.touchstone.reader import is_touchstone
 from butlerkit.io.touchstone.spelling import REPAIRS, is_number, stops_inside_number
@@ -18,9 +25,11 @@ from butlerkit.io.traces import Trace
 _OPTION_LINE = re.compile(
     r'[ \t"]*#\s*(?:[kmgt]?hz\s+[syzhg]|[syzhg]\s+[kmgt]?hz)\s', re.IGNORECASE
 )
+_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z][A-Z/0]{1,8}[!?]|N/A|NV\b|#{3,}[,;\t])")
 _BLANK = " \t,;\"'-=|\f"
 _AGAIN = "The file is cut short or damaged: export it again."
-_MAX_TEXT_LINES = 20_000
+# The titles of a 64-port fit.
+_MAX_TEXT_CHARS = 500_000  # beyond a share of what the numbers take
 
 
 def is_table(name: str, head: str) -> bool:
@@ -65,17 +74,20 @@ class _Reader:
         self.begun: tuple[int, str] | None = None  # Keysight's BEGIN CH1_DATA
         self.stop: tuple[int, str] | None = None  # the text that ended the last block
         self.marks: dict[str, int] = {}  # the first line with each decimal mark
-        self.text_lines = 0
+        self.spare_chars = _MAX_TEXT_CHARS
 
     def read(self, number: int, line: str) -> None:
         bare = line.strip(_BLANK)
         if not bare or bare[0] == "!":
             return
         block = self.blocks[-1] if self.blocks else None
+        if block and _SPREADSHEET_ERROR.search(line) and not self.stop:
+            raise self.source.error(number, "a cell holds a spreadsheet's error. Correct it.")
         if block and bare[0] not in "#%":
             row = cells(line.partition("!")[0], block.heading.delimiter)
             if self._is_row(line, row, block):
                 self._add_row(block, row, number)
+                self.spare_chars += 4 * len(line)
                 return
         if bare.strip("#%" + _BLANK):
             self._text(number, line, bare, block)
@@ -87,8 +99,8 @@ class _Reader:
         return 2 * numeric >= len(block.heading.titles) and (numeric > 1 or not self.stop)
 
     def _text(self, number: int, line: str, bare: str, block: Block | None) -> None:
-        self.text_lines += 1
-        if self.text_lines > _MAX_TEXT_LINES + 4 * len(self.blocks):
+        self.spare_chars -= len(line) + 20
+        if self.spare_chars < 0:
             raise self.source.error(number, "this is mostly text, and no table. Check the path.")
         if block and not block.lines and _units_added(block, line):
             return
@@ -102,7 +114,7 @@ class _Reader:
                 self.blocks.append(Block(number, found, self.variables, name))
                 self.stop = None
         elif bare[0] not in "#%":
-            keyword, _, name = bare.partition(" ")
+            keyword, _, name = re.split(r"[,;]", bare)[0].replace("\t", " ").partition(" ")
             if keyword.upper() == "BEGIN" and self.begun:
                 raise self.source.error(self.begun[0], f"this block has no END. {_AGAIN}")
             if keyword.upper() in ("BEGIN", "END"):
@@ -116,6 +128,8 @@ class _Reader:
                 f"{quoted(self.stop[1])} interrupts the table, and numbers follow without titles. "
                 "Remove it, or start the line with ! if it is a comment.",
             )
+        if self.options and not block.lines and len(row) == 2 * len(block.heading.titles) - 1:
+            block.heading = _in_pairs(block.heading, self.options.format)
         width = len(block.heading.titles)
         if len(row) < width or any(cell.strip() for cell in row[width:]):
             raise self.source.error(
@@ -169,12 +183,29 @@ class _Reader:
             raise source.error(None, "the file stops inside its last number. Copy it again.")
         for block in continued([block for block in self.blocks if block.lines]):
             add_traces(block, self.options, self.found)
+        if self.found.given:
+            source.note(
+                None,
+                "its columns were read by their titles. The given option line served only for what "
+                "they leave open, such as the reference.",
+            )
         return self.found.finished()
+
+
+def _in_pairs(found: Heading, number_format: str) -> Heading:
+    """Titles such as S21 may each stand over two numbers, whose format an option line gives."""
+    first, *others = found.titles
+    if not all((title := parse_title(text)) and not title.form for text in others):
+        return found
+    halves = (f"{text} {form}" for text in others for form in PAIRS[number_format])
+    return Heading((first, *halves), found.delimiter)
 
 
 def _as_complex(text: str) -> str:
     """As in 0.1 - 0.2i, (0.1-0.2j) or 0.1 - j0.2."""
-    text = re.sub(r" ?([-+]) ?", r"\1", text[:100]).replace("_", "?")
+    if len(text) > 100 or "_" in text or not re.search("[ij]", text):
+        return "?"  # brackets alone may be a spreadsheet's minus sign
+    text = re.sub(r" ?([-+]) ?", r"\1", text)
     return re.sub(r"[ij](\d[\d.]*(?:e[-+]?\d+)?)$", r"\1j", re.sub(r"i(?=\)?$)", "j", text))
 
 
@@ -190,6 +221,9 @@ def _units_added(block: Block, line: str) -> bool:
     units += [""] * (len(titles) - len(units)) * (delimiter in ("\t", ";", ","))
     if len(units) < len(titles) or not all(map(is_unit, units)):
         return False
-    joined = (f"{title} {unit}".strip() for title, unit in zip(titles, units, strict=False))
+    joined = (
+        title if re.search(rf"(?i)\b{re.escape(unit)}\b", title) else f"{title} {unit}".strip()
+        for title, unit in zip(titles, units, strict=False)
+    )
     block.heading = Heading(tuple(joined), delimiter)
     return True

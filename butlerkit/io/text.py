@@ -14,20 +14,21 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, *, max_bytes: int) -> str:
-    """The file's text with plain line feeds. A file past `max_bytes` is refused unread."""
+def read_text(path: Path, *, max_bytes: int, cut: bool = False) -> str:
+    """The text with plain line feeds. A file past `max_bytes` is refused unread, or `cut`."""
     try:
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
             raise InputError(f"{path} {cause}. Check the path.")
         size = path.stat().st_size
-        if size > max_bytes:
+        if size > max_bytes and not cut:
             raise InputError(
                 f"{path.name} holds {size / 1e6:,.1f} MB, past the limit of "
                 f"{max_bytes / 1e6:,.0f} MB for this kind of file. Check that it is the right "
                 "file, or export less data."
             )
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(min(size, max_bytes))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     text = _decode(raw, path.name)

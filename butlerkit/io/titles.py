@@ -6,6 +6,7 @@ also name an S-parameter.
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from butlerkit.io.touchstone.options import UNITS_HZ
@@ -69,6 +70,7 @@ def frequency_unit_hz(text: str) -> float | None:
     return UNITS_HZ.get(found[1]) if found[1] else 0.0
 
 
+@lru_cache(maxsize=4096)
 def parse_title(text: str) -> Title | None:
     """None unless the title is that of an S-parameter or a reference impedance."""
     if len(text) > MAX_TITLE_CHARS:

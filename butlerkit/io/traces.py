@@ -123,14 +123,15 @@ def _usable(
             source.note(None, f"left out {names}, for lack of a phase or of a magnitude.")
         return whole, True
     forms = {trace.title.form for group in halves for trace in group}
+    remedy = " ".join([_EXPORT_BOTH, *(note for note in source.notes if "left out" in note)])
     if not forms <= {*_LEVELS}:
         kind = "a phase without a magnitude" if forms <= {*_ANGLES} else "half of a complex number"
-        raise source.error(None, f"it holds only {kind} for {names}. {_EXPORT_BOTH}")
+        raise source.error(None, f"it holds only {kind} for {names}. {remedy}")
     pairs = {frozenset(index or ()) for index in groups}
     if ports == 1 or len(pairs) < ports * (ports + 1) // 2:
         kind = "a trace" if len(halves) == 1 else "traces"
         raise source.error(
-            None, f"it holds only the magnitude of {names}: {kind} without phase. {_EXPORT_BOTH}"
+            None, f"it holds only the magnitude of {names}: {kind} without phase. {remedy}"
         )
     return groups, False
 
