@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from butlerkit._errors import InputError
 from butlerkit._networks import is_network
 from butlerkit.design import Design
 from butlerkit.design.parts import PORT_KEYS, SECTIONS, FromFile
+from butlerkit.io.formats import only, several_states
 from butlerkit.measured import MeasuredPart, Measurement
 from butlerkit.parts.kinds import HYBRID_KINDS, KINDS
 
-Reader = Callable[..., Measurement]  # as `measured.load_measurement`
+Reader = Callable[..., tuple[Measurement, ...]]  # as `measured.load_units`
+_ANY_BEAMFORMER = ' For another kind of beamformer, set matrix.topology = "other".'
 
 
 @dataclass
@@ -46,21 +49,22 @@ def load_measured_parts(
     everything = [frequency for frequencies in needed_hz.values() for frequency in frequencies]
     band_hz = (min(everything), max(everything))
     found, read = MeasuredParts(), partial(read, reference_ohm=design.reference_ohm)
-    ready: dict[str, MeasuredPart] = {}  # many instances may share one file
+    ready: dict[str, list[MeasuredPart]] = {}  # many instances may share one file
     for name, (section, identify) in _identifiers(design).items():
         units = []
         for source in section.sources:
             try:
                 if (alike := cache_key(source, reading(section), identify.__name__)) not in ready:
-                    data = _load(source, section, read)
-                    for key, frequencies in needed_hz.items():
-                        data.at(np.array(frequencies), what=key)
                     ports = {key: value for key, value in section if key in PORT_KEYS and value}
-                    ready[alike] = identify(data, center_hz, band_hz=band_hz, **ports)
-                units.append(ready[alike])
+                    states = _load(source, section, read, is_lot=name != "antennas")
+                    for data, (key, frequencies) in product(states, needed_hz.items()):
+                        data.at(np.array(frequencies), what=key)
+                    ready[alike] = [identify(d, center_hz, band_hz=band_hz, **ports) for d in states]
+                    found.notes += [note for unit in ready[alike] for note in unit.data.notes]
+                units += ready[alike]
             except InputError as error:
-                raise InputError(f"{name}.file: {error}") from None
-            found.notes += units[-1].data.notes
+                advice = _ANY_BEAMFORMER if "a Butler matrix" in str(error) else ""
+                raise InputError(f"{name}.file: {error}{advice}") from None
         if units:
             found.units[name] = tuple(units)
             _check_alike(name, section, units)
@@ -110,8 +114,8 @@ def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredP
     for kind in ("matrix", "shifter", *(("hybrid", "crossover") * (design.matrix.file is None))):
         if section := getattr(design, SECTIONS[kind]):
             result[SECTIONS[kind]] = section, KINDS[kind].recognise
-    if design.matrix.topology != "butler":
-        result["matrix"] = design.matrix, measured.as_beamformer
+    if others := {"hadamard": measured.as_hadamard, "other": measured.as_beamformer}.get(design.matrix.topology):
+        result["matrix"] = design.matrix, others
     if design.antennas:
         result["antennas"] = design.antennas, measured.as_antennas
     for name, entry in (design.parts or {}).items():
@@ -120,17 +124,32 @@ def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredP
     return result
 
 
-def _load(source: Any, section: FromFile, read: Reader) -> Measurement:
-    data = read(
+def _load(source: Any, section: FromFile, read: Reader, *, is_lot: bool) -> list[Measurement]:
+    """With `is_lot`, a file's states are units to draw from."""
+    units = read(
         source,
         port_count=section.port_count,
         option_line=section.option_line,
         port_map=section.port_map,
+        state=section.state,
+        idle_loads=section.idle_loads,
     )
+    if len(units) > 1 and is_lot:
+        note = f"{several_states(units)} They serve as a lot to draw from; to use one, set state."
+        return [_deembedded(unit.noting(note), section, read) for unit in units]
+    return [_deembedded(only(units), section, read)]
+
+
+def _deembedded(data: Measurement, section: FromFile, read: Reader) -> Measurement:
+    def fixture(source: Any) -> Measurement:
+        if len(states := read(source)) > 1:
+            raise InputError(f"The fixture {several_states(states)} Export one of them.")
+        return states[0]
+
     if isinstance(section.fixture, dict):
-        fixtures = {port: read(item) for port, item in section.fixture.items()}
+        fixtures = {port: fixture(item) for port, item in section.fixture.items()}
     elif section.fixture is not None:
-        fixtures = dict.fromkeys(range(1, data.s.shape[-1] + 1), read(section.fixture))
+        fixtures = dict.fromkeys(range(1, data.s.shape[-1] + 1), fixture(section.fixture))
     elif section.extension_delay_ps or section.extension_loss_db:
         fixtures = None
     else:

@@ -30,7 +30,8 @@ class PartModels:
         self.design, self.measured, self.frequency_hz = design, measured, frequency_hz
         self.center_hz = design.center_ghz * 1e9
         self.entries = design.parts or {}
-        self._units: dict[Any, Units] = {}
+        lots = {found for key, found in measured.units.items() if key not in ("matrix", "antennas")}
+        self._units = {found: Units.of(found, frequency_hz, self.center_hz) for found in lots}
         self._parts: dict[Any, Part] = {}
         self._usual: dict[str, Any] = {}
         hybrids = measured.units.get("hybrid")
@@ -73,10 +74,7 @@ class PartModels:
         return f"parts.{name}" in self.measured.units
 
     def units(self, key: str) -> Units:
-        found = self.measured.units[key]
-        if found not in self._units:
-            self._units[found] = Units.of(found, self.frequency_hz, self.center_hz)
-        return self._units[found]
+        return self._units[self.measured.units[key]]
 
     def settings(self, kind: str, name: str | None = None) -> Settings:
         """Of a kind of part, or with the entry of the instance `name` on top."""

@@ -19,7 +19,8 @@ from butlerkit.design.instances import TYPES
 from butlerkit.design.part_models import PartModels
 from butlerkit.design.schema import plain, validated
 from butlerkit.hardware.beamformer import Beamformer, input_sides
-from butlerkit.measured.beams import best_steps_deg, butler_steps_deg, hadamard_signs
+from butlerkit.measured.beams import best_steps_deg, butler_steps_deg
+from butlerkit.measured.hadamard import hadamard_signs
 from butlerkit.parts.kinds import KINDS
 
 _TYPE_NAMES = {kind: name for name, kind in TYPES.items()}
@@ -61,7 +62,7 @@ def _with_beams(draft: Topology, paths: Complex, name: str) -> tuple[Topology, l
             raise InputError(
                 f"[netlist] is no Hadamard network. Check the wiring. Or: {_AS_OTHER}."
             )
-        return replace(draft, ideal=signs, name=name), []
+        return replace(draft, ideal=signs / paths.shape[-1] ** 0.5 + 0j, name=name), []
     best, notes = best_steps_deg(paths), []
     free = replace(
         draft, ideal=metrics.steered(best, paths.shape[-1]), steps_deg=best, name="other"

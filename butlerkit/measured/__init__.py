@@ -2,7 +2,7 @@
 
 from butlerkit.measured.fixtures import remove_fixtures
 from butlerkit.measured.inspection import Survey, survey
-from butlerkit.measured.load import load_measurement
+from butlerkit.measured.load import load_measurement, load_units
 from butlerkit.measured.measurement import MeasuredPart, Measurement
 from butlerkit.measured.parts import (
     as_antennas,
@@ -11,6 +11,7 @@ from butlerkit.measured.parts import (
     as_coupler,
     as_crossover,
     as_fixed,
+    as_hadamard,
     as_hybrid,
     as_two_port,
 )
@@ -25,9 +26,11 @@ __all__ = [
     "as_coupler",
     "as_crossover",
     "as_fixed",
+    "as_hadamard",
     "as_hybrid",
     "as_two_port",
     "load_measurement",
+    "load_units",
     "remove_fixtures",
     "survey",
 ]

@@ -37,14 +37,6 @@ def butler_steps_deg(paths: Complex) -> tuple[float, ...] | None:
     return steps if abs(off_deg).max() < 180 / size else None
 
 
-def hadamard_signs(paths: Complex) -> Complex | None:
-    """The Hadamard matrix that the paths' phases round to, if there is one."""
-    axis = np.exp(0.5j * np.angle((paths**2).sum(axis=-1, keepdims=True)))
-    signs = np.where((paths * axis.conj()).real < 0, -1.0, 1.0) / paths.shape[-1] ** 0.5
-    fits = np.allclose(signs @ signs.T, np.eye(paths.shape[-1])[: len(signs), : len(signs)])
-    return signs + 0j if fits and rms_phase_error_deg(paths, signs + 0j) < 30 else None
-
-
 def find_beamformer(
     m: Measurement,
     center_hz: float,

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from butlerkit.metrics import FIGURES
 from butlerkit.design import Design, load_design
 from butlerkit.execution.provenance import Record
 from butlerkit.execution.trials import trial_network
@@ -145,7 +146,9 @@ class ToleranceResult(Result):
         trials.insert(0, "trial", range(len(trials)))
         if margins := [f"margin.{row['figure']}" for row in self.spec]:
             trials.insert(1, "passed", (trials[margins] >= 0).all(axis=1))
-        return super().tables | {"trials": trials}
+        # The columns that format 1 began with keep their places.
+        later = [name for name in self.figures if FIGURES[name].includes_elements]
+        return super().tables | {"trials": trials[[*trials.columns.drop(later), *later]]}
 
     @property
     def summary(self) -> str:

@@ -77,11 +77,7 @@ def test_a_users_hardware_runs_in_every_study(name, board, small):
     result = tolerance(design, trials=60, points=2, workers=1, served=0.1, stations=2, drops=2)
     assert 0.1 < result["yield"] < 0.9
     assert result.sensitivity[0]["key"] == f"{key}.phase_error_deg"
-    assert (
-        butlerkit.load_result(result.save(tmp_path)).trial_network().nports in (7, 8)
-        if name != "other"
-        else True
-    )
+    assert result.trial_network().nports == (7 if name == "blass" else 8)
     rows = trade(design, snr_db=30, trials=3, workers=1).rows
     assert [(row["size"], row["hardware"]) for row in rows][-1] == (4, "design")
     vary = "matrix.loss_db" if name == "other" else "hybrid.loss_db"

@@ -34,7 +34,7 @@ def test_the_exported_circuit_is_the_matrix():
 
 def test_the_parts_list_tells_the_wiring():
     rows = {row["name"]: row for row in build(size=4, points=2).parts}
-    assert (rows["H1"]["inputs_from"], rows["H1"]["outputs_to"]) == ("port 1, port 2", "P1.1, X1.1")
+    assert (rows["H1"]["inputs_from"], rows["H1"]["outputs_to"]) == ("port 1, port 2", "D1.1, X1.1")
     assert (rows["X2"]["inputs_from"], rows["X2"]["outputs_to"]) == ("H3.4, H4.3", "port 7, port 6")
 
 
@@ -64,7 +64,7 @@ def test_an_empty_design_file_does_not_pass_silently_for_hardware(tmp_path):
 @pytest.mark.parametrize(
     ("key", "value", "warning"),
     [
-        ("stackup.permittivity.nominal", 3.2, "vary stackup.permittivity.tolerance"),
+        ("stackup.permittivity.nominal", 3.2, "vary stackup.permittivity.offset"),
         ("center_ghz", 30, "designed anew"),
         ("hybrid.loss_db.sigma", 1, "raises the mean loss"),
     ],

@@ -71,8 +71,8 @@ def test_a_warm_line_against_scikit_rf():
     width, wavelength = board.size(50)
     _, found = board.medium(np.array([28e9]), {}, 125)(1.0, 360.0)
     line = skrf.media.MLine(
-        skrf.Frequency(28, 28, 1, "GHz"), w=width * 1.004, h=0.127e-3 * 1.0237, t=17e-6, ep_r=2.2 * 0.9875,
-        tand=0.001, rho=1.68e-8 * 1.39, rough=0, diel="frequencyinvariant",
+        skrf.Frequency(28, 28, 1, "GHz"), w=width * 1.004, h=0.127e-3 * 1.0237, t=17e-6,
+        ep_r=2.2 * 0.9875, tand=0.001, rho=1.68e-8 * 1.39, rough=0, diel="frequencyinvariant",
     )  # fmt: skip
     expected = line.gamma * wavelength * 1.004
     assert found.imag == pytest.approx(expected.imag, rel=2e-5)
