@@ -165,7 +165,9 @@ def test_a_hybrid_saved_trace_by_trace(exports):
     assert np.linalg.norm(m.s[band], 2, axis=(1, 2)).max() == pytest.approx(1.061, abs=0.0005)
     design = {"center_ghz": 2.5, "hybrid": {"file": exports / "pna-branch-line"}}
     built = bk.build(design, size=4, points=2)
-    assert built.figures["excess_loss_db"] == pytest.approx(0.48, abs=0.02)
+    # Each beam passes two hybrids, and their echoes add little.
+    hybrid_db = -10 * np.log10((np.abs(s[1:3][:, [0, 3]]) ** 2).sum(axis=0)).mean()
+    assert built.figures["excess_loss_db"] == pytest.approx(2 * hybrid_db, abs=0.005)
 
 
 def test_magnitudes_and_phases_in_two_files(exports):
