@@ -6,6 +6,7 @@ S-matrices, already in its own form, and ends with the whole 32-port. SAX is opt
 
 import os
 import time
+import tomllib
 from importlib.metadata import version
 from importlib.util import find_spec
 
@@ -13,7 +14,7 @@ import numpy as np
 from skrf.circuit import Circuit
 from threadpoolctl import threadpool_limits
 
-from butlerkit import load_design
+from butlerkit import build, load_design, tolerance
 from butlerkit._notes import Notes
 from butlerkit.circuit.export import circuit_connections
 from butlerkit.circuit.solver import solve
@@ -105,6 +106,24 @@ def against_sax(trials=2000):
     )
 
 
+def netlist_against_built_in(trials=1000):
+    """A whole tolerance study of the default 8×8, and of the same wired from single parts."""
+    wired = tomllib.loads(build(size=8, points=2).netlist["design_file"])
+    designs = {
+        "built in": load_design(),
+        "as a netlist": load_design(wired),
+        "with a key for each hybrid": load_design(
+            wired, {f"parts.H{n + 1}.phase_error_deg": {"sigma": 1} for n in range(12)}
+        ),
+    }
+    times = {
+        n: fastest_s(lambda d=d: tolerance(d, size=8, trials=trials, workers=1), 1)
+        for n, d in designs.items()
+    }
+    for name, seconds in times.items():
+        print(f"tolerance, 8×8 {name:30}{seconds:6.1f} s {seconds / times['built in']:6.2f}×")
+
+
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -112,6 +131,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         against_scikit_rf(1, 2000)
         against_scikit_rf(101, 20)
+        netlist_against_built_in()
         if find_spec("sax"):
             against_sax()
         else:

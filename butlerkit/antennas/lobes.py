@@ -80,11 +80,11 @@ class _Grid:
     @property
     def reach_rad(self) -> float:
         """The phase step of a wave along the row."""
-        return np.pi * self.array.spacing * self.ratio
+        return np.pi * self.array.spacing * max(self.ratio, 1e-9)
 
     @cached_property
     def sines(self) -> Real:
-        lobes = max(self.antennas * self.reach_rad / np.pi, 4)
+        lobes = min(max(self.antennas * self.reach_rad / np.pi, 4), 50 * self.antennas)
         return np.linspace(-1, 1, 2 * int(np.ceil(_POINTS_PER_LOBE * lobes / 2)) + 1)
 
     def lobes(self, paths: Complex) -> Lobes:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from butlerkit import metrics
 from butlerkit._arrays import Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import listed

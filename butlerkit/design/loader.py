@@ -20,8 +20,8 @@ from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import Design, as_json, is_empty
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.io.channels import read_channels
-from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.formats import holds_network, only
+from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.transforms import nearest_unitary, read_transform
 from butlerkit.link.channels import FileDrops
 from butlerkit.measured import Measurement, load_units

@@ -59,7 +59,9 @@ def load_measured_parts(
                     states = _load(source, section, read, is_lot=name != "antennas")
                     for data, (key, frequencies) in product(states, needed_hz.items()):
                         data.at(np.array(frequencies), what=key)
-                    ready[alike] = [identify(d, center_hz, band_hz=band_hz, **ports) for d in states]
+                    ready[alike] = [
+                        identify(d, center_hz, band_hz=band_hz, **ports) for d in states
+                    ]
                     found.notes += [note for unit in ready[alike] for note in unit.data.notes]
                 units += ready[alike]
             except InputError as error:
@@ -114,7 +116,9 @@ def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredP
     for kind in ("matrix", "shifter", *(("hybrid", "crossover") * (design.matrix.file is None))):
         if section := getattr(design, SECTIONS[kind]):
             result[SECTIONS[kind]] = section, KINDS[kind].recognise
-    if others := {"hadamard": measured.as_hadamard, "other": measured.as_beamformer}.get(design.matrix.topology):
+    if others := {"hadamard": measured.as_hadamard, "other": measured.as_beamformer}.get(
+        design.matrix.topology
+    ):
         result["matrix"] = design.matrix, others
     if design.antennas:
         result["antennas"] = design.antennas, measured.as_antennas

@@ -11,7 +11,7 @@ from butlerkit._wording import ghz, listed
 from butlerkit.measured.butler import gap_notes
 from butlerkit.measured.butler_fit import fitted
 from butlerkit.measured.measurement import MeasuredPart, Measurement
-from butlerkit.metrics import phase_errors_deg, power, rms_phase_error_deg, steered, transmission
+from butlerkit.metrics import phase_errors_deg, power, steered, transmission
 
 
 def best_steps_deg(paths: Complex) -> tuple[float, ...]:

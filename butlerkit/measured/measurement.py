@@ -121,7 +121,9 @@ class MeasuredPart:
     @property
     def ideal(self) -> Complex:
         """A matrix's intended T[beam, antenna], for the beams that were measured."""
-        size = len(self.ports) - len(self.steps_deg) if self.kind == "other" else len(self.ports) // 2
+        size = (
+            len(self.ports) - len(self.steps_deg) if self.kind == "other" else len(self.ports) // 2
+        )
         return (
             np.array(self.signs, complex) / size**0.5
             if self.signs

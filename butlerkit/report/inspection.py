@@ -3,8 +3,9 @@
 import numpy as np
 
 from butlerkit.measured.passivity import SLIGHT_GAIN
-from butlerkit.report.beams import beam_table, pattern_plot
+from butlerkit.report.beams import angle_plot, beam_table, path_table, pattern_plot
 from butlerkit.report.build import definitions
+from butlerkit.report.path_plots import PathPlots
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, finish
 from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable, figure, label
@@ -14,6 +15,7 @@ _KINDS = {
     "hybrid-180": "a 180° hybrid",
     "crossover": "a crossover",
     "two-port": "a two-port",
+    "hadamard": "a Hadamard network",
 }
 
 
@@ -25,7 +27,7 @@ class InspectResult(Result):
     name : str
         Of the file, folder or network.
     kind : str
-        "hybrid-90", "hybrid-180", "crossover", "two-port", "butler" or "other".
+        "hybrid-90", "hybrid-180", "crossover", "two-port", "butler", "hadamard" or "other".
     ports, points : int
         The size of the data.
     range_ghz : list[float]
@@ -82,7 +84,7 @@ class InspectResult(Result):
     @property
     def summary(self) -> str:
         size = self.ports // 2
-        other = f"a {self['ports']}-port that is no hybrid, crossover or Butler matrix"
+        other = f"a {self['ports']}-port that was not recognised as a hybrid, crossover or matrix"
         kind = (
             f"a Butler matrix of size {size}"
             if self.kind == "butler"
@@ -131,9 +133,10 @@ class InspectResult(Result):
             TextTable("Device", ["Fact", "Value"], facts, f"Usable band: {self['band_rule']}"),
             TextTable(f"Figures at {self['center_ghz']:.6g} GHz", ["Figure", "Value"], figures),
         ]
-        if self.kind == "butler":
+        if "beams" in self.data:
             tables += [
                 beam_table(self.beams),
+                path_table(self.beams),
                 definitions(self.figures),
             ]
         return tables
@@ -141,8 +144,15 @@ class InspectResult(Result):
     def _plots(self) -> dict[str, Plot]:
         caption = "The response to one port. The usable band is shaded, and the centre dotted."
         plots = {"response": Plot(caption, self._draw_response, (9.0, 4.2), wide=True)}
-        if self.kind == "butler":
+        if "beams" in self.data:
             plots["patterns"] = pattern_plot(self._arrays["paths"], self.beams)
+        if "s" in (arrays := self._arrays):
+            over_band = (arrays["frequency_hz"], arrays["s"], arrays["ideal"], self.beams)
+            plots |= PathPlots(*over_band, self.antenna_ports, self.band_ghz).plots()
+        if "beam_angles_deg" in arrays:
+            plots["angles"] = angle_plot(
+                arrays["frequency_hz"], arrays["beam_angles_deg"], self.beams
+            )
         return plots
 
     def _draw_response(self, ax: Axes) -> None:

@@ -47,7 +47,10 @@ def panels(ax: Axes, count: int) -> list[Axes]:
     """`ax` and more axes with its scale, four to a row, in the place that it had."""
     figure: Any = ax.figure
     left, bottom, right, top = ax.get_position().extents
-    place = ax.get_subplotspec() or figure.add_gridspec(left=left, bottom=bottom, right=right, top=top)[0]
+    place = (
+        ax.get_subplotspec()
+        or figure.add_gridspec(left=left, bottom=bottom, right=right, top=top)[0]
+    )
     grid = place.subgridspec(-(-count // 4), min(count, 4))
     ax.set_subplotspec(grid[0])
     return [ax, *(figure.add_subplot(grid[k], sharex=ax, sharey=ax) for k in range(1, count))]

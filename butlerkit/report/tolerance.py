@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from butlerkit.metrics import FIGURES
 from butlerkit.design import Design, load_design
 from butlerkit.execution.provenance import Record
 from butlerkit.execution.trials import trial_network
 from butlerkit.io.touchstone.writer import touchstone_file
+from butlerkit.metrics import FIGURES
 from butlerkit.report import paths, tolerance_plots
 from butlerkit.report.build import conditions, definitions
 from butlerkit.report.corners import corner_tables, corner_text

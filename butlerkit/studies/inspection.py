@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butlerkit.antennas.lobes import Aim
 from butlerkit import measured, metrics
 from butlerkit._options import InspectOptions
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import Aim, find_lobes
 from butlerkit.antennas.patterns import beam_rows
 from butlerkit.io.formats import several_states
 from butlerkit.io.limits import MAX_PORTS
@@ -78,9 +79,19 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
         s = measured_ports.at(np.array([found.center_hz]))[0]
         arrays["paths"] = metrics.transmission(s, len(ideal))
         steps, known = found.part.steps_deg, measured_ports.known
-        at_center = metrics.figures(s[None], ideal, known, Aim(steps, np.ones(1)) if steps else None)
+        at_center = metrics.figures(
+            s[None], ideal, known, Aim(steps, np.ones(1)) if steps else None
+        )
         figures = {name: value[0] for name, value in at_center.items()}
-        arrays |= {"ideal": ideal, "s": np.where(measured_ports.covered, measured_ports.s[kept], np.nan)}
+        arrays |= {
+            "ideal": ideal,
+            "s": np.where(measured_ports.covered, measured_ports.s[kept], np.nan),
+        }
+        if steps and len(kept) > 1:
+            paths = metrics.transmission(measured_ports.s[kept], len(ideal))
+            ratios = data.frequency_hz[kept] / found.center_hz
+            sines = find_lobes(paths, ratios, steps, Array()).sine
+            arrays["beam_angles_deg"] = np.degrees(np.arcsin(sines))
         if len(ideal) < size:
             # The worst port, or pair of ports, may be one that was not measured.
             figures = {key: v for key, v in figures.items() if not metrics.FIGURES[key].needs}

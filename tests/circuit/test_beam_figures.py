@@ -111,7 +111,9 @@ def test_the_spec_and_the_yield_include_the_elements(network):
     mismatched = design | {"antennas": {"file": network(np.diag([0.9, 0, 0, 0]))}}
     weights = np.array([0.19**0.5, 1, 1, 1])  # the first element loses what it reflects
     crossover = abs(weights @ np.exp(0.25j * np.pi * np.arange(4))) / weights.sum()
-    assert build(mismatched).figures["crossover_db"] == pytest.approx(20 * np.log10(crossover), abs=1e-3)
+    assert build(mismatched).figures["crossover_db"] == pytest.approx(
+        20 * np.log10(crossover), abs=1e-3
+    )
     assert [
         tolerance(d, size=4, trials=2, workers=1)["yield"]
         for d in (mismatched, {"spec": design["spec"]})

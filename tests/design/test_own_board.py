@@ -294,3 +294,40 @@ def test_a_part_that_a_size_lacks_is_never_passed_over_in_silence(small):
         trade({"parts": {"X1": {"loss_db": 1}}})
     with pytest.raises(InputError, match="5 beams for 3 antennas"):
         trade(load_design(blass(5, 3), small))
+
+
+def test_a_measured_hadamard_network_and_a_lot_by_pattern(root, tmp_path):
+    faults = root / "tests/faults"
+    matrix = {"topology": "hadamard", "file": faults / "hadamard_matrix.s8p"}
+    figures = build(AT_28 | {"matrix": matrix}).figures
+    assert (figures["excess_loss_db"], figures["rms_phase_error_deg"]) == pytest.approx(
+        (0.72, 0), abs=0.05
+    )
+    for number, lag_deg in enumerate((45, 55)):
+        parts.phase_shifter(F, center_ghz=28, lag_deg=lag_deg).write_touchstone(
+            tmp_path / f"u{number}.s2p"
+        )
+    design = AT_28 | {"parts": {"P1": {"file": str(tmp_path / "u*.s2p")}}}
+    trials = tolerance(design, size=4, trials=10, workers=1).tables["trials"]
+    np.testing.assert_allclose(
+        trials["phase_step_error_deg"], 10 * trials["parts.P1.file_index[P1]"], atol=1e-6
+    )
+
+
+def test_inspect_shows_a_measured_matrix_as_build_does(board, root):
+    built, found = (
+        build(board, points=3),
+        butlerkit.inspect(root / "tests/board/as-designed.s8p", center_ghz=28),
+    )
+    for key in ("amplitudes_db", "phases_deg"):
+        np.testing.assert_allclose(
+            *([beam[key] for beam in r.beams] for r in (built, found)), atol=1e-4
+        )
+    for result in (built, found):
+        assert "Amplitude and phase of each path" in str(result)
+        assert {"amplitude", "ports", "angles"} < set(result.plots)
+        panels = result.plot("phase").figure.axes
+        assert [(ax.get_title(), len(ax.lines)) for ax in panels][1::2] == [
+            ("Port 2: 2L", 4),
+            ("Port 4: 1L", 4),
+        ]
