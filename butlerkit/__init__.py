@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from butlerkit.measured.load import read_network
     from butlerkit.report.budget import BudgetResult
     from butlerkit.report.build import BuildResult
+    from butlerkit.report.compare import CompareResult
     from butlerkit.report.inspection import InspectResult
     from butlerkit.report.paper import PaperResult
     from butlerkit.report.result import Result
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from butlerkit.report.trade import TradeResult
     from butlerkit.studies.budget import budget
     from butlerkit.studies.build import build
+    from butlerkit.studies.compare import compare
     from butlerkit.studies.inspection import inspect
     from butlerkit.studies.link import LinkResult, simulate_link
     from butlerkit.studies.paper.study import paper
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BudgetResult",
     "BuildResult",
+    "CompareResult",
     "Design",
     "InputError",
     "InputWarning",
@@ -49,6 +52,7 @@ __all__ = [
     "budget",
     "build",
     "butler_matrix",
+    "compare",
     "inspect",
     "link",
     "load_design",
@@ -78,12 +82,14 @@ _HOMES = {
     "load_result": "report.saved",
     "BudgetResult": "report.budget",
     "BuildResult": "report.build",
+    "CompareResult": "report.compare",
     "InspectResult": "report.inspection",
     "PaperResult": "report.paper",
     "ToleranceResult": "report.tolerance",
     "TradeResult": "report.trade",
     "budget": "studies.budget",
     "build": "studies.build",
+    "compare": "studies.compare",
     "inspect": "studies.inspection",
     "paper": "studies.paper.study",
     "tolerance": "studies.tolerance",

@@ -108,25 +108,70 @@ class BuildOptions(Options):
     sweep: _Sweep = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """What a measurement's files may lack."""
+
+    idle_loads: Annotated[
+        Any,
+        About("loads", "The loads on a folder's idle ports: a file, a folder, or one by port."),
+    ] = None
+    state: Annotated[
+        str | float | None,
+        About("text", 'Which state of the file: a value, or as in "bias=3, T=25".'),
+    ] = None
+    port_map: Annotated[
+        Mapping[str, Sequence[int]] | None,
+        About("port_map", "The device's ports for a sweep's file."),
+    ] = None
+    option_line: Annotated[
+        str | None,
+        About("text", 'For a file without one, such as "# Hz S RI R 50". Titles rule over it.'),
+    ] = None
+    port_count: Annotated[int | None, About("int", "For a file whose name does not give it.")] = (
+        None
+    )
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in reversed(ReadOptions.__annotations__)}
+
+
 @dataclass(frozen=True)
-class InspectOptions(Options):
+class CompareOptions(ReadOptions):
+    """Why does my built matrix differ from its model?
+
+    MEASURED is a whole matrix, some of its paths or beams, or one part. With --out it saves the
+    design with the findings put in, as fitted.toml.
+    """
+
+    design: Annotated["DesignLike", About("design", "A design, or whatever `load_design` takes.")]
+    measured: Annotated[Any, About("source", "A file, a folder of sweeps or a `skrf.Network`.")]
+    _: KW_ONLY
+    fit: Annotated[
+        Sequence[str] | None,
+        About(
+            "words", "What to try, such as phase_error_deg,hybrid.loss_db,permittivity,P3.", "all"
+        ),
+    ] = None
+    size: Annotated[int | None, About("int", "The matrix's size.", "from the file")] = None
+    part: Annotated[str | None, About("text", "The instance, if one part was measured.")] = None
+    beam_ports: Annotated[
+        Sequence[int] | None, About("numbers", "The file's beam ports, in the model's order.")
+    ] = None
+    antenna_ports: Annotated[
+        Sequence[int] | None, About("numbers", "The file's antenna ports, in array order.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class InspectOptions(ReadOptions):
     """What is in this network file or folder of sweeps, and is it sound?"""
 
     source: Annotated[Any, About("source", "A file, a folder of sweeps or a `skrf.Network`.")]
     _: KW_ONLY
     center_ghz: Annotated[
         float | None, About("float", "Read the figures here.", "from the data")
-    ] = None
-    port_count: Annotated[int | None, About("int", "For a file whose name does not give it.")] = (
-        None
-    )
-    option_line: Annotated[
-        str | None,
-        About("text", 'For a file without one, such as "# Hz S RI R 50". Titles rule over it.'),
-    ] = None
-    port_map: Annotated[
-        Mapping[str, Sequence[int]] | None,
-        About("port_map", "The device's ports for a sweep's file."),
     ] = None
     antenna_ports: Annotated[
         Sequence[int] | None, About("numbers", "A matrix's antenna ports, in array order.")
@@ -136,14 +181,6 @@ class InspectOptions(Options):
         float | Literal["native"],
         About("value", 'The system\'s impedance, or "native" for the data as written.'),
     ] = 50.0
-    state: Annotated[
-        str | float | None,
-        About("text", 'Which state of the file: a value, or as in "bias=3, T=25".', "the first"),
-    ] = None
-    idle_loads: Annotated[
-        Any,
-        About("loads", "The loads on a folder's idle ports: a file, a folder, or one by port."),
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -232,6 +269,7 @@ STUDIES: dict[str, type[Options]] = {
     "trade": TradeOptions,
     "build": BuildOptions,
     "inspect": InspectOptions,
+    "compare": CompareOptions,
     "tolerance": ToleranceOptions,
     "budget": BudgetOptions,
     "paper": PaperOptions,

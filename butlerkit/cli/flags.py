@@ -62,10 +62,10 @@ def _flags(kind: type[Options], name: str, about: About) -> Iterator[click.Param
     flag, default = f"--{name.replace('_', '-')}", shown_default(kind, name)
     text = about.text + (f" [default: {default}]" if default else "")
     if about.reads == "design":
-        yield click.Argument([name], required=False)
+        yield click.Argument([name], required=not hasattr(kind, name))
         yield click.Option(["--set"], multiple=True, metavar="KEY=VALUE", help=_SET)
     elif about.reads == "source":
-        yield click.Argument([name], metavar="PATH")
+        yield click.Argument([name], metavar="PATH" if name == "source" else name.upper())
     elif about.reads == "scheduler":
         yield click.Option(
             ["--scheduler"], metavar="ADDRESS", help="Run on this Dask scheduler instead."

@@ -44,6 +44,15 @@ class PartModels:
         return self.part("crossover").crossing(section.compensation) if section else None
 
     @property
+    def laminate(self) -> Laminate | None:
+        if (stackup := self.design.stackup) is None:
+            return None
+        board: Any = {
+            k: v if isinstance(v, str) else nominal(v) for k, v in stackup if k != "laminate"
+        }
+        return Laminate(self.center_hz, **board, reference_ohm=self.measured.reference_ohm)
+
+    @property
     def has_plain_lines(self) -> bool:
         """Whether lines stand beside crossovers. Otherwise they are built as the shifters are."""
         return self.design.netlist is not None or bool(self.crossing and self.crossing.line_deg)
@@ -113,12 +122,7 @@ class PartModels:
                 None if is_plain or units.ports == (*sorted(units.ports),) else units.ports
             )
         elif model == "microstrip" and (stackup := self.design.stackup):
-            board: Any = {
-                k: v if isinstance(v, str) else nominal(v) for k, v in stackup if k != "laminate"
-            }
-            made["laminate"] = Laminate(
-                self.center_hz, **board, reference_ohm=self.measured.reference_ohm
-            )
+            made["laminate"] = self.laminate
             values |= _values({n: (f"stackup.{n}", getattr(stackup, n)) for n in STACKUP}, "matrix")
         made["fails_open"] = settings.get("failure_mode", ("", ""))[1] == "open"
         inherited = made.pop("inherited", None)

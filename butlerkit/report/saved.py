@@ -15,6 +15,7 @@ from butlerkit.io.text import read_text
 from butlerkit.report import paths
 from butlerkit.report.budget import BudgetResult
 from butlerkit.report.build import BuildResult
+from butlerkit.report.compare import CompareResult
 from butlerkit.report.folder import digest
 from butlerkit.report.inspection import InspectResult
 from butlerkit.report.migrations import migrate
@@ -28,11 +29,12 @@ _KINDS: dict[str, type[Result]] = {
     "trade": TradeResult,
     "build": BuildResult,
     "inspect": InspectResult,
+    "compare": CompareResult,
     "tolerance": ToleranceResult,
     "budget": BudgetResult,
     "paper": PaperResult,
 }
-_NEED_ARRAYS = ("build", "inspect", "tolerance")
+_NEED_ARRAYS = ("build", "inspect", "compare", "tolerance")
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

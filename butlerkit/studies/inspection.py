@@ -18,7 +18,6 @@ from butlerkit.studies import arguments
 from butlerkit.studies.study import Study, public
 
 _PLOTTED_POINTS = 801
-_READING = ("port_count", "option_line", "port_map", "state", "idle_loads")
 
 
 @public(InspectOptions)
@@ -40,7 +39,7 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
         center_hz = arguments.number("center_ghz", center_hz, 0, 1e6) * 1e9
     antenna_ports = _ports("antenna_ports", options.antenna_ports)
     beam_ports = _ports("beam_ports", options.beam_ports)
-    reading = {name: getattr(options, name) for name in _READING}
+    reading = options.reading
     reference_ohm = checked_reference(options.reference_ohm)
     study.provenance.options = {"center_ghz": options.center_ghz, **reading} | {
         "antenna_ports": antenna_ports,

@@ -1,0 +1,204 @@
+"""Find the fewest errors that turn a model's paths into the measured ones.
+
+Large errors are tried outright. The rest is a sparse fit to a linear model, which is repeated
+around its own result. Over frequency it takes each path's mean, slope and curvature: more terms
+would count a smooth error of the model as much evidence.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.hardware.faults import (
+    IMBALANCE,
+    LOSS,
+    PHASE,
+    Fault,
+    FaultyMatrix,
+    board_value,
+    possible_faults,
+)
+from butlerkit.measured.residuals import MeasuredPaths
+from butlerkit.measured.sparse_fit import Fit, SparseModel
+from butlerkit.metrics import power
+from butlerkit.parts.part import FAILED_LOSS_DB
+
+MAX_FAULTS = 1500
+# The size of a typical fault. For the permittivity and the height it is a share.
+_WIDE = {
+    PHASE: 15.0,
+    LOSS: 1.5,
+    IMBALANCE: 1.5,
+    "permittivity": 0.04,
+    "etch_um": 20.0,
+    "height_mm": 0.1,
+}
+_LARGE = {PHASE: (-135, -90, -50, 50, 90, 135, 180), LOSS: (6, 12, 20, FAILED_LOSS_DB)}
+_USUAL_SPREADS = (0.5, 0.05)  # of a sound part's phase in degrees, and of its levels in dB
+_SAME = 0.995  # the correlation from which two faults are one
+_RIVAL_SCORE = 3.0  # a fault that scores less than this below the best may be the true one
+_ROUNDS, _MOST_RIVALS = 8, 24
+
+
+@dataclass(frozen=True)
+class Finding:
+    fault: Fault
+    value: float
+    sigma: float
+    rivals: tuple[tuple[Fault, float], ...]  # other faults that explain as much, with their values
+    has_failed: bool = False
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    findings: list[Finding]  # the one with the largest effect first
+    spreads: tuple[float, float]  # of all other parts, in degrees and dB
+    model: FaultyMatrix
+
+    def paths(self, findings: list[Finding]) -> Complex:
+        values = {finding.fault: finding.value for finding in findings}
+        return self.model.paths(np.array([values.get(fault, 0.0) for fault in self.model.faults]))
+
+
+def diagnose(
+    matrix: Beamformer, coarse: Beamformer, data: MeasuredPaths, is_tried: Callable[[Fault], bool]
+) -> Diagnosis:
+    """`matrix` is solved at the data's frequencies, and `coarse` at `data.few` of them."""
+    faults = list(possible_faults(matrix))
+    if len(faults) > MAX_FAULTS:
+        raise InputError(
+            f"This matrix could have {len(faults):,} errors, past the limit of {MAX_FAULTS:,}. "
+            "Compare a smaller section of it."
+        )
+    sketch = FaultyMatrix(coarse, faults, data.measured)
+    reference = FaultyMatrix(matrix, faults, data.measured).paths(np.zeros(len(faults)))
+    # A port's cable is only suspected where no part could do the same.
+    alike = _alike(_slopes(sketch, np.zeros(len(faults)), data, reference))
+    is_part = np.array([fault.scope == "part" for fault in faults])
+    faults = [
+        f for k, f in enumerate(faults) if f.scope != "port" or not (alike[k] & is_part).any()
+    ]
+    model, sketch = (FaultyMatrix(each, faults, data.measured) for each in (matrix, coarse))
+    tried = np.array([*map(is_tried, faults)])
+    values, failed = _large_errors(sketch, data, tried)
+    dead = np.isin(faults, [finding.fault for finding in failed])  # type: ignore[arg-type]
+    chosen = tuple(np.flatnonzero((values != 0) & ~dead).tolist())
+    sparse = _sparse(model, data, reference, tried & ~dead)
+    wide = sparse.wide
+    for _ in range(_ROUNDS):
+        slopes = _slopes(sketch, values, data, reference) * ~dead
+        left = data.terms(data.residual(model.paths(values)), reference)
+        terms = left + slopes @ values
+        sparse = replace(sparse, slopes=slopes, data=terms, wide=np.maximum(wide, abs(values)))
+        fit = sparse.best(chosen)
+        step = np.where(dead, 0, fit.values - values)
+        # A step of many times a typical fault leaves the linear model's range.
+        values, chosen = values + step / max(1, (abs(step) / wide).max() / 4), fit.chosen
+        if np.linalg.norm(slopes @ step) < 0.01 * data.level:
+            break
+    effects = np.linalg.norm(slopes, axis=0) * abs(fit.values)
+    found = [
+        _finding(sparse, fit, index, faults) for index in sorted(chosen, key=lambda k: -effects[k])
+    ]
+    return Diagnosis(failed + found, (float(fit.spreads[0]), float(fit.spreads[1])), model)
+
+
+def _wide(matrix: Beamformer, fault: Fault) -> float:
+    is_share = fault.key in ("permittivity", "height_mm")
+    return _WIDE[fault.key] * (board_value(matrix, fault.key) if is_share else 1)
+
+
+def _slopes(sketch: FaultyMatrix, values: Real, data: MeasuredPaths, reference: Complex) -> Real:
+    """[term, fault]"""
+    nudges = np.array([1e-4 * _wide(sketch.matrix, fault) for fault in sketch.faults])
+    usual = sketch.paths(values)
+    changes = (sketch.variants(values, list(enumerate(nudges))) - usual) / nudges[:, None, None]
+    return data.terms(data.unshared(changes, usual), reference, data.few).T
+
+
+def _alike(slopes: Real) -> Real:
+    """Which faults do the same to the data, but for a factor."""
+    lengths = np.linalg.norm(slopes, axis=0)
+    directions = slopes / np.maximum(lengths, 1e-5 * lengths.max() + 1e-300)
+    return np.asarray(abs(directions.T @ directions) > _SAME)
+
+
+def _large_errors(
+    sketch: FaultyMatrix, data: MeasuredPaths, tried: Real
+) -> tuple[Real, list[Finding]]:
+    """Values to start from, and the parts that pass nothing."""
+    values, failed, few = np.zeros(len(sketch.faults)), [], data.at(data.few)
+    for _ in range(3):
+        left = power(few.residual(sketch.paths(values))).mean()
+        changes = [
+            (index, size)
+            for index, fault in enumerate(sketch.faults)
+            if tried[index] and not values[index] and fault.scope in ("part", "port")
+            for size in _LARGE.get(fault.key, ())
+        ]
+        if left < 0.02 * data.level**2 or not changes:
+            break
+        lefts = power(few.residual(sketch.variants(values, changes))).mean(axis=(1, 2))
+        if lefts.min() > 0.7 * left:
+            break
+        near = np.flatnonzero(lefts <= lefts.min() + 0.02 * (left - lefts.min()))
+        size = changes[int(lefts.argmin())][1]
+        index, *others = (changes[k][0] for k in near if changes[k][1] == size)
+        values[index] = size
+        if size == FAILED_LOSS_DB:
+            rivals = tuple((sketch.faults[k], FAILED_LOSS_DB) for k in others)
+            failed.append(Finding(sketch.faults[index], size, 0.0, rivals, has_failed=True))
+    return values, failed
+
+
+def _sparse(
+    model: FaultyMatrix, data: MeasuredPaths, reference: Complex, tried: Real
+) -> SparseModel:
+    """With no slopes and no data yet."""
+    faults, ports = model.faults, {each.name: each.ports for each in model.matrix.netlist.instances}
+    wide = np.array([_wide(model.matrix, fault) for fault in faults])
+    classes = np.array([int(f.key != PHASE) if f.scope in ("part", "port") else -1 for f in faults])
+    # Of two explanations that are as good, the one in a line is the more likely.
+    is_line = [f.scope == "board" or (f.scope == "part" and ports[f.parts[0]] == 2) for f in faults]
+    costs = np.where(tried, np.log(max(tried.sum(), 1)) + np.where(is_line, 0.5, 1.5), np.inf)
+    noise = (np.array(_USUAL_SPREADS), data.term_noise(reference), data.freedom)
+    return SparseModel(np.empty(0), np.empty(0), *noise, classes, wide / 100, wide, costs)
+
+
+def _finding(sparse: SparseModel, fit: Fit, index: int, faults: list[Fault]) -> Finding:
+    others = sparse.without(fit, index)
+    gains, same = sparse.gains(others), _alike(sparse.slopes)[index]
+    is_rival = np.isfinite(gains) & (same | (gains > gains[index] - _RIVAL_SCORE))
+    rivals = sorted(np.flatnonzero(is_rival).tolist(), key=lambda k: not same[k])[:_MOST_RIVALS]
+    found = []
+    for k in rivals:
+        if same[k]:
+            column = sparse.slopes[:, k]
+            factor = column @ sparse.slopes[:, index] / (column @ column)
+            value, variance = fit.values[index] * factor, fit.variances[index] * factor**2
+        else:
+            own = sparse.given((*others.chosen, k), fit.spreads, fit.noise)
+            value, variance = own.values[k], own.variances[k]
+        value = 180 - (180 - value) % 360 if faults[k].key == PHASE else value
+        found.append((faults[k], float(value), float(variance) ** 0.5))
+    rest = [(fault, value) for fault, value, _ in found[1:]]
+    for partner in (k for k in fit.chosen if k != index):
+        # Two errors around one hybrid can look like two others, neither of which does alone.
+        base = sparse.without(fit, index, partner)
+        pairs, known = sparse.pair_gains(base), is_rival | _alike(sparse.slopes)[partner]
+        least = pairs[index, partner] - _RIVAL_SCORE
+        pairs[known], pairs[:, known] = -np.inf, -np.inf
+        if pairs.max() > least:
+            pair = tuple(map(int, np.unravel_index(pairs.argmax(), pairs.shape)))
+            k = max(pair, key=lambda k: abs(sparse.slopes[:, k] @ sparse.slopes[:, index]))
+            rest.append(
+                (
+                    faults[k],
+                    float(sparse.given(base.chosen + pair, fit.spreads, fit.noise).values[k]),
+                )
+            )
+    return Finding(*found[0], tuple(rest))

@@ -1,0 +1,241 @@
+"""The result of `compare`."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Real
+from butlerkit.report.finding_text import finding_text
+from butlerkit.report.folder import Content
+from butlerkit.report.path_plots import MOST_PANELS, draw_beam_panels, panel_inches
+from butlerkit.report.paths import stored_design
+from butlerkit.report.plotting import GREY, Axes, Plot, color
+from butlerkit.report.result import Result
+from butlerkit.report.tables import Row, TextTable, fixed, span
+
+_NEPERS_DB = 20 / np.log(10)
+
+
+class CompareResult(Result):
+    """What `compare` found.
+
+    Attributes
+    ----------
+    name : str
+        Of the measurement.
+    size : int
+        Of the design's matrix.
+    part : str | None
+        The instance, if one part was measured.
+    findings : list[dict]
+        The largest first. `parts` are all that the data cannot tell apart, and `alternatives` gives
+        each of them its own key and value. `key` is an error, "failed" or a key of the stack-up.
+        A part's `value` is against its model, and the stack-up's is the whole value, beside its
+        `nominal`. `scope` is "part", "kind" for all of `parts` alike, "port" or "board".
+        `length_mm` is how much too long a line is.
+    explained : bool
+        Whether the findings leave only noise, the design's tolerances, or under about 3° RMS.
+    within_tolerances : bool | None
+        Whether the unit lies where 99 % of the design's do. None if it has no tolerances.
+    residual_db : dict[str, float]
+        The RMS difference of the paths, `before` and `after` the findings are put in.
+    noise_db : float
+        The measurement's noise, on the same scale.
+    shared : dict[str, float] | None
+        The `loss_db` and `delay_ps` of all paths, which were taken out.
+    spread : dict[str, float]
+        How much the other parts differ from their models: `phase_deg` and `level_db`.
+    range_ghz : list[float]
+        The frequencies that were compared.
+    beam_ports, antenna_ports : list[int | None]
+        The file's port for each of the model's.
+    labels : list[str | None]
+        Of the model's beams.
+    design_file, fitted_design : str
+        The design with the findings put in, and its path once saved.
+
+    Examples
+    --------
+    >>> butlerkit.compare("ideal", butlerkit.build("ideal", size=4).network).findings
+    []
+    """
+
+    name: str
+    size: int
+    part: str | None
+    findings: list[Row]
+    explained: bool
+    within_tolerances: bool | None
+    residual_db: dict[str, float]
+    noise_db: float
+    shared: dict[str, float] | None
+    spread: dict[str, float]
+    range_ghz: list[float]
+    beam_ports: list[int | None]
+    antenna_ports: list[int | None]
+    labels: list[str | None]
+    design_file: str
+    fitted_design: str
+
+    _title = "Measurement against model"
+    _other_prefixes = ("fitted",)
+
+    @property
+    def summary(self) -> str:
+        before, after = (_level(self.residual_db[key]) for key in ("before", "after"))
+        sentences = [*map(finding_text, self.findings)]
+        if self.findings:
+            rest = "" if self.explained else ", but no small set of errors explains the rest"
+            sentences.append(
+                f"That takes the difference from the model from {before} to {after}{rest}."
+            )
+        elif self.explained:
+            sentences.append(f"No part is wrong: {self.name} differs from its model by {before}.")
+        else:
+            sentences.append(
+                f"No small set of errors explains the data: {self.name} differs from its model by "
+                f"{before}. Check the port order, the centre frequency and the parts' models."
+            )
+        if self.within_tolerances is not None:
+            where = "within" if self.within_tolerances else "outside"
+            sentences.append(f"The unit lies {where} what the design's tolerances predict.")
+        if self.shared and abs(loss_db := self.shared["loss_db"]) >= 0.1:
+            sentences.append(
+                f"All paths lose {abs(loss_db):.2f} dB {'more' if loss_db > 0 else 'less'} than "
+                "the model's, which may be the connectors or every part alike."
+            )
+        return " ".join(sentences)
+
+    def _rows(self) -> dict[str, list[Row]]:
+        ratios = self._arrays["measured"] / self._arrays["model"]
+        paths: list[Row] = [
+            {"beam_port": self.beam_ports[beam], "antenna_port": self.antenna_ports[antenna]}
+            | {
+                "amplitude_db": metrics.level_db(ratio).mean(),
+                "phase_deg": np.angle(ratio.sum(), deg=True),
+            }
+            for beam, antenna in np.argwhere(np.isfinite(ratios[0]))
+            for ratio in [ratios[:, beam, antenna]]
+        ]
+        kept = ("key", "value", "value_ci", "scope", "length_mm")
+        findings: list[Row] = [
+            {"parts": " ".join(row["parts"])} | {key: row[key] for key in kept}
+            for row in self.findings
+        ]
+        return {"paths": paths, "findings": findings}
+
+    def _text_tables(self) -> list[TextTable]:
+        shared, (low, high) = self.shared or {}, self.range_ghz
+        facts = {
+            "Compared with": self.part or f"The matrix of size {self.size}",
+            "Frequencies (GHz)": f"{low:.6g} to {high:.6g}",
+            "Shared loss, taken out (dB)": fixed(shared.get("loss_db")),
+            "Shared delay, taken out (ps)": fixed(shared.get("delay_ps"), 1),
+            "Difference from the model (dB)": fixed(self.residual_db["before"], 1),
+            "The same with the findings (dB)": fixed(self.residual_db["after"], 1),
+            "Noise (dB)": fixed(self.noise_db, 1),
+            "Spread of the other parts": "{phase_deg:.1f}°, {level_db:.2f} dB".format(
+                **self.spread
+            ),
+        }
+        note = "Differences are RMS over the paths, as levels of S."
+        if self.within_tolerances is None:
+            note += " The design gives no tolerances to hold the unit against."
+        findings = [
+            [
+                ", ".join(row["parts"]) or "The board",
+                row["key"],
+                fixed(row["value"], 3),
+                span(row["value_ci"], 3),
+                fixed(row["length_mm"], 3),
+            ]
+            for row in self.findings
+        ]
+        return [
+            TextTable(
+                "Findings", ["Parts", "Key", "Value", "95 % interval", "Too long by (mm)"], findings
+            ),
+            TextTable("Comparison", ["Fact", "Value"], [[*row] for row in facts.items()], note),
+        ]
+
+    def _plots(self) -> dict[str, Plot]:
+        inches, plots = panel_inches(len(self._beams)), {}
+        lines = " Thin black lines are the model with the findings." * bool(self.findings)
+        lines += " The grey band holds 99 % of the design's units." * ("envelope" in self._arrays)
+        for name, is_phase in (("phase", True), ("amplitude", False)):
+            caption = f"Each measured path's {name} against the model's.{lines}"
+            plots[f"{name}-difference"] = Plot(
+                caption, partial(self._draw_difference, is_phase), inches, True
+            )
+        for name, is_phase in (("phase", True), ("amplitude", False)):
+            what = "phase error" if is_phase else "amplitude"
+            caption = f"Each path's {what}, measured and modelled (thin)."
+            plots[name] = Plot(caption, partial(self._draw_overlay, is_phase), inches, True)
+        return plots
+
+    @property
+    def _beams(self) -> list[int]:
+        """Those that were measured."""
+        return np.flatnonzero(np.isfinite(self._arrays["measured"][0]).any(axis=1)).tolist()[
+            :MOST_PANELS
+        ]
+
+    def _panels(self, values: Real, y_label: str, ax: Axes) -> list[tuple[int, Axes]]:
+        beams = [{"port": self.beam_ports[k], "label": self.labels[k]} for k in self._beams]
+        axes = draw_beam_panels(
+            self._arrays["frequency_hz"], values[:, self._beams], beams, y_label, ax
+        )
+        return list(zip(self._beams, axes, strict=True))
+
+    def _draw_difference(self, is_phase: bool, ax: Axes) -> None:
+        arrays, ghz = self._arrays, self._arrays["frequency_hz"] / 1e9
+        measured, fitted = (
+            np.angle(ratio, deg=True) if is_phase else metrics.level_db(ratio)
+            for ratio in (arrays[name] / arrays["model"] for name in ("measured", "fitted"))
+        )
+        for beam, panel in self._panels(measured, f"Difference ({'°' if is_phase else 'dB'})", ax):
+            if self.findings:
+                panel.plot(
+                    ghz, fitted[:, beam], color="black", linewidth=0.5, marker="_" * (len(ghz) == 1)
+                )
+            if "envelope" in arrays:
+                low, high = arrays["envelope"][:, int(is_phase), :, beam] * (
+                    np.degrees(1) if is_phase else _NEPERS_DB
+                )
+                band = np.nanmin(low, axis=-1), np.nanmax(high, axis=-1)
+                panel.fill_between(
+                    arrays["envelope_hz"] / 1e9, *band, color=GREY, alpha=0.2, zorder=0
+                )
+
+    def _draw_overlay(self, is_phase: bool, ax: Axes) -> None:
+        arrays, ghz = self._arrays, self._arrays["frequency_hz"] / 1e9
+        measured, model = arrays["measured"], arrays["model"]
+        if is_phase:
+            # Both lose the model's mean phase, so that a beam's own offset shows.
+            aligned = (
+                [paths * arrays["ideal"].conj() for paths in (measured, model)]
+                if self.part is None
+                else [measured, model]
+            )
+            mean = (
+                np.nansum(aligned[1], axis=-1, keepdims=True).conj() if model.shape[-1] > 1 else 1
+            )
+            measured, model = (np.angle(paths * mean, deg=True) for paths in aligned)
+        else:
+            measured, model = metrics.level_db(measured), metrics.level_db(model)
+        for beam, panel in self._panels(
+            measured, "Phase (°)" if is_phase else "Transmission (dB)", ax
+        ):
+            for antenna, curve in enumerate(model[:, beam].T):
+                panel.plot(
+                    ghz, curve, color=color(antenna), linewidth=0.5, marker="_" * (len(ghz) == 1)
+                )
+
+    def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
+        return {"fitted_design": ("fitted.toml", stored_design(self.design_file, folder))}
+
+
+def _level(level_db: float) -> str:
+    return f"{level_db:.0f} dB".replace("-", "−") if level_db > -100 else "under −100 dB"

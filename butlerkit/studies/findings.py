@@ -1,0 +1,154 @@
+"""A diagnosis in the design's terms: rows for a result, and the design with the errors put in."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from butlerkit._checks import suggestion
+from butlerkit._errors import InputError
+from butlerkit.circuit.tolerances import Tolerance, nominal
+from butlerkit.design import Design, Distribution
+from butlerkit.design.parts import SECTIONS
+from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.hardware.diagnosis import Finding
+from butlerkit.hardware.faults import IMBALANCE, LOSS, PHASE, Fault, board_value, possible_faults
+from butlerkit.parts.microstrip import Laminate
+from butlerkit.studies import arguments
+
+# Smaller errors than these are not worth a new board. The permittivity's and height's are shares.
+_LEAST = {
+    PHASE: 2.0,
+    LOSS: 0.2,
+    IMBALANCE: 0.2,
+    "permittivity": 0.003,
+    "etch_um": 3.0,
+    "height_mm": 0.02,
+}
+_SHORT = {"phase": PHASE, "loss": LOSS, "failed": LOSS, "imbalance": IMBALANCE, "etch": "etch_um"}
+_RANGE = np.array([0.0005, 0.9995])
+
+
+def fault_filter(matrix: Beamformer, fit: Sequence[str] | None) -> Callable[[Fault], bool]:
+    """Whether `fit` names a fault: by its key, alone or in its section, or by its part."""
+    kinds = {each.name: each.kind for each in matrix.netlist.instances}
+
+    def names(fault: Fault) -> set[str]:
+        homes = (
+            {"stackup"}
+            if fault.scope == "board"
+            else {SECTIONS.get(kinds[p], "parts") for p in fault.parts}
+        )
+        homes |= {fault.parts[0], f"parts.{fault.parts[0]}"} if fault.scope == "part" else set()
+        keys = {fault.key, *(short for short, key in _SHORT.items() if key == fault.key)}
+        return {
+            name.lower() for name in (*keys, *homes, *(f"{home}.{fault.key}" for home in homes))
+        }
+
+    if fit is None:
+        return lambda fault: True
+    wanted, faults = (
+        {str(key).lower() for key in arguments.listed("fit", fit)},
+        [*possible_faults(matrix)],
+    )
+    for key in sorted(wanted - set[str]().union(*map(names, faults))):
+        advice = suggestion(key, dict.fromkeys(fault.key for fault in faults))
+        advice = (
+            "It needs microstrip parts on a [stackup]."
+            if "permit" in key or "etch" in key
+            else advice
+        )
+        raise InputError(f"fit names {key!r:.60}, which this matrix cannot be fitted by. {advice}")
+    return lambda fault: bool(names(fault) & wanted)
+
+
+def is_notable(finding: Finding, matrix: Beamformer) -> bool:
+    """Whether it is more than slight, and more than the design's own tolerances allow."""
+    fault, least = finding.fault, _LEAST[finding.fault.key]
+    least *= board_value(matrix, fault.key) if fault.key in ("permittivity", "height_mm") else 1
+    if fault.scope == "board":
+        reach = _reach(next(p for p in matrix.parts.values() if p.laminate).values[fault.key])
+    elif fault.scope == "kind":
+        value = matrix.parts[fault.parts[0]].values.get(fault.key)
+        reach = _reach(value) if isinstance(value, Tolerance) and value.scope != "part" else 0.0
+    else:
+        alike = [each for each in (fault, *(f for f, _ in finding.rivals)) if each.key == fault.key]
+        names = [each.parts[0] for each in alike if each.scope == "part"]
+        reach = float(
+            np.linalg.norm([_reach(matrix.parts[n].values.get(fault.key)) for n in names])
+        )
+    return finding.has_failed or abs(finding.value) > max(least, reach)
+
+
+def _reach(value: Any) -> float:
+    if not isinstance(value, Tolerance):
+        return 0.0
+    return float(abs(value.law.quantile(_RANGE) - value.nominal).max())
+
+
+def finding_row(
+    finding: Finding, matrix: Beamformer, ports: Sequence[int | None], laminate: Laminate | None
+) -> dict[str, Any]:
+    kinds = {each.name: each.kind for each in matrix.netlist.instances}
+
+    def row(fault: Fault, value: float) -> dict[str, Any]:
+        usual = board_value(matrix, fault.key) if fault.scope == "board" else 0.0
+        names = (
+            [f"port {(ports[fault.port] or 0) + 1}"] if fault.scope == "port" else [*fault.parts]
+        )
+        key = f"stackup.{fault.key}" if fault.scope == "board" else fault.key
+        return {
+            "parts": names,
+            "key": "failed" if finding.has_failed else key,
+            "value": 1.0 if finding.has_failed else usual + value,
+            "nominal": usual,
+            "scope": fault.scope,
+            "kind": kinds[fault.parts[0]] if fault.parts else None,
+        }
+
+    found = row(finding.fault, finding.value)
+    rivals = [row(*rival) for rival in finding.rivals]
+    single = [
+        name for each in rivals if each["scope"] in ("part", "port") for name in each["parts"]
+    ]
+    is_length = found["key"] == PHASE and found["kind"] in ("shifter", "line", "feed")
+    wavelength_mm = (
+        laminate.size(laminate.reference_ohm)[1] * 1e3 if laminate and is_length else None
+    )
+    return found | {
+        "parts": list(
+            dict.fromkeys(found["parts"] + single * (found["scope"] in ("part", "port")))
+        ),
+        "value_ci": found["value"] + 1.96 * finding.sigma * np.array([-1, 1]),
+        "length_mm": wavelength_mm and wavelength_mm * finding.value / 360,
+        "alternatives": rivals,
+    }
+
+
+def fitted_design(
+    design: Design, matrix: Beamformer, findings: list[Finding]
+) -> tuple[Design, list[str]]:
+    """And notes on the findings that no design key can hold."""
+    values: dict[str, Any] = {}
+    kinds, notes = {each.name: each.kind for each in matrix.netlist.instances}, []
+    for finding in findings:
+        fault = finding.fault
+        if fault.scope == "board":
+            given = getattr(design.stackup, fault.key)
+            offset = (given.offset or 0.0) if isinstance(given, Distribution) else 0.0
+            values[f"stackup.{fault.key}.offset"] = float(f"{offset + finding.value:.4g}")
+        elif fault.scope == "port" or kinds[fault.parts[0]] == "network":
+            notes.append("The fitted design lacks the errors of ports and of parts without a type.")
+            continue
+        for name in fault.parts:
+            part, key = matrix.parts[name], f"parts.{name}.{fault.key}"
+            usual = nominal(part.values.get(fault.key, 0.0))
+            if fault.key == LOSS:
+                usual = max(usual, float(-10 * np.log10(1 - part.stray_power)))
+            values[key] = round(values.get(key, usual) + finding.value, 3)
+            if fault.key == LOSS and values[key] < 0:
+                values[key] = 0.0
+                notes.append(
+                    "The fitted design cannot give a part less loss than its model or file has."
+                )
+    return design.with_values(values), notes
