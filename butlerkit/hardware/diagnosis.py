@@ -21,6 +21,7 @@ from butlerkit.hardware.faults import (
     FaultyMatrix,
     board_value,
     possible_faults,
+    stated_tolerance,
 )
 from butlerkit.measured.residuals import MeasuredPaths
 from butlerkit.measured.sparse_fit import Fit, SparseModel
@@ -88,12 +89,14 @@ def diagnose(
     dead = np.isin(faults, [finding.fault for finding in failed])  # type: ignore[arg-type]
     chosen = tuple(np.flatnonzero((values != 0) & ~dead).tolist())
     sparse = _sparse(model, data, reference, tried & ~dead)
-    wide = sparse.wide
+    wide, keys = sparse.wide, np.array([fault.key for fault in faults])
+    same_key = keys[:, None] == keys
     for _ in range(_ROUNDS):
         slopes = _slopes(sketch, values, data, reference) * ~dead
         left = data.terms(data.residual(model.paths(values)), reference)
         terms = left + slopes @ values
-        sparse = replace(sparse, slopes=slopes, data=terms, wide=np.maximum(wide, abs(values)))
+        largest = (same_key * abs(values) * ~dead).max(axis=1)
+        sparse = replace(sparse, slopes=slopes, data=terms, wide=np.maximum(wide, largest))
         fit = sparse.best(chosen)
         step = np.where(dead, 0, fit.values - values)
         # A step of many times a typical fault leaves the linear model's range.
@@ -164,9 +167,16 @@ def _sparse(
     classes = np.array([int(f.key != PHASE) if f.scope in ("part", "port") else -1 for f in faults])
     # Of two explanations that are as good, the one in a line is the more likely.
     is_line = [f.scope == "board" or (f.scope == "part" and ports[f.parts[0]] == 2) for f in faults]
-    costs = np.where(tried, np.log(max(tried.sum(), 1)) + np.where(is_line, 0.5, 1.5), np.inf)
+    odds = np.select([is_line, [f.scope == "port" for f in faults]], [0.5, 1.0], 1.5)
+    costs = np.where(tried, np.log(max(tried.sum(), 1)) + odds, np.inf)
+    fixed = np.hypot([_stated_sigma(model.matrix, f) for f in faults], (classes < 0) * wide / 100)
     noise = (np.array(_USUAL_SPREADS), data.term_noise(reference), data.freedom)
-    return SparseModel(np.empty(0), np.empty(0), *noise, classes, wide / 100, wide, costs)
+    return SparseModel(np.empty(0), np.empty(0), *noise, classes, fixed, wide, costs)
+
+
+def _stated_sigma(matrix: Beamformer, fault: Fault) -> float:
+    value = stated_tolerance(matrix, fault)
+    return float(value.law.quantile(np.arange(0.005, 1, 0.01)).std()) if value else 0.0
 
 
 def _finding(sparse: SparseModel, fit: Fit, index: int, faults: list[Fault]) -> Finding:

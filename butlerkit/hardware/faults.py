@@ -51,6 +51,16 @@ def board_value(matrix: Beamformer, key: str) -> float:
     return nominal(next(part.values[key] for part in matrix.parts.values() if part.laminate))
 
 
+def stated_tolerance(matrix: Beamformer, fault: Fault) -> Tolerance | None:
+    """The design's own spread of this error."""
+    if fault.scope == "port":
+        return None
+    on_board = (part for part in matrix.parts.values() if part.laminate)
+    value = (matrix.parts[fault.parts[0]] if fault.parts else next(on_board)).values.get(fault.key)
+    fits = isinstance(value, Tolerance) and (value.scope == "part") == (fault.scope == "part")
+    return value if fits else None  # type: ignore[return-value]
+
+
 @dataclass(frozen=True)
 class FaultyMatrix:
     """Its paths are [..., frequency, path], for the `measured` entries of T[beam, antenna]."""

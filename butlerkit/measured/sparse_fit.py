@@ -43,8 +43,8 @@ class SparseModel:
     usual_spreads: Real  # by class
     least_noise: float
     freedom: int  # the data's degrees of freedom
-    classes: Integers  # −1 for a value whose small spread is `fixed`
-    fixed: Real
+    classes: Integers  # −1 for none
+    fixed: Real  # a spread that is known, beside that of the class
     wide: Real
     costs: Real  # infinite for a value that may not be chosen
 
@@ -70,8 +70,9 @@ class SparseModel:
         for _ in range(_UPDATES):
             fit = self.given(chosen, spreads, noise)
             seen = 1 - fit.precisions * fit.variances
-            squares = members @ fit.values**2 + _PRIOR_COUNT * self.usual_spreads**2
-            spreads = np.sqrt(squares / (members @ seen + _PRIOR_COUNT))
+            shares = members * spreads[:, None] ** 2 * fit.precisions
+            squares = shares**2 @ fit.values**2 + _PRIOR_COUNT * self.usual_spreads**2
+            spreads = np.sqrt(squares / (shares @ seen + _PRIOR_COUNT))
             misfit = np.sum((self.data - self.slopes @ fit.values) ** 2)
             noise = max(self.least_noise, np.sqrt(misfit / max(self.freedom - seen.sum(), 1)))
         return self.given(chosen, spreads, noise)
@@ -79,8 +80,8 @@ class SparseModel:
     def given(self, chosen: tuple[int, ...], spreads: Real, noise: float) -> Fit:
         from scipy.linalg import cholesky, solve_triangular
 
-        prior = np.where(self.classes < 0, self.fixed, spreads[self.classes])
-        prior[[*chosen]] = self.wide[[*chosen]]
+        prior = np.hypot(self.fixed, spreads[self.classes] * (self.classes >= 0))
+        prior[[*chosen]] = np.maximum(self.wide, prior)[[*chosen]]
         system = self._gram * np.outer(prior, prior) / noise**2 + np.eye(len(prior))
         lower = cholesky(system, lower=True, check_finite=False)
         root = solve_triangular(lower, np.diag(prior), lower=True, check_finite=False)

@@ -78,7 +78,7 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     before, after = (float(metrics.power(data.residual(each)).mean()) for each in (model, fitted))
     points = data.spaced(_ENVELOPE_POINTS)
     envelope, within, usual = _envelope(pairing.model(data.frequency_hz[points]), data.at(points))
-    is_explained = after <= 1.5 * data.noise**2 + max(usual, (_SLIGHT * data.level) ** 2)
+    is_explained = within or after <= 1.5 * data.noise**2 + max(usual, (_SLIGHT * data.level) ** 2)
     if not is_explained and after > before / 3:
         findings, fitted, after = [], model, before
     if data.noise > _SLIGHT * data.level:

@@ -7,12 +7,20 @@ import numpy as np
 
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
-from butlerkit.circuit.tolerances import Tolerance, nominal
+from butlerkit.circuit.tolerances import nominal
 from butlerkit.design import Design, Distribution
 from butlerkit.design.parts import SECTIONS
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.hardware.diagnosis import Finding
-from butlerkit.hardware.faults import IMBALANCE, LOSS, PHASE, Fault, board_value, possible_faults
+from butlerkit.hardware.faults import (
+    IMBALANCE,
+    LOSS,
+    PHASE,
+    Fault,
+    board_value,
+    possible_faults,
+    stated_tolerance,
+)
 from butlerkit.parts.microstrip import Laminate
 from butlerkit.studies import arguments
 
@@ -26,7 +34,7 @@ _LEAST = {
     "height_mm": 0.02,
 }
 _SHORT = {"phase": PHASE, "loss": LOSS, "failed": LOSS, "imbalance": IMBALANCE, "etch": "etch_um"}
-_RANGE = np.array([0.0005, 0.9995])
+_RANGE = np.array([0.025, 0.975])
 
 
 def fault_filter(matrix: Beamformer, fit: Sequence[str] | None) -> Callable[[Fault], bool]:
@@ -66,24 +74,10 @@ def is_notable(finding: Finding, matrix: Beamformer) -> bool:
     """Whether it is more than slight, and more than the design's own tolerances allow."""
     fault, least = finding.fault, _LEAST[finding.fault.key]
     least *= board_value(matrix, fault.key) if fault.key in ("permittivity", "height_mm") else 1
-    if fault.scope == "board":
-        reach = _reach(next(p for p in matrix.parts.values() if p.laminate).values[fault.key])
-    elif fault.scope == "kind":
-        value = matrix.parts[fault.parts[0]].values.get(fault.key)
-        reach = _reach(value) if isinstance(value, Tolerance) and value.scope != "part" else 0.0
-    else:
-        alike = [each for each in (fault, *(f for f, _ in finding.rivals)) if each.key == fault.key]
-        names = [each.parts[0] for each in alike if each.scope == "part"]
-        reach = float(
-            np.linalg.norm([_reach(matrix.parts[n].values.get(fault.key)) for n in names])
-        )
-    return finding.has_failed or abs(finding.value) > max(least, reach)
-
-
-def _reach(value: Any) -> float:
-    if not isinstance(value, Tolerance):
-        return 0.0
-    return float(abs(value.law.quantile(_RANGE) - value.nominal).max())
+    stated = stated_tolerance(matrix, fault)
+    ends = stated.law.quantile(_RANGE) - stated.nominal if stated else np.zeros(2)
+    is_outside = not ends[0] - 2 * finding.sigma <= finding.value <= ends[1] + 2 * finding.sigma
+    return finding.has_failed or (abs(finding.value) > least and is_outside)
 
 
 def finding_row(
