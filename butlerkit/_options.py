@@ -35,6 +35,11 @@ _Sweep = Annotated[
     Mapping[str, Iterable[Any]] | None,
     About("sweep", "Values by design key. Every combination is run."),
 ]
+_USER_DBM = "The mean user's power at one antenna in dBm, in place of the SNR."
+
+
+class _LeftOut(int):
+    """A default that can be told from the same number when it is given."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +89,7 @@ class TradeOptions(RunOptions):
         25,
         30,
     )
+    user_dbm: Annotated[Sequence[float] | float | None, About("numbers", _USER_DBM)] = None
     trials: Annotated[
         int | None, About("int", "Drops of users and jammer, at most a channel file's.", 200)
     ] = None
@@ -159,6 +165,7 @@ class ToleranceOptions(RunOptions):
         float | None, About("float", "Add the system yield for this share of users, such as 0.4.")
     ] = None
     snr_db: Annotated[float | None, About("float", "The system yield's SNR in dB.", 25.0)] = None
+    user_dbm: Annotated[float | None, About("float", _USER_DBM)] = None
     stations: Annotated[int | None, About("int", "Base stations for the system yield.", 100)] = None
     drops: Annotated[int | None, About("int", "Drops for each station.", 40)] = None
     sweep: _Sweep = None
@@ -175,7 +182,8 @@ class BudgetOptions(RunOptions):
         About("text", "The key, such as hybrid.loss_db or phase_shifter.phase_error_deg.sigma."),
     ]
     served: Annotated[float, About("float", "The share of users to serve.")] = 0.4
-    snr_db: Annotated[float, About("float", "The SNR in dB at which to serve them.")] = 25
+    snr_db: Annotated[float, About("float", "The SNR in dB at which to serve them.")] = _LeftOut(25)
+    user_dbm: Annotated[float | None, About("float", _USER_DBM)] = None
     sizes: _Sizes = None
     between: Annotated[
         Sequence[float] | None, About("numbers", "The range to search.", "the key's usual one")

@@ -46,7 +46,8 @@ for _name, _kind in STUDIES.items():
 def init(preset: str | None, out: str | None) -> None:
     """Print a commented design file to start from.
 
-    PRESET is planar-60ghz (the default), planar-60ghz-lna, chip-60ghz, microstrip-28ghz or ideal.
+    PRESET is planar-60ghz (the default), planar-60ghz-lna, receiver-60ghz, chip-60ghz,
+    microstrip-28ghz or ideal.
     """
     from butlerkit.design.files import DEFAULT_PRESET, preset_text, write_new
 

@@ -8,12 +8,18 @@ from butlerkit.design.fields import Section
 from butlerkit.design.parts import PartSection
 from butlerkit.design.schema import Design, value_at
 
-_SIDE_EFFECTS = {
-    r"front_end\..*": (
+_AT_A_GIVEN_SNR = {
+    r"front_end\..*_db": (
         "The SNR is that of the same receiver with a lossless slicer, so {key} changes only how "
         "much the slicer's loss counts. Its effect on the receiver's own noise figure comes on "
-        "top, as a change of SNR."
+        "top, as a change of SNR. To count that too, give --user-dbm in place of the SNR."
     ),
+    r"link\.bandwidth_mhz": (
+        "At a given SNR the users' power grows with {key}, as the noise does. To hold it, give "
+        "--user-dbm in place of the SNR."
+    ),
+}
+_SIDE_EFFECTS = {
     r"stackup\.(permittivity|height_mm)(\.nominal)?": (
         "The lines are sized anew for each value of {key}. To see how far the laminate of one "
         "layout may be off, vary {plain}.tolerance."
@@ -31,6 +37,8 @@ _SIDE_EFFECTS = {
 def doubts(design: Design) -> Iterator[str]:
     if design._empty_file:
         yield empty_design(f" in {design._empty_file}")
+    if design.link.jammer_dbm is not None and "jammer_db" in design.link.model_fields_set:
+        yield "link.jammer_dbm gives the jammer's power, so link.jammer_db is not used."
     for name, section in design:
         if isinstance(section, PartSection) and section.file is not None and section.model:
             yield f"{name}.file gives the part's response, so {name}.model is not used."
@@ -39,7 +47,7 @@ def doubts(design: Design) -> Iterator[str]:
                 yield from _about_distribution(f"{name}.{key}", value)
 
 
-def side_effects(design: Design, keys: Collection[str]) -> Iterator[str]:
+def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False) -> Iterator[str]:
     """Where varying a key does more, or less, than it seems to."""
     for key in keys:
         has_own_spread = any(f"{key}.{name}" in keys for name in SPREADS)
@@ -48,7 +56,7 @@ def side_effects(design: Design, keys: Collection[str]) -> Iterator[str]:
                 f"Each value of {key} replaces its whole distribution. To keep the spread, vary "
                 f"{key}.nominal."
             )
-        for pattern, sentence in _SIDE_EFFECTS.items():
+        for pattern, sentence in (_SIDE_EFFECTS | ({} if in_dbm else _AT_A_GIVEN_SNR)).items():
             if re.fullmatch(pattern, key):
                 yield sentence.format(key=key, plain=key.removesuffix(".nominal"))
 

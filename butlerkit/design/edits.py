@@ -11,6 +11,13 @@ from butlerkit.design.fields import DEFAULT_CENTER_GHZ, MAX_DEPTH
 
 KeyPath = tuple[str, ...]
 
+# Two ways to give one number. Setting one of them replaces the other.
+_ALTERNATIVES: tuple[set[KeyPath], ...] = (
+    {("link", "jammer_db"), ("link", "jammer_dbm")},
+    {("front_end", "lna_p1db_dbm"), ("front_end", "lna_iip3_dbm")},
+    {("front_end", "backend_p1db_dbm"), ("front_end", "backend_iip3_dbm")},
+)
+
 
 def key_path(key: Any) -> KeyPath:
     if not isinstance(key, str) or key.count(".") >= MAX_DEPTH:
@@ -28,6 +35,13 @@ def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
                 f"{'.'.join(first)} and {'.'.join(second)} are both set, but a number has one "
                 "spread. Keep one."
             )
+    for pair in _ALTERNATIVES:
+        given = {path for path in pair if changes.get(path) is not None}
+        if given == pair:
+            names = " and ".join(".".join(path) for path in sorted(pair))
+            raise InputError(f"{names} are both set, but give the same number. Keep one.")
+        for path in pair - given if given else ():
+            _remove(data, path)
     # A coupler starts from the hybrid as it is after the changes.
     for path in sorted(changes, key=lambda path: (path[0] == "coupler", path)):
         if changes[path] is None:

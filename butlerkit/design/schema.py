@@ -25,7 +25,7 @@ from butlerkit.design.parts import (
     PhaseShifter,
     Stackup,
 )
-from butlerkit.design.system import FrontEnd, Learning, Link, Spec
+from butlerkit.design.system import FrontEnd, Learning, Link, Power, Spec
 
 FORMAT = 1
 
@@ -67,6 +67,7 @@ class Design(Section):
     antennas: Antennas | None = None
     stackup: Stackup | None = None
     front_end: FrontEnd = FrontEnd()
+    power: Power | None = None
     link: Link = Link()
     learning: Learning = Learning()
     spec: Spec = Spec()
@@ -141,10 +142,11 @@ def plain(value: Any, *, given_only: bool = False) -> Any:
     """Sections as nested dictionaries."""
     if isinstance(value, BaseModel):
         only = given_only or (isinstance(value, Coupler) and not isinstance(value, Hybrid))
+        unused = "jammer_db" if isinstance(value, Link) and value.jammer_dbm is not None else ""
         return {
             name: plain(item, given_only=given_only)
             for name, item in value
-            if item is not None and (name in value.model_fields_set or not only)
+            if item is not None and name != unused and (name in value.model_fields_set or not only)
         }
     if isinstance(value, dict):
         return {str(name): plain(item) for name, item in value.items()}

@@ -1,6 +1,7 @@
 """From a design to a base station: its channels, its receiver, and its clusters of each size."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from butlerkit._errors import InputError
 from butlerkit.circuit.tolerances import OneOf
 from butlerkit.design.fields import changed_keys
 from butlerkit.design.loader import Loader
+from butlerkit.design.receiver import chain_of
 from butlerkit.design.schema import Design
 from butlerkit.hardware.clusters import BuiltClusters, Clusters, FixedClusters
 from butlerkit.link.channels import Channels, ClusterModel, FileDrops
@@ -28,6 +30,9 @@ class Station:
         frequency_hz = np.array([(settings.frequency_ghz or design.center_ghz) * 1e9])
         self.hardware = loader.hardware(design, frequency_hz, "link.frequency_ghz")
         self.scenario = Scenario(**{key: getattr(settings, key) for key in vars(Scenario())})
+        if settings.jammer_dbm is not None:
+            self.scenario = replace(self.scenario, jammer_db=0.0)
+        self.chain = chain_of(design)
         self.receiver = Receiver(settings.detector, settings.adc_bits)
         self.channels: Channels
         self.training: Channels
@@ -46,9 +51,15 @@ class Station:
                 f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
                 "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
             )
-        self.notes.assume(
-            "The channel is flat in frequency, and the LNAs and mixers do not compress."
-        )
+        self.notes.assume("The channel is flat in frequency.")
+        if self.chain and self.chain.compresses:
+            self.notes.assume(
+                "Amplifiers compress along Rapp's curve with p = 1, with no change of phase, and "
+                "all of their distortion falls in the band. The ideal rows compress too, and "
+                "since a matrix's loss shields the back end, the design may beat them."
+            )
+        else:
+            self.notes.assume("The LNAs and mixers do not compress.")
 
     def sizes(self, asked: list[int] | None) -> list[int]:
         """The sizes asked for, checked. By default, 1 and all that can be built and that fit."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, create_model, model_validator
@@ -20,9 +20,10 @@ from butlerkit.design.fields import (
     whole,
 )
 from butlerkit.link.channels import ClusterModel
+from butlerkit.link.front_end import IIP3_OVER_P1DB_DB
 from butlerkit.link.modulation import MODULATIONS
 from butlerkit.link.quantiser import checked_bits
-from butlerkit.link.settings import DETECTORS, Receiver, Scenario
+from butlerkit.link.settings import DETECTORS, MAX_JAMMER_DB, Receiver, Scenario
 from butlerkit.link.slicer import lna_noise_share
 from butlerkit.link.transforms import TRANSFORMS
 from butlerkit.metrics import FIGURES
@@ -31,7 +32,7 @@ _ROTATIONS = ("uniform", "none", "learned")
 
 
 def _jammer_db(value: Any) -> float:
-    return checked_number(value, -math.inf, 100, infinite=True)
+    return checked_number(value, -math.inf, MAX_JAMMER_DB, infinite=True)
 
 
 def _rotations(value: Any) -> str | tuple[float, ...]:
@@ -42,18 +43,70 @@ def _rotations(value: Any) -> str | tuple[float, ...]:
     return value.lower()
 
 
+def _dbm(value: Any) -> float:
+    """An infinite compression point is a linear amplifier."""
+    if checked_number(value, -100, math.inf, infinite=True) == math.inf:
+        return math.inf
+    return checked_number(value, -100, 100)
+
+
+def _jammer_dbm(value: Any) -> float:
+    return checked_number(value, -math.inf, 50, infinite=True)
+
+
 class FrontEnd(Section):
     lna_gain_db: Annotated[float, number(0, 100)] = 0.0
     lna_noise_figure_db: Annotated[float, number(0, 50)] = 0.0
     backend_noise_figure_db: Annotated[float, number(0, 50)] = 0.0
+    lna_p1db_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    lna_iip3_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    backend_p1db_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    backend_iip3_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+
+    @model_validator(mode="after")
+    def _one_compression_point(self) -> Self:
+        for stage in ("lna", "backend"):
+            if None not in (getattr(self, f"{stage}_p1db_dbm"), getattr(self, f"{stage}_iip3_dbm")):
+                raise ValueError(
+                    f"has both {stage}_p1db_dbm and {stage}_iip3_dbm, but the model's IIP3 is "
+                    f"always {IIP3_OVER_P1DB_DB:.2f} dB above its P1dB. Keep one: the IIP3 if the "
+                    "jammer stays well below compression, and else the P1dB"
+                )
+        return self
+
+    def p1db_dbm(self, stage: Literal["lna", "backend"]) -> float:
+        """The input-referred compression point, however it was given."""
+        p1db, iip3 = getattr(self, f"{stage}_p1db_dbm"), getattr(self, f"{stage}_iip3_dbm")
+        return float(
+            iip3 - IIP3_OVER_P1DB_DB if iip3 is not None else math.inf if p1db is None else p1db
+        )
 
     @property
     def has_lna(self) -> bool:
-        return self.lna_gain_db > 0 or self.lna_noise_figure_db > 0
+        return (
+            max(self.lna_gain_db, self.lna_noise_figure_db) > 0 or self.p1db_dbm("lna") < math.inf
+        )
 
     @property
     def alpha(self) -> float:
-        return lna_noise_share(**dict(self))
+        return lna_noise_share(
+            self.lna_gain_db, self.lna_noise_figure_db, self.backend_noise_figure_db
+        )
+
+
+class Power(Section):
+    """What each antenna's chain consumes."""
+
+    lna_mw: Annotated[float, number(0, 1e6)] = 0.0
+    backend_mw: Annotated[float, number(0, 1e6)] = 0.0
+    adc_fj_per_step: Annotated[float, number(0, 1e6)] = 0.0
+    data_pj_per_bit: Annotated[float, number(0, 1e6)] = 0.0
+
+    def chain_w(self, bandwidth_hz: float, adc_bits: float) -> float:
+        """With two ADCs, for I and Q, that each take one sample for each hertz."""
+        steps_j = self.adc_fj_per_step and 1e-15 * self.adc_fj_per_step * 2**adc_bits
+        data_j = self.data_pj_per_bit and 1e-12 * self.data_pj_per_bit * adc_bits
+        return 1e-3 * (self.lna_mw + self.backend_mw) + 2 * bandwidth_hz * (steps_j + data_j)
 
 
 class Link(Section):
@@ -74,6 +127,15 @@ class Link(Section):
     distance_m: Annotated[tuple[float, float], interval(1, 10_000)] = ClusterModel.distance_m
     transform: Annotated[str | Path, name_or_path(*TRANSFORMS)] = "dft"
     rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations)] = "uniform"
+    bandwidth_mhz: Annotated[float | None, number(1e-6, 1e6)] = None
+    jammer_dbm: Annotated[float | None, PlainValidator(_jammer_dbm)] = None
+
+    @model_validator(mode="after")
+    def _one_jammer_power(self) -> Self:
+        # A resolved design has jammer_db's default filled in.
+        if self.jammer_dbm is not None and self.jammer_db != Scenario.jammer_db:
+            raise ValueError("has both jammer_db and jammer_dbm for the jammer's power. Keep one")
+        return self
 
     @model_validator(mode="after")
     def _enough_antennas(self) -> Self:

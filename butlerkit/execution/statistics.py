@@ -85,6 +85,13 @@ def jackknife(
     return value, [value - reach, value + reach]
 
 
+def paired_difference(first: Real, second: Real) -> tuple[float, list[float]]:
+    """The mean of one share minus another on the same drops, and its interval."""
+    moments = Moments()
+    moments.add(np.column_stack([first, second]))
+    return moments.difference((), 0, 1)
+
+
 def half_width(variance: float, count: int) -> float:
     """Student's interval of a mean."""
     if count < 2:

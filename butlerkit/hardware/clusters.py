@@ -1,17 +1,18 @@
 """The matrices ahead of a station's ADCs, one for each cluster. Here circuit and link meet."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit.antennas.coupling import behind_antennas, side_by_side
+from butlerkit.antennas.coupling import behind_antennas, reception, side_by_side
 from butlerkit.circuit.tolerances import Sample, draw
 from butlerkit.circuit.topology import shortest_lags
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.link.slicer import Slicer, ideal_slicer, make_slicer, rotated
 from butlerkit.link.transforms import transform
-from butlerkit.metrics import transmission
+from butlerkit.metrics import excess_loss_db, phase_errors_deg, transmission
+from butlerkit.parts.kinds import PhaseShifter
 
 Blocks = tuple[Complex, Complex | None]  # what the signal, and the LNAs' noise, passes through
 
@@ -33,6 +34,10 @@ class FixedClusters:
     @property
     def matrix(self) -> Complex:
         return transform(self.name, self.size) if self.given is None else self.given
+
+    @property
+    def excess_loss_db(self) -> float:
+        return 0.0 if self.is_lossless else float(excess_loss_db(self.matrix).mean())
 
     def slicers(self, seed: int, trials: range, stream: str = "") -> list[Slicer]:
         slicer = ideal_slicer(self.matrix, np.array(self.rotations_rad))
@@ -57,10 +62,20 @@ class BuiltClusters:
     elements: Complex | None = field(default=None, compare=False)  # S of a row of antennas
     has_lna: bool = False
     station: int | None = None
+    exact_phases: bool = False  # every path's phase error is taken out, to find what they cost
 
     @property
     def size(self) -> int:
         return self.beamformer.size if self.beamformer else 1
+
+    @property
+    def excess_loss_db(self) -> float:
+        """That of the nominal matrix's datasheet, which leaves the rotation out."""
+        if not (matrix := self.beamformer):
+            return 0.0
+        bare = PhaseShifter(center_hz=matrix.center_hz)
+        parts = {**matrix.parts, **{each.name: bare for each in matrix.netlist.of("rotation")}}
+        return float(excess_loss_db(transmission(replace(matrix, parts=parts).solve())).mean())
 
     def sample(self, seed: int, arrays: range, stream: str = "") -> Sample:
         parameters = self.beamformer.random_parameters if self.beamformer else []
@@ -71,11 +86,15 @@ class BuiltClusters:
         sample = self.sample(seed, arrays, stream)
         count = len(arrays) if sample else 1
         signal, noise = self._blocks(sample, np.tile(self.rotations_rad, count))
+        ahead = None
+        if self.elements is not None and self.has_lna:
+            ahead = np.repeat(reception(self.elements)[None], len(signal) // count, axis=0)
         made = [
             make_slicer(
                 signal[blocks],
                 self.alpha,
                 noise_transmission=None if noise is None else noise[blocks],
+                reception=ahead,
             )
             for blocks in np.arange(len(signal)).reshape(count, -1)
         ]
@@ -104,11 +123,21 @@ class BuiltClusters:
         else:
             lags = shortest_lags(np.degrees(np.outer(rotations_rad, np.arange(self.size))))
             s = self.beamformer.solve(sample, lags)[:, 0]
+            if self.exact_phases:
+                s = _with_phases(s, rotated(self.beamformer.topology.ideal, rotations_rad))
         s = np.broadcast_to(s, (len(rotations_rad), *s.shape[1:]))
         if self.elements is None:
             return transmission(s), None
         joined = side_by_side(s.reshape(-1, self._clusters_per_block, *s.shape[1:]))
         return behind_antennas(joined, self.elements, has_lna=self.has_lna)
+
+
+def _with_phases(s: Complex, ideal: Complex) -> Complex:
+    """Each cluster's matrix with the phases of its `ideal` paths, up to one for each beam."""
+    s = np.array(np.broadcast_to(s, (len(ideal), *s.shape[1:])))
+    paths = transmission(s)
+    paths *= np.exp(-1j * np.radians(phase_errors_deg(paths, ideal)))
+    return s
 
 
 Clusters = FixedClusters | BuiltClusters

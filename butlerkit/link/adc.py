@@ -12,7 +12,8 @@ from butlerkit.link.quantiser import Quantiser
 def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range) -> Real:
     """1/g of the paper's gain control: each beam's RMS per real dimension over `slots`.
 
-    The level is kept in place of the gain because it stays finite on a dead beam.
+    The arrays are [samples, beams, slots], and a beam has one level for all samples. The level is
+    kept in place of the gain because it stays finite on a dead beam.
     """
     parts = signal.view(float), noise.view(float)
     return _rms(*parts, noise_rms, 2 * slots.start, 2 * slots.stop)
@@ -28,11 +29,11 @@ def digitise(
     dtype: type = np.complex128,
     scale: float = 1.0,
 ) -> Complex:
-    """scale·r, with r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise, [beams, slots].
+    """scale·r, with r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise.
 
     Thresholds are always compared in double precision, so `dtype` never changes a code.
     """
-    samples: Complex = np.empty((len(signal), len(slots)), dtype)
+    samples: Complex = np.empty((*signal.shape[:2], len(slots)), dtype)
     parts = signal.view(float), noise.view(float)
     out = samples.view(samples.real.dtype)
     steps = level * quantiser.step
@@ -42,13 +43,16 @@ def digitise(
 
 @fast_kernel
 def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
-    rms = np.empty(len(signal))
-    for beam in range(len(signal)):
-        clean, added = signal[beam, start:stop], noise[beam, start:stop]
-        energy = 0.0
-        for index in range(len(clean)):
-            energy += (clean[index] + noise_rms * added[index]) ** 2
-        rms[beam] = math.sqrt(energy / len(clean))
+    samples, beams, _ = signal.shape
+    energies = np.zeros(beams)
+    for sample in range(samples):
+        for beam in range(beams):
+            clean, added = signal[sample, beam, start:stop], noise[sample, beam, start:stop]
+            energy = 0.0
+            for index in range(len(clean)):
+                energy += (clean[index] + noise_rms * added[index]) ** 2
+            energies[beam] += energy
+    rms: Real = np.sqrt(energies / (samples * (stop - start)))
     return rms
 
 
@@ -64,8 +68,9 @@ def _quantise(
     out: Real,
 ) -> None:
     top = levels / 2
-    for beam in range(len(signal)):
-        clean, added, row = signal[beam, start:], noise[beam, start:], out[beam]
+    for sample, beam in np.ndindex(signal.shape[:2]):
+        clean, added = signal[sample, beam, start:], noise[sample, beam, start:]
+        row = out[sample, beam]
         if math.isinf(levels):
             for index in range(len(row)):
                 row[index] = (clean[index] + noise_rms * added[index]) * scale

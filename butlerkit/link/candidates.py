@@ -4,6 +4,7 @@ A candidate changes only its own beams, so the work on all other beams is done o
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from butlerkit._arrays import Complex, Real
 from butlerkit.link.frame import Frame
 from butlerkit.link.receiver import Observation, observe
 from butlerkit.link.settings import Receiver
-from butlerkit.link.simulation import score, simulate, slice_frame
-from butlerkit.link.slicer import Slicer, make_slicer
+from butlerkit.link.simulation import score, simulate, slice_frames
+from butlerkit.link.slicer import Slicer, adjoint, make_slicer
 
 # Updates subtract nearly equal terms, so they give way earlier than a direct solution does.
 _UPDATE_LIMIT = 1e8
@@ -40,9 +41,11 @@ def score_rotation_candidates(
     """
     options = make_slicer(candidates, alpha, noise_transmission=noise_candidates)
     _, size, antennas = slicer.transmission.shape
-    noise_power = frame.noise_power(snr_db)
     own, behind = (slice(cluster * n, (cluster + 1) * n) for n in (size, antennas))
-    whole = observe(slice_frame(frame, slicer), noise_power, receiver, allow_single=False)
+    whole = _observe(frame, slicer, snr_db, receiver)
+    local = replace(
+        frame, signal=frame.signal[behind], noise=frame.noise[behind], jammer=frame.jammer[behind]
+    )
     update = None
     if whole.condition_bound < _UPDATE_LIMIT:
         prepare = _projection_update if receiver.projects else _lmmse_update
@@ -53,12 +56,12 @@ def score_rotation_candidates(
     for start in range(0, len(options.transmission), step):
         part = slice(start, start + step)
         group = Slicer(options.transmission[part], options.noise_colouring[part])
-        seen = observe(slice_frame(frame, group, behind), noise_power, receiver, allow_single=False)
+        seen = _observe(local, group, snr_db, receiver)
         count = len(group.transmission)
         if update is not None and seen.condition_bound < count * _UPDATE_LIMIT:
             estimates = update(seen)
             estimates *= 1 / receiver.quantiser.gain
-            ber += [score(frame, one)[1] for one in estimates]
+            ber += [score([frame], [one])[1] for one in estimates]
         else:
             for index in range(count):
                 replaced = _replace_block(slicer, cluster, group, index)
@@ -66,19 +69,23 @@ def score_rotation_candidates(
     return np.array(ber)
 
 
+def _observe(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Observation:
+    return next(observe(slice_frames(frame, slicer)(snr_db), receiver, allow_single=False))
+
+
 def _lmmse_update(rest: Observation, size: int) -> _Update:
     """Add a candidate's beams to the others' solution, as a recursive least-squares step."""
     users = rest.channel.shape[1]
     rows, data = _whiten(rest)
-    inverse = np.linalg.inv(np.eye(rows.shape[1]) + _adjoint(rows) @ rows)
-    solution = inverse @ (_adjoint(rows) @ data)
+    inverse = np.linalg.inv(np.eye(rows.shape[1]) + adjoint(rows) @ rows)
+    solution = inverse @ (adjoint(rows) @ data)
 
     def update(seen: Observation) -> Complex:
         new_rows, new_data = _whiten(seen)
         surprise = _split(new_data - new_rows @ solution, size)
         spread = _split(new_rows @ inverse, size)
-        covariance = np.eye(size) + spread @ _adjoint(_split(new_rows, size))
-        gain = _adjoint(np.linalg.solve(covariance, spread[..., -users:]))
+        covariance = np.eye(size) + spread @ adjoint(_split(new_rows, size))
+        gain = adjoint(np.linalg.solve(covariance, spread[..., -users:]))
         estimates: Complex = gain @ surprise
         estimates += solution[-users:]
         return estimates
@@ -93,21 +100,21 @@ def _projection_update(rest: Observation, size: int) -> _Update:
     """
     rank, users = rest.jammer.shape[1], rest.channel.shape[1]
     rows, data = _whiten(rest)
-    gram, matched = _adjoint(rows) @ rows, _adjoint(rows) @ data
-    rest_overlap = _adjoint(rest.jammer) @ np.hstack([rest.channel, rest.data])
+    gram, matched = adjoint(rows) @ rows, adjoint(rows) @ data
+    rest_overlap = adjoint(rest.jammer) @ np.hstack([rest.channel, rest.data])
     rest_trace = np.vdot(rest.jammer, rest.jammer).real
 
     def update(seen: Observation) -> Complex:
         jammer = _split(seen.jammer, size)
         trace = rest_trace + np.sum(np.abs(jammer) ** 2, axis=(1, 2), keepdims=True)
-        overlap = _adjoint(jammer) @ _split(np.hstack([seen.channel, seen.data]), size)
+        overlap = adjoint(jammer) @ _split(np.hstack([seen.channel, seen.data]), size)
         overlap += rest_overlap
         overlap *= 1 / np.where(trace > 0, trace, np.inf)
         identity = np.broadcast_to(np.eye(users), (len(jammer), users, users))
         mix = np.concatenate([-overlap[..., :users], identity], axis=1)
 
         new_rows, new_data = (_split(part, size) for part in _whiten(seen))
-        unmix, new_adjoint = _adjoint(mix), _adjoint(new_rows @ mix)
+        unmix, new_adjoint = adjoint(mix), adjoint(new_rows @ mix)
         onto_rows = unmix @ gram + new_adjoint @ new_rows
         onto_data = unmix @ matched + new_adjoint @ new_data
         onto_data -= onto_rows[..., :rank] @ overlap[..., users:]
@@ -139,7 +146,3 @@ def _replace_block(slicer: Slicer, cluster: int, options: Slicer, index: int) ->
 
 def _split(beams: Complex, size: int) -> Complex:
     return beams.reshape(len(beams) // size, size, beams.shape[1])
-
-
-def _adjoint(matrix: Complex) -> Complex:
-    return matrix.conj().swapaxes(-1, -2)

@@ -1,7 +1,9 @@
 """One frame at the antennas: silent slots, then pilots, then data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +18,7 @@ _EQUAL_POWER_DB = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Every random draw of one trial. Symbols have unit energy, so the paper's Es is 1."""
+    """Every random draw of one trial on one subcarrier. Symbols have the paper's Es = 1."""
 
     scenario: Scenario
     channel: Complex  # [antennas, users], after power control, with mean |entry|² of 1
@@ -26,6 +28,19 @@ class Frame:
     symbols: Complex  # [users, data_symbols]
     signal: Complex  # [antennas, slots], users and jammer without noise
     noise: Complex  # [antennas, slots], white with unit variance
+    jamming: Complex  # [1, slots], what the jammer sends
+    more_noise_seed: int
+
+    @cached_property
+    def more_noise(self) -> Complex:
+        """As `noise`, and independent of it. Only an LNA that compresses needs it."""
+        return _complex_normal(self.noise.shape, np.random.default_rng(self.more_noise_seed))
+
+    @cached_property
+    def despread(self) -> Complex:
+        """The unitary S_Pᴴ / √users."""
+        despread: Complex = self.pilots.conj().T * len(self.pilots) ** -0.5
+        return despread
 
     def noise_power(self, snr_db: float) -> float:
         """The paper's N0, from SNR = ‖H‖² / (antennas·N0)."""
@@ -34,7 +49,27 @@ class Frame:
 
 def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Frame:
     """y = H·s + j·w for all slots, with the noise kept apart so that any SNR can share it."""
-    antennas, users = drop.users.shape
+    return draw_frames([drop], scenario, rng)[0]
+
+
+def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Generator) -> list[Frame]:
+    """A frame for each subcarrier's channels. Powers are set on the mean over the band."""
+    users = drops[0].users.shape[1]
+    channels = control_power(np.vstack([drop.users for drop in drops]), scenario.power_control_db)
+    jammers = _normalise(np.hstack([drop.jammer for drop in drops]))[0]
+    jammers *= 10 ** (scenario.jammer_db / 20)
+    pilots = [orthogonal_pilots(users)] * len(drops)
+    if len(drops) > 1:
+        # Equal pilots on all subcarriers would add up to one peak in time, which clips.
+        pilots = [*pilots * np.exp(2j * np.pi * rng.random((len(drops), users, 1)))]
+    each = zip(np.split(channels, len(drops)), np.split(jammers, len(drops)), pilots, strict=True)
+    return [_transmit(scenario, *subcarrier, rng) for subcarrier in each]
+
+
+def _transmit(
+    scenario: Scenario, channel: Complex, jammer: Complex, pilots: Complex, rng: np.random.Generator
+) -> Frame:
+    antennas, users = channel.shape
     silent = scenario.jammer_slots
     slots = silent + users + scenario.data_symbols
     modulation = MODULATIONS[scenario.modulation]
@@ -45,13 +80,11 @@ def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Fram
     levels = rng.integers(0, 16, (users, 2 * scenario.data_symbols), dtype=np.int32)
     levels >>= 4 - modulation.bits_per_axis
 
-    channel = control_power(drop.users, scenario.power_control_db)
-    jammer = _normalise(drop.jammer)[0] * 10 ** (scenario.jammer_db / 20)
-    pilots = orthogonal_pilots(users)
     symbols = modulation.modulate(levels)
     sent = np.vstack([np.hstack([np.zeros((users, silent)), pilots, symbols]), jamming])
     signal = np.column_stack([channel, jammer]) @ sent
-    return Frame(scenario, channel, jammer, pilots, levels, symbols, signal, noise)
+    seed = int(rng.integers(2**63))
+    return Frame(scenario, channel, jammer, pilots, levels, symbols, signal, noise, jamming, seed)
 
 
 def control_power(channel: Complex, half_span_db: float) -> Complex:
@@ -82,7 +115,7 @@ def _normalise(channel: Complex) -> tuple[Complex, Real]:
     return channel / rms, 20 * np.log10(rms)
 
 
-def _complex_normal(shape: tuple[int, int], rng: np.random.Generator) -> Complex:
+def _complex_normal(shape: tuple[int, ...], rng: np.random.Generator) -> Complex:
     parts = rng.standard_normal((shape[0], 2 * shape[1]))
     parts *= math.sqrt(0.5)
     return parts.view(complex)

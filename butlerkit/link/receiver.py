@@ -4,6 +4,7 @@ Signal and noise stay apart until the quantiser, so that all SNRs share one slic
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._jit import kernel
 from butlerkit.link.adc import digitise, input_level
 from butlerkit.link.detectors import lmmse_weights, projection_weights
+from butlerkit.link.samples import fft_bins, to_bins
 from butlerkit.link.settings import Receiver
 
 # Solving through the Gram matrix costs the estimates at most about the rounding unit times
@@ -25,13 +27,14 @@ GRAM_LIMIT = 1e9
 
 @dataclass(frozen=True, eq=False)
 class SlicedFrame:
-    """A frame at the slicer's outputs. Every SNR and receiver starts from the same one."""
+    """The ADCs' inputs, signal + noise_rms·noise. A flat link's slot has one sample."""
 
-    signal: Complex  # [beams, slots]: silent slots, pilots, data
-    noise: Complex  # [beams, slots], at N0 = 1
-    noise_gain: Real  # [beams], diag(C) / N0
-    jammer: Complex  # [beams, 1], the true channel at the jammer's power, for the genie
-    despread: Complex  # [users, users], the unitary S_Pᴴ / √users
+    signal: Complex  # [samples, beams, slots]: silent slots, pilots, data
+    noise: Complex
+    noise_rms: float
+    noise_power: Real  # [subcarriers, beams], diag(C)
+    jammer: Complex  # [subcarriers, beams, 1], the true channel at its power, for the genie
+    despread: Sequence[Complex]  # each subcarrier's `Frame.despread`
     jammer_slots: int
 
 
@@ -40,7 +43,7 @@ class Observation:
     """What a detector works from. Each row depends on its own beam alone."""
 
     training: Complex  # [beams, users], the received pilots R_P / √users
-    despread: Complex  # as in SlicedFrame
+    despread: Complex  # [users, users]
     jammer: Complex  # [beams, rank], a factor of the jammer's covariance
     data: Complex  # [beams, data symbols]
     weight: Real  # [beams]
@@ -52,11 +55,8 @@ class Observation:
         return self.training @ self.despread
 
 
-def detect(
-    sliced: SlicedFrame, noise_power: float, receiver: Receiver, *, allow_single: bool = True
-) -> Complex:
+def detect(seen: Observation, receiver: Receiver) -> Complex:
     """The symbol estimates s* = W·r, [users, data symbols]."""
-    seen = observe(sliced, noise_power, receiver, allow_single=allow_single)
     detector = projection_weights if receiver.projects else lmmse_weights
     ill_conditioned = seen.condition_bound > GRAM_LIMIT
     adjoint = detector(
@@ -69,35 +69,42 @@ def detect(
 
 
 def observe(
-    sliced: SlicedFrame, noise_power: float, receiver: Receiver, *, allow_single: bool = True
-) -> Observation:
-    """Gain control, conversion and estimation, in single precision where that is safe."""
+    sliced: SlicedFrame, receiver: Receiver, *, allow_single: bool = True
+) -> Iterator[Observation]:
+    """Gain control, conversion, and each subcarrier's estimation, in single precision if safe."""
     quantiser = receiver.quantiser
-    analog = sliced.signal, sliced.noise, math.sqrt(noise_power)
+    analog = sliced.signal, sliced.noise, sliced.noise_rms
     silent = range(sliced.jammer_slots)
-    pilot = range(silent.stop, silent.stop + len(sliced.despread))
-    data = range(pilot.stop, sliced.signal.shape[1])
+    pilot = range(silent.stop, silent.stop + len(sliced.despread[0]))
+    data = range(pilot.stop, sliced.signal.shape[-1])
     estimates_jammer = receiver.estimates_jammer
-    given = sliced.jammer[:, : 0 if receiver.detector == "unmitigated" else 1]
+    given = sliced.jammer[..., : 0 if receiver.detector == "unmitigated" else 1]
 
-    jammer_level = (
-        input_level(*analog, silent) if estimates_jammer else np.linalg.norm(given, axis=1)
-    )
+    jammer_level = input_level(*analog, silent) if estimates_jammer else _level(given)
     # The gains set on the pilots stay in force for the data.
     level = input_level(*analog, pilot)
-    weight = _beam_weight(noise_power * sliced.noise_gain, level, quantiser.relative_distortion)
-    condition_bound = _condition_bound(level, jammer_level, weight, receiver.projects)
+    distortion = quantiser.relative_distortion
+    weights = [_beam_weight(power, level, distortion) for power in sliced.noise_power]
+    bound = max(_condition_bound(level, jammer_level, w, receiver.projects) for w in weights)
     # Hundreds of dB of loss would take the squares out of single precision's range.
-    single = allow_single and condition_bound < SINGLE_PRECISION_LIMIT and weight.max() < 1e9
+    single = allow_single and bound < SINGLE_PRECISION_LIMIT and max(map(np.max, weights)) < 1e9
     dtype = np.complex64 if single else np.complex128
 
-    if estimates_jammer:
-        jammer = digitise(*analog, silent, jammer_level, quantiser, dtype, len(silent) ** -0.5)
-    else:
-        jammer = given.astype(dtype)
-    training = digitise(*analog, pilot, level, quantiser, dtype, len(pilot) ** -0.5)
-    samples = digitise(*analog, data, level, quantiser, dtype)
-    return Observation(training, sliced.despread, jammer, samples, weight, condition_bound)
+    def convert(slots: range, level: Real, scale: float) -> Complex:
+        return to_bins(digitise(*analog, slots, level, quantiser, dtype, scale))
+
+    jammers = convert(silent, jammer_level, len(silent) ** -0.5) if estimates_jammer else None
+    training, samples = convert(pilot, level, len(pilot) ** -0.5), convert(data, level, 1.0)
+    for k, place in enumerate(fft_bins(len(weights))):
+        jammer = given[k].astype(dtype) if jammers is None else jammers[place]
+        yield Observation(
+            training[place], sliced.despread[k], jammer, samples[place], weights[k], bound
+        )
+
+
+def _level(jammer: Complex) -> Real:
+    level: Real = np.linalg.norm(jammer, axis=-1).max(axis=0)
+    return level
 
 
 @kernel

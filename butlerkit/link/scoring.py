@@ -1,7 +1,5 @@
 """Compare symbol estimates with what was sent, in one pass."""
 
-import math
-
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
@@ -11,11 +9,14 @@ from butlerkit.link.modulation import Modulation
 
 def symbol_errors(
     modulation: Modulation, estimates: Complex, levels: Integers
-) -> tuple[Real, float]:
-    """Each user's root mean-square symbol error (the paper's RMSSE), and the bit error rate."""
+) -> tuple[Real, Real, float]:
+    """Each user's squared symbol errors and symbol energies, in one unit, and the bit error rate.
+
+    The root of their ratio is the paper's RMSSE.
+    """
     parts = np.ascontiguousarray(estimates).view(estimates.real.dtype)
-    rmsse, bit_errors = _compare(parts, levels, modulation.spacing, 2**modulation.bits_per_axis)
-    return rmsse, bit_errors / (levels.size * modulation.bits_per_axis)
+    sums, bit_errors = _compare(parts, levels, modulation.spacing, 2**modulation.bits_per_axis)
+    return sums[0], sums[1], bit_errors / (levels.size * modulation.bits_per_axis)
 
 
 @fast_kernel
@@ -27,7 +28,7 @@ def _gray_distance(first: int, second: int) -> int:
 
 @fast_kernel
 def _compare(parts: Real, levels: Integers, spacing: float, count: int) -> tuple[Real, int]:
-    rmsse = np.empty(len(levels))
+    sums = np.empty((2, len(levels)))
     bit_errors = 0
     middle = (count - 1) / 2
     per_spacing = 1 / spacing
@@ -40,5 +41,5 @@ def _compare(parts: Real, levels: Integers, spacing: float, count: int) -> tuple
             energy += (sent - middle) ** 2
             decided = int(min(max(position + 0.5, 0.0), count - 1.0))
             bit_errors += _gray_distance(decided, sent)
-        rmsse[user] = math.sqrt(error / energy)
-    return rmsse, bit_errors
+        sums[0, user], sums[1, user] = error, energy
+    return sums, bit_errors

@@ -6,6 +6,7 @@ from butlerkit.link.modulation import MODULATIONS
 from butlerkit.link.quantiser import Quantiser, optimal_quantiser
 
 DETECTORS = ("snips", "chops", "pos", "ian", "unmitigated")
+MAX_JAMMER_DB = 100
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,22 @@
-"""Run one frame through a slicer and score it at many SNRs and receivers."""
+"""Run one trial through a slicer and score it at many SNRs and receivers."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit.link.frame import Frame
+from butlerkit.link.front_end import Chain
 from butlerkit.link.modulation import MODULATIONS
-from butlerkit.link.receiver import SlicedFrame, detect
+from butlerkit.link.receiver import SlicedFrame, detect, observe
+from butlerkit.link.samples import AnalogPath
 from butlerkit.link.scoring import symbol_errors
 from butlerkit.link.settings import Receiver
-from butlerkit.link.slicer import Slicer
+from butlerkit.link.slicer import Slicer, on_subcarrier, through
+
+Frames = Frame | Sequence[Frame]  # a flat link's frame, or one for each subcarrier
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,48 +28,69 @@ class Scores:
 
 
 def simulate(
-    frame: Frame, slicer: Slicer, snr_db: Sequence[float], receivers: Sequence[Receiver]
+    frames: Frames,
+    slicer: Slicer,
+    snr_db: Sequence[float],
+    receivers: Sequence[Receiver],
+    chain: Chain | None = None,
 ) -> Scores:
     """Score every receiver at every SNR. No point depends on which others are asked for."""
-    sliced = slice_frame(frame, slicer)
+    frames = _listed(frames)
+    at_snr = slice_frames(frames, slicer, chain)
     served, ber = np.empty((2, len(receivers), len(snr_db)))
     for column, point_db in enumerate(snr_db):
-        noise_power = frame.noise_power(point_db)
+        sliced = at_snr(point_db)
         for row, receiver in enumerate(receivers):
-            estimates = detect(sliced, noise_power, receiver)
-            served[row, column], ber[row, column] = score(frame, estimates)
+            estimates = (detect(seen, receiver) for seen in observe(sliced, receiver))
+            served[row, column], ber[row, column] = score(frames, estimates)
     return Scores(served, ber)
 
 
-def estimate_symbols(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Complex:
-    """The estimates of `frame.symbols` that `simulate` scores."""
-    return detect(slice_frame(frame, slicer), frame.noise_power(snr_db), receiver)
+def estimate_symbols(
+    frames: Frames, slicer: Slicer, snr_db: float, receiver: Receiver, chain: Chain | None = None
+) -> Complex:
+    """The estimates of the symbols that `simulate` scores, with subcarriers side by side."""
+    sliced = slice_frames(frames, slicer, chain)(snr_db)
+    return np.hstack([detect(seen, receiver) for seen in observe(sliced, receiver)])
 
 
-def score(frame: Frame, estimates: Complex) -> tuple[float, float]:
-    """The share of users served and the bit error rate."""
-    rmsse, ber = symbol_errors(MODULATIONS[frame.scenario.modulation], estimates, frame.levels)
-    if not np.isfinite(rmsse).all():
+def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[float, float]:
+    """The share of users served, by their RMSSE over all subcarriers, and the bit error rate."""
+    scenario, modulation = frames[0].scenario, MODULATIONS[frames[0].scenario.modulation]
+    each = [symbol_errors(modulation, e, f.levels) for f, e in zip(frames, estimates, strict=True)]
+    errors, energies, bers = zip(*each, strict=True)
+    rmsse = np.sqrt(sum(errors) / sum(energies))
+    if not math.isfinite(rmsse.sum()):
         raise FloatingPointError("The detector's symbol estimates are not finite.")
-    return np.count_nonzero(rmsse < frame.scenario.rmsse_limit) / len(rmsse), ber
+    return np.count_nonzero(rmsse < scenario.rmsse_limit) / len(rmsse), sum(bers) / len(bers)
 
 
-def slice_frame(frame: Frame, slicer: Slicer, antennas: slice = slice(None)) -> SlicedFrame:
-    """ŷ = V·y, block by block. If the antennas fill just one block, every block receives them."""
-    blocks, beams, size = slicer.transmission.shape
-    slots = frame.signal.shape[1]
-    # The allocator keeps one large block between calls, but returns two to the system each time.
-    signal, noise = np.empty((2, blocks, beams, slots), complex)
-    # NumPy's matrix product has a slow path for an inner dimension of 1.
-    product = np.multiply if size == 1 else np.matmul
-    product(slicer.transmission, frame.signal[antennas].reshape(-1, size, slots), out=signal)
-    product(slicer.noise_colouring, frame.noise[antennas].reshape(-1, size, slots), out=noise)
-    jammer = slicer.transmission @ frame.jammer[antennas].reshape(-1, size, 1)
-    return SlicedFrame(
-        signal=signal.reshape(-1, slots),
-        noise=noise.reshape(-1, slots),
-        noise_gain=slicer.noise_gain,
-        jammer=jammer.reshape(-1, 1),
-        despread=frame.pilots.conj().T * len(frame.pilots) ** -0.5,
-        jammer_slots=frame.scenario.jammer_slots,
+def slice_frames(
+    frames: Frames, slicer: Slicer, chain: Chain | None = None
+) -> Callable[[float], SlicedFrame]:
+    """ŷ = V·y, block by block. It gives a function of the SNR in dB, for which little is left."""
+    frames = _listed(frames)
+    path = AnalogPath(frames, slicer, chain)
+    jammer = np.stack(
+        [
+            through(on_subcarrier(slicer.transmission, k), frame.jammer[:, None])
+            for k, frame in enumerate(frames)
+        ]
     )
+    noise_gain = np.broadcast_to(slicer.noise_gain, jammer.shape[:2])
+    despread = [frame.despread for frame in frames]
+
+    def at_snr(snr_db: float) -> SlicedFrame:
+        return SlicedFrame(
+            *path.at(snr_db),
+            noise_power=frames[0].noise_power(snr_db) * noise_gain,
+            jammer=jammer * chain.jammer_gain(snr_db) if chain else jammer,
+            despread=despread,
+            jammer_slots=frames[0].scenario.jammer_slots,
+        )
+
+    return at_snr
+
+
+def _listed(frames: Frames) -> Sequence[Frame]:
+    return [frames] if isinstance(frames, Frame) else frames

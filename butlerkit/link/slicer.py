@@ -9,16 +9,50 @@ from butlerkit._arrays import Complex, Real
 
 @dataclass(frozen=True, eq=False)
 class Slicer:
-    """A block-diagonal network. Build it with `make_slicer` or `ideal_slicer`."""
+    """A block-diagonal network. Build it with `make_slicer` or `ideal_slicer`.
+
+    An array that differs between subcarriers has those on a leading axis.
+    """
 
     transmission: Complex  # [blocks, beam, antenna], with no more beams than antennas
     noise_colouring: Complex  # Q, of the same shape, with Q·Qᴴ = C / N0
+    # Where coupled elements stand ahead of LNAs, the transmission is `matrix`·`reception`.
+    matrix: Complex | None = None
+    reception: Complex | None = None
+
+    @property
+    def ahead_of_lnas(self) -> Complex:
+        blocks, _, size = self.transmission.shape[-3:]
+        return np.ones((blocks * size, 1, 1), complex) if self.reception is None else self.reception
+
+    @property
+    def behind_lnas(self) -> Complex:
+        return self.transmission if self.matrix is None else self.matrix
 
     @property
     def noise_gain(self) -> Real:
         """diag(C) / N0, [beams]."""
-        gain: Real = np.sum(np.abs(self.noise_colouring) ** 2, axis=-1).ravel()
-        return gain
+        gain: Real = np.sum(np.abs(self.noise_colouring) ** 2, axis=-1)
+        return gain.reshape(*gain.shape[:-2], -1)
+
+
+def on_subcarrier(blocks: Complex, subcarrier: int) -> Complex:
+    return blocks[subcarrier] if blocks.ndim == 4 else blocks
+
+
+def through(blocks: Complex, samples: Complex, out: Complex | None = None) -> Complex:
+    """A block-diagonal network's outputs. If the samples fill one block, every block gets them."""
+    count, beams, size = blocks.shape
+    slots = samples.shape[1]
+    out = np.empty((count * beams, slots), complex) if out is None else out
+    # NumPy's matrix product has a slow path for an inner dimension of 1.
+    product = np.multiply if size == 1 else np.matmul
+    product(blocks, samples.reshape(-1, size, slots), out=out.reshape(count, beams, slots))
+    return out
+
+
+def adjoint(matrix: Complex) -> Complex:
+    return matrix.conj().swapaxes(-1, -2)
 
 
 def lna_noise_share(
@@ -30,16 +64,20 @@ def lna_noise_share(
 
 
 def make_slicer(
-    transmission: Complex, alpha: float = 0.0, *, noise_transmission: Complex | None = None
+    transmission: Complex,
+    alpha: float = 0.0,
+    *,
+    noise_transmission: Complex | None = None,
+    reception: Complex | None = None,
 ) -> Slicer:
     """Real hardware, from each block's T[beam, antenna] and the `lna_noise_share`.
 
     `noise_transmission` is what the LNAs' noise passes through, if that is not what the signal
-    passes through, as when the antennas' mismatch sits ahead of the LNAs.
+    passes through, as when the antennas' `reception` sits ahead of the LNAs.
     """
     signal_path = np.ascontiguousarray(transmission, complex)
     noise_path = signal_path if noise_transmission is None else noise_transmission
-    return Slicer(signal_path, colour_noise(noise_path, alpha))
+    return Slicer(signal_path, colour_noise(noise_path, alpha), noise_transmission, reception)
 
 
 def colour_noise(transmission: Complex, alpha: float) -> Complex:
@@ -48,15 +86,18 @@ def colour_noise(transmission: Complex, alpha: float) -> Complex:
     Of all square roots this is the one nearest to T. Lossless hardware therefore sees the very
     noise samples that the paper's slicer sees, and comparisons of the two stay paired.
     """
-    gram = transmission @ transmission.conj().swapaxes(1, 2)
-    gain = gram[:, :1, :1].real
-    if np.all(np.abs(gram - gain * np.eye(gram.shape[1])) < 1e-13 * gain):
-        # A uniform loss has Σ² = gain·I, which spares the decomposition.
+    if (gain := uniform_gain(transmission @ adjoint(transmission))) is not None:
         colouring: Complex = transmission * np.sqrt(alpha + (1 - alpha) / gain)
         return colouring
     left, singular, right = np.linalg.svd(transmission, full_matrices=False)
-    coloured: Complex = (left * np.sqrt(alpha * singular**2 + (1 - alpha))[:, None, :]) @ right
+    coloured: Complex = (left * np.sqrt(alpha * singular**2 + (1 - alpha))[..., None, :]) @ right
     return coloured
+
+
+def uniform_gain(gram: Complex) -> Real | None:
+    """Each block's gain if all have Σ² = gain·I, which spares a decomposition."""
+    gain = gram[..., :1, :1].real
+    return gain if np.all(np.abs(gram - gain * np.eye(gram.shape[-1])) < 1e-13 * gain) else None
 
 
 def ideal_slicer(transform: Complex, rotations_rad: Real) -> Slicer:

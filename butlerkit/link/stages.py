@@ -15,7 +15,7 @@ from butlerkit._errors import InputError
 from butlerkit.link.frame import Frame
 from butlerkit.link.quantiser import checked_bits, optimal_quantiser
 from butlerkit.link.settings import Receiver
-from butlerkit.link.slicer import Slicer
+from butlerkit.link.slicer import Slicer, through
 
 
 def gain_control(samples: ArrayLike) -> Real:
@@ -166,12 +166,6 @@ def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> 
         jammer = through(slicer.transmission, frame.jammer[:, None])
         jammer *= receiver.detector != "unmitigated"
     return detect(y_pilot, y_data, frame.pilots, jammer, noise_power * slicer.noise_gain, receiver)
-
-
-def through(blocks: Complex, samples: Complex) -> Complex:
-    """A block-diagonal network's outputs."""
-    slots = samples.shape[1]
-    return np.asarray(blocks @ samples.reshape(len(blocks), -1, slots)).reshape(-1, slots)
 
 
 def estimate_jammer(y_jammer: Complex, adc_bits: float) -> Complex:

@@ -26,8 +26,11 @@ class BudgetResult(Result):
     ----------
     key : str
         The design key that was varied.
-    target, snr_db : float
-        The share of users to serve, and the SNR.
+    target : float
+        The share of users to serve.
+    snr_db, user_dbm : float or None
+        The SNR and the mean user's power. That which was not given is None where it is unknown, or
+        moves with the key.
     trials : int
         Drops at each value.
     best_value, worst_value : float
@@ -46,7 +49,8 @@ class BudgetResult(Result):
 
     key: str
     target: float
-    snr_db: float
+    snr_db: float | None
+    user_dbm: float | None
     trials: int
     best_value: float
     worst_value: float
@@ -62,7 +66,7 @@ class BudgetResult(Result):
             for status in ("limited", "all", "none")
         }
         searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
-        text = f"The target is {percent(self['target'])} of the users at {self['snr_db']:g} dB SNR."
+        text = f"The target is {percent(self['target'])} of the users at {self._level}."
         if limits := [f"{self._allowed(row)} for size {row['size']}" for row in sizes["limited"]]:
             text += f" To meet it, {self['key']} must be {', '.join(limits)}."
             text += self._safe_values(sizes["limited"])
@@ -77,6 +81,11 @@ class BudgetResult(Result):
         if is_error and "file" in self.design.get(section, ()):
             text += f" These values come on top of what {section}.file already holds."
         return text
+
+    @property
+    def _level(self) -> str:
+        in_dbm = self.options.get("user_dbm") is not None
+        return f"{self.user_dbm:g} dBm per user" if in_dbm else f"{self.snr_db:g} dB SNR"
 
     @property
     def _less_is_better(self) -> bool:
@@ -136,7 +145,7 @@ class BudgetResult(Result):
         return f"{words[row['beats']]} {row['against']}" if row["beats"] else ""
 
     def _plots(self) -> dict[str, Plot]:
-        caption = f"Users served at {self['snr_db']:g} dB SNR. Shaded: 95 % interval. ◆: the limit."
+        caption = f"Users served at {self._level}. Shaded: 95 % interval. ◆: the limit."
         return {"curves": Plot(caption, self._draw, (9.0, 4.4), wide=True)}
 
     def _draw(self, ax: Axes) -> None:

@@ -14,6 +14,14 @@ def migrate(record: Record) -> None:
         steps = [beam["step_deg"] for beam in data["beams"]]
         found = beam_rows(record.arrays["paths"], steps)
         data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
+    if data["study"] == "trade":
+        for key in ("causes", "levels", "front"):
+            data.setdefault(key, [])
+        for key in ("user_dbm", "power_w", "excess_loss_db"):
+            data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]
+        data["best"] = [row | {"user_dbm": row.get("user_dbm")} for row in data["best"]]
+    if data["study"] == "budget":
+        data.setdefault("user_dbm", None)
     if data["study"] == "build":
         data.setdefault("reference_ohm", 50.0)
         if "connections" not in data["netlist"]:

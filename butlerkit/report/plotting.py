@@ -101,13 +101,6 @@ def line_with_interval(
         ax.set_yscale("log")
 
 
-def size_axis(ax: Axes, sizes: Sequence[int]) -> None:
-    ax.set_xscale("log", base=2)
-    ax.set_xticks(sizes, map(str, sizes))
-    ax.tick_params(axis="x", labelsize=8 if len(sizes) > 9 else None)
-    ax.minorticks_off()
-
-
 def draw_limits(draw: Callable[..., Any], row: Row | None) -> None:
     """The spec's bounds, with `ax.axhline` or `ax.axvline`."""
     for bound in (row["min"], row["max"]) if row else ():

@@ -17,8 +17,10 @@ Row = Mapping[str, Any]
 
 _UNITS = {
     "db": "dB",
+    "dbm": "dBm",
     "deg": "°",
     "ghz": "GHz",
+    "mhz": "MHz",
     "mm": "mm",
     "ohm": "Ω",
     "ps": "ps",

@@ -16,6 +16,7 @@ from butlerkit.report.budget import BudgetResult
 from butlerkit.studies import arguments
 from butlerkit.studies.budget_ranges import Range, search_range
 from butlerkit.studies.drops import SERVED, Case, all_drops
+from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.search import Crossing, Curve, around_peak, first_crossing
 from butlerkit.studies.study import Study, public
@@ -35,11 +36,11 @@ class _Search:
         key: str,
         span: Range,
         target: float,
-        snr_db: float,
+        power: UserPowers,
         study: Study,
     ) -> None:
         self.design, self.key, self.span, self.target = design, key, span, target
-        self.snr_db, self.study = snr_db, study
+        self.power, self.study = power, study
         self.served: dict[int, dict[float, Real]] = {}  # by size and value, for each drop
         self._stations: dict[float, Station] = {}
 
@@ -53,17 +54,16 @@ class _Search:
     def sample(self, points: Iterable[tuple[int, float]], trials: int) -> bool:
         """Simulate the (size, value) points that are new. Returns whether there were any."""
         new = sorted({(s, v) for s, v in points if v not in self.served.setdefault(s, {})})
-        cases = [
-            trained(
-                Case.of(station, station.built_clusters(size), (self.snr_db,)), station, self.study
-            )
-            for size, station in ((size, self.station(value)) for size, value in new)
-        ]
+        cases = [self._case(size, self.station(value)) for size, value in new]
         if new:
             scores = all_drops(cases, trials, self.study, f"Searching {self.key}")
             for (size, value), each in zip(new, scores, strict=True):
                 self.served[size][value] = each[:, SERVED, 0, 0]
         return bool(new)
+
+    def _case(self, size: int, station: Station) -> Case:
+        case = Case.of(station, station.built_clusters(size), self.power.snr_db(station))
+        return trained(case, station, self.study)
 
     def curve(self, size: int) -> list[tuple[float, float, float, float]]:
         """(value, served, low, high) from the best value on."""
@@ -130,11 +130,15 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     'limited'
     """
     design, vary, between = study.design, options.vary, options.between
-    target, span = arguments.share("served", options.served), search_range(design, vary, between)
-    snr_db = arguments.number("snr_db", options.snr_db, *arguments.SNR_RANGE_DB)
-    search = _Search(design, vary, span, target, snr_db, study)
-    study.notes.warn(*side_effects(design, [vary]))
+    power = UserPowers.one(options.snr_db, options.user_dbm, BudgetOptions.snr_db)
+    target = arguments.share("served", options.served)
+    span = search_range(design, vary, between, power)
+    search = _Search(design, vary, span, target, power, study)
+    study.notes.warn(*side_effects(design, [vary], in_dbm=power.in_dbm))
     stations = [search.station(value) for value in span.grid()]
+    # The key may move the noise, and with it whichever of the two was not given.
+    levels = {"snr_db": _common(map(power.snr_db, stations))}
+    levels["user_dbm"] = _common(map(power.user_dbm, stations))
     chosen, count = (
         stations[0].sizes(arguments.sizes(options.sizes)),
         stations[0].trials(arguments.trials(options.trials), options.usual("trials")),
@@ -144,7 +148,8 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     study.provenance.options = {
         "vary": vary,
         "served": target,
-        "snr_db": snr_db,
+        "snr_db": None if power.in_dbm else power.values[0],
+        "user_dbm": power.values[0] if power.in_dbm else None,
         "sizes": chosen,
         "between": [span.best, span.worst],
         "trials": count,
@@ -164,7 +169,7 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
         {
             "key": vary,
             "target": target,
-            "snr_db": snr_db,
+            **levels,
             "trials": count,
             "best_value": search.span.best,
             "worst_value": search.span.worst,
@@ -180,6 +185,11 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
         }
     )
     return BudgetResult(record)
+
+
+def _common(values: Iterable[tuple[float | None, ...]]) -> float | None:
+    (first,), *others = set(values)
+    return None if others else first
 
 
 def _probes(crossings: Crossings) -> list[float]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit.design import Design, value_at
+from butlerkit.design.receiver import needed_chain
 from butlerkit.studies import arguments
+from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.search import rounded
 
 _WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols")
@@ -20,6 +22,11 @@ _VALUES = {
     "isolation_db": (41, 6),
     "failure_rate": (0, 0.5),
     "lna_gain_db": (35, 0),
+    "lna_noise_figure_db": (0, 21),
+    "lna_p1db_dbm": (10, -60),
+    "lna_iip3_dbm": (20, -50),
+    "backend_p1db_dbm": (20, -50),
+    "backend_iip3_dbm": (30, -40),
     "backend_noise_figure_db": (0, 28),
     "adc_bits": (10, 1),
     "jammer_db": (-10, 60),
@@ -53,13 +60,19 @@ class Range:
         return list(dict.fromkeys(rounded(v, whole=self.whole) for v in values))
 
 
-def search_range(design: Design, key: str, given: Sequence[float] | None) -> Range:
+def search_range(
+    design: Design, key: str, given: Sequence[float] | None, power: UserPowers
+) -> Range:
     value_at(design, key)
-    if key == "front_end.lna_noise_figure_db":
+    if key == "front_end.lna_noise_figure_db" and not power.in_dbm:
         raise InputError(
-            f"{key} has no budget here: the SNR is stated behind the receiver's noise figure, so a "
-            "noisier LNA would seem to help. Run trade over snr_db instead; each dB of receiver "
-            "noise figure is a dB of SNR."
+            f"{key} has no budget at a given SNR: that is stated behind the receiver's noise "
+            "figure, so a noisier LNA would seem to help. Give --user-dbm in place of the SNR, "
+            "with link.bandwidth_mhz."
+        )
+    if key.startswith("power."):
+        raise InputError(
+            f"{key} has no budget, since it serves no user. Compare watts with: trade --sweep"
         )
     if key == "link.antennas":
         raise InputError(
@@ -77,6 +90,11 @@ def search_range(design: Design, key: str, given: Sequence[float] | None) -> Ran
         return Range(ends[0], ends[1], name in _WHOLE)
     if name in _VALUES:
         return Range(*_VALUES[name], name in _WHOLE)
+    if name == "jammer_dbm":
+        user_dbm = power.values[0]
+        if not power.in_dbm:
+            user_dbm = needed_chain(design, key).user_dbm(user_dbm)
+        return Range(round(user_dbm) - 10, min(round(user_dbm) + 60, 50), False)
     if name == "users":
         return Range(1, min(3 * design.link.users, design.link.antennas - 1, 100), True)
     if name in ("sigma_percent", "tolerance_percent"):

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butlerkit._arrays import Real
+from butlerkit.design.receiver import simulated_chain
 from butlerkit.design.station import Station
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.runner import batches
 from butlerkit.hardware.clusters import Clusters
 from butlerkit.link.channels import Channels, FileDrops
-from butlerkit.link.frame import Frame, draw_frame
+from butlerkit.link.frame import Frame, draw_frames
+from butlerkit.link.front_end import Chain
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.studies.study import Study
@@ -28,18 +30,24 @@ class Case:
     clusters: Clusters
     snr_db: tuple[float, ...]
     receivers: tuple[Receiver, ...]
+    chain: Chain | None = None
     training: bool = False  # training drops and their hardware are independent of the test ones
 
     @classmethod
     def of(cls, station: Station, clusters: Clusters, snr_db: tuple[float, ...]) -> "Case":
-        return cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,))
+        chain = simulated_chain(station.chain, snr_db)
+        return cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,), chain)
+
+    @property
+    def drops_per_job(self) -> int:
+        return DROPS_PER_JOB
 
     @property
     def stream(self) -> str:
         return "training" if self.training else ""
 
-    def frame(self, seed: int, trial: int) -> Frame:
-        """It depends only on the seed and the trial's index."""
+    def frames(self, seed: int, trial: int) -> list[Frame]:
+        """One for each subcarrier. They depend only on the seed and the trial's index."""
         placing, sending = (
             np.random.default_rng(
                 np.random.SeedSequence(seed, spawn_key=(self.training, use, trial))
@@ -50,7 +58,7 @@ class Case:
             drop = self.channels.drop(trial)
         else:
             drop = self.channels.draw(placing)
-        return draw_frame(drop, self.scenario, sending)
+        return draw_frames([drop], self.scenario, sending)
 
     def only(self, trials: range) -> "Case":
         """With what a worker needs for these trials, so that it needs no access to a file."""
@@ -87,13 +95,13 @@ def _score(job: tuple[int, range, list[Case]]) -> Arrays:
     scores: dict[int, list[list[Real]]] = {index: [] for index in range(len(cases))}
     for (channels, scenario, _), members in groups.items():
         for batch in batches(len(trials), _frames_at_once(channels, scenario), trials.start):
-            frames = [cases[members[0]].frame(seed, trial) for trial in batch]
+            frames = [cases[members[0]].frames(seed, trial) for trial in batch]
             for index in members:
                 case = cases[index]
                 for frame, slicer in zip(
                     frames, case.clusters.slicers(seed, batch, case.stream), strict=True
                 ):
-                    result = simulate(frame, slicer, case.snr_db, case.receivers)
+                    result = simulate(frame, slicer, case.snr_db, case.receivers, case.chain)
                     scores[index].append([result.served.ravel(), result.ber.ravel()])
     return {"scores": np.concatenate(list(scores.values()), axis=-1)}
 

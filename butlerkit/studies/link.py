@@ -22,6 +22,7 @@ from butlerkit.measured.parts import as_slicer
 from butlerkit.measured.passivity import PASSIVE_GAIN
 from butlerkit.studies import arguments
 from butlerkit.studies.drops import BER, SERVED, Case, run_cases
+from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.study import Study
 
@@ -33,7 +34,7 @@ _KEYS |= {name: f"front_end.{name}" for name in FrontEnd.model_fields} | {
 
 @dataclass(frozen=True, eq=False)
 class LinkResult:
-    """What `simulate_link` found, with one entry for each SNR, in the order given.
+    """What `simulate_link` found, with one entry for each SNR or user power, in the order given.
 
     Attributes
     ----------
@@ -64,6 +65,7 @@ def simulate_link(
     slicer: Any,
     *,
     snr_db: Sequence[float] | float = TradeOptions.snr_db,
+    user_dbm: Sequence[float] | float | None = None,
     trials: int | None = None,
     seed: int = TradeOptions.seed,
     workers: int | None = None,
@@ -81,7 +83,7 @@ def simulate_link(
         A 2N-port with its beam ports first and then its antennas in array order, or a passive
         transmission of shape (beams, antennas), with no more beams than antennas. An array of
         shape (clusters, beams, antennas) gives each cluster its own.
-    snr_db, trials, seed, workers, client
+    snr_db, user_dbm, trials, seed, workers, client
         As for `trade`.
     **settings
         Keys of a design's ``[link]`` and ``[front_end]``, such as `frequency_ghz`, `channel`,
@@ -121,11 +123,11 @@ def simulate_link(
             f"The slicer has {len(paths)} clusters of {size}, but antennas is "
             f"{size * len(rotations)}. Set antennas={size * len(paths)}."
         )
-    asked = [arguments.snrs(value)[0] for value in arguments.listed("snr_db", snr_db)]
+    asked = UserPowers.listed(snr_db, user_dbm, TradeOptions.snr_db).snr_db(station)
     clusters = FixedClusters("given", size, rotations, paths, False, study.design.front_end.alpha)
     count = station.trials(arguments.trials(trials), options.usual("trials"))
     warn(study.notes.warnings)
-    case, moments = trained(Case.of(station, clusters, tuple(asked)), station, study), Moments()
+    case, moments = trained(Case.of(station, clusters, asked), station, study), Moments()
     for (scores,) in run_cases([case], count, study, ""):
         moments.add(scores[:, :, 0, :, None])
     mean, variance, users = moments.mean[..., 0], moments.variance[..., 0], study.design.link.users

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from butlerkit._arrays import Real
+from butlerkit.design.receiver import simulated_chain
 from butlerkit.design.station import Station
 from butlerkit.design.system import Learning
 from butlerkit.execution.checkpoint import Arrays
@@ -22,8 +23,15 @@ def trained(case: Case, station: Station, study: Study) -> Case:
     """The case with learned rotations, if the design asks for them."""
     if not station.learns or case.clusters.size in (1, station.design.link.antennas):
         return case
-    training = replace(case, channels=station.training, training=True)
-    return replace(case, clusters=_learn(training, station.design.learning, study))
+    schedule, scenario = station.design.learning, case.scenario
+    if (
+        chain := simulated_chain(station.chain, [schedule.snr_db])
+    ) and chain.jammer_dbm is not None:
+        scenario = replace(scenario, jammer_db=chain.jammer_dbm - chain.user_dbm(schedule.snr_db))
+    if chain and chain.compresses:
+        study.notes.assume("The rotations are learned with amplifiers that do not compress.")
+    training = replace(case, channels=station.training, scenario=scenario, training=True)
+    return replace(case, clusters=_learn(training, schedule, study))
 
 
 def _learn(training: Case, schedule: Learning, study: Study) -> Clusters:
@@ -59,7 +67,7 @@ def _try_angles(job: tuple[int, range, Case, int, Real]) -> Arrays:
     for drop, slicer in zip(drops, case.clusters.slicers(seed, drops, case.stream), strict=True):
         block, (signal, noise) = case.clusters.candidates(seed, drop, case.stream, cluster, angles)
         total += score_rotation_candidates(
-            case.frame(seed, drop),
+            case.frames(seed, drop)[0],
             slicer,
             block,
             signal,

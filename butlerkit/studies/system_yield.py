@@ -17,6 +17,7 @@ from butlerkit.execution.yield_statistics import StationMeans, hardware_std_inte
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.studies import arguments
 from butlerkit.studies.drops import SERVED, Case, all_drops
+from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.study import Study
 
@@ -34,6 +35,7 @@ class Plan:
     size: int
     target: float
     snr_db: float
+    user_dbm: float | None
     stations: int
     drops: int
 
@@ -41,9 +43,9 @@ class Plan:
     def checked(cls, options: ToleranceOptions, size: int, study: Study) -> "Plan | None":
         given = {name: getattr(options, name) for name in ("snr_db", "stations", "drops")}
         if options.served is None:
-            if any(value is not None for value in given.values()):
+            if any(value is not None for value in (*given.values(), options.user_dbm)):
                 raise InputError(
-                    "snr_db, stations and drops are for the system yield. Add --served."
+                    "snr_db, user_dbm, stations and drops are for the system yield. Add --served."
                 )
             return None
         snr_db, stations, drops = (options.usual(n) if v is None else v for n, v in given.items())
@@ -52,6 +54,9 @@ class Plan:
             arguments.whole("drops", drops, 2, 10_000),
         )
         station.sizes([size])
+        power = UserPowers.one(
+            snr_db, options.user_dbm, None if options.snr_db is not None else snr_db
+        )
         drops = station.trials(options.drops and drops, drops)
         if drops < 2:
             raise InputError("System yield needs at least 2 drops. Give more.")
@@ -59,7 +64,8 @@ class Plan:
             station,
             size,
             arguments.share("served", options.served),
-            arguments.number("snr_db", snr_db, *arguments.SNR_RANGE_DB),
+            power.snr_db(station)[0],
+            power.user_dbm(station)[0],
             arguments.whole("stations", stations, 2, 2000),
             drops,
         )
@@ -91,6 +97,7 @@ def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
     return {
         "target": plan.target,
         "snr_db": plan.snr_db,
+        "user_dbm": plan.user_dbm,
         "stations": plan.stations,
         "drops": plan.drops,
         **summary,

@@ -1,111 +1,31 @@
 """Which cluster size serves the most users with this hardware?"""
 
-from collections.abc import Iterator
+import math
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit._options import TradeOptions
 from butlerkit.design.doubts import side_effects
 from butlerkit.design.station import Station
-from butlerkit.execution.statistics import Moments, ber_interval, share_interval
-from butlerkit.link.transforms import transform_name
+from butlerkit.execution.statistics import paired_difference
 from butlerkit.report.trade import TradeResult
+from butlerkit.report.trade_view import headline_place
 from butlerkit.studies import arguments
-from butlerkit.studies.drops import BER, SERVED, Case, run_cases
+from butlerkit.studies.causes import cause_rows
+from butlerkit.studies.comparison import Comparison
+from butlerkit.studies.drops import run_cases
+from butlerkit.studies.levels import UserPowers, level_rows
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.study import Study, public
-
-
-class _Comparison:
-    """All sizes of one design, ideal and real, on the same drops."""
-
-    def __init__(
-        self,
-        point: dict[str, Any],
-        station: Station,
-        sizes: list[int] | None,
-        snr_db: tuple[float, ...],
-    ) -> None:
-        self.point, self.station, self.snr_db = point, station, snr_db
-        self.cases: dict[tuple[int, str], Case] = {}
-        self.moments = Moments()  # over [SERVED or BER, snr, case]
-        topology, transform = station.design.matrix.topology, station.design.link.transform
-        if transform != (alike := {"butler": "dft"}.get(topology, topology)):
-            station.notes.warn(
-                f"The design is a {topology.title()} network, but the ideal rows use "
-                f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
-                f'alone; for that, set link.transform = "{alike}".'
-            )
-        for size in station.sizes(sizes):
-            self.cases[size, "ideal"] = Case.of(station, station.ideal_clusters(size), snr_db)
-            if station.builds(size):
-                self.cases[size, "design"] = Case.of(station, station.built_clusters(size), snr_db)
-            else:
-                station.notes.warn(
-                    f"This hardware has no matrix of size {size}, so that size has only ideal rows "
-                    "and does not compete for the best size."
-                )
-
-    def rows(self) -> Iterator[dict[str, Any]]:
-        moments, settings = self.moments, self.station.design.link
-        mean, variance = moments.mean, moments.variance
-        for snr, snr_db in enumerate(self.snr_db):
-            for case, (size, hardware) in enumerate(self.cases):
-                row = {"size": size, "hardware": hardware, "detector": settings.detector}
-                row |= {"snr_db": snr_db, **self.point}
-                for name, metric, interval in (
-                    ("served", SERVED, share_interval),
-                    ("ber", BER, ber_interval),
-                ):
-                    row[name] = value = mean[metric, snr, case]
-                    row[f"{name}_ci"] = interval(
-                        value, variance[metric, snr, case], moments.count, settings.users
-                    )
-                yield row | {"trials": moments.count}
-
-    def best(self) -> Iterator[dict[str, Any]]:
-        places = {label: place for place, label in enumerate(self.cases)}
-        hardware = "design" if any(kind == "design" for _, kind in places) else "ideal"
-        rivals = {size: place for (size, kind), place in places.items() if kind == hardware}
-        for snr, snr_db in enumerate(self.snr_db):
-            at, served = (SERVED, snr), self.moments.mean[SERVED, snr]
-            # A tie goes to the smaller matrix, which is the cheaper one.
-            size, *others = sorted(rivals, key=lambda s: (-round(served[rivals[s]], 12), s))
-            loss, loss_ci = self.moments.difference(at, places[size, "ideal"], rivals[size])
-            lead, lead_ci = (
-                self.moments.difference(at, rivals[size], rivals[others[0]])
-                if others
-                else (None, None)
-            )
-            yield {
-                "snr_db": snr_db,
-                **self.point,
-                "size": size,
-                "hardware": hardware,
-                "served": served[rivals[size]],
-                "ideal_served": served[places[size, "ideal"]],
-                "loss_against_ideal": loss,
-                "loss_against_ideal_ci": loss_ci,
-                "runner_up": others[0] if others else None,
-                "lead": lead,
-                "lead_ci": lead_ci,
-                "within_error": lead_ci[0] <= 1e-12 if lead_ci else None,
-            }
-
-    def learned(self) -> Iterator[dict[str, Any]]:
-        for (size, hardware), case in self.cases.items():
-            if self.station.design.link.rotations == "learned" and size > 1:
-                angles = np.degrees(case.clusters.rotations_rad)
-                yield {**self.point, "size": size, "hardware": hardware, "rotations_deg": angles}
 
 
 @public(TradeOptions)
 def trade(options: TradeOptions, study: Study) -> TradeResult:
     """Which cluster size serves the most users with this hardware?
 
-    Every size runs on the same drops, as the ideal slicer and as the design's hardware.
+    Every size runs on the same drops, as the ideal slicer and as the design's hardware. The best
+    size then runs again with each cause of its shortfall made ideal.
 
     Returns
     -------
@@ -116,23 +36,29 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     >>> butlerkit.trade(sizes=[2, 8], snr_db=25, trials=10).best[0]["size"]
     8
     """
-    snrs, points = arguments.snrs(options.snr_db), arguments.swept(study.design, options.sweep)
+    powers = UserPowers.asked(options.snr_db, options.user_dbm, TradeOptions.snr_db)
+    points = arguments.swept(study.design, options.sweep)
     sizes, trials = arguments.sizes(options.sizes), arguments.trials(options.trials)
-    study.notes.warn(*side_effects(study.design, points[0][0]))
-    comparisons = [_Comparison(point, Station(d, study.loader), sizes, snrs) for point, d in points]
-    count = min(each.station.trials(trials, options.usual("trials")) for each in comparisons)
-    if len(snrs) * sum(len(each.cases) ** 2 for each in comparisons) > 5_000_000:
+    study.notes.warn(*side_effects(study.design, points[0][0], in_dbm=powers.in_dbm))
+    stations = [Station(design, study.loader) for _, design in points]
+    headline = headline_place(powers.snr_db(stations[0]))
+    comparisons = [
+        Comparison(point, station, sizes, powers, headline)
+        for (point, _), station in zip(points, stations, strict=True)
+    ]
+    count = min(station.trials(trials, options.usual("trials")) for station in stations)
+    if len(powers.values) * sum(len(each.cases) ** 2 for each in comparisons) > 5_000_000:
         raise InputError("The study has too many points. Use fewer SNRs, sizes or swept values.")
     if count < 10:
         study.notes.warn(
             f"With only {count} drops the intervals are rough. Use more trials to decide."
         )
-    sweep_points = [point for point, _ in points if point]
     study.provenance.options = {
         "sizes": sizes,
-        "snr_db": snrs,
+        "snr_db": None if powers.in_dbm else powers.values,
+        "user_dbm": powers.values if powers.in_dbm else None,
         "trials": count,
-        "sweep": sweep_points,
+        "sweep": [point for point, _ in points if point],
     }
     for each in comparisons:
         each.cases = {name: trained(case, each.station, study) for name, case in each.cases.items()}
@@ -140,13 +66,51 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     for batch in run_cases(cases, count, study, "Simulating drops"):
         scores = iter(batch)
         for each in comparisons:
-            each.moments.add(np.stack([next(scores)[:, :, 0] for _ in each.cases], axis=-1))
-    record = study.record(
-        {
-            "sweep_keys": list(points[0][0]),
-            "rows": [row for each in comparisons for row in each.rows()],
-            "best": [row for each in comparisons for row in each.best()],
-            "learned_rotations": [row for each in comparisons for row in each.learned()],
-        }
+            each.add([next(scores) for _ in each.cases])
+    rows = [list(each.rows()) for each in comparisons]
+    results = {
+        "sweep_keys": list(points[0][0]),
+        "rows": [row for own in rows for row in own],
+        "best": [row for each in comparisons for row in each.best()],
+        "learned_rotations": [row for each in comparisons for row in each.learned()],
+        "front": _front(comparisons, rows),
+        **_explanation(comparisons[0], study),
+    }
+    return TradeResult(study.record(results))
+
+
+def _explanation(comparison: Comparison, study: Study) -> dict[str, Any]:
+    """The causes and the levels of one size at the headline."""
+    label, at = comparison.explained, comparison.headline
+    case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
+    served = comparison.served(label)
+    where = {"size": label[0], "snr_db": case.snr_db[0], "user_dbm": comparison.user_dbm[at]}
+    found = {
+        "causes": cause_rows(case, served, study) if label[1] == "design" else [],
+        "levels": level_rows(case, comparison.station, len(served), study),
+    }
+    return {name: [row | where | comparison.point for row in rows] for name, rows in found.items()}
+
+
+def _front(comparisons: list[Comparison], rows: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
+    """The rows at the headline that no cheaper one matches, from the cheapest on."""
+    options = []
+    for each, own in zip(comparisons, rows, strict=True):
+        # A matrix is passive, so all sizes of one design take the same power.
+        best = each.ranked(each.headline)[0]
+        row = own[each.headline * len(each.cases) + each.rivals[best]]
+        if each.power_w is not None and math.isfinite(each.power_w):
+            options.append((row, each.served(best)))
+    if any(row["hardware"] == "design" for row, _ in options):
+        options = [option for option in options if option[0]["hardware"] == "design"]
+    options.sort(
+        key=lambda o: (round(o[0]["power_w"], 9), -round(o[0]["served"], 12), o[0]["size"])
     )
-    return TradeResult(record)
+    front = options[:1]
+    for row, served in options:
+        if row["served"] > front[-1][0]["served"] + 1e-12:
+            front.append((row, served))
+    return [
+        row | {"within_error": paired_difference(front[-1][1], served)[1][0] <= 1e-12}
+        for row, served in front
+    ]

@@ -42,12 +42,12 @@ def test_step_is_optimal_and_moments_match_quadrature(bits):
 
 def test_levels_are_mid_rise_and_saturate():
     quantiser = optimal_quantiser(2)
-    signal = 3 * quantiser.step * np.array([[0.1 - 0.1j, 1.2 - 1.2j, 50 - 50j]])
+    signal = 3 * quantiser.step * np.array([[[0.1 - 0.1j, 1.2 - 1.2j, 50 - 50j]]])
     samples = digitise(signal, 0 * signal, 0.0, range(3), np.array([3.0]), quantiser)
-    np.testing.assert_allclose(samples[0] / (3 * quantiser.step * (1 - 1j)), [0.5, 1.5, 1.5])
+    np.testing.assert_allclose(samples[0, 0] / (3 * quantiser.step * (1 - 1j)), [0.5, 1.5, 1.5])
 
 
 def test_gain_control_measures_signal_plus_noise_in_its_own_slots():
-    signal, noise = np.random.default_rng(0).normal(size=(2, 5, 40)).view(complex)
-    expected = np.sqrt(np.mean(np.abs(signal + 0.3 * noise)[:, 4:11] ** 2, axis=1) / 2)
+    signal, noise = np.random.default_rng(0).normal(size=(2, 3, 5, 40)).view(complex)
+    expected = np.sqrt(np.mean(np.abs(signal + 0.3 * noise)[..., 4:11] ** 2, axis=(0, 2)) / 2)
     np.testing.assert_allclose(input_level(signal, noise, 0.3, range(4, 11)), expected)

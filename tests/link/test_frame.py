@@ -36,7 +36,7 @@ def test_bit_errors_follow_the_reflected_gray_code(name):
         labels = ["0" + label for label in labels] + ["1" + label for label in labels[::-1]]
     for sent, decided in np.ndindex(len(labels), len(labels)):
         estimate = modulation.modulate(np.array([[decided, sent]])) + 0.49 * modulation.spacing
-        _, ber = symbol_errors(modulation, estimate, np.array([[sent, sent]], np.int32))
+        *_, ber = symbol_errors(modulation, estimate, np.array([[sent, sent]], np.int32))
         wrong = sum(a != b for a, b in zip(labels[sent], labels[decided], strict=True))
         assert ber * 2 * modulation.bits_per_axis == pytest.approx(wrong)
         assert wrong == 1 or abs(sent - decided) != 1
@@ -45,10 +45,10 @@ def test_bit_errors_follow_the_reflected_gray_code(name):
 def test_rmsse_is_relative_to_the_symbols_sent(make_frame):
     frame = make_frame()
     errors = np.linspace(0.01, 40, 8)
-    rmsse, _ = symbol_errors(
+    squared, energy, _ = symbol_errors(
         MODULATIONS["16qam"], frame.symbols * (1 + errors[:, None]), frame.levels
     )
-    np.testing.assert_allclose(rmsse, errors)
+    np.testing.assert_allclose(np.sqrt(squared / energy), errors)
 
 
 @pytest.mark.parametrize("users", [1, 3, 7, 32])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from butlerkit.link.settings import Receiver
-from butlerkit.link.simulation import estimate_symbols, slice_frame
+from butlerkit.link.simulation import estimate_symbols, slice_frames
 from butlerkit.link.slicer import lna_noise_share, make_slicer
 
 LOSS_DB = 4.0
@@ -53,9 +53,9 @@ def test_noise_has_the_covariance_of_a_passive_network(dft_slicer, roughen, alph
 
 def test_measured_noise_power_is_what_the_detectors_assume(make_frame, dft_slicer, roughen):
     blocks = roughen(dft_slicer(16).transmission) * np.linspace(0.2, 1.5, 8)[:, None]
-    sliced = slice_frame(make_frame(16, data_symbols=20_000), make_slicer(blocks, 0.9))
-    measured = np.mean(np.abs(sliced.noise) ** 2, axis=1)
-    np.testing.assert_allclose(measured, sliced.noise_gain, rtol=0.04)
+    sliced = slice_frames(make_frame(16, data_symbols=20_000), make_slicer(blocks, 0.9))(10)
+    measured = np.mean(np.abs(sliced.noise_rms * sliced.noise) ** 2, axis=-1)
+    np.testing.assert_allclose(measured, sliced.noise_power, rtol=0.04)
 
 
 @pytest.mark.parametrize("error", [0, 1e-6])

@@ -8,7 +8,7 @@ from scipy.special import erfc
 
 from butlerkit.link.receiver import detect, observe
 from butlerkit.link.settings import DETECTORS, Receiver
-from butlerkit.link.simulation import estimate_symbols, simulate, slice_frame
+from butlerkit.link.simulation import estimate_symbols, simulate, slice_frames
 from butlerkit.link.slicer import make_slicer
 from butlerkit.link.stages import receive
 
@@ -100,8 +100,7 @@ def test_extremes_match_exact_arithmetic(make_frame, dft_slicer, detector, jamme
     blocks = dft_slicer(12, 4).transmission.copy()
     blocks[0, 0] = 0
     slicer, receiver = make_slicer(blocks), Receiver(detector, bits)
-    noise_power = frame.noise_power(snr_db)
-    seen = observe(slice_frame(frame, slicer), noise_power, receiver, allow_single=False)
+    (seen,) = observe(slice_frames(frame, slicer)(snr_db), receiver, allow_single=False)
     expected = exact_estimates(seen, receiver.projects) / receiver.quantiser.gain
     fast = estimate_symbols(frame, slicer, snr_db, receiver)
     np.testing.assert_allclose(fast, expected, atol=1e-4 if fast.dtype == np.complex64 else 1e-6)
@@ -114,9 +113,8 @@ def test_the_fast_path_gives_what_the_stages_give(make_frame, dft_slicer, roughe
     blocks[0], blocks[1, 3] = 0, 0
     for alpha in (0, 0.7):
         slicer = make_slicer(blocks, alpha)
-        fast = detect(
-            slice_frame(frame, slicer), frame.noise_power(20), receiver, allow_single=False
-        )
+        (seen,) = observe(slice_frames(frame, slicer)(20), receiver, allow_single=False)
+        fast = detect(seen, receiver)
         np.testing.assert_allclose(fast, receive(frame, slicer, 20, receiver), atol=1e-7)
 
 

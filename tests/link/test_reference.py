@@ -10,7 +10,7 @@ from butlerkit import link
 from butlerkit.io.channels import read_channels
 from butlerkit.link.channels import ClusterModel, Drop
 from butlerkit.link.frame import draw_frame
-from butlerkit.link.receiver import SlicedFrame, detect
+from butlerkit.link.receiver import SlicedFrame, detect, observe
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import ideal_slicer, uniform_rotations
@@ -58,19 +58,18 @@ def test_symbol_estimates(reference_data, detector, bits):
         data = dict(file)
     received = data["slicer"] @ np.hstack([data["y_jammer"], data["y_pilot"], data["y_data"]])
     sliced = SlicedFrame(
-        signal=received,
-        noise=np.zeros_like(received),
-        noise_gain=np.ones(32),
-        jammer=np.zeros((32, 1), complex),
-        despread=data["pilots"].conj().T / len(data["pilots"]) ** 0.5,
+        signal=received[None],
+        noise=np.zeros_like(received[None]),
+        noise_rms=0.0,
+        noise_power=np.full((1, 32), data["n0"]),
+        jammer=np.zeros((1, 32, 1), complex),
+        despread=[data["pilots"].conj().T / len(data["pilots"]) ** 0.5],
         jammer_slots=data["y_jammer"].shape[1],
     )
-    point, expected = (
-        (sliced, float(data["n0"]), Receiver(detector, bits)),
-        data[f"{detector}_{bits}"],
-    )
-    assert np.abs(detect(*point, allow_single=False) - expected).max() < 1e-8
-    assert np.abs(detect(*point) - expected).max() < 1e-4
+    receiver, expected = Receiver(detector, bits), data[f"{detector}_{bits}"]
+    for allow_single, tolerance in ((False, 1e-8), (True, 1e-4)):
+        (seen,) = observe(sliced, receiver, allow_single=allow_single)
+        assert np.abs(detect(seen, receiver) - expected).max() < tolerance
     blocks = (data["slicer"] @ data[name] for name in ("y_jammer", "y_pilot", "y_data"))
     staged = getattr(link, detector)(*blocks, data["pilots"], data["n0"], bits)
     assert np.abs(staged - expected).max() < 1e-8

@@ -217,7 +217,7 @@ def test_learning_lowers_the_training_errors(small, real):
     cases = [replace(case, training=True) for case in (before, trained(before, station, study))]
     first, second = (scores[:, BER].mean() for scores in all_drops(cases, 6, study, ""))
     assert second < 0.95 * first
-    assert not np.allclose(cases[0].frame(0, 0).channel, before.frame(0, 0).channel)
+    assert not np.allclose(cases[0].frames(0, 0)[0].channel, before.frames(0, 0)[0].channel)
 
 
 def test_a_files_training_drops_are_kept_apart(small, tmp_path):

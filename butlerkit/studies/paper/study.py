@@ -83,6 +83,7 @@ class _Experiments:
         if _has_hardware(design) and setting.transform == "dft" and setting.size > 1:
             own = design.with_values(
                 {"link": values, "link.frequency_ghz": design.link.frequency_ghz}
+                | dict.fromkeys(_compression_keys(design))
             )
             station = Station(own, self.study.loader, site)
             if setting.size in station.sizes(None):
@@ -229,6 +230,10 @@ def paper(options: PaperOptions, study: Study) -> PaperResult:
     return PaperResult(record)
 
 
+def _compression_keys(design: Design) -> list[str]:
+    return [f"front_end.{key}" for key in changed_keys(design.front_end) if key.endswith("_dbm")]
+
+
 def _has_hardware(design: Design) -> bool:
     return bool(_HARDWARE & set(changed_keys(design)))
 
@@ -265,4 +270,6 @@ def _sources(
         study.notes.warn(
             f"The paper fixes the link, so link.{', link.'.join(ignored)} is not used."
         )
+    if ignored := _compression_keys(design):
+        study.notes.warn(f"The paper's receiver is linear, so {', '.join(ignored)} is not used.")
     return {name: given.get(name, name) for name in channels}

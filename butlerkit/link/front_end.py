@@ -1,0 +1,135 @@
+"""The amplifiers on both sides of the slicer, in absolute power.
+
+The link's samples are in units of the mean user's amplitude at one antenna, with the LNA's gain
+divided out. An SNR therefore fixes every level in dBm, once the bandwidth is known.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit._jit import fast_kernel
+from butlerkit.link.slicer import adjoint, lna_noise_share, uniform_gain
+
+THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
+# On Rapp's curve with p = 1, Psat = P1dB / (10^0.1 − 1) and IIP3 = 2·Psat.
+SATURATION_OVER_P1DB_DB = -10 * math.log10(10**0.1 - 1)
+IIP3_OVER_P1DB_DB = SATURATION_OVER_P1DB_DB + 10 * math.log10(2)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Antenna, LNA, slicer and back end. Compression points are input-referred."""
+
+    bandwidth_hz: float
+    users: int
+    lna_gain_db: float = 0.0
+    lna_noise_figure_db: float = 0.0
+    backend_noise_figure_db: float = 0.0
+    lna_p1db_dbm: float = math.inf
+    backend_p1db_dbm: float = math.inf
+    jammer_dbm: float | None = None  # at one antenna; the frames then hold the jammer at 0 dB
+
+    @property
+    def compresses(self) -> bool:
+        return math.isfinite(min(self.lna_p1db_dbm, self.backend_p1db_dbm))
+
+    @property
+    def thermal_dbm(self) -> float:
+        return THERMAL_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz)
+
+    @property
+    def noise_figure_db(self) -> float:
+        """Friis' F1 + (F2 − 1)/G, of the receiver with a lossless slicer."""
+        behind = (_ratio(self.backend_noise_figure_db) - 1) / _ratio(self.lna_gain_db)
+        return 10 * math.log10(_ratio(self.lna_noise_figure_db) + behind)
+
+    @property
+    def alpha(self) -> float:
+        return lna_noise_share(
+            self.lna_gain_db, self.lna_noise_figure_db, self.backend_noise_figure_db
+        )
+
+    @property
+    def antenna_noise_share(self) -> float:
+        """β, the share of the paper's N0 that passes through the LNAs."""
+        return _ratio(self.lna_noise_figure_db - self.noise_figure_db)
+
+    def snr_db(self, user_dbm: float) -> float:
+        """The paper's SNR: all users over the receiver's noise, at one antenna."""
+        return user_dbm + 10 * math.log10(self.users) - self.thermal_dbm - self.noise_figure_db
+
+    def user_dbm(self, snr_db: float) -> float:
+        return snr_db - self.snr_db(0.0)
+
+    def jammer_gain(self, snr_db: float) -> float:
+        """What a frame's jammer must be multiplied by at this SNR."""
+        if self.jammer_dbm is None:
+            return 1.0
+        return math.sqrt(_ratio(self.jammer_dbm - self.user_dbm(snr_db)))
+
+    def saturation(self, snr_db: float) -> tuple[float, float]:
+        """Psat of the LNA and of the back end, in the samples' unit."""
+        offset_db = SATURATION_OVER_P1DB_DB - self.user_dbm(snr_db)
+        return (
+            _ratio(self.lna_p1db_dbm + offset_db),
+            _ratio(self.backend_p1db_dbm - self.lna_gain_db + offset_db),
+        )
+
+
+def compress(signal: Complex, noise: Complex, noise_rms: float, saturation: float) -> Complex:
+    """Rapp's c(x) = x / √(1 + |x|²/Psat), for x = signal + noise_rms·noise."""
+    return _rapp(signal, noise, noise_rms, saturation, 0.0)
+
+
+def distortion(signal: Complex, noise: Complex, noise_rms: float, saturation: float) -> Complex:
+    """c(x) − x."""
+    return _rapp(signal, noise, noise_rms, saturation, 1.0)
+
+
+def antenna_noise_weights(matrix: Complex, alpha: float, beta: float) -> tuple[Complex, Complex]:
+    """Blocks A and B for the noise A·w + B·w′ at the LNAs' inputs, at N0 = 1.
+
+    The linear link has all noise behind the `matrix` as Q·w, see `colour_noise`. The part that
+    passes the LNAs is white, of power β, and has the covariance β·T with that. Drawing it given w,
+    with fresh noise w′ for what w leaves open, makes a receiver that hardly compresses equal the
+    linear one sample for sample.
+    """
+    gram = adjoint(matrix) @ matrix
+    if (gains := uniform_gain(gram)) is None:
+        gains, vectors = np.linalg.eigh(gram)
+        gains = np.maximum(gains[..., None, :], 0)
+    else:
+        vectors = np.eye(gram.shape[-1])
+    shared = beta**2 * gains / (alpha * gains + 1 - alpha)
+    first, second = (
+        (vectors * np.sqrt(power)) @ adjoint(vectors)
+        for power in (shared, np.maximum(beta - shared, 0))
+    )
+    return first.astype(complex), second.astype(complex)
+
+
+def _rapp(
+    signal: Complex, noise: Complex, noise_rms: float, saturation: float, less: float
+) -> Complex:
+    out = np.empty(signal.shape, complex)
+    clean, added, parts = (samples.reshape(-1).view(float) for samples in (signal, noise, out))
+    _rapp_kernel(clean, added, parts, noise_rms, 1 / saturation, less)
+    return out
+
+
+@fast_kernel
+def _rapp_kernel(
+    signal: Real, noise: Real, out: Real, noise_rms: float, per_saturation: float, less: float
+) -> None:
+    for index in range(len(out) // 2):
+        real = signal[2 * index] + noise_rms * noise[2 * index]
+        imag = signal[2 * index + 1] + noise_rms * noise[2 * index + 1]
+        gain = 1 / math.sqrt(1 + (real * real + imag * imag) * per_saturation) - less
+        out[2 * index], out[2 * index + 1] = real * gain, imag * gain
+
+
+def _ratio(db: float) -> float:
+    return float(10 ** (db / 10))

@@ -1,0 +1,175 @@
+"""The plots of `trade` that compare sizes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from butlerkit.report.plotting import (
+    BLUE,
+    GREY,
+    Axes,
+    Plot,
+    color,
+    finish,
+    line_with_interval,
+    literal,
+)
+from butlerkit.report.receiver_plots import receiver_plots
+from butlerkit.report.tables import Row, percent
+from butlerkit.report.trade_view import TradeView, distinct, where
+
+_PALE = "#a9c4e4"
+
+
+def plots(view: TradeView) -> dict[str, Plot]:
+    """The one that answers the study's question comes first."""
+    first = f" At {view.settings(view.rows[0])}." if view.keys else ""
+    legend = f" Solid: this design. Dashed: ideal slicer. Shaded: 95 % interval.{first}"
+    found = {
+        "sizes": Plot(
+            f"Users served at {view.at_level}, with 95 % intervals.{first}",
+            partial(_sizes, view),
+            (9.0, 3.6),
+            wide=True,
+        ),
+        **receiver_plots(view),
+        "snr": Plot(f"Users served against their power.{legend}", partial(_snr, view, "served")),
+        "ber": Plot(f"Bit error rate, where errors occurred.{legend}", partial(_snr, view, "ber")),
+    }
+    if not view.keys:
+        return found
+    return {
+        "map": Plot(
+            "The best size for each swept value, and the share of the users that it serves.",
+            partial(_map, view),
+            (9.0, 3.6 if len(view.levels) > 2 else 2.4),
+            wide=True,
+        ),
+        "sweep": Plot(
+            f"Users served at {view.at_level}. Solid: this design. Dashed: ideal.",
+            partial(_sweep, view),
+            (9.0, 3.6),
+            wide=True,
+        ),
+    } | found
+
+
+def _sizes(view: TradeView, ax: Axes) -> None:
+    from matplotlib.patches import Patch
+    from matplotlib.ticker import PercentFormatter
+
+    rows = view.at_headline(view.first_point(view.rows))
+    (best,) = view.at_headline(view.first_point(view.best))
+    sizes, own = distinct(rows, "size"), where(rows, hardware="design")
+    for row in own:
+        place, served, (low, high) = sizes.index(row["size"]), row["served"], row["served_ci"]
+        is_best = row["size"] == best["size"] and served > 0
+        ax.bar(place, served, 0.6, color=BLUE if is_best else _PALE, zorder=2)
+        ax.vlines(place, low, high, color="black", linewidth=1.2, zorder=3)
+        inside = low > 0.12
+        (ideal,) = where(rows, size=row["size"], hardware="ideal")
+        ax.text(
+            place,
+            low - 0.03 if inside else max(high, ideal["served"]) + 0.02,
+            percent(served) if served >= 0.005 else "< 1 %" if served else "0",
+            ha="center",
+            va="top" if inside else "bottom",
+            color="white" if is_best and inside else "black",
+            fontweight="bold" if is_best else "normal",
+            fontsize=11 if len(sizes) < 9 else 8,
+        )
+    ideal_shares = [row["served"] for row in where(rows, hardware="ideal")]
+    style: dict[str, Any] = {"color": GREY, "linestyle": "--", "marker": "o", "mfc": "white"}
+    (line,) = ax.plot(range(len(sizes)), ideal_shares, zorder=4, **style)
+    losses = {row["size"]: row["excess_loss_db"] for row in own}
+    names = [f"{s}" if losses.get(s) is None else f"{s}\n{losses[s]:.1f} dB" for s in sizes]
+    ax.set_xticks(range(len(sizes)), names, fontsize=10 if len(sizes) < 9 else 8)
+    ax.set(xlim=(-0.6, len(sizes) - 0.4), ylim=(0, 1.05))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
+    has_losses = any(loss is not None for loss in losses.values())
+    finish(ax, "Cluster size" + ", and its matrix's excess loss" * has_losses, "Users served")
+    ax.grid(False, axis="x")
+    keys = {"best size": Patch(color=BLUE), "this design": Patch(color=_PALE)} if own else {}
+    _legend(ax, keys | {"ideal slicer": line})
+
+
+def _legend(ax: Axes, keys: dict[str, Any], title: str | None = None) -> None:
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
+    ax.legend(
+        keys.values(), keys, title=title, frameon=False, fontsize=9, title_fontsize=9, **place
+    )
+
+
+def _lines(ax: Axes, rows: list[Row], x: Callable[[Row], Any], metric: str) -> None:
+    """One colour for each size: solid for the design, dashed for the ideal slicer."""
+    for index, size in enumerate(distinct(rows, "size")):
+        name: str | None = str(size)
+        for hardware, style in (("design", {}), ("ideal", {"linestyle": "--", "mfc": "white"})):
+            if line := where(rows, size=size, hardware=hardware):
+                line_with_interval(
+                    ax, [*map(x, line)], line, metric,
+                    log=metric == "ber", color=color(index), label=name, **style,
+                )  # fmt: skip
+                name = None
+    ax.plot([], [], color=GREY, label="design")
+    ax.plot([], [], color=GREY, linestyle="--", label="ideal")
+    if metric == "served":
+        ax.set_ylim(0, 1)
+
+
+def _snr(view: TradeView, metric: str, ax: Axes) -> None:
+    _lines(ax, view.first_point(view.rows), lambda row: row[view.level_key], metric)
+    y_label = "Uncoded BER" if metric == "ber" else "Share of users served"
+    finish(ax, view.level_label, y_label, "Size")
+
+
+def _sweep(view: TradeView, ax: Axes) -> None:
+    keys, rows = view.keys, view.at_headline(view.rows)
+    if view.sweeps_one_number:
+        rows.sort(key=lambda row: row[keys[0]])
+        _lines(ax, rows, lambda row: row[keys[0]], "served")
+    else:
+        _lines(ax, rows, lambda row: _short(view.point_name(row)), "served")
+    finish(ax, ", ".join(keys), "Share of users served", "Size")
+
+
+def _map(view: TradeView, ax: Axes) -> None:
+    from matplotlib.colors import to_rgba
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    best, levels = view.best, view.levels
+    sizes = sorted(distinct(view.rows, "size"))
+    fills = {size: to_rgba(color(place), 0.4) for place, size in enumerate(sizes)}
+    colors = np.zeros((len(levels), len(best) // len(levels), 4))
+    has_shares = colors.shape[1] <= 14 and len(levels) <= 7
+    served = [row for row in best if row["served"]]
+    for place, row in enumerate(best):
+        column, line = divmod(place, len(levels))
+        if not row["served"]:
+            continue
+        colors[line, column] = fills[row["size"]]
+        name = f"{row['size']}{'*' if row['within_error'] else ''}"
+        name += f"\n{percent(row['served'])}" if has_shares else ""
+        ax.text(column, line, name, ha="center", va="center", fontsize=9 if len(best) < 100 else 6)
+    ax.imshow(colors, origin="lower", aspect="auto")
+    names = [_short(view.point_name(row)) for row in best[:: len(levels)]]
+    turn = 90 if sum(len(name) + 2 for name in names) > 70 else 0
+    ax.set_xticks(range(len(names)), names, rotation=turn)
+    ax.set_yticks(range(len(levels)), [f"{level:g}" for level in levels])
+    ax.set(xlabel=literal(", ".join(view.keys)), ylabel=view.level_label)
+    winners = sorted(distinct(served, "size"))
+    keys: dict[str, Any] = {f"size {size} is best": Patch(color=fills[size]) for size in winners}
+    if len(served) < len(best):
+        keys["nobody is served"] = Patch(facecolor="white", edgecolor=GREY)
+    if any(row["within_error"] for row in served):
+        star = Line2D([], [], marker=(6, 2, 0), color="black", linestyle="", linewidth=0.6)
+        keys["the runner-up is within\nthe statistical error"] = star
+    title = "Top: the best size\nBelow: users served" if has_shares else "Number: the best size"
+    _legend(ax, keys, title)
+
+
+def _short(name: str) -> str:
+    return literal(name if len(name) <= 24 else "…" + name[-23:])

@@ -1,0 +1,62 @@
+"""The selections and names that the sentences, tables and plots of `trade` share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from butlerkit.report.tables import Row, brief
+
+_USUAL_SNR_DB = 25.0
+
+
+def headline_place(snr_db: Sequence[float]) -> int:
+    """Which of the first design's SNRs the verdict is given at."""
+    return min(range(len(snr_db)), key=lambda place: abs(snr_db[place] - _USUAL_SNR_DB))
+
+
+def distinct(rows: Iterable[Row], key: str) -> list[Any]:
+    return list(dict.fromkeys(row[key] for row in rows))
+
+
+def where(rows: Iterable[Row], **values: Any) -> list[Row]:
+    return [row for row in rows if all(row[key] == value for key, value in values.items())]
+
+
+class TradeView:
+    """A level is the users' power as it was asked for: an SNR, or dBm."""
+
+    def __init__(self, data: Mapping[str, Any]) -> None:
+        self.data = data
+        self.rows: list[Row] = data["rows"]
+        self.best: list[Row] = data["best"]
+        self.keys: list[str] = data["sweep_keys"]
+        in_dbm = data["options"].get("user_dbm") is not None
+        self.level_key, self.unit = ("user_dbm", "dBm") if in_dbm else ("snr_db", "dB")
+        self.level_label = "User (dBm)" if in_dbm else "SNR (dB)"
+        self.levels: list[float] = list(data["options"][self.level_key])
+        self.level = self.levels[headline_place([r["snr_db"] for r in self.first_point(self.best)])]
+        self.at_level = f"{self.level:g} {'dBm per user' if in_dbm else 'dB SNR'}"
+
+    def at_headline(self, rows: Iterable[Row]) -> list[Row]:
+        return where(rows, **{self.level_key: self.level})
+
+    def first_point(self, rows: Iterable[Row]) -> list[Row]:
+        return where(rows, **{key: self.rows[0][key] for key in self.keys})
+
+    def point_name(self, row: Row) -> str:
+        return ", ".join(brief(row[key]) for key in self.keys)
+
+    def settings(self, row: Row) -> str:
+        return ", ".join(f"{key} = {brief(row[key])}" for key in self.keys)
+
+    def option_name(self, row: Row) -> str:
+        return f"size {row['size']}" + (f" with {self.settings(row)}" if self.keys else "")
+
+    @property
+    def sweeps_one_number(self) -> bool:
+        key, *others = self.keys
+        return not others and all(isinstance(row[key], int | float) for row in self.best)
+
+    @property
+    def has_causes(self) -> bool:
+        """Whether making anything ideal changed a drop."""
+        return any(row["regained_ci"] != [0, 0] for row in self.data["causes"])

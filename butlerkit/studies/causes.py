@@ -1,0 +1,62 @@
+"""Why does a design fall short? The users regained with each cause made ideal in turn."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from butlerkit._arrays import Real
+from butlerkit._wording import listed
+from butlerkit.execution.statistics import paired_difference
+from butlerkit.hardware.causes import SEPARABLE_KINDS, without_each_cause
+from butlerkit.hardware.clusters import BuiltClusters
+from butlerkit.studies.drops import SERVED, Case, all_drops
+from butlerkit.studies.study import Study
+
+# A paired difference needs fewer drops than the shares themselves, so a long study gives it half.
+_FEWEST_DROPS = 100
+
+
+def cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
+    """Largest first. `served` is the case's share on each of the study's drops, at its one SNR."""
+    served = served[: max(len(served) // 2, _FEWEST_DROPS)]
+    variants = dict(_variants(case, study))
+    present = {cause: variant for cause, variant in variants.items() if variant}
+    scores = all_drops([*present.values()], len(served), study, "Finding causes") if present else []
+    found = dict(zip(present, scores, strict=True))
+    rows = []
+    for cause in variants:
+        regained, interval = (
+            paired_difference(found[cause][:, SERVED, 0, 0], served)
+            if cause in found
+            else (0.0, [0.0, 0.0])
+        )
+        rows.append(
+            {"cause": cause, "regained": regained, "regained_ci": interval, "trials": len(served)}
+        )
+    return sorted(rows, key=lambda row: -row["regained"])
+
+
+def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
+    """Each cause with the case that is free of it; None if the design has nothing of it."""
+    clusters = case.clusters
+    if not isinstance(clusters, BuiltClusters):
+        clusters = BuiltClusters(None, clusters.rotations_rad, 0.0)
+    for cause, ideal in without_each_cause(clusters):
+        yield cause, replace(case, clusters=ideal) if ideal else None
+    instances = clusters.beamformer.netlist.instances if clusters.beamformer else ()
+    if any(instance.kind == "matrix" for instance in instances):
+        study.notes.assume(
+            "A whole measured matrix does not show which of its parts lose the power, so its "
+            "causes have one matrix loss, in place of hybrid loss and crossover loss."
+        )
+    if fixed := [each.name for each in instances if each.kind not in SEPARABLE_KINDS]:
+        study.notes.warn(
+            f"The causes leave the loss, imbalance and mismatch of {listed(fixed)} as they are, "
+            "since no type says what such a part is meant to do."
+        )
+    if case.chain and case.chain.compresses:
+        linear = replace(case.chain, lna_p1db_dbm=inf, backend_p1db_dbm=inf)
+        yield "compression", replace(case, chain=linear)
+    else:
+        yield "compression", None

@@ -1,0 +1,136 @@
+"""All sizes of one design, ideal and real, on the same drops."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit.design.receiver import power_w
+from butlerkit.design.station import Station
+from butlerkit.execution.statistics import Moments, ber_interval, share_interval
+from butlerkit.link.transforms import transform_name
+from butlerkit.studies.drops import BER, SERVED, Case
+from butlerkit.studies.levels import UserPowers
+
+Label = tuple[int, str]  # the size, and "ideal" or "design"
+
+
+class Comparison:
+    """`headline` is the place among the `powers` at which each drop's share served is kept."""
+
+    def __init__(
+        self,
+        point: dict[str, Any],
+        station: Station,
+        sizes: list[int] | None,
+        powers: UserPowers,
+        headline: int,
+    ) -> None:
+        self.point, self.station, self.headline = point, station, headline
+        self.snr_db, self.user_dbm = powers.snr_db(station), powers.user_dbm(station)
+        self.power_w = power_w(station.design, station.notes)
+        self.cases: dict[Label, Case] = {}
+        self.moments = Moments()  # over [SERVED or BER, snr, case]
+        self._served: list[Real] = []
+        topology, transform = station.design.matrix.topology, station.design.link.transform
+        if transform != (alike := {"butler": "dft"}.get(topology, topology)):
+            station.notes.warn(
+                f"The design is a {topology.title()} network, but the ideal rows use "
+                f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
+                f'alone; for that, set link.transform = "{alike}".'
+            )
+        for size in station.sizes(sizes):
+            self.cases[size, "ideal"] = Case.of(station, station.ideal_clusters(size), self.snr_db)
+            if station.builds(size):
+                clusters = station.built_clusters(size)
+                self.cases[size, "design"] = Case.of(station, clusters, self.snr_db)
+            else:
+                station.notes.warn(
+                    f"This hardware has no matrix of size {size}, so that size has only ideal rows "
+                    "and does not compete for the best size."
+                )
+
+    def add(self, scores: list[Real]) -> None:
+        """Each case's scores on a batch of drops."""
+        stacked = np.stack([each[:, :, 0] for each in scores], axis=-1)
+        self.moments.add(stacked)
+        self._served.append(stacked[:, SERVED, self.headline].copy())
+
+    def served(self, label: Label) -> Real:
+        """The share on each drop, at the headline."""
+        place = list(self.cases).index(label)
+        return np.concatenate([batch[:, place] for batch in self._served])
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        losses = {label: case.clusters.excess_loss_db for label, case in self.cases.items()}
+        moments, settings = self.moments, self.station.design.link
+        mean, variance = moments.mean, moments.variance
+        for snr, snr_db in enumerate(self.snr_db):
+            for case, (size, hardware) in enumerate(self.cases):
+                row = {"size": size, "hardware": hardware, "detector": settings.detector}
+                row |= {"snr_db": snr_db, **self.point}
+                for name, metric, interval in (
+                    ("served", SERVED, share_interval),
+                    ("ber", BER, ber_interval),
+                ):
+                    row[name] = value = mean[metric, snr, case]
+                    row[f"{name}_ci"] = interval(
+                        value, variance[metric, snr, case], moments.count, settings.users
+                    )
+                yield row | {
+                    "trials": moments.count,
+                    "user_dbm": self.user_dbm[snr],
+                    "power_w": self.power_w,
+                    "excess_loss_db": losses[size, hardware],
+                }
+
+    @property
+    def rivals(self) -> dict[Label, int]:
+        """The cases that compete for the best size, with their places."""
+        hardware = "design" if any(kind == "design" for _, kind in self.cases) else "ideal"
+        return {label: place for place, label in enumerate(self.cases) if label[1] == hardware}
+
+    def ranked(self, snr: int) -> list[Label]:
+        """The rivals, best first. A tie goes to the smaller matrix, which is the cheaper one."""
+        served, rivals = self.moments.mean[SERVED, snr], self.rivals
+        return sorted(rivals, key=lambda label: (-round(served[rivals[label]], 12), label))
+
+    @property
+    def explained(self) -> Label:
+        """The best at the headline. Where nobody is served, that with the fewest bit errors."""
+        (served, ber), rivals = self.moments.mean[:, self.headline], self.rivals
+        best = self.ranked(self.headline)[0]
+        return best if served[rivals[best]] else min(rivals, key=lambda each: ber[rivals[each]])
+
+    def best(self) -> Iterator[dict[str, Any]]:
+        places = {label: place for place, label in enumerate(self.cases)}
+        for snr, snr_db in enumerate(self.snr_db):
+            at, served = (SERVED, snr), self.moments.mean[SERVED, snr]
+            best, *others = self.ranked(snr)
+            own, ideal = places[best], places[best[0], "ideal"]
+            loss, loss_ci = self.moments.difference(at, ideal, own)
+            lead, lead_ci = (
+                self.moments.difference(at, own, places[others[0]]) if others else (None, None)
+            )
+            yield {
+                "snr_db": snr_db,
+                **self.point,
+                "size": best[0],
+                "hardware": best[1],
+                "served": served[own],
+                "ideal_served": served[ideal],
+                "loss_against_ideal": loss,
+                "loss_against_ideal_ci": loss_ci,
+                "runner_up": others[0][0] if others else None,
+                "lead": lead,
+                "lead_ci": lead_ci,
+                "within_error": lead_ci[0] <= 1e-12 if lead_ci else None,
+                "user_dbm": self.user_dbm[snr],
+            }
+
+    def learned(self) -> Iterator[dict[str, Any]]:
+        for (size, hardware), case in self.cases.items():
+            if self.station.design.link.rotations == "learned" and size > 1:
+                angles = np.degrees(case.clusters.rotations_rad)
+                yield {**self.point, "size": size, "hardware": hardware, "rotations_deg": angles}
