@@ -104,7 +104,7 @@ def literal_sweep(frame, slicer_matrix, snr_db, receiver, *, tuned=False):
     return np.array(scores).T
 
 
-def _fastest_ms(jobs, rounds):
+def fastest_ms(jobs, rounds):
     """Each job's shortest time. The jobs take turns, so that a busy spell hits them all."""
     best = dict.fromkeys(jobs, math.inf)
     for _ in range(rounds):
@@ -135,7 +135,7 @@ def measure(rounds: int = 10) -> dict:
     }
     with one_blas_thread:
         fast, (served, ber) = jobs["fast"](), jobs["literal"]()
-        times = _fastest_ms(jobs, rounds)
+        times = fastest_ms(jobs, rounds)
     for name in ("fast", "literal", "tuned_dense"):
         times[name] /= len(SNR_DB)
     return {f"{name}_ms": value for name, value in times.items()} | {

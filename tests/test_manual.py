@@ -79,13 +79,14 @@ def test_links_lead_somewhere(page):
         ("from_measurements", "Of the prototypes: At 20 dB SNR, size 8 is best"),
         ("hadamard_or_dft", "lossy: butler 8 0.6"),
         ("how_loose", "must be at most"),
+        ("matrix_or_bits", "At 27 fJ a step, take two more bits.*At 65 fJ a step, take an 8×8"),
         ("raise_the_yield", "a real gain"),
         ("usable_band", "The spec holds from 2"),
     ],
 )
 def test_an_example_answers_its_question(name, answer, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert answer in capsys.readouterr().out
+    assert re.search(answer, capsys.readouterr().out, re.DOTALL)
 
 
 def test_the_sample_files_are_what_their_script_makes(tmp_path):

@@ -152,7 +152,8 @@ def _has_other_phase_errors(matrix: Beamformer) -> bool:
     """Whether files, boards, trims or the wiring leave errors that no part's value stands for."""
     if any(part.model in ("file", "microstrip") for part in matrix.parts.values()):
         return True
-    s = _without(matrix, _CAUSES["mismatch and leakage"]).solve()[0]
+    # Ripple, and unequal losses in a mesh, turn phases too, but those are causes of their own.
+    s = _without(matrix, _Cause(SEPARABLE_KINDS, tuple(ERRORS), _matched)).solve()[0]
     paths = metrics.transmission(s[len(s) // 2])
     return bool(metrics.rms_phase_error_deg(paths, matrix.topology.ideal) > _EXACT_DEG)
 

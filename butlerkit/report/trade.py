@@ -11,7 +11,8 @@ class TradeResult(Result):
     """What `trade` found. A swept key is in each row under its own name.
 
     The headline is the SNR nearest to 25 dB, or the `user_dbm` that gives it. Causes and levels are
-    those of the best size there, at the first swept value.
+    those of the best size there. In a sweep they are at the cheapest option that is within the
+    error of the most users, or without ``[power]`` at the first value.
 
     Attributes
     ----------

@@ -25,7 +25,7 @@ _PALE = "#a9c4e4"
 
 def plots(view: TradeView) -> dict[str, Plot]:
     """The one that answers the study's question comes first."""
-    first = f" At {view.settings(view.rows[0])}." if view.keys else ""
+    first = f" At {view.settings(view.point)}." if view.keys else ""
     legend = f" Solid: this design. Dashed: ideal slicer. Shaded: 95 % interval.{first}"
     found = {
         "sizes": Plot(
@@ -60,8 +60,8 @@ def _sizes(view: TradeView, ax: Axes) -> None:
     from matplotlib.patches import Patch
     from matplotlib.ticker import PercentFormatter
 
-    rows = view.at_headline(view.first_point(view.rows))
-    (best,) = view.at_headline(view.first_point(view.best))
+    rows = view.at_headline(view.at_point(view.rows))
+    (best,) = view.at_headline(view.at_point(view.best))
     sizes, own = distinct(rows, "size"), where(rows, hardware="design")
     for row in own:
         place, served, (low, high) = sizes.index(row["size"]), row["served"], row["served_ci"]
@@ -72,7 +72,9 @@ def _sizes(view: TradeView, ax: Axes) -> None:
         (ideal,) = where(rows, size=row["size"], hardware="ideal")
         ax.text(
             place,
-            low - 0.03 if inside else max(high, ideal["served"]) + 0.02,
+            low - 0.03
+            if inside
+            else (max(high, ideal["served"]) if ideal["served"] < high + 0.1 else high) + 0.02,
             percent(served) if served >= 0.005 else "< 1 %" if served else "0",
             ha="center",
             va="top" if inside else "bottom",
@@ -120,7 +122,7 @@ def _lines(ax: Axes, rows: list[Row], x: Callable[[Row], Any], metric: str) -> N
 
 
 def _snr(view: TradeView, metric: str, ax: Axes) -> None:
-    _lines(ax, view.first_point(view.rows), lambda row: row[view.level_key], metric)
+    _lines(ax, view.at_point(view.rows), lambda row: row[view.level_key], metric)
     y_label = "Uncoded BER" if metric == "ber" else "Share of users served"
     finish(ax, view.level_label, y_label, "Size")
 

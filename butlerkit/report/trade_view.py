@@ -29,18 +29,21 @@ class TradeView:
         self.rows: list[Row] = data["rows"]
         self.best: list[Row] = data["best"]
         self.keys: list[str] = data["sweep_keys"]
+        # The swept values that are shown in detail.
+        self.point: Row = next((row for row in data["front"] if row["within_error"]), self.rows[0])
         in_dbm = data["options"].get("user_dbm") is not None
         self.level_key, self.unit = ("user_dbm", "dBm") if in_dbm else ("snr_db", "dB")
         self.level_label = "User (dBm)" if in_dbm else "SNR (dB)"
         self.levels: list[float] = list(data["options"][self.level_key])
-        self.level = self.levels[headline_place([r["snr_db"] for r in self.first_point(self.best)])]
+        first = self.best[: len(self.levels)]
+        self.level = self.levels[headline_place([row["snr_db"] for row in first])]
         self.at_level = f"{self.level:g} {'dBm per user' if in_dbm else 'dB SNR'}"
 
     def at_headline(self, rows: Iterable[Row]) -> list[Row]:
         return where(rows, **{self.level_key: self.level})
 
-    def first_point(self, rows: Iterable[Row]) -> list[Row]:
-        return where(rows, **{key: self.rows[0][key] for key in self.keys})
+    def at_point(self, rows: Iterable[Row]) -> list[Row]:
+        return where(rows, **{key: self.point[key] for key in self.keys})
 
     def point_name(self, row: Row) -> str:
         return ", ".join(brief(row[key]) for key in self.keys)

@@ -13,13 +13,13 @@ from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.studies.drops import SERVED, Case, all_drops
 from butlerkit.studies.study import Study
 
-# A paired difference needs fewer drops than the shares themselves, so a long study gives it half.
-_FEWEST_DROPS = 100
+# A paired difference needs fewer drops than the shares themselves, so a long study gives it a part.
+_FEWEST_DROPS, _SHARE_OF_DROPS = 80, 0.4
 
 
 def cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
     """Largest first. `served` is the case's share on each of the study's drops, at its one SNR."""
-    served = served[: max(len(served) // 2, _FEWEST_DROPS)]
+    served = served[: max(round(_SHARE_OF_DROPS * len(served)), _FEWEST_DROPS)]
     variants = dict(_variants(case, study))
     present = {cause: variant for cause, variant in variants.items() if variant}
     scores = all_drops([*present.values()], len(served), study, "Finding causes") if present else []

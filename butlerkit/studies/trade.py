@@ -9,6 +9,7 @@ from butlerkit._options import TradeOptions
 from butlerkit.design.doubts import side_effects
 from butlerkit.design.station import Station
 from butlerkit.execution.statistics import paired_difference
+from butlerkit.report.tables import Row
 from butlerkit.report.trade import TradeResult
 from butlerkit.report.trade_view import headline_place
 from butlerkit.studies import arguments
@@ -67,14 +68,16 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         scores = iter(batch)
         for each in comparisons:
             each.add([next(scores) for _ in each.cases])
-    rows = [list(each.rows()) for each in comparisons]
+    rows: list[list[Row]] = [list(each.rows()) for each in comparisons]
+    front = _front(comparisons, rows)
+    chosen = next((each for each, row in front if row["within_error"]), comparisons[0])
     results = {
         "sweep_keys": list(points[0][0]),
         "rows": [row for own in rows for row in own],
         "best": [row for each in comparisons for row in each.best()],
         "learned_rotations": [row for each in comparisons for row in each.learned()],
-        "front": _front(comparisons, rows),
-        **_explanation(comparisons[0], study),
+        "front": [row for _, row in front],
+        **_explanation(chosen, study),
     }
     return TradeResult(study.record(results))
 
@@ -92,25 +95,26 @@ def _explanation(comparison: Comparison, study: Study) -> dict[str, Any]:
     return {name: [row | where | comparison.point for row in rows] for name, rows in found.items()}
 
 
-def _front(comparisons: list[Comparison], rows: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
+def _front(comparisons: list[Comparison], rows: list[list[Row]]) -> list[tuple[Comparison, Row]]:
     """The rows at the headline that no cheaper one matches, from the cheapest on."""
     options = []
     for each, own in zip(comparisons, rows, strict=True):
         # A matrix is passive, so all sizes of one design take the same power.
         best = each.ranked(each.headline)[0]
-        row = own[each.headline * len(each.cases) + each.rivals[best]]
         if each.power_w is not None and math.isfinite(each.power_w):
-            options.append((row, each.served(best)))
-    if any(row["hardware"] == "design" for row, _ in options):
-        options = [option for option in options if option[0]["hardware"] == "design"]
-    options.sort(
-        key=lambda o: (round(o[0]["power_w"], 9), -round(o[0]["served"], 12), o[0]["size"])
-    )
+            options.append((each, own[each.headline * len(each.cases) + each.rivals[best]]))
+    options = [option for option in options if option[1]["hardware"] == "design"] or options
+    options.sort(key=lambda option: _cost_order(option[1]))
     front = options[:1]
-    for row, served in options:
-        if row["served"] > front[-1][0]["served"] + 1e-12:
-            front.append((row, served))
+    for each, row in options:
+        if row["served"] > front[-1][1]["served"] + 1e-12:
+            front.append((each, row))
+    served = [each.served((row["size"], row["hardware"])) for each, row in front]
     return [
-        row | {"within_error": paired_difference(front[-1][1], served)[1][0] <= 1e-12}
-        for row, served in front
+        (each, {**row, "within_error": paired_difference(served[-1], own)[1][0] <= 1e-12})
+        for (each, row), own in zip(front, served, strict=True)
     ]
+
+
+def _cost_order(row: Row) -> tuple[float, float, int]:
+    return round(row["power_w"], 9), -round(row["served"], 12), row["size"]

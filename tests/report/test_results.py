@@ -72,12 +72,20 @@ def test_plots_take_an_axes_and_leave_matplotlib_alone(saved):
 
 def test_the_main_picture_shows_the_rows(saved):
     result = saved[1]["trade"]
-    design, ideal = result.plot("sizes").lines[8:10]
-    for line, hardware in ((design, "design"), (ideal, "ideal")):
-        rows = [
-            row for row in result.rows[:20] if (row["snr_db"], row["hardware"]) == (30, hardware)
-        ]
-        assert line.get_xydata().tolist() == [[row["size"], row["served"]] for row in rows]
+    ax, rows = result.plot("sizes"), [row for row in result.rows[:20] if row["snr_db"] == 25]
+    assert [bar.get_height() for bar in ax.patches] == [row["served"] for row in rows[1::2]]
+    assert list(ax.lines[0].get_ydata()) == [row["served"] for row in rows[::2]]
+    assert ax.get_xticklabels()[1].get_text() == f"4\n{rows[3]['excess_loss_db']:.1f} dB"
+
+
+def test_the_sweep_map_explains_its_numbers_colours_and_marks(saved):
+    result = saved[1]["trade"]
+    legend = result.plot("map").get_legend()
+    labels = " ".join(text.get_text() for text in legend.get_texts())
+    assert "users served" in legend.get_title().get_text()
+    assert all(f"size {row['size']} is best" in labels for row in result.best if row["served"])
+    assert ("statistical" in labels) == any(r["within_error"] and r["served"] for r in result.best)
+    assert ("nobody" in labels) == any(not row["served"] for row in result.best)
 
 
 def test_touchstone_files_read_back(saved):

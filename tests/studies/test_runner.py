@@ -87,7 +87,7 @@ def test_a_study_resumes_where_it_stopped(small, tmp_path, scored):
     damaged.write_bytes(damaged.read_bytes()[:100])
     scored.clear()
     resumed = trade(design, out=tmp_path, **options)
-    assert scored == [10, 40, 50, 60]
+    assert scored == [10, 40, 50, 60, *range(0, 70, 10)]  # and then the causes
     assert resumed.rows == trade(design, **options).rows
     assert list(tmp_path.glob(".checkpoint-*")) == []
 
@@ -193,7 +193,7 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
 
     def sabotage(_label, done, _total):
         for file in files.values() if done == 0 else ():
-            file.unlink()
+            file.unlink(missing_ok=True)
         if done == 3:
             workers[0].kill()
 

@@ -1,0 +1,74 @@
+"""What compression and the causes cost. Run: python benchmarks/receiver.py
+
+With BUTLERKIT_REFERENCE_DATA it also repeats every row of the reference's compression.csv.
+"""
+
+import csv
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms
+
+import butlerkit
+from butlerkit.execution.workers import one_blas_thread
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.frame import draw_frame
+from butlerkit.link.front_end import Chain
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.simulation import simulate
+from butlerkit.link.slicer import make_slicer, rotated, uniform_rotations
+from butlerkit.link.transforms import transform
+
+
+def compression_cost():
+    """Both amplifiers compress, behind hardware whose clusters all differ."""
+    rng = np.random.default_rng(0)
+    frame = draw_frame(ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9).draw(rng), Scenario(), rng)
+    chain = Chain(2e9, USERS, 15, 5, 8, lna_p1db_dbm=-20, backend_p1db_dbm=-15)
+    blocks = rotated(transform("dft", SIZE), uniform_rotations(ANTENNAS, SIZE))
+    slicer = make_slicer(blocks * rng.normal(0.7, 0.05, blocks.shape), chain.alpha)
+    for snr_db in (SNR_DB, [25]):
+        point = frame, slicer, snr_db, [Receiver()]
+        jobs = {"linear": lambda p=point: simulate(*p), "both": lambda p=point: simulate(*p, chain)}
+        with one_blas_thread:
+            linear, both = (ms / len(snr_db) for ms in fastest_ms(jobs, 20).values())
+        print(
+            f"{len(snr_db)} SNRs: {linear:.2f} ms a frame if linear, {both:.2f} ms with "
+            f"compression, {both / linear:.2f}×"
+        )
+
+
+def causes_cost():
+    """The processor time of the default trade, up to where the causes start and from there on."""
+    marks = {}
+
+    def mark(label, done, total):
+        marks.setdefault(label, time.process_time())
+
+    butlerkit.trade(trials=2, workers=1)
+    start = time.process_time()
+    butlerkit.trade(workers=1, progress=mark)
+    rows, causes = marks["Finding causes"] - start, time.process_time() - marks["Finding causes"]
+    print(f"The default trade: {rows:.1f} s, and {causes:.1f} s for causes, {causes / rows:.0%}")
+
+
+def reference_rows(folder):
+    worst = 0.0
+    with (folder / "reference" / "compression.csv").open() as table:
+        for text in csv.DictReader(table):
+            row = {key: float(value) for key, value in text.items()}
+            slicer = transform("dft", int(row.pop("size"))) * 10 ** (-row.pop("loss_db") / 20)
+            expected, channel = row.pop("served"), folder / "channels" / "umi-los.npz"
+            (served,) = butlerkit.simulate_link(slicer, channel=channel, workers=1, **row).served
+            worst = max(worst, abs(served - expected))
+            print(f"{','.join(text.values()):56}{served:.3f}")
+    print(f"The largest gap to the reference is {worst:.3f}")
+
+
+if __name__ == "__main__":
+    compression_cost()
+    causes_cost()
+    if folder := os.environ.get("BUTLERKIT_REFERENCE_DATA"):
+        reference_rows(Path(folder))
