@@ -13,52 +13,65 @@ from butlerkit import metrics
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.hardware.clusters import BuiltClusters
+from butlerkit.parts.kinds import Load
 from butlerkit.parts.part import ERRORS, Conditions, Part
 
-# From an instance's S-matrix, its kind and its `Conditions.value` to the S-matrix without a fault.
-_Repair = Callable[[Complex, str, Real], Complex]
-
 _SPLITTERS = ("hybrid", "coupler", "matrix")
-SEPARABLE_KINDS = (*_SPLITTERS, "crossover", "line", "shifter", "rotation", "feed")
+SEPARABLE_KINDS = (*_SPLITTERS, "crossover", "line", "shifter", "rotation", "feed", "load")
 _EXACT_DEG = 1e-6
 
 
-def _lossless(s: Complex, kind: str, value: Real) -> Complex:
+@dataclass(frozen=True)
+class _Response:
+    """Some instances' S-matrices, with the ports [inputs, outputs]."""
+
+    s: Complex
+    kind: str
+    inputs: int
+    value: Real  # as `Conditions.value`
+
+    @property
+    def paths(self) -> Mask:
+        """The entries that are meant to carry power."""
+        side = np.arange(self.s.shape[-1]) < self.inputs
+        across: Mask = side[:, None] != side
+        return (
+            across if self.kind in _SPLITTERS else across & np.tile(np.eye(self.inputs) > 0, (2, 2))
+        )
+
+    def power(self, entries: Mask) -> Real:
+        """What these entries take of an input's power, on average."""
+        taken = (metrics.power(self.s) * entries)[..., : self.inputs]
+        return np.asarray(np.maximum(taken.sum(axis=(-2, -1), keepdims=True), 1e-300) / self.inputs)
+
+
+_Repair = Callable[[_Response], Complex]
+
+
+def _lossless(part: _Response) -> Complex:
     """The paths gain what the part dissipates. What it reflects and leaks stays."""
-    paths, passed, stray = _split(s, kind)
-    return np.where(paths, s * np.sqrt(np.maximum(1 - stray, 0) / passed), s)
+    gain = np.maximum(1 - part.power(~part.paths), 0) / part.power(part.paths)
+    return np.where(part.paths, part.s * np.sqrt(gain), part.s)
 
 
-def _matched(s: Complex, kind: str, value: Real) -> Complex:
+def _matched(part: _Response) -> Complex:
     """The paths gain what the part reflects and leaks. The share that it dissipates stays."""
-    paths, passed, stray = _split(s, kind)
-    return np.where(paths, s / np.sqrt(np.maximum(1 - stray, passed)), 0)
+    accepted = np.maximum(1 - part.power(~part.paths), part.power(part.paths))
+    return np.where(part.paths, part.s / np.sqrt(accepted), 0)
 
 
-def _balanced(s: Complex, kind: str, value: Real) -> Complex:
+def _balanced(part: _Response) -> Complex:
     """Each input's power is split as intended, with the phases as they are."""
-    lines = s.shape[-1] // 2
-    share = np.full((lines, lines), 1 / lines)
-    if kind == "coupler":
-        share = np.where(np.eye(2, dtype=bool), 1 - value[..., None, None], value[..., None, None])
-    s = np.broadcast_to(s, (*np.broadcast_shapes(s.shape[:-2], share.shape[:-2]), *s.shape[-2:]))
-    s = s.copy()
-    for paths in (s[..., lines:, :lines], s[..., :lines, lines:].mT):
+    inputs, ports = part.inputs, part.s.shape[-1]
+    share = np.full((1, 1), 1 / (ports - inputs))
+    if part.kind == "coupler":
+        share = abs(np.eye(2) - part.value[..., None, None])
+    batch = np.broadcast_shapes(part.s.shape[:-2], share.shape[:-2])
+    s = np.array(np.broadcast_to(part.s, (*batch, ports, ports)))
+    for paths in (s[..., inputs:, :inputs], s[..., :inputs, inputs:].mT):
         power = metrics.power(paths).sum(axis=-2, keepdims=True)
         paths[...] = np.sqrt(power * share) * np.exp(1j * np.angle(paths))
     return s
-
-
-def _split(s: Complex, kind: str) -> tuple[Mask, Real, Real]:
-    """The intended paths of ports [inputs, outputs], and a port's mean power on and off them."""
-    lines = s.shape[-1] // 2
-    block = np.ones((lines, lines)) if kind in _SPLITTERS else np.eye(lines)
-    paths = np.kron([[0, 1], [1, 0]], block) > 0
-    passed, stray = (
-        (metrics.power(s) * mask).sum(axis=(-2, -1), keepdims=True) / (2 * lines)
-        for mask in (paths, ~paths)
-    )
-    return paths, np.maximum(passed, 1e-300), stray
 
 
 @dataclass(frozen=True)
@@ -84,11 +97,12 @@ _CAUSES = {
 class _Repaired(Part):
     part: Part
     kind: str
+    inputs: int
     repair: _Repair
 
-    def scattering(self, at: Conditions) -> Complex:
+    def _in_own_order(self, at: Conditions) -> Complex:
         s = self.part.scattering(at)
-        repaired = self.repair(s, self.kind, at.value)
+        repaired = self.repair(_Response(s, self.kind, self.inputs, at.value))
         if "failure_rate" not in at.drawn:
             return repaired
         return np.where(at.drawn["failure_rate"][..., None, None] > 0, s, repaired)
@@ -133,18 +147,26 @@ def _without(matrix: Beamformer, cause: _Cause) -> Beamformer:
     for instance in matrix.netlist.instances:
         key = instance.kind, parts[instance.name]
         if instance.kind in cause.kinds:
-            made[key] = parts[instance.name] = made.get(key) or _ideal_part(*key, cause)
+            inputs = len(matrix.topology.ideal) if key[0] == "matrix" else instance.ports // 2
+            made[key] = parts[instance.name] = made.get(key) or _ideal_part(*key, inputs, cause)
     return replace(matrix, parts=parts)
 
 
-def _ideal_part(kind: str, part: Part, cause: _Cause) -> Part:
+def _ideal_part(kind: str, part: Part, inputs: int, cause: _Cause) -> Part:
     values = {name: value for name, value in part.values.items() if name not in cause.errors}
-    part = replace(part, values=values)
+    if kind == "load" and cause.repair:
+        return Load(center_hz=part.center_hz)
     # A flat coupler may hold the errors of a measured hybrid.
     if cause.repair is None or (part.model == "flat" and kind != "coupler"):
-        return part
+        return replace(part, values=values)
     return _Repaired(
-        center_hz=part.center_hz, values=values, part=part, kind=kind, repair=cause.repair
+        center_hz=part.center_hz,
+        values=values,
+        numbering=part.numbering,
+        part=replace(part, values=values, numbering=None),
+        kind=kind,
+        inputs=inputs,
+        repair=cause.repair,
     )
 
 
@@ -154,7 +176,7 @@ def _has_other_phase_errors(matrix: Beamformer) -> bool:
         return True
     # Ripple, and unequal losses in a mesh, turn phases too, but those are causes of their own.
     s = _without(matrix, _Cause(SEPARABLE_KINDS, tuple(ERRORS), _matched)).solve()[0]
-    paths = metrics.transmission(s[len(s) // 2])
+    paths = metrics.transmission(s[len(s) // 2])[: len(matrix.topology.ideal)]
     return bool(metrics.rms_phase_error_deg(paths, matrix.topology.ideal) > _EXACT_DEG)
 
 

@@ -75,7 +75,8 @@ class BuiltClusters:
             return 0.0
         bare = PhaseShifter(center_hz=matrix.center_hz)
         parts = {**matrix.parts, **{each.name: bare for each in matrix.netlist.of("rotation")}}
-        return float(excess_loss_db(transmission(replace(matrix, parts=parts).solve())).mean())
+        paths = transmission(replace(matrix, parts=parts).solve())
+        return float(excess_loss_db(paths[..., : len(matrix.topology.ideal), :]).mean())
 
     def sample(self, seed: int, arrays: range, stream: str = "") -> Sample:
         parameters = self.beamformer.random_parameters if self.beamformer else []
@@ -135,7 +136,7 @@ class BuiltClusters:
 def _with_phases(s: Complex, ideal: Complex) -> Complex:
     """Each cluster's matrix with the phases of its `ideal` paths, up to one for each beam."""
     s = np.array(np.broadcast_to(s, (len(ideal), *s.shape[1:])))
-    paths = transmission(s)
+    paths = transmission(s)[..., : ideal.shape[-2], :]
     paths *= np.exp(-1j * np.radians(phase_errors_deg(paths, ideal)))
     return s
 

@@ -34,7 +34,13 @@ class Comparison:
         self.moments = Moments()  # over [SERVED or BER, snr, case]
         self._served: list[Real] = []
         topology, transform = station.design.matrix.topology, station.design.link.transform
-        if transform != (alike := {"butler": "dft"}.get(topology, topology)):
+        if topology == "other" and isinstance(transform, str):
+            station.notes.warn(
+                "The design is a beamformer of its own kind, and the ideal rows use "
+                f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
+                "alone; for that, give its lossless matrix as link.transform."
+            )
+        elif transform != (alike := {"butler": "dft", "other": transform}.get(topology, topology)):
             station.notes.warn(
                 f"The design is a {topology.title()} network, but the ideal rows use "
                 f"{transform_name(transform)}. So the gap between them is not the hardware's cost "

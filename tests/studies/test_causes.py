@@ -152,3 +152,31 @@ def test_the_antennas_mismatch_counts_as_mismatch(network, flawless):
     result = bk.trade(design, **QUICK)
     gap = flawless - result.rows[1]["served"]
     assert regained(result)["mismatch and leakage"] == pytest.approx(gap) != 0
+
+
+def test_a_netlists_files_are_mended_by_their_own_port_numbers(root):
+    board = load_design(root / "tests/board/board.toml", {"parts.C1_0.phase_error_deg": 14})
+    blocks, ideal = paths(board)
+    shares = [
+        loss_db(blocks[""]) - loss_db(blocks[f"{kind} loss"])
+        for kind in ("hybrid", "crossover", "shifter")
+    ]
+    assert min(shares) > 0.05
+    assert sum(shares) == pytest.approx(loss_db(blocks[""]), abs=0.02)
+    errors_deg = {name: metrics.rms_phase_error_deg(t, ideal).max() for name, t in blocks.items()}
+    assert errors_deg.pop("phase errors") < 1e-9
+    assert all(3 < error_deg < 6 for error_deg in errors_deg.values())
+
+
+def test_a_part_of_no_type_is_left_and_a_beam_may_end_in_a_load(network):
+    pad = network([[0, 0.8], [0.8, 0]])
+    parts = {"H": {"type": "hybrid", "loss_db": 1}, "Z": {"type": "load", "return_loss_db": 9}}
+    netlist = {"connections": [["H.2", "Z.1"], ["H.1", "A.2"]], "beam_ports": ["A.1"]}
+    design = {"parts": parts | {"A": {"file": pad}}, "matrix": {"topology": "other"}, "link": LINK}
+    design["netlist"] = netlist | {"antenna_ports": ["H.3", "H.4"]}
+    result = bk.trade(design, **QUICK | {"sizes": 2})
+    assert result.rows[1]["excess_loss_db"] == pytest.approx(1 - 20 * np.log10(0.8))
+    assert "mismatch of A as they are" in " ".join(result.warnings)
+    mended = bk.trade(load_design(design, {"parts.H.loss_db": 0}), **QUICK | {"sizes": 2})
+    gain = mended.rows[1]["served"] - result.rows[1]["served"]
+    assert regained(result)["hybrid loss"] == pytest.approx(gain)
