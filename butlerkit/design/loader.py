@@ -21,7 +21,7 @@ from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.io.channels import read_channels
 from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.transforms import read_transform
-from butlerkit.link.channels import FileDrops
+from butlerkit.link.file_drops import FileDrops
 from butlerkit.measured import Measurement, load_measurement
 
 _MAX_CHANNEL_BYTES = 1_700_000_000
@@ -39,9 +39,13 @@ class Loader:
         self._patterns: dict[Path, Pattern] = {}
         self._transforms: dict[Path, Complex] = {}
 
-    def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
-        """The design's hardware at the frequencies that the design key `what` asks for."""
-        needed_hz = {what: [float(frequency_hz.min()), float(frequency_hz.max())]}
+    def hardware(self, design: Design, frequency_hz: Real, what: str, edges_hz: Real | None = None) -> Hardware:
+        """The design's hardware at the frequencies that the design key `what` asks for.
+
+        Its files must cover those, or the wider `edges_hz`.
+        """
+        covered_hz = frequency_hz if edges_hz is None else edges_hz
+        needed_hz = {what: [float(covered_hz.min()), float(covered_hz.max())]}
         sections = [section for _, section in design if isinstance(section, FromFile)]
         entries = {n: reading(e) for n, e in (design.parts or {}).items() if e.sources}
         files = [*map(reading, sections), entries, design.netlist is None]

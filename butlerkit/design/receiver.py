@@ -1,7 +1,7 @@
 """From a design to its receiver in dBm and watts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from butlerkit._errors import InputError
 from butlerkit._notes import Notes
@@ -68,3 +68,23 @@ def power_w(design: Design, notes: Notes) -> float | None:
             "ADCs of infinitely many bits take infinite power, so the front leaves them out."
         )
     return watts
+
+
+def receiver_assumptions(design: Design, chain: Chain | None) -> Iterator[str]:
+    settings = design.link
+    if settings.subcarriers == 1:
+        yield "The channel is flat in frequency."
+    else:
+        yield (
+            f"The link is OFDM, with {settings.subcarriers} subcarriers that sample "
+            f"{settings.bandwidth_mhz:g} MHz. The cyclic prefix covers every delay, the jammer's "
+            "too. A jammer without one has a higher rank, which is not modelled."
+        )
+    if chain and chain.compresses:
+        yield (
+            "Amplifiers compress along Rapp's curve with p = 1, with no change of phase, and all "
+            "of their distortion falls in the band. The ideal rows compress too, and since a "
+            "matrix's loss shields the back end, the design may beat them."
+        )
+    else:
+        yield "The LNAs and mixers do not compress."

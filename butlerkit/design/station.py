@@ -10,11 +10,14 @@ from butlerkit._errors import InputError
 from butlerkit.antennas.elements import Array
 from butlerkit.circuit.tolerances import OneOf
 from butlerkit.design.fields import changed_keys
+from butlerkit.design.hardware import Hardware
 from butlerkit.design.loader import Loader
-from butlerkit.design.receiver import chain_of
+from butlerkit.design.receiver import chain_of, receiver_assumptions
 from butlerkit.design.schema import Design
+from butlerkit.design.subcarriers import band_edges_hz, carrier_hz, offsets_hz, places_in_file
 from butlerkit.hardware.clusters import BuiltClusters, Clusters, FixedClusters
-from butlerkit.link.channels import Channels, ClusterModel, FileDrops
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.file_drops import Channels, FileDrops
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.slicer import uniform_rotations
 from butlerkit.link.transforms import check_transform
@@ -28,8 +31,8 @@ class Station:
     def __init__(self, design: Design, loader: Loader, site: "Station | None" = None) -> None:
         """With `site`, it has that station's channels instead of its own."""
         self.design, self.loader, self.notes, settings = design, loader, loader.notes, design.link
-        frequency_hz = np.array([(settings.frequency_ghz or design.center_ghz) * 1e9])
-        self.hardware = loader.hardware(design, frequency_hz, "link.frequency_ghz")
+        self.frequency_hz = carrier_hz(design) + offsets_hz(design)  # of the subcarriers
+        self.hardware = self.hardware_of(design)
         self.scenario = Scenario(**{key: getattr(settings, key) for key in vars(Scenario())})
         if settings.jammer_dbm is not None:
             self.scenario = replace(self.scenario, jammer_db=0.0)
@@ -38,7 +41,7 @@ class Station:
         self.channels: Channels
         self.training: Channels
         self.channels, self.training = (
-            (site.channels, site.training) if site else self._load_channels(float(frequency_hz[0]))
+            (site.channels, site.training) if site else self._load_channels()
         )
         elements = self.hardware.antennas
         self.elements = None if elements is None else int(elements.shape[-1])
@@ -52,15 +55,17 @@ class Station:
                 f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
                 "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
             )
-        self.notes.assume("The channel is flat in frequency.")
-        if self.chain and self.chain.compresses:
-            self.notes.assume(
-                "Amplifiers compress along Rapp's curve with p = 1, with no change of phase, and "
-                "all of their distortion falls in the band. The ideal rows compress too, and "
-                "since a matrix's loss shields the back end, the design may beat them."
-            )
-        else:
-            self.notes.assume("The LNAs and mixers do not compress.")
+        self.notes.assume(*receiver_assumptions(design, self.chain))
+
+    @property
+    def band_key(self) -> str:
+        """What sets the frequencies that files must cover."""
+        return "link.frequency_ghz" if len(self.frequency_hz) == 1 else "the band of link.bandwidth_mhz"
+
+    def hardware_of(self, design: Design) -> Hardware:
+        """Any design's, on this station's subcarriers."""
+        edges_hz = band_edges_hz(self.design)
+        return self.loader.hardware(design, self.frequency_hz, self.band_key, edges_hz)
 
     def sizes(self, asked: list[int] | None) -> list[int]:
         """The sizes asked for, checked. By default, 1 and all that can be built and that fit."""
@@ -145,7 +150,7 @@ class Station:
                         f"The link draws from only the {law.count} units of {item.key}. Means "
                         "over drops, and their intervals, take them to be all of production."
                     )
-        elements = None if self.hardware.antennas is None else self.hardware.antennas[0]
+        elements = self.hardware.antennas
         return BuiltClusters(beamformer, rotations, front.alpha, elements, front.has_lna)
 
     def rotations_rad(self, size: int) -> tuple[float, ...]:
@@ -162,7 +167,7 @@ class Station:
             )
         return tuple(np.radians(settings.rotations).tolist())
 
-    def _load_channels(self, frequency_hz: float) -> tuple[Channels, Channels]:
+    def _load_channels(self) -> tuple[Channels, Channels]:
         """The drops to test on, and those to learn from."""
         settings, center_hz = self.design.link, self.design.center_ghz * 1e9
         array = self.hardware.array
@@ -172,20 +177,19 @@ class Station:
                 settings.antennas,
                 settings.users,
                 center_hz,
-                frequency_hz,
+                carrier_hz(self.design),
                 settings.sector_deg,
                 settings.min_separation_deg,
                 settings.distance_m,
                 array.spacing,
                 None if array.element.name == "isotropic" else array.element,
+                tuple(offsets_hz(self.design).tolist()),
             )
             self.notes.warn(*model.notes)
             return model, model
         drops = self.loader.channels(settings.channel, settings.antennas, settings.users)
-        if frequency_hz != center_hz:
-            self.notes.warn(
-                "A channel file holds one frequency, so link.frequency_ghz moves only the hardware."
-            )
+        places = places_in_file(self.design, settings.channel, drops.frequency_hz, self.notes)
+        drops = replace(drops, places=places)
         if set(changed_keys(settings)) & {"sector_deg", "min_separation_deg", "distance_m"}:
             self.notes.warn("A channel file fixes the placement, so the keys for it are unused.")
         if array != Array():
@@ -199,9 +203,7 @@ class Station:
                 f"{settings.channel.name} has {len(drops)} drops, so learning.drops = "
                 f"{self.design.learning.drops} leaves none to test on. Lower learning.drops."
             )
-        training = FileDrops(
-            f"{drops.name} (training)", drops.users[tested:], drops.jammers[tested:]
-        )
+        training = replace(drops.only(range(tested, len(drops))), name=f"{drops.name} (training)", first=0)
         return drops.only(range(tested)), training
 
 

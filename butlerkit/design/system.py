@@ -128,6 +128,7 @@ class Link(Section):
     transform: Annotated[str | Path, name_or_path(*TRANSFORMS)] = "dft"
     rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations)] = "uniform"
     bandwidth_mhz: Annotated[float | None, number(1e-6, 1e6)] = None
+    subcarriers: Annotated[int, whole(1, 1024)] = 1
     jammer_dbm: Annotated[float | None, PlainValidator(_jammer_dbm)] = None
 
     @model_validator(mode="after")

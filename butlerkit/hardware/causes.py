@@ -129,6 +129,12 @@ def without_each_cause(clusters: BuiltClusters) -> Iterator[tuple[str, BuiltClus
         yield name, ideal if is_given or _differ(clusters, ideal) else None
 
 
+def without_dispersion(clusters: BuiltClusters) -> BuiltClusters | None:
+    """None if they are the same on every subcarrier as it is."""
+    flat = clusters.at_carrier()
+    return flat if _differ(clusters, flat) else None
+
+
 def _is_given(matrix: Beamformer, cause: _Cause) -> bool:
     """Whether a datasheet's value has the fault, or one of several measured units may have it."""
     for instance in matrix.netlist.instances:

@@ -21,7 +21,8 @@ Blocks = tuple[Complex, Complex | None]  # what the signal, and the LNAs' noise,
 class FixedClusters:
     """A transform or a given T[..., beam, antenna], with a lossless rotation in each cluster.
 
-    A named transform is made when it is used, since a large one takes hundreds of megabytes.
+    A given one may have an axis of clusters, and ahead of that one of subcarriers. A named
+    transform is made when it is used, since a large one takes hundreds of megabytes.
     """
 
     name: str
@@ -38,6 +39,12 @@ class FixedClusters:
     @property
     def excess_loss_db(self) -> float:
         return 0.0 if self.is_lossless else float(excess_loss_db(self.matrix).mean())
+
+    def at_carrier(self) -> "FixedClusters":
+        """As they are at the carrier, on every subcarrier."""
+        if self.given is None or self.given.ndim < 4:
+            return self
+        return replace(self, given=self.given[len(self.given) // 2, 0])
 
     def slicers(self, seed: int, trials: range, stream: str = "") -> list[Slicer]:
         slicer = ideal_slicer(self.matrix, np.array(self.rotations_rad))
@@ -59,7 +66,7 @@ class BuiltClusters:
     beamformer: Beamformer | None  # a cluster of one antenna has none
     rotations_rad: tuple[float, ...]
     alpha: float
-    elements: Complex | None = field(default=None, compare=False)  # S of a row of antennas
+    elements: Complex | None = field(default=None, compare=False)  # antennas' S[subcarrier, out, in]
     has_lna: bool = False
     station: int | None = None
     exact_phases: bool = False  # every path's phase error is taken out, to find what they cost
@@ -78,6 +85,12 @@ class BuiltClusters:
         paths = transmission(replace(matrix, parts=parts).solve())
         return float(excess_loss_db(paths[..., : len(matrix.topology.ideal), :]).mean())
 
+    def at_carrier(self) -> "BuiltClusters":
+        """As they are at the carrier, on every subcarrier."""
+        elements = None if self.elements is None else self.elements[[len(self.elements) // 2]]
+        matrix = self.beamformer and _at_carrier(self.beamformer)
+        return replace(self, beamformer=matrix, elements=elements)
+
     def sample(self, seed: int, arrays: range, stream: str = "") -> Sample:
         parameters = self.beamformer.random_parameters if self.beamformer else []
         return draw(parameters, seed, arrays, len(self.rotations_rad), stream)
@@ -89,15 +102,12 @@ class BuiltClusters:
         signal, noise = self._blocks(sample, np.tile(self.rotations_rad, count))
         ahead = None
         if self.elements is not None and self.has_lna:
-            ahead = np.repeat(reception(self.elements)[None], len(signal) // count, axis=0)
+            each = reception(self.elements)[:, None]
+            ahead = _if_dispersive(np.repeat(each, signal.shape[-3] // count, axis=1))
+        noises = [None] * count if noise is None else np.split(noise, count, axis=-3)
         made = [
-            make_slicer(
-                signal[blocks],
-                self.alpha,
-                noise_transmission=None if noise is None else noise[blocks],
-                reception=ahead,
-            )
-            for blocks in np.arange(len(signal)).reshape(count, -1)
+            make_slicer(paths, self.alpha, noise_transmission=noise_paths, reception=ahead)
+            for paths, noise_paths in zip(np.split(signal, count, axis=-3), noises, strict=True)
         ]
         return made * (len(trials) // count)
 
@@ -116,28 +126,45 @@ class BuiltClusters:
     @property
     def _clusters_per_block(self) -> int:
         """Coupled elements tie all the clusters behind one antenna file into one block."""
-        return 1 if self.elements is None else len(self.elements) // self.size
+        return 1 if self.elements is None else self.elements.shape[-1] // self.size
 
     def _blocks(self, sample: Sample, rotations_rad: Real) -> Blocks:
+        """[block, beam, antenna], behind an axis of subcarriers if those differ."""
         if self.beamformer is None:
-            s = np.array([[[0, 1], [1, 0]]], complex)
+            s = np.array([[[[0, 1], [1, 0]]]], complex)
         else:
             lags = shortest_lags(np.degrees(np.outer(rotations_rad, np.arange(self.size))))
-            s = self.beamformer.solve(sample, lags)[:, 0]
-            if self.exact_phases:
-                s = _with_phases(s, rotated(self.beamformer.topology.ideal, rotations_rad))
-        s = np.broadcast_to(s, (len(rotations_rad), *s.shape[1:]))
+            s = self.beamformer.solve(sample, lags).swapaxes(0, 1)
+        s = np.broadcast_to(s, (len(s), len(rotations_rad), *s.shape[2:]))
+        if self.beamformer and self.exact_phases:
+            s = _with_phases(s, rotated(self.beamformer.topology.ideal, rotations_rad))
         if self.elements is None:
-            return transmission(s), None
-        joined = side_by_side(s.reshape(-1, self._clusters_per_block, *s.shape[1:]))
-        return behind_antennas(joined, self.elements, has_lna=self.has_lna)
+            return _if_dispersive(transmission(s)), None
+        joined = side_by_side(s.reshape(len(s), -1, self._clusters_per_block, *s.shape[2:]))
+        signal, noise = behind_antennas(joined, self.elements[:, None], has_lna=self.has_lna)
+        return _if_dispersive(signal), _if_dispersive(noise)
+
+
+def _if_dispersive(blocks: Complex) -> Complex:
+    return blocks if len(blocks) > 1 else blocks[0]
+
+
+def _at_carrier(matrix: Beamformer) -> Beamformer:
+    kept = [len(matrix.frequency_hz) // 2]
+    narrowed = {
+        part: replace(part, units=replace(part.units, s=part.units.s[:, kept]))
+        for part in set(matrix.parts.values())
+        if part.units
+    }
+    parts = {name: narrowed.get(part, part) for name, part in matrix.parts.items()}
+    return replace(matrix, parts=parts, frequency_hz=matrix.frequency_hz[kept])
 
 
 def _with_phases(s: Complex, ideal: Complex) -> Complex:
-    """Each cluster's matrix with the phases of its `ideal` paths, up to one for each beam."""
-    s = np.array(np.broadcast_to(s, (len(ideal), *s.shape[1:])))
+    """s[subcarrier, cluster] without the phase errors that its paths have at the carrier."""
+    s = s.copy()
     paths = transmission(s)[..., : ideal.shape[-2], :]
-    paths *= np.exp(-1j * np.radians(phase_errors_deg(paths, ideal)))
+    paths *= np.exp(-1j * np.radians(phase_errors_deg(paths[len(s) // 2], ideal)))
     return s
 
 

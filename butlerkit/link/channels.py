@@ -1,8 +1,8 @@
-"""Placement of users and jammer, and the built-in frequency-flat cluster channel."""
+"""Placement of users and jammer, and the built-in cluster channel."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _MAX_OFFSET_SCALE = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """One placement's raw channels, before power control."""
+    """One placement's raw channels on one subcarrier, before power control."""
 
     users: Complex  # [antennas, users]
     jammer: Complex  # [antennas]
@@ -37,6 +37,9 @@ class _Environment:
     cluster_shadowing_db: float
     path_loss_db_per_decade: float
     shadowing_db: float
+    delay_spread_log10_s: tuple[float, float, float]
+    delay_sigma_slope: float  # that σ has a term in log10(1 + f/GHz) too
+    ray_delay_spread_s: float
 
 
 # mmMAGIC deliverable D2.2, table 4.2, urban microcell.
@@ -51,6 +54,9 @@ _ENVIRONMENTS = {
         cluster_shadowing_db=6.67,
         path_loss_db_per_decade=19.2,
         shadowing_db=2.0,
+        delay_spread_log10_s=(-7.45, -0.11, 0.28),
+        delay_sigma_slope=-0.02,
+        ray_delay_spread_s=16e-9,
     ),
     "nlos": _Environment(
         k_factor_db=None,
@@ -62,6 +68,9 @@ _ENVIRONMENTS = {
         cluster_shadowing_db=3.0,
         path_loss_db_per_decade=45.0,
         shadowing_db=7.82,
+        delay_spread_log10_s=(-7.22, 0.01, 0.26),
+        delay_sigma_slope=0.01,
+        ray_delay_spread_s=23.5e-9,
     ),
 }
 
@@ -84,6 +93,7 @@ class ClusterModel:
     distance_m: tuple[float, float] = (10.0, 100.0)
     spacing: float = 1.0
     element: Callable[[Real, Real], Complex] | None = None  # its field by azimuth and elevation
+    offsets_hz: tuple[float, ...] = (0.0,)  # of the subcarriers, from `frequency_hz`
 
     def __post_init__(self) -> None:
         # The margin lets a sector be filled exactly by a separation such as 0.1°.
@@ -109,8 +119,24 @@ class ClusterModel:
             "band, set link.channel to an .npz or .mat file.",
         )
 
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of subcarriers, antennas and users."""
+        return len(self.offsets_hz), self.antennas, self.users
+
+    def flattened(self, subcarriers: int) -> "ClusterModel":
+        """With the carrier's channel on so many subcarriers."""
+        return replace(self, offsets_hz=(0.0,) * subcarriers)
+
     def draw(self, rng: np.random.Generator) -> Drop:
-        """Place the users and the jammer and draw their channels."""
+        """A drop at the carrier."""
+        return self.flattened(1).draw_band(rng)[0]
+
+    def draw_band(self, rng: np.random.Generator) -> list[Drop]:
+        """Place the users and the jammer, and draw their channels on each subcarrier.
+
+        The rays and their delays do not depend on the subcarriers.
+        """
         environment = _ENVIRONMENTS[self.kind]
         terminals = self.users + 1
         azimuth_deg = place(terminals, self.sector_deg, self.min_separation_deg, rng)
@@ -120,7 +146,7 @@ class ClusterModel:
         gain_db = rng.normal(
             -environment.path_loss_db_per_decade * np.log10(slant_m), environment.shadowing_db
         )
-        offset_deg, power = _draw_rays(environment, terminals, self.center_hz, rng)
+        offset_deg, power, lateness = _draw_rays(environment, terminals, self.center_hz, rng)
         amplitude = np.sqrt(power * 10 ** (gain_db[:, None] / 10))
         weight = amplitude * np.exp(2j * np.pi * rng.random(power.shape))
         cos_elevation = (ground_m / slant_m)[:, None]
@@ -128,32 +154,15 @@ class ClusterModel:
         if self.element:
             elevation_deg = np.degrees(np.arccos(cos_elevation))
             weight = weight * self.element(azimuth_deg[:, None] + offset_deg, elevation_deg)
-        step_rad = np.pi * self.spacing * self.frequency_hz / self.center_hz * direction
-        channels = sum_plane_waves(weight, step_rad, self.antennas)
-        return Drop(users=channels[:-1].T, jammer=channels[-1])
-
-
-@dataclass(frozen=True)
-class FileDrops:
-    """Drops `first`, `first + 1`, … of a channel file."""
-
-    name: str
-    users: Complex = field(compare=False)  # [drop, antenna, user]
-    jammers: Complex = field(compare=False)  # [drop, antenna]
-    first: int = 0
-
-    def __len__(self) -> int:
-        return len(self.users)
-
-    def drop(self, trial: int) -> Drop:
-        return Drop(self.users[trial - self.first], self.jammers[trial - self.first])
-
-    def only(self, trials: range) -> "FileDrops":
-        kept = slice(trials.start - self.first, trials.stop - self.first)
-        return FileDrops(self.name, self.users[kept], self.jammers[kept], trials.start)
-
-
-Channels = ClusterModel | FileDrops
+        delay_s = _draw_delays(environment, lateness, self.center_hz, rng)
+        drops = {}
+        for offset_hz in set(self.offsets_hz):
+            frequency_hz = self.frequency_hz + offset_hz
+            step_rad = np.pi * self.spacing * frequency_hz / self.center_hz * direction
+            delayed = weight * np.exp(-2j * np.pi * offset_hz * delay_s) if offset_hz else weight
+            channels = sum_plane_waves(delayed, step_rad, self.antennas)
+            drops[offset_hz] = Drop(users=channels[:-1].T, jammer=channels[-1])
+        return [drops[offset_hz] for offset_hz in self.offsets_hz]
 
 
 def place(count: int, sector_deg: float, separation_deg: float, rng: np.random.Generator) -> Real:
@@ -168,8 +177,11 @@ def place(count: int, sector_deg: float, separation_deg: float, rng: np.random.G
 
 def _draw_rays(
     environment: _Environment, terminals: int, center_hz: float, rng: np.random.Generator
-) -> tuple[Real, Real]:
-    """Each ray's azimuth off the direct direction and its share of power, [terminals, rays]."""
+) -> tuple[Real, Real, Real]:
+    """Each ray's azimuth off the direct direction and its share of power, [terminals, rays].
+
+    The third array is each cluster's delay over the delay spread. Late clusters are weak.
+    """
 
     def normal(parameters: tuple[float, float, float]) -> Real:
         constant, slope, sigma = parameters
@@ -177,7 +189,8 @@ def _draw_rays(
         return rng.normal(mean, sigma, (terminals, 1))
 
     shape = (terminals, environment.clusters)
-    power = (1 - rng.random(shape)) ** (environment.delay_scaling - 1)
+    uniform = 1 - rng.random(shape)
+    power = uniform ** (environment.delay_scaling - 1)
     power *= 10 ** (rng.normal(0, environment.cluster_shadowing_db, shape) / 10)
     power /= power.sum(axis=1, keepdims=True)
     direct = np.zeros((terminals, 1))
@@ -193,7 +206,21 @@ def _draw_rays(
     )
     ray_deg = rng.normal(np.repeat(offset_deg, environment.rays, 1), environment.ray_spread_deg)
     ray_power = np.repeat(power / environment.rays, environment.rays, 1)
-    return np.hstack([np.zeros_like(direct), ray_deg]), np.hstack([direct, ray_power])
+    lateness = -environment.delay_scaling * np.log(uniform)
+    return np.hstack([np.zeros_like(direct), ray_deg]), np.hstack([direct, ray_power]), lateness
+
+
+def _draw_delays(
+    environment: _Environment, lateness: Real, center_hz: float, rng: np.random.Generator
+) -> Real:
+    """Each ray's delay behind the direct one, in seconds, [terminals, rays]."""
+    constant, slope, sigma = environment.delay_spread_log10_s
+    decades = math.log10(1 + center_hz / 1e9)
+    sigma += environment.delay_sigma_slope * decades
+    spread_s = 10 ** rng.normal(constant + slope * decades, sigma, (len(lateness), 1))
+    delay_s = np.repeat(spread_s * lateness, environment.rays, 1)
+    delay_s += rng.exponential(environment.ray_delay_spread_s, delay_s.shape)
+    return np.hstack([np.zeros_like(spread_s), delay_s])
 
 
 def _spread_deg(offset_deg: Real, power: Real) -> Real:

@@ -25,6 +25,7 @@ class Scores:
 
     served: Real  # share of users whose RMSSE is below the EVM limit
     ber: Real  # uncoded bit error rate
+    rmsse: Real  # [subcarrier, receiver, snr], of each subcarrier's median user; none if flat
 
 
 def simulate(
@@ -37,13 +38,13 @@ def simulate(
     """Score every receiver at every SNR. No point depends on which others are asked for."""
     frames = _listed(frames)
     at_snr = slice_frames(frames, slicer, chain)
-    served, ber = np.empty((2, len(receivers), len(snr_db)))
+    scores = np.empty((2 + len(frames) * (len(frames) > 1), len(receivers), len(snr_db)))
     for column, point_db in enumerate(snr_db):
         sliced = at_snr(point_db)
         for row, receiver in enumerate(receivers):
             estimates = (detect(seen, receiver) for seen in observe(sliced, receiver))
-            served[row, column], ber[row, column] = score(frames, estimates)
-    return Scores(served, ber)
+            scores[:, row, column] = score(frames, estimates)
+    return Scores(scores[0], scores[1], scores[2:])
 
 
 def estimate_symbols(
@@ -54,15 +55,17 @@ def estimate_symbols(
     return np.hstack([detect(seen, receiver) for seen in observe(sliced, receiver)])
 
 
-def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[float, float]:
-    """The share of users served, by their RMSSE over all subcarriers, and the bit error rate."""
+def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[float, ...]:
+    """The fields of `Scores` in a row. A user is served by its RMSSE over all subcarriers."""
     scenario, modulation = frames[0].scenario, MODULATIONS[frames[0].scenario.modulation]
     each = [symbol_errors(modulation, e, f.levels) for f, e in zip(frames, estimates, strict=True)]
     errors, energies, bers = zip(*each, strict=True)
     rmsse = np.sqrt(sum(errors) / sum(energies))
     if not math.isfinite(rmsse.sum()):
         raise FloatingPointError("The detector's symbol estimates are not finite.")
-    return np.count_nonzero(rmsse < scenario.rmsse_limit) / len(rmsse), sum(bers) / len(bers)
+    served = np.count_nonzero(rmsse < scenario.rmsse_limit) / len(rmsse)
+    medians = np.median(np.sqrt(np.divide(errors, energies)), axis=1) if len(frames) > 1 else ()
+    return served, sum(bers) / len(bers), *medians
 
 
 def slice_frames(

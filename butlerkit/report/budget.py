@@ -125,8 +125,10 @@ class BudgetResult(Result):
             "Served at best",
             "Against the next smaller size",
         ]
+        subcarriers = self.design["link"].get("subcarriers", 1)
+        band = "at one frequency" if subcarriers == 1 else f"on {subcarriers} subcarriers"
         note = (
-            f"From {self['trials']} drops at one frequency; [spec] plays no part. A question mark "
+            f"From {self['trials']} drops {band}; [spec] plays no part. A question mark "
             "is an end beyond the range searched."
         )
         return [TextTable(f"Budget for {self['key']}", header, rows, note)]
@@ -162,6 +164,9 @@ class BudgetResult(Result):
         alive = [point["value"] for point in self.curves if point["served"] > 0.01]
         if self.best_value == 0 and 0 < 1.5 * max(alive, default=0) < self.worst_value:
             ax.set_xlim(0, 1.5 * max(alive))
+        if self.key == "link.bandwidth_mhz":
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
         ax.axhline(self.target, color=RED, linestyle="--", linewidth=1.2, label="target")
         ax.set_ylim(0, 1)
         finish(ax, self.key, "Share of users served", "Size")

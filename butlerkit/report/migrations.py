@@ -18,7 +18,7 @@ def migrate(record: Record) -> None:
         found = beam_rows(record.arrays["paths"], steps)
         data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
     if data["study"] == "trade":
-        for key in ("causes", "levels", "front"):
+        for key in ("causes", "levels", "front", "spectrum"):
             data.setdefault(key, [])
         for key in ("user_dbm", "power_w", "excess_loss_db"):
             data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]

@@ -31,6 +31,10 @@ class TradeResult(Result):
     front : list[dict]
         The rows at the headline that no cheaper one matches, cheapest first. Each says whether it
         is `within_error` of the last, which serves the most. Empty without ``[power]``.
+    spectrum : list[dict]
+        For each `size`, `hardware` and `frequency_ghz` at the headline: the `rmsse`, or RMS symbol
+        error, of a drop's median user, as a mean over drops, and the `rmsse_limit` for being
+        served. Empty with one subcarrier.
     sweep_keys : list[str]
         The design keys that were swept.
     learned_rotations : list[dict]
@@ -48,6 +52,7 @@ class TradeResult(Result):
     causes: list[Row]
     levels: list[Row]
     front: list[Row]
+    spectrum: list[Row]
     sweep_keys: list[str]
     learned_rotations: list[Row]
 
@@ -64,7 +69,7 @@ class TradeResult(Result):
             for row in self.learned_rotations
             for c, angle in enumerate(row["rotations_deg"], 1)
         ]
-        tables = {name: self[name] for name in ("rows", "best", "causes", "levels", "front")}
+        tables = {name: self[name] for name in ("rows", "best", "causes", "levels", "front", "spectrum")}
         return tables | {"rotations": angles}
 
     def _text_tables(self) -> list[TextTable]:

@@ -35,6 +35,7 @@ def plots(view: TradeView) -> dict[str, Plot]:
             wide=True,
         ),
         **receiver_plots(view),
+        **_spectrum_plot(view, legend),
         "snr": Plot(f"Users served against their power.{legend}", partial(_snr, view, "served")),
         "ber": Plot(f"Bit error rate, where errors occurred.{legend}", partial(_snr, view, "ber")),
     }
@@ -112,7 +113,7 @@ def _lines(ax: Axes, rows: list[Row], x: Callable[[Row], Any], metric: str) -> N
             if line := where(rows, size=size, hardware=hardware):
                 line_with_interval(
                     ax, [*map(x, line)], line, metric,
-                    log=metric == "ber", color=color(index), label=name, **style,
+                    log=metric != "served", color=color(index), label=name, **style,
                 )  # fmt: skip
                 name = None
     ax.plot([], [], color=GREY, label="design")
@@ -125,6 +126,34 @@ def _snr(view: TradeView, metric: str, ax: Axes) -> None:
     _lines(ax, view.at_point(view.rows), lambda row: row[view.level_key], metric)
     y_label = "Uncoded BER" if metric == "ber" else "Share of users served"
     finish(ax, view.level_label, y_label, "Size")
+
+
+def _spectrum_plot(view: TradeView, legend: str) -> dict[str, Plot]:
+    """In a sweep whose detailed point is flat, it takes the last wideband one."""
+    if not (every := view.data["spectrum"]):
+        return {}
+    if not (rows := view.at_point(every)):
+        rows = where(every, **{key: every[-1][key] for key in view.keys})
+        legend = legend.replace(view.settings(view.point), view.settings(every[-1]))
+    caption = f"The median user's symbol error against frequency, at {view.at_level}.{legend}"
+    return {"spectrum": Plot(caption, partial(_spectrum, view, rows))}
+
+
+def _spectrum(view: TradeView, rows: list[Row], ax: Axes) -> None:
+    from matplotlib.ticker import LogLocator
+
+    # One drop gives no interval.
+    bounded = [
+        {**row, "rmsse_ci": [row["rmsse"]] * 2} if row["rmsse_ci"][1] == "inf" else row
+        for row in rows
+    ]
+    _lines(ax, bounded, lambda row: row["frequency_ghz"], "rmsse")
+    ax.axhline(rows[0]["rmsse_limit"], color="black", linestyle=":", label="EVM limit")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
+    ax.minorticks_off()
+    ax.ticklabel_format(axis="x", useOffset=False)
+    finish(ax, "Frequency (GHz)", "RMS symbol error", "Size")
 
 
 def _sweep(view: TradeView, ax: Axes) -> None:

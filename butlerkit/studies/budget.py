@@ -132,7 +132,7 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     design, vary, between = study.design, options.vary, options.between
     power = UserPowers.one(options.snr_db, options.user_dbm, BudgetOptions.snr_db)
     target = arguments.share("served", options.served)
-    span = search_range(design, vary, between, power)
+    span = search_range(design, vary, between, power, study.loader)
     search = _Search(design, vary, span, target, power, study)
     study.notes.warn(*side_effects(design, [vary], in_dbm=power.in_dbm))
     stations = [search.station(value) for value in span.grid()]

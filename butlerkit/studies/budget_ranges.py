@@ -1,18 +1,23 @@
 """The values over which `budget` searches a key."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from butlerkit._errors import InputError
+from butlerkit._wording import ghz, span
+from butlerkit.design.loader import Loader
+from butlerkit.design.subcarriers import carrier_hz
 from butlerkit.design import Design, value_at
 from butlerkit.design.receiver import needed_chain
 from butlerkit.studies import arguments
 from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.search import rounded
 
-_WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols")
+_WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols", "subcarriers")
 # From the best value to the worst.
 _VALUES = {
     "loss_db": (0, 12),
@@ -51,17 +56,20 @@ class Range:
     best: float
     worst: float
     whole: bool
+    is_logarithmic: bool = False
 
     def grid(self) -> list[float]:
         """An error that starts at zero is sampled in doubling steps."""
         from_zero = self.best == 0 and not self.whole
         steps = np.array([0, *0.5 ** np.arange(6, -1, -1)]) if from_zero else np.linspace(0, 1, 8)
         values = self.best + steps * (self.worst - self.best)
+        if self.is_logarithmic:
+            values = np.geomspace(self.best, self.worst, 8)
         return list(dict.fromkeys(rounded(v, whole=self.whole) for v in values))
 
 
 def search_range(
-    design: Design, key: str, given: Sequence[float] | None, power: UserPowers
+    design: Design, key: str, given: Sequence[float] | None, power: UserPowers, loader: Loader
 ) -> Range:
     value_at(design, key)
     if key == "front_end.lna_noise_figure_db" and not power.in_dbm:
@@ -79,6 +87,15 @@ def search_range(
             f"{key} has no budget, since each size must divide it. Compare arrays with: trade "
             "--sweep link.antennas=64,128,256"
         )
+    settings = design.link
+    if key == "link.bandwidth_mhz" and settings.subcarriers > 1 and isinstance(settings.channel, Path):
+        drops = loader.channels(settings.channel, settings.antennas, settings.users)
+        if drops.frequency_hz is not None:
+            raise InputError(
+                f"{key} has no budget on {settings.channel.name}, which holds only its own "
+                'frequencies. Use "los", "nlos" or a flat file, or run trade with --sweep over '
+                "bandwidths whose subcarriers the file holds."
+            )
     *parents, name = key.removesuffix(".nominal").split(".")
     if given is not None:
         ends = [
@@ -90,6 +107,9 @@ def search_range(
         return Range(ends[0], ends[1], name in _WHOLE)
     if name in _VALUES:
         return Range(*_VALUES[name], name in _WHOLE)
+    if name == "bandwidth_mhz":
+        widest_mhz = _widest_mhz(design, loader)
+        return Range(rounded(widest_mhz / 128, whole=False), widest_mhz, False, True)
     if name == "jammer_dbm":
         user_dbm = power.values[0]
         if not power.in_dbm:
@@ -102,3 +122,22 @@ def search_range(
     if name in ("sigma", "tolerance") and parents and parents[-1] in _SPREADS:
         return Range(0, _SPREADS[parents[-1]], False)
     raise InputError(f"{key} has no usual range to search. Give one with --between LOW,HIGH.")
+
+
+def _widest_mhz(design: Design, loader: Loader) -> float:
+    """A quarter of the carrier, or as much as the hardware's files cover."""
+    middle_hz = carrier_hz(design)
+    hardware = loader.hardware(design, np.array([middle_hz]), "link.frequency_ghz")
+    low_hz, high_hz = hardware.measured.coverage_hz
+    covered_hz = 2 * min(middle_hz - low_hz, high_hz - middle_hz)
+    if design.link.subcarriers == 1 or covered_hz >= middle_hz / 4:
+        return rounded(middle_hz / 4e6, whole=False)
+    if covered_hz < 1e-6 * middle_hz:
+        raise InputError(
+            f"The design's files cover {span(low_hz, high_hz)}, which leaves no band around the "
+            f"link's {ghz(middle_hz)}. Give files that reach further on both sides."
+        )
+    loader.notes.warn(f"The design's files cover {span(low_hz, high_hz)}, which ends the search.")
+    # The search rounds to six digits, which must not take it outside.
+    digit_mhz = 10 ** (math.floor(math.log10(covered_hz / 1e6)) - 5)
+    return rounded(math.floor(covered_hz / 1e6 / digit_mhz + 1e-6) * digit_mhz, whole=False)

@@ -8,7 +8,7 @@ from typing import Any
 from butlerkit._arrays import Real
 from butlerkit._wording import listed
 from butlerkit.execution.statistics import paired_difference
-from butlerkit.hardware.causes import SEPARABLE_KINDS, without_each_cause
+from butlerkit.hardware.causes import SEPARABLE_KINDS, without_dispersion, without_each_cause
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.studies.drops import SERVED, Case, all_drops
 from butlerkit.studies.study import Study
@@ -60,3 +60,8 @@ def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
         yield "compression", replace(case, chain=linear)
     else:
         yield "compression", None
+    if case.subcarriers > 1:
+        flat = case.channels.flattened(case.subcarriers)
+        yield "delay spread", None if flat == case.channels else replace(case, channels=flat)
+        steady = without_dispersion(clusters)
+        yield "dispersion", replace(case, clusters=steady) if steady else None

@@ -8,9 +8,9 @@ import numpy as np
 from butlerkit._arrays import Real
 from butlerkit.design.receiver import power_w
 from butlerkit.design.station import Station
-from butlerkit.execution.statistics import Moments, ber_interval, share_interval
+from butlerkit.execution.statistics import Moments, ber_interval, half_width, share_interval
 from butlerkit.link.transforms import transform_name
-from butlerkit.studies.drops import BER, SERVED, Case
+from butlerkit.studies.drops import BER, RMSSE, SERVED, Case
 from butlerkit.studies.levels import UserPowers
 
 Label = tuple[int, str]  # the size, and "ideal" or "design"
@@ -32,6 +32,7 @@ class Comparison:
         self.power_w = power_w(station.design, station.notes)
         self.cases: dict[Label, Case] = {}
         self.moments = Moments()  # over [SERVED or BER, snr, case]
+        self._rmsse = Moments()  # over [subcarrier, case, 1], at the headline
         self._served: list[Real] = []
         topology, transform = station.design.matrix.topology, station.design.link.transform
         if topology == "other" and isinstance(transform, str):
@@ -60,7 +61,8 @@ class Comparison:
     def add(self, scores: list[Real]) -> None:
         """Each case's scores on a batch of drops."""
         stacked = np.stack([each[:, :, 0] for each in scores], axis=-1)
-        self.moments.add(stacked)
+        self.moments.add(stacked[:, [SERVED, BER]])
+        self._rmsse.add(stacked[:, RMSSE, self.headline, :, None])
         self._served.append(stacked[:, SERVED, self.headline].copy())
 
     def served(self, label: Label) -> Real:
@@ -133,6 +135,20 @@ class Comparison:
                 "lead_ci": lead_ci,
                 "within_error": lead_ci[0] <= 1e-12 if lead_ci else None,
                 "user_dbm": self.user_dbm[snr],
+            }
+
+    def spectrum(self) -> Iterator[dict[str, Any]]:
+        """The median user's symbol error on each subcarrier, at the headline. A flat link has none."""
+        mean, variance = self._rmsse.mean[..., 0], self._rmsse.variance[..., 0]
+        level = {"snr_db": self.snr_db[self.headline], "user_dbm": self.user_dbm[self.headline]}
+        for case, k in np.ndindex(mean.T.shape):
+            (size, hardware), rmsse = list(self.cases)[case], mean[k, case]
+            reach = half_width(variance[k, case], self._rmsse.count)
+            yield {"size": size, "hardware": hardware, **level, **self.point} | {
+                "frequency_ghz": self.station.frequency_hz[k] / 1e9,
+                "rmsse": rmsse,
+                "rmsse_ci": [max(rmsse - reach, 0.0), rmsse + reach],
+                "rmsse_limit": self.station.scenario.rmsse_limit,
             }
 
     def learned(self) -> Iterator[dict[str, Any]]:

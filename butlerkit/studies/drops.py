@@ -12,15 +12,16 @@ from butlerkit.design.station import Station
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.runner import batches
 from butlerkit.hardware.clusters import Clusters
-from butlerkit.link.channels import Channels, FileDrops
+from butlerkit.link.file_drops import Channels, FileDrops
 from butlerkit.link.frame import Frame, draw_frames
 from butlerkit.link.front_end import Chain
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.studies.study import Study
 
-DROPS_PER_JOB = 10
-SERVED, BER = 0, 1
+_DROPS_PER_JOB, _FRAMES_PER_JOB = 10, 80
+# The rows of a drop's scores. A wideband link has an RMSSE for each subcarrier.
+SERVED, BER, RMSSE = 0, 1, slice(2, None)
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,17 @@ class Case:
         return cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,), chain)
 
     @property
+    def subcarriers(self) -> int:
+        return self.channels.shape[0]
+
+    @property
     def drops_per_job(self) -> int:
-        return DROPS_PER_JOB
+        return min(max(_FRAMES_PER_JOB // self.subcarriers, 1), _DROPS_PER_JOB)
+
+    @property
+    def score_shape(self) -> tuple[int, int, int]:
+        rows = 2 + self.subcarriers * (self.subcarriers > 1)
+        return rows, len(self.receivers), len(self.snr_db)
 
     @property
     def stream(self) -> str:
@@ -55,10 +65,10 @@ class Case:
             for use in range(2)
         )
         if isinstance(self.channels, FileDrops):
-            drop = self.channels.drop(trial)
+            drops = self.channels.band(trial)
         else:
-            drop = self.channels.draw(placing)
-        return draw_frames([drop], self.scenario, sending)
+            drops = self.channels.draw_band(placing)
+        return draw_frames(drops, self.scenario, sending)
 
     def only(self, trials: range) -> "Case":
         """With what a worker needs for these trials, so that it needs no access to a file."""
@@ -68,17 +78,17 @@ class Case:
 
 
 def run_cases(cases: Sequence[Case], trials: int, study: Study, label: str) -> Iterator[list[Real]]:
-    """For each batch of drops, each case's scores[drop, SERVED or BER, receiver, snr]."""
+    """For each batch of drops, each case's scores[drop, SERVED or BER or RMSSE, receiver, snr]."""
     distinct = {case: index for index, case in enumerate(dict.fromkeys(cases))}
+    drops_per_job = min(case.drops_per_job for case in distinct)
     jobs = (
         (study.seed, batch, [case.only(batch) for case in distinct])
-        for batch in batches(trials, DROPS_PER_JOB)
+        for batch in batches(trials, drops_per_job)
     )
-    shapes = [(-1, 2, len(case.receivers), len(case.snr_db)) for case in distinct]
-    ends = np.cumsum([math.prod(shape[2:]) for shape in shapes])[:-1]
-    for result in study.runner.map(_score, jobs, math.ceil(trials / DROPS_PER_JOB), label):
+    ends = np.cumsum([math.prod(case.score_shape) for case in distinct])[:-1]
+    for result in study.runner.map(_score, jobs, math.ceil(trials / drops_per_job), label):
         parts = np.split(result["scores"], ends, axis=-1)
-        yield [parts[distinct[case]].reshape(shapes[distinct[case]]) for case in cases]
+        yield [parts[distinct[case]].reshape(-1, *case.score_shape) for case in cases]
 
 
 def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> list[Real]:
@@ -92,9 +102,9 @@ def _score(job: tuple[int, range, list[Case]]) -> Arrays:
     groups: dict[tuple[Channels, Scenario, bool], list[int]] = {}
     for index, case in enumerate(cases):
         groups.setdefault((case.channels, case.scenario, case.training), []).append(index)
-    scores: dict[int, list[list[Real]]] = {index: [] for index in range(len(cases))}
+    scores: dict[int, list[Real]] = {index: [] for index in range(len(cases))}
     for (channels, scenario, _), members in groups.items():
-        for batch in batches(len(trials), _frames_at_once(channels, scenario), trials.start):
+        for batch in batches(len(trials), _drops_at_once(channels, scenario), trials.start):
             frames = [cases[members[0]].frames(seed, trial) for trial in batch]
             for index in members:
                 case = cases[index]
@@ -102,16 +112,12 @@ def _score(job: tuple[int, range, list[Case]]) -> Arrays:
                     frames, case.clusters.slicers(seed, batch, case.stream), strict=True
                 ):
                     result = simulate(frame, slicer, case.snr_db, case.receivers, case.chain)
-                    scores[index].append([result.served.ravel(), result.ber.ravel()])
+                    scores[index].append(np.ravel([result.served, result.ber, *result.rmsse]))
     return {"scores": np.concatenate(list(scores.values()), axis=-1)}
 
 
-def _frames_at_once(channels: Channels, scenario: Scenario) -> int:
-    """As many as fit in about 100 MB."""
-    if isinstance(channels, FileDrops):
-        antennas, users = channels.users.shape[1:]
-    else:
-        antennas, users = channels.antennas, channels.users
-    return max(
-        3_000_000 // int(antennas * (scenario.jammer_slots + users + scenario.data_symbols)), 1
-    )
+def _drops_at_once(channels: Channels, scenario: Scenario) -> int:
+    """As many drops as fit in about 100 MB."""
+    subcarriers, antennas, users = channels.shape
+    slots = scenario.jammer_slots + users + scenario.data_symbols
+    return max(3_000_000 // (subcarriers * antennas * slots), 1)

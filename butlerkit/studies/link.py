@@ -14,6 +14,7 @@ from butlerkit._networks import is_network
 from butlerkit._options import TradeOptions
 from butlerkit.design import Design, load_design
 from butlerkit.design.station import Station
+from butlerkit.design.subcarriers import band_edges_hz, carrier_hz
 from butlerkit.design.system import FrontEnd, Link
 from butlerkit.execution.statistics import Moments, ber_interval, share_interval
 from butlerkit.hardware.clusters import FixedClusters
@@ -88,7 +89,8 @@ def simulate_link(
     **settings
         Keys of a design's ``[link]`` and ``[front_end]``, such as `frequency_ghz`, `channel`,
         `adc_bits` and `lna_gain_db`. A network of several frequencies needs `frequency_ghz`. The
-        elements are half a wavelength apart there, or at `center_ghz`.
+        elements are half a wavelength apart there, or at `center_ghz`. With `bandwidth_mhz` and
+        `subcarriers`, a network is taken on each subcarrier, and an array is the same on all.
 
     Returns
     -------
@@ -149,11 +151,11 @@ def _design(settings: dict[str, Any]) -> Design:
 
 def _paths(network: Any, station: Station) -> Complex:
     data = load_measurement(network, reference_ohm="native")
-    frequency_hz = station.hardware.frequency_hz
-    data.within_range(frequency_hz, what="frequency_ghz")
-    data = as_slicer(data, float(frequency_hz[0])).data
+    data.within_range(band_edges_hz(station.design), what=station.band_key.replace("link.", ""))
+    data = as_slicer(data, carrier_hz(station.design)).data
     station.notes.warn(*data.notes)
-    return metrics.transmission(data.at(frequency_hz, what="frequency_ghz")[0])
+    paths = metrics.transmission(data.at(station.frequency_hz))
+    return paths[:, None] if len(paths) > 1 else paths[0]
 
 
 def _checked(given: Any) -> Complex:

@@ -30,8 +30,17 @@ def trained(case: Case, station: Station, study: Study) -> Case:
         scenario = replace(scenario, jammer_db=chain.jammer_dbm - chain.user_dbm(schedule.snr_db))
     if chain and chain.compresses:
         study.notes.assume("The rotations are learned with amplifiers that do not compress.")
-    training = replace(case, channels=station.training, scenario=scenario, training=True)
-    return replace(case, clusters=_learn(training, schedule, study))
+    if case.subcarriers > 1:
+        study.notes.assume("The rotations are learned at the carrier alone.")
+    training = replace(
+        case,
+        channels=station.training.flattened(1),
+        scenario=scenario,
+        clusters=case.clusters.at_carrier(),
+        training=True,
+    )
+    rotations_rad = _learn(training, schedule, study).rotations_rad
+    return replace(case, clusters=replace(case.clusters, rotations_rad=rotations_rad))
 
 
 def _learn(training: Case, schedule: Learning, study: Study) -> Clusters:

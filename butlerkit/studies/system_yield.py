@@ -176,12 +176,7 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
     ]
     loss_key = f"{four_port}.loss_db"
     changes += [("excess_loss_db", loss_key, loss, {loss_key: loss}) for loss in _LOSSES_DB]
-    frequency_hz, variants = plan.station.hardware.frequency_hz, []
-    for *_, values in changes:
-        hardware = study.loader.hardware(
-            design.with_values(values), frequency_hz, "link.frequency_ghz"
-        )
-        variants.append(hardware)
+    variants = [plan.station.hardware_of(design.with_values(values)) for *_, values in changes]
     is_rotated = bool(clusters.beamformer and clusters.beamformer.netlist.of("rotation"))
     cases = [
         replace(
@@ -216,7 +211,7 @@ def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str
 
 
 def _mean_figures(plan: Plan, hardware: Hardware, arrays: range, study: Study) -> dict[str, float]:
-    """Over the matrices of these arrays, at the link's frequency."""
+    """Over the matrices of these arrays, on the link's subcarriers."""
     matrix, count = hardware.beamformer(plan.size), hardware.design.link.antennas // plan.size
     figures = matrix.figures(
         matrix.solve(draw(matrix.random_parameters, study.seed, arrays, count))

@@ -76,6 +76,7 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         "rows": [row for own in rows for row in own],
         "best": [row for each in comparisons for row in each.best()],
         "learned_rotations": [row for each in comparisons for row in each.learned()],
+        "spectrum": [row for each in comparisons for row in each.spectrum()],
         "front": [row for _, row in front],
         **_explanation(chosen, study),
     }
