@@ -4,6 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-for name in ("link", "receiver", "circuit", "scale", "touchstone"):
+for name in ("link", "receiver", "wideband", "circuit", "scale", "touchstone"):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -57,7 +57,11 @@ def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False)
                 f"Each value of {key} replaces its whole distribution. To keep the spread, vary "
                 f"{key}.nominal."
             )
-        if key == "link.bandwidth_mhz" and design.link.subcarriers == 1 and "link.subcarriers" not in keys:
+        if (
+            key == "link.bandwidth_mhz"
+            and design.link.subcarriers == 1
+            and "link.subcarriers" not in keys
+        ):
             yield (
                 f"With one subcarrier the link is flat, so {key} moves only the noise and the "
                 "watts. To count dispersion and delay spread, set link.subcarriers."

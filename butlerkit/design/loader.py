@@ -18,9 +18,9 @@ from butlerkit.design.measured_parts import MeasuredParts, cache_key, load_measu
 from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import Design, as_json, is_empty
 from butlerkit.hardware.beamformer import Beamformer
-from butlerkit.io.channels import read_channels
 from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.transforms import read_transform
+from butlerkit.io.wideband import read_band
 from butlerkit.link.file_drops import FileDrops
 from butlerkit.measured import Measurement, load_measurement
 
@@ -39,7 +39,9 @@ class Loader:
         self._patterns: dict[Path, Pattern] = {}
         self._transforms: dict[Path, Complex] = {}
 
-    def hardware(self, design: Design, frequency_hz: Real, what: str, edges_hz: Real | None = None) -> Hardware:
+    def hardware(
+        self, design: Design, frequency_hz: Real, what: str, edges_hz: Real | None = None
+    ) -> Hardware:
         """The design's hardware at the frequencies that the design key `what` asks for.
 
         Its files must cover those, or the wider `edges_hz`.
@@ -76,8 +78,8 @@ class Loader:
     def channels(self, path: Path, antennas: int, users: int) -> FileDrops:
         key = (path, antennas, users)
         if key not in self._channels:
-            channels, jammers, notes = read_channels(path, antennas=antennas, users=users)
-            self._channels[key] = FileDrops(str(path), channels, jammers)
+            channels, jammers, frequency_hz, notes = read_band(path, antennas=antennas, users=users)
+            self._channels[key] = FileDrops(str(path), channels, jammers, frequency_hz)
             self.notes.warn(*notes)
             self._hash(path)
         if sum(drops.users.nbytes for drops in self._channels.values()) > _MAX_CHANNEL_BYTES:

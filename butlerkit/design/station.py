@@ -60,7 +60,11 @@ class Station:
     @property
     def band_key(self) -> str:
         """What sets the frequencies that files must cover."""
-        return "link.frequency_ghz" if len(self.frequency_hz) == 1 else "the band of link.bandwidth_mhz"
+        return (
+            "link.frequency_ghz"
+            if len(self.frequency_hz) == 1
+            else "the band of link.bandwidth_mhz"
+        )
 
     def hardware_of(self, design: Design) -> Hardware:
         """Any design's, on this station's subcarriers."""
@@ -203,7 +207,9 @@ class Station:
                 f"{settings.channel.name} has {len(drops)} drops, so learning.drops = "
                 f"{self.design.learning.drops} leaves none to test on. Lower learning.drops."
             )
-        training = replace(drops.only(range(tested, len(drops))), name=f"{drops.name} (training)", first=0)
+        training = replace(
+            drops.only(range(tested, len(drops))), name=f"{drops.name} (training)", first=0
+        )
         return drops.only(range(tested)), training
 
 

@@ -45,10 +45,12 @@ def offsets_hz(design: Design) -> Real:
 def band_edges_hz(design: Design) -> Real:
     """What the hardware's files must cover."""
     width_hz = 1e6 * (design.link.bandwidth_mhz or 0) * (design.link.subcarriers > 1)
-    return carrier_hz(design) + np.array([-0.5, 0.5]) * width_hz
+    return np.array([carrier_hz(design) + side * width_hz for side in (-0.5, 0.5)])
 
 
-def places_in_file(design: Design, path: Path, held_hz: Real | None, notes: Notes) -> tuple[int, ...]:
+def places_in_file(
+    design: Design, path: Path, held_hz: Real | None, notes: Notes
+) -> tuple[int, ...]:
     """Which of a channel file's frequencies each subcarrier takes. A flat file has one for all."""
     wanted_hz = carrier_hz(design) + offsets_hz(design)
     if held_hz is None:
@@ -63,7 +65,9 @@ def places_in_file(design: Design, path: Path, held_hz: Real | None, notes: Note
             )
         return (0,) * len(wanted_hz)
     if held_hz.min() <= 0:
-        notes.assume(f"frequency_hz in {path.name} starts at or below 0, so it is taken as baseband.")
+        notes.assume(
+            f"frequency_hz in {path.name} starts at or below 0, so it is taken as baseband."
+        )
         held_hz = held_hz + carrier_hz(design)
     rising_hz = np.sort(held_hz)
     # Single precision rounds 60 GHz by kilohertz.

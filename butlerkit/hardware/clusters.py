@@ -66,7 +66,9 @@ class BuiltClusters:
     beamformer: Beamformer | None  # a cluster of one antenna has none
     rotations_rad: tuple[float, ...]
     alpha: float
-    elements: Complex | None = field(default=None, compare=False)  # antennas' S[subcarrier, out, in]
+    elements: Complex | None = field(
+        default=None, compare=False
+    )  # antennas' S[subcarrier, out, in]
     has_lna: bool = False
     station: int | None = None
     exact_phases: bool = False  # every path's phase error is taken out, to find what they cost

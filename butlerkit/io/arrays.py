@@ -43,8 +43,10 @@ class _Entry:
     read: Callable[[], Complex]
 
 
-def read_arrays(path: Path, names: Collection[str] | None, *, max_bytes: int) -> dict[str, Complex]:
-    """The arrays called `names`, all of which must be there, or with None every numeric one."""
+def read_arrays(
+    path: Path, names: Collection[str] | None, *, max_bytes: int, is_optional: bool = False
+) -> dict[str, Complex]:
+    """The arrays called `names`, needed unless `is_optional`, or with None every numeric one."""
     try:
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
@@ -55,7 +57,7 @@ def read_arrays(path: Path, names: Collection[str] | None, *, max_bytes: int) ->
     with file:
         try:
             with closing(_entries(file, path)) as entries:
-                return _collect(entries, path.name, names, max_bytes)
+                return _collect(entries, path.name, names, max_bytes, is_optional)
         except InputError:
             raise
         except _DAMAGE:
@@ -65,7 +67,11 @@ def read_arrays(path: Path, names: Collection[str] | None, *, max_bytes: int) ->
 
 
 def _collect(
-    entries: Iterator[_Entry], label: str, names: Collection[str] | None, max_bytes: int
+    entries: Iterator[_Entry],
+    label: str,
+    names: Collection[str] | None,
+    max_bytes: int,
+    is_optional: bool,
 ) -> dict[str, Complex]:
     arrays: dict[str, Complex] = {}
     found: list[str] = []
@@ -75,7 +81,7 @@ def _collect(
         if len(found) > _MAX_ARRAYS:
             raise InputError(f"{label} holds over {_MAX_ARRAYS} arrays. Save only those needed.")
         numeric = entry.dtype.kind in "iufc"
-        if not (numeric if names is None else entry.name in names):
+        if not (numeric if names is None else entry.name in names) or (is_optional and not numeric):
             continue
         if not numeric:
             raise _not_numeric(label, entry.name)
@@ -92,7 +98,7 @@ def _collect(
     if names is None and found and not arrays:
         raise _not_numeric(label, found[0])
     missing = [name for name in names or () if name not in arrays]
-    if missing:
+    if missing and not is_optional:
         raise InputError(
             f"{label} has no array named {' or '.join(missing)}; it holds "
             f"{', '.join(found[:12]) or 'nothing'}. Save the arrays as {' and '.join(names or ())}."

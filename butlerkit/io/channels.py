@@ -12,10 +12,11 @@ from butlerkit.io.arrays import read_arrays
 # The paper's 11,000 training and test drops fit in single precision.
 MAX_CHANNEL_BYTES = 800_000_000
 MAX_CHANNEL_DROPS = 1_000_000
+SUFFIXES = (".npz", ".mat")
 
 _LAYOUTS = (
     "H as (drops, antennas, users) with J as (drops, antennas), or H as (antennas, users, drops) "
-    "with J as (antennas, drops)"
+    "with J as (antennas, drops). A wideband file needs the vector frequency_hz too"
 )
 
 
@@ -27,24 +28,29 @@ def read_channels(
     The counts tell the order of the file's axes.
     """
     path = Path(path)
-    if path.suffix.lower() not in (".npz", ".mat"):
+    if path.suffix.lower() not in SUFFIXES:
         raise InputError(
             f'link.channel is {path.name}. Use "los", "nlos", or an .npz or .mat file.'
         )
     arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES)
     channels, jammers = _arrange(arrays["H"], arrays["J"], antennas, users, path.name)
+    return channels, jammers, checked_channels(channels, jammers, path.name)
+
+
+def checked_channels(channels: Complex, jammers: Complex, label: str) -> list[str]:
+    """Notes on H[drop, ..., antenna, user] and its J. Channels that cannot be used are refused."""
     if len(channels) > MAX_CHANNEL_DROPS:
         raise InputError(
-            f"{path.name} holds {len(channels):,} drops, past the limit of {MAX_CHANNEL_DROPS:,}. "
+            f"{label} holds {len(channels):,} drops, past the limit of {MAX_CHANNEL_DROPS:,}. "
             "Save fewer drops."
         )
-    _check_values(channels, "H", path.name)
-    _check_values(jammers[:, :, None], "J", path.name)
+    _check_values(channels, "H", label)
+    _check_values(jammers[..., None], "J", label)
     real = (
-        f"H in {path.name} is real, so it is used with no imaginary part. If its phases were lost "
+        f"H in {label} is real, so it is used with no imaginary part. If its phases were lost "
         "in the export, save it again as complex numbers."
     )
-    return channels, jammers, [] if np.iscomplexobj(channels) else [real]
+    return [] if np.iscomplexobj(channels) else [real]
 
 
 def _arrange(
@@ -130,16 +136,17 @@ def _drops(count: int) -> str:
 
 
 def _check_values(channels: Complex, name: str, label: str) -> None:
-    finite = np.isfinite(channels).all(axis=(1, 2))
+    finite = np.isfinite(channels).all(axis=tuple(range(1, channels.ndim)))
     if not finite.all():
         raise InputError(
             f"{name} in {label} holds NaN or infinity, first in drop {finite.argmin() + 1} of "
             f"{len(channels)}. Remove such drops, or generate them again."
         )
-    silent = np.argwhere(~channels.any(axis=1))
+    silent = np.argwhere(~channels.any(axis=-2))
     if len(silent):
-        drop, user = silent[0] + 1
+        drop, *subcarrier, user = silent[0] + 1
         whose = f"user {user}" if name == "H" else "the jammer"
+        whose += "".join(f" on subcarrier {number}" for number in subcarrier)
         hint = (
             "" if name == "H" else " For no jammer, fill J with ones and set link.jammer_db=-inf."
         )

@@ -89,7 +89,12 @@ class Variable:
         if count > _MAX_CHUNKS or chunk_bytes > allowed_bytes:
             raise ValueError("chunks out of proportion")
         chunks: list[Any] = []
-        dataset.id.chunk_iter(lambda chunk: chunks.append(chunk) or len(chunks) > count or None)
+
+        def visit(chunk: Any) -> bool | None:
+            chunks.append(chunk)
+            return len(chunks) > count or None  # anything but None ends the walk
+
+        dataset.id.chunk_iter(visit)
         # HDF5 would fill a chunk that was never written with zeros.
         if len(chunks) != count:
             raise ValueError("the data do not match the shape")

@@ -6,6 +6,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
+from butlerkit.link.ofdm import empty_samples
 from butlerkit.link.quantiser import Quantiser
 
 
@@ -15,8 +16,10 @@ def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range)
     The arrays are [samples, beams, slots], and a beam has one level for all samples. The level is
     kept in place of the gain because it stays finite on a dead beam.
     """
-    parts = signal.view(float), noise.view(float)
-    return _rms(*parts, noise_rms, 2 * slots.start, 2 * slots.stop)
+    power = np.zeros(signal.shape[1])
+    for clean, added in zip(signal.view(float), noise.view(float), strict=True):
+        power += _mean_square(clean, added, noise_rms, 2 * slots.start, 2 * slots.stop)
+    return np.sqrt(power / len(signal))
 
 
 def digitise(
@@ -33,27 +36,24 @@ def digitise(
 
     Thresholds are always compared in double precision, so `dtype` never changes a code.
     """
-    samples: Complex = np.empty((*signal.shape[:2], len(slots)), dtype)
-    parts = signal.view(float), noise.view(float)
-    out = samples.view(samples.real.dtype)
+    samples = empty_samples(len(signal), signal.shape[1], len(slots), dtype)
+    parts = signal.view(float), noise.view(float), samples.view(samples.real.dtype)
     steps = level * quantiser.step
-    _quantise(*parts, noise_rms, 2 * slots.start, steps, quantiser.levels, scale, out)
+    for clean, added, out in zip(*parts, strict=True):
+        _quantise(clean, added, noise_rms, 2 * slots.start, steps, quantiser.levels, scale, out)
     return samples
 
 
 @fast_kernel
-def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
-    samples, beams, _ = signal.shape
-    energies = np.zeros(beams)
-    for sample in range(samples):
-        for beam in range(beams):
-            clean, added = signal[sample, beam, start:stop], noise[sample, beam, start:stop]
-            energy = 0.0
-            for index in range(len(clean)):
-                energy += (clean[index] + noise_rms * added[index]) ** 2
-            energies[beam] += energy
-    rms: Real = np.sqrt(energies / (samples * (stop - start)))
-    return rms
+def _mean_square(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
+    power = np.empty(len(signal))
+    for beam in range(len(signal)):
+        clean, added = signal[beam, start:stop], noise[beam, start:stop]
+        energy = 0.0
+        for index in range(len(clean)):
+            energy += (clean[index] + noise_rms * added[index]) ** 2
+        power[beam] = energy / len(clean)
+    return power
 
 
 @fast_kernel
@@ -68,9 +68,8 @@ def _quantise(
     out: Real,
 ) -> None:
     top = levels / 2
-    for sample, beam in np.ndindex(signal.shape[:2]):
-        clean, added = signal[sample, beam, start:], noise[sample, beam, start:]
-        row = out[sample, beam]
+    for beam in range(len(signal)):
+        clean, added, row = signal[beam, start:], noise[beam, start:], out[beam]
         if math.isinf(levels):
             for index in range(len(row)):
                 row[index] = (clean[index] + noise_rms * added[index]) * scale

@@ -11,6 +11,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
+from butlerkit.link.ofdm import empty_samples
 from butlerkit.link.slicer import adjoint, lna_noise_share, uniform_gain
 
 THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
@@ -80,7 +81,7 @@ class Chain:
 
 
 def compress(signal: Complex, noise: Complex, noise_rms: float, saturation: float) -> Complex:
-    """Rapp's c(x) = x / √(1 + |x|²/Psat), for x = signal + noise_rms·noise."""
+    """Rapp's c(x) = x / √(1 + |x|²/Psat), for x = signal + noise_rms·noise, [sample, row, slot]."""
     return _rapp(signal, noise, noise_rms, saturation, 0.0)
 
 
@@ -114,9 +115,10 @@ def antenna_noise_weights(matrix: Complex, alpha: float, beta: float) -> tuple[C
 def _rapp(
     signal: Complex, noise: Complex, noise_rms: float, saturation: float, less: float
 ) -> Complex:
-    out = np.empty(signal.shape, complex)
-    clean, added, parts = (samples.reshape(-1).view(float) for samples in (signal, noise, out))
-    _rapp_kernel(clean, added, parts, noise_rms, 1 / saturation, less)
+    out = empty_samples(*signal.shape)
+    for blocks in zip(signal, noise, out, strict=True):
+        clean, added, parts = (block.reshape(-1).view(float) for block in blocks)
+        _rapp_kernel(clean, added, parts, noise_rms, 1 / saturation, less)
     return out
 
 

@@ -15,7 +15,7 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._jit import kernel
 from butlerkit.link.adc import digitise, input_level
 from butlerkit.link.detectors import lmmse_weights, projection_weights
-from butlerkit.link.samples import fft_bins, to_bins
+from butlerkit.link.ofdm import fft_bins, to_bins
 from butlerkit.link.settings import Receiver
 
 # Solving through the Gram matrix costs the estimates at most about the rounding unit times

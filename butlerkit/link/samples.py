@@ -9,30 +9,12 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from butlerkit._arrays import Complex
 from butlerkit.link.frame import Frame
 from butlerkit.link.front_end import Chain, antenna_noise_weights, compress, distortion
+from butlerkit.link.ofdm import empty_samples, fft_bins, to_bins, to_time
 from butlerkit.link.slicer import Slicer, on_subcarrier, through
-
-
-def fft_bins(subcarriers: int) -> list[int]:
-    """Where the FFT has each subcarrier, from the lowest up. The carrier is at bin 0."""
-    return [(k - subcarriers // 2) % subcarriers for k in range(subcarriers)]
-
-
-def to_time(bins: Complex) -> Complex:
-    """The unitary inverse FFT, in place."""
-    return bins if len(bins) == 1 else fft.ifft(bins, axis=0, norm="ortho", overwrite_x=True)
-
-
-def to_bins(samples: Complex) -> Complex:
-    """The unitary FFT, in place."""
-    if len(samples) == 1:
-        return samples
-    bins: Complex = fft.fft(samples, axis=0, norm="ortho", overwrite_x=True)
-    return bins
 
 
 class AnalogPath:
@@ -41,7 +23,9 @@ class AnalogPath:
     def __init__(self, frames: Sequence[Frame], slicer: Slicer, chain: Chain | None) -> None:
         self.frames, self.slicer, self.chain = frames, slicer, chain
         # The allocator keeps one large block between calls, but returns two to the system.
-        signal, noise = np.empty((2, *self._shape(slicer.transmission)), complex)
+        count, rows, slots = self._shape(slicer.transmission)
+        both = empty_samples(2 * count, rows, slots)
+        signal, noise = both[:count], both[count:]
         self._signal = self._samples(slicer.transmission, lambda frame: frame.signal, signal)
         self._noise = self._samples(slicer.noise_colouring, lambda frame: frame.noise, noise)
 
@@ -67,7 +51,7 @@ class AnalogPath:
         if more_jammer:
             signal = _sum(self._lna_jammer * more_jammer, signal)
         added = to_bins(distortion(signal, self._lna_noise, noise_rms, saturation))
-        sliced = np.empty_like(self._signal)
+        sliced = empty_samples(*self._signal.shape)
         for k, place in enumerate(fft_bins(len(added))):
             through(on_subcarrier(self.slicer.behind_lnas, k), added[place], sliced[place])
         return to_time(sliced)
@@ -96,7 +80,7 @@ class AnalogPath:
         )
 
     def _jammer_behind(self, blocks: Complex) -> Complex:
-        bins = np.empty(self._shape(blocks), complex)
+        bins = empty_samples(*self._shape(blocks))
         for k, (frame, place) in enumerate(zip(self.frames, fft_bins(len(bins)), strict=True)):
             paths = through(on_subcarrier(blocks, k), frame.jammer[:, None])
             np.multiply(paths, frame.jamming, out=bins[place])
@@ -105,7 +89,7 @@ class AnalogPath:
     def _samples(
         self, blocks: Complex, given: Callable[[Frame], Complex], out: Complex | None = None
     ) -> Complex:
-        bins = np.empty(self._shape(blocks), complex) if out is None else out
+        bins = empty_samples(*self._shape(blocks)) if out is None else out
         for k, (frame, place) in enumerate(zip(self.frames, fft_bins(len(bins)), strict=True)):
             through(on_subcarrier(blocks, k), given(frame), bins[place])
         return to_time(bins)

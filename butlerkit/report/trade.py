@@ -69,7 +69,9 @@ class TradeResult(Result):
             for row in self.learned_rotations
             for c, angle in enumerate(row["rotations_deg"], 1)
         ]
-        tables = {name: self[name] for name in ("rows", "best", "causes", "levels", "front", "spectrum")}
+        tables = {
+            name: self[name] for name in ("rows", "best", "causes", "levels", "front", "spectrum")
+        }
         return tables | {"rotations": angles}
 
     def _text_tables(self) -> list[TextTable]:

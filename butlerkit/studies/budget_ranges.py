@@ -9,10 +9,10 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, span
-from butlerkit.design.loader import Loader
-from butlerkit.design.subcarriers import carrier_hz
 from butlerkit.design import Design, value_at
+from butlerkit.design.loader import Loader
 from butlerkit.design.receiver import needed_chain
+from butlerkit.design.subcarriers import carrier_hz
 from butlerkit.studies import arguments
 from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.search import rounded
@@ -88,7 +88,11 @@ def search_range(
             "--sweep link.antennas=64,128,256"
         )
     settings = design.link
-    if key == "link.bandwidth_mhz" and settings.subcarriers > 1 and isinstance(settings.channel, Path):
+    if (
+        key == "link.bandwidth_mhz"
+        and settings.subcarriers > 1
+        and isinstance(settings.channel, Path)
+    ):
         drops = loader.channels(settings.channel, settings.antennas, settings.users)
         if drops.frequency_hz is not None:
             raise InputError(

@@ -138,12 +138,12 @@ class Comparison:
             }
 
     def spectrum(self) -> Iterator[dict[str, Any]]:
-        """The median user's symbol error on each subcarrier, at the headline. A flat link has none."""
+        """The median user's symbol error on each of several subcarriers, at the headline."""
         mean, variance = self._rmsse.mean[..., 0], self._rmsse.variance[..., 0]
         level = {"snr_db": self.snr_db[self.headline], "user_dbm": self.user_dbm[self.headline]}
         for case, k in np.ndindex(mean.T.shape):
             (size, hardware), rmsse = list(self.cases)[case], mean[k, case]
-            reach = half_width(variance[k, case], self._rmsse.count)
+            reach = half_width(float(variance[k, case]), self._rmsse.count)
             yield {"size": size, "hardware": hardware, **level, **self.point} | {
                 "frequency_ghz": self.station.frequency_hz[k] / 1e9,
                 "rmsse": rmsse,
