@@ -1,4 +1,4 @@
-"""What compression and the causes cost. Run: python benchmarks/receiver.py
+"""What compression and causes cost, and intervals' coverage. Run: python benchmarks/receiver.py
 
 With BUTLERKIT_REFERENCE_DATA it also repeats every row of the reference's compression.csv.
 """
@@ -12,6 +12,9 @@ import numpy as np
 from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms
 
 import butlerkit
+from butlerkit._options import RunOptions
+from butlerkit.design.station import Station
+from butlerkit.execution.statistics import half_width
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
@@ -20,6 +23,8 @@ from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import make_slicer, rotated, uniform_rotations
 from butlerkit.link.transforms import transform
+from butlerkit.studies.drops import RMSSE, SERVED, Case, all_drops
+from butlerkit.studies.study import Study
 
 
 def compression_cost():
@@ -54,6 +59,25 @@ def causes_cost():
     print(f"The default trade: {rows:.1f} s, and {causes:.1f} s for causes, {causes / rows:.0%}")
 
 
+def coverage(pool=1500, samples=2000):
+    """How often the intervals of two causes, and of a subcarrier's error, hold the pool's mean."""
+    small = {"link.antennas": 64, "link.users": 8, "link.subcarriers": 2, "link.jammer_dbm": -36}
+    design = butlerkit.load_design("receiver-60ghz", small)
+    study, cases = Study("coverage", design, RunOptions()), []
+    for values in ({}, {"hybrid.loss_db": 0}, {"front_end.backend_iip3_dbm": None}):
+        station = Station(design.with_values(values), study.loader)
+        cases.append(Case.of(station, station.built_clusters(SIZE), (25.0,)))
+    base, *others = (scores[..., 0, 0] for scores in all_drops(cases, pool, study, ""))
+    pools = [other[:, SERVED] - base[:, SERVED] for other in others] + [base[:, RMSSE][:, 0]]
+    rng = np.random.default_rng(0)
+    for name, values in zip(("hybrid loss", "compression", "RMSSE"), pools, strict=True):
+        for drops in (20, 80):
+            drawn = rng.choice(values, (samples, drops))
+            reach = [half_width(each.var(ddof=1), drops) for each in drawn]
+            held = np.mean(abs(drawn.mean(axis=1) - values.mean()) <= reach)
+            print(f"{name}, {values.mean():.3f}, from {drops} drops: covered {held:.1%}")
+
+
 def reference_rows(folder):
     worst = 0.0
     with (folder / "reference" / "compression.csv").open() as table:
@@ -70,5 +94,6 @@ def reference_rows(folder):
 if __name__ == "__main__":
     compression_cost()
     causes_cost()
+    coverage()
     if folder := os.environ.get("BUTLERKIT_REFERENCE_DATA"):
         reference_rows(Path(folder))

@@ -7,7 +7,8 @@ MATRIX = {"link.adc_bits": 6}
 BITS = {"link.adc_bits": 8, "front_end": {"backend_noise_figure_db": 11}, "power.lna_mw": 0}
 receiver = butlerkit.load_design(
     "receiver-60ghz",
-    {"front_end.backend_iip3_dbm": None, "link.jammer_db": 35, "power.data_pj_per_bit": 0},
+    {"front_end.backend_iip3_dbm": None, "link.jammer_db": 35, "power.data_pj_per_bit": 0}
+    | {"link.subcarriers": 1},
 )
 
 COSTS_FJ = [27, 65]  # for each step: the median of Murmann's survey, and mmwComm's figure

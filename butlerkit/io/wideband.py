@@ -1,5 +1,6 @@
 """A channel file that may hold several frequencies, which its vector `frequency_hz` lists."""
 
+from collections import Counter
 from itertools import permutations
 from pathlib import Path
 
@@ -65,8 +66,8 @@ def _checked(given: Complex, label: str) -> Real:
 
 
 def _holds(channels: Complex, *counts: int) -> bool:
-    """Whether it is one drop, whose axis was left out."""
-    return sorted(channels.squeeze().shape) == sorted(count for count in counts if count > 1)
+    """Whether it has an axis for each count. Those of length 1 may be left out."""
+    return Counter(count for count in counts if count > 1) <= Counter(channels.shape)
 
 
 def _arrange(

@@ -6,17 +6,22 @@ from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable, brief, fixed, percent, unit
 
 
+def _short(value: float) -> str:
+    """Three digits, and no exponent for thousands of megahertz."""
+    return brief(float(f"{value:.3g}") if isinstance(value, float) else value)
+
+
 def _with_interval(row: Row, key: str) -> str:
-    low, high = (brief(end, 3) if end is not None else "?" for end in row[f"{key}_ci"])
-    return f"{brief(row[key], 3)} ({low} to {high})"
+    low, high = (_short(end) if end is not None else "?" for end in row[f"{key}_ci"])
+    return f"{_short(row[key])} ({low} to {high})"
 
 
 def _limit_cell(row: Row) -> str:
     if row["status"] != "limited":
         return f"{'every' if row['status'] == 'all' else 'no'} value meets it"
-    cell = _with_interval(row, "limit") if row["limit_ci"] else brief(row["limit"], 3)
+    cell = _with_interval(row, "limit") if row["limit_ci"] else _short(row["limit"])
     other = row["other_limit"]
-    return cell if other is None else f"{cell}; other side {brief(other, 3)}"
+    return cell if other is None else f"{cell}; other side {_short(other)}"
 
 
 class BudgetResult(Result):
@@ -92,7 +97,7 @@ class BudgetResult(Result):
         return bool(self.best_value < self.worst_value)
 
     def _amount(self, value: float) -> str:
-        return brief(value, 3) + unit(self.key)
+        return _short(value) + unit(self.key)
 
     def _allowed(self, row: Row) -> str:
         if row["other_limit"] is None:
@@ -100,7 +105,7 @@ class BudgetResult(Result):
                 f"{'at most' if self._less_is_better else 'at least'} {self._amount(row['limit'])}"
             )
         low, high = sorted((row["limit"], row["other_limit"]))
-        return f"from {brief(low, 3)} to {self._amount(high)}"
+        return f"from {_short(low)} to {self._amount(high)}"
 
     def _safe_values(self, rows: list[Row]) -> str:
         near = 0 if self._less_is_better else 1

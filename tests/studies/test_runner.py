@@ -201,6 +201,9 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
         client.wait_for_workers(2, timeout=120)
         assert trade(design, client=client, progress=sabotage, **options).data == expected.data
         assert len(client.nthreads()) == 1
+        wideband = load_design("receiver-60ghz", small | {"link.subcarriers": 3})
+        options = {"sizes": 4, "user_dbm": -55, "trials": 2}
+        assert trade(wideband, client=client, **options).data == trade(wideband, **options).data
     arguments = ["tolerance", "--size", "4", "--trials", "300", "--json"]
     assert cli(*arguments, "--scheduler", address)[:2] == cli(*arguments, "--workers", "1")[:2]
 
