@@ -14,7 +14,7 @@ from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms
 import butlerkit
 from butlerkit._options import RunOptions
 from butlerkit.design.station import Station
-from butlerkit.execution.statistics import half_width
+from butlerkit.execution.statistics import half_width, paired_difference
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
@@ -73,7 +73,10 @@ def coverage(pool=1500, samples=2000):
     for name, values in zip(("hybrid loss", "compression", "RMSSE"), pools, strict=True):
         for drops in (20, 80):
             drawn = rng.choice(values, (samples, drops))
-            reach = [half_width(each.var(ddof=1), drops) for each in drawn]
+            if name == "RMSSE":
+                reach = [half_width(each.var(ddof=1), drops) for each in drawn]
+            else:
+                reach = [np.ptp(paired_difference(each, 0 * each, 8)[1]) / 2 for each in drawn]
             held = np.mean(abs(drawn.mean(axis=1) - values.mean()) <= reach)
             print(f"{name}, {values.mean():.3f}, from {drops} drops: covered {held:.1%}")
 

@@ -86,7 +86,7 @@ def convergence(counts=(1, 2, 4, 8, 16, 32, 64), drops=60):
                 station = Station(design.with_values({"link.subcarriers": count}), study.loader)
                 cases.append(Case.of(station, station.built_clusters(SIZE), (25.0,)))
             *served, last = (s[:, SERVED, 0, 0] for s in all_drops(cases, drops, study, ""))
-            gaps = [paired_difference(each, last) for each in served]
+            gaps = [paired_difference(each, last, USERS) for each in served]
             cells = (
                 f"{k}: {g:+.3f} ±{ci[1] - g:.3f}" for k, (g, ci) in zip(counts, gaps, strict=False)
             )

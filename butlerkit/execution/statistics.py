@@ -85,11 +85,16 @@ def jackknife(
     return value, [value - reach, value + reach]
 
 
-def paired_difference(first: Real, second: Real) -> tuple[float, list[float]]:
-    """The mean of one share minus another on the same drops, and its interval."""
-    moments = Moments()
-    moments.add(np.column_stack([first, second]))
-    return moments.difference((), 0, 1)
+def paired_difference(first: Real, second: Real, users: int) -> tuple[float, list[float]]:
+    """The mean of one share minus another on the same drops, and its interval.
+
+    Where few drops differ at all, a short run understates their variance. So the interval allows
+    for one more drop, in which one user is gained or lost.
+    """
+    gaps, count = first - second, len(first)
+    gap = float(gaps.mean())
+    reach = half_width((np.sum((gaps - gap) ** 2) + users**-2.0) / max(count - 1, 1), count)
+    return gap, [max(gap - reach, -1.0), min(gap + reach, 1.0)]
 
 
 def half_width(variance: float, count: int) -> float:

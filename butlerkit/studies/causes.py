@@ -27,7 +27,7 @@ def cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
     rows = []
     for cause in variants:
         regained, interval = (
-            paired_difference(found[cause][:, SERVED, 0, 0], served)
+            paired_difference(found[cause][:, SERVED, 0, 0], served, case.channels.shape[2])
             if cause in found
             else (0.0, [0.0, 0.0])
         )

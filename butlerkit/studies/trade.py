@@ -111,10 +111,11 @@ def _front(comparisons: list[Comparison], rows: list[list[Row]]) -> list[tuple[C
         if row["served"] > front[-1][1]["served"] + 1e-12:
             front.append((each, row))
     served = [each.served((row["size"], row["hardware"])) for each, row in front]
-    return [
-        (each, {**row, "within_error": paired_difference(served[-1], own)[1][0] <= 1e-12})
-        for (each, row), own in zip(front, served, strict=True)
-    ]
+    marked: list[tuple[Comparison, Row]] = []
+    for (each, row), own in zip(front, served, strict=True):
+        _, (low, _) = paired_difference(served[-1], own, each.station.design.link.users)
+        marked.append((each, {**row, "within_error": low <= 0}))
+    return marked
 
 
 def _cost_order(row: Row) -> tuple[float, float, int]:

@@ -7,6 +7,7 @@ from butlerkit.execution.statistics import (
     Moments,
     ber_interval,
     jackknife,
+    paired_difference,
     share_interval,
     yield_interval,
 )
@@ -106,3 +107,10 @@ def test_noise_that_blurs_like_stations_is_not_taken_for_their_spread(margin):
     low, high = np.transpose(intervals)
     assert np.mean((low <= 0.95) & (high >= 0.95)) >= 0.92
     assert margin < 0.01 or np.median(high - low) < 0.15
+
+
+@pytest.mark.parametrize("chance", [0.02, 0.1, 0.5])
+def test_a_paired_difference_is_covered_where_few_drops_differ(chance):
+    gains = (np.random.default_rng(0).random((1000, 20)) < chance) / 8
+    intervals = np.array([paired_difference(0.5 + each, np.full(20, 0.5), 8)[1] for each in gains])
+    assert np.mean((intervals[:, 0] <= chance / 8) & (chance / 8 <= intervals[:, 1])) > 0.93
