@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from butlerkit import metrics
 from butlerkit._arrays import Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import listed
@@ -17,7 +16,6 @@ from butlerkit.design.schema import Design
 from butlerkit.design.wiring import own_topology
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.measured import MeasuredPart
-from butlerkit.measured.beams import hadamard_signs
 from butlerkit.parts import kinds
 from butlerkit.parts.microstrip import LIGHT_M_S, ROOM_C
 from butlerkit.parts.part import IN_USE, Units
@@ -165,31 +163,19 @@ class Hardware:
     def _measured_matrices(self) -> dict[int, MeasuredMatrices]:
         by_size: dict[int, list[MeasuredPart]] = {}
         for unit in self.measured.units.get("matrix", ()):
-            by_size.setdefault(len(unit.ports) - len(unit.steps_deg), []).append(unit)
+            by_size.setdefault(unit.ideal.shape[1], []).append(unit)
         result, name = {}, self.design.matrix.topology
         for size, (first, *others) in sorted(by_size.items()):
-            ideal, steps = self._ideal(first), None if name == "hadamard" else first.steps_deg
+            ideal, steps = first.ideal, first.steps_deg or None
             ordered = [first, *(self._like(first, unit) for unit in others)]
             known = np.all([unit.data.known for unit in ordered], axis=0)
             units = Units.of(ordered, self.frequency_hz, self.center_hz)
             result[size] = MeasuredMatrices(units, around_matrix(ideal, steps, name), known)
         return result
 
-    def _ideal(self, unit: MeasuredPart) -> np.ndarray:
-        beams = len(unit.steps_deg)
-        if self.design.matrix.topology != "hadamard":
-            return metrics.steered(unit.steps_deg, len(unit.ports) - beams)
-        signs = hadamard_signs(metrics.transmission(unit.data.at(self.center_hz)[0], beams))
-        if signs is None:
-            raise InputError(
-                f"matrix.file: {unit.data.name} is no Hadamard network. Remove matrix.topology for "
-                'a Butler matrix, or set it to "other".'
-            )
-        return signs
-
     def _like(self, first: MeasuredPart, unit: MeasuredPart) -> MeasuredPart:
         """With its beams in the order of `first`'s."""
-        wanted, own = self._ideal(first), self._ideal(unit)
+        wanted, own = first.ideal, unit.ideal
         if wanted.shape == own.shape:
             overlaps, beams = abs(wanted @ own.conj().T), list(range(len(own)))
             order = beams if overlaps.diagonal().min() > 0.9 else overlaps.argmax(axis=1).tolist()

@@ -11,7 +11,7 @@ from butlerkit._wording import ghz, listed
 from butlerkit.measured.butler import gap_notes
 from butlerkit.measured.butler_fit import fitted
 from butlerkit.measured.measurement import MeasuredPart, Measurement
-from butlerkit.metrics import phase_errors_deg, power, rms_phase_error_deg, steered, transmission
+from butlerkit.metrics import phase_errors_deg, power, steered, transmission
 
 
 def best_steps_deg(paths: Complex) -> tuple[float, ...]:
@@ -35,14 +35,6 @@ def butler_steps_deg(paths: Complex) -> tuple[float, ...] | None:
     steps = fitted(s, range(size), range(size, 2 * size)).steps_deg
     off_deg = (np.subtract(best_steps_deg(paths), steps) + 180) % 360 - 180
     return steps if abs(off_deg).max() < 180 / size else None
-
-
-def hadamard_signs(paths: Complex) -> Complex | None:
-    """The Hadamard matrix that the paths' phases round to, if there is one."""
-    axis = np.exp(0.5j * np.angle((paths**2).sum(axis=-1, keepdims=True)))
-    signs = np.where((paths * axis.conj()).real < 0, -1.0, 1.0) / paths.shape[-1] ** 0.5
-    fits = np.allclose(signs @ signs.T, np.eye(paths.shape[-1])[: len(signs), : len(signs)])
-    return signs + 0j if fits and rms_phase_error_deg(paths, signs + 0j) < 30 else None
 
 
 def find_beamformer(

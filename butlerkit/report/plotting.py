@@ -44,16 +44,16 @@ def new_axes(inches: tuple[float, float]) -> Axes:
 
 
 def panels(ax: Axes, count: int) -> list[Axes]:
-    """Axes with one scale, four to a row, that fill the place of `ax`."""
+    """`ax` and more axes with its scale, four to a row, in the place that it had."""
     figure: Any = ax.figure
-    place = ax.get_subplotspec() or figure.add_gridspec()[0]
+    left, bottom, right, top = ax.get_position().extents
+    place = (
+        ax.get_subplotspec()
+        or figure.add_gridspec(left=left, bottom=bottom, right=right, top=top)[0]
+    )
     grid = place.subgridspec(-(-count // 4), min(count, 4))
-    ax.set_axis_off()
-    first = figure.add_subplot(grid[0])
-    return [
-        first,
-        *(figure.add_subplot(grid[k], sharex=first, sharey=first) for k in range(1, count)),
-    ]
+    ax.set_subplotspec(grid[0])
+    return [ax, *(figure.add_subplot(grid[k], sharex=ax, sharey=ax) for k in range(1, count))]
 
 
 def image(figure: Any, kind: str) -> bytes:

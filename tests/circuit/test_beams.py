@@ -41,6 +41,8 @@ def test_figures_follow_their_definitions():
             "peak_phase_error_deg": np.degrees(0.1),
             "return_loss_db": 20,
             "isolation_db": 40,
+            "vswr": 1.1 / 0.9,
+            "phase_step_error_deg": np.degrees(0.2),
         }
     )
 
@@ -56,7 +58,7 @@ def test_antennas_and_matrix_are_one_network():
     np.testing.assert_allclose(signal, whole[:, :4, 4:], atol=1e-10)
     np.testing.assert_array_equal(noise, signal)
     np.testing.assert_allclose(
-        antennas.beam_port_reflection(matrix.s, elements), whole[:, :4, :4], atol=1e-10
+        antennas.loaded_network(matrix.s, elements, has_lna=False)[:, :4], whole[:, :4], atol=1e-10
     )
 
 
@@ -66,7 +68,7 @@ def test_a_lossless_matrix_on_antennas_stays_in_thermal_equilibrium():
         coupled_elements(),
     )
     signal, _ = antennas.behind_antennas(s, elements, has_lna=False)
-    reflection = antennas.beam_port_reflection(s, elements)
+    reflection = antennas.loaded_network(s, elements, has_lna=False)[:4, :4]
     np.testing.assert_allclose(
         signal @ signal.conj().T + reflection @ reflection.conj().T, np.eye(4), atol=1e-12
     )

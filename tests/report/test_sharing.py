@@ -113,7 +113,7 @@ def test_a_narrow_code_page_loses_no_sign(encoding):
         capture_output=True,
         check=True,
     ).stdout.decode(encoding)
-    assert "<= 6: holds" in printed
+    assert "<= 8: holds" in printed
     assert ">= 10: holds" in printed
     assert "?" not in printed
 
