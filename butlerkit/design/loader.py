@@ -19,11 +19,11 @@ from butlerkit.design.measured_parts import MeasuredParts, cache_key, load_measu
 from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import Design, as_json, is_empty
 from butlerkit.hardware.beamformer import Beamformer
-from butlerkit.io.channels import read_channels
 from butlerkit.io.formats import holds_network, only
 from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.transforms import nearest_unitary, read_transform
-from butlerkit.link.channels import FileDrops
+from butlerkit.io.wideband import read_band
+from butlerkit.link.file_drops import FileDrops
 from butlerkit.measured import Measurement, load_units
 from butlerkit.measured.parts import as_slicer
 from butlerkit.metrics import transmission
@@ -43,9 +43,15 @@ class Loader:
         self._patterns: dict[Path, Pattern] = {}
         self._transforms: dict[tuple[Path, float], Complex] = {}
 
-    def hardware(self, design: Design, frequency_hz: Real, what: str) -> Hardware:
-        """The design's hardware at the frequencies that the design key `what` asks for."""
-        needed_hz = {what: [float(frequency_hz.min()), float(frequency_hz.max())]}
+    def hardware(
+        self, design: Design, frequency_hz: Real, what: str, edges_hz: Real | None = None
+    ) -> Hardware:
+        """The design's hardware at the frequencies that the design key `what` asks for.
+
+        Its files must cover those, or the wider `edges_hz`.
+        """
+        covered_hz = frequency_hz if edges_hz is None else edges_hz
+        needed_hz = {what: [float(covered_hz.min()), float(covered_hz.max())]}
         sections = [section for _, section in design if isinstance(section, FromFile)]
         entries = {n: reading(e) for n, e in (design.parts or {}).items() if e.sources}
         files = [*map(reading, sections), entries, design.netlist is None]
@@ -82,8 +88,8 @@ class Loader:
     def channels(self, path: Path, antennas: int, users: int) -> FileDrops:
         key = (path, antennas, users)
         if key not in self._channels:
-            channels, jammers, notes = read_channels(path, antennas=antennas, users=users)
-            self._channels[key] = FileDrops(str(path), channels, jammers)
+            channels, jammers, frequency_hz, notes = read_band(path, antennas=antennas, users=users)
+            self._channels[key] = FileDrops(str(path), channels, jammers, frequency_hz)
             self.notes.warn(*notes)
             self._hash(path)
         if sum(drops.users.nbytes for drops in self._channels.values()) > _MAX_CHANNEL_BYTES:

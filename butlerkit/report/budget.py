@@ -6,17 +6,22 @@ from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable, brief, fixed, percent, unit
 
 
+def _short(value: float) -> str:
+    """Three digits, and no exponent for thousands of megahertz."""
+    return brief(float(f"{value:.3g}") if isinstance(value, float) else value)
+
+
 def _with_interval(row: Row, key: str) -> str:
-    low, high = (brief(end, 3) if end is not None else "?" for end in row[f"{key}_ci"])
-    return f"{brief(row[key], 3)} ({low} to {high})"
+    low, high = (_short(end) if end is not None else "?" for end in row[f"{key}_ci"])
+    return f"{_short(row[key])} ({low} to {high})"
 
 
 def _limit_cell(row: Row) -> str:
     if row["status"] != "limited":
         return f"{'every' if row['status'] == 'all' else 'no'} value meets it"
-    cell = _with_interval(row, "limit") if row["limit_ci"] else brief(row["limit"], 3)
+    cell = _with_interval(row, "limit") if row["limit_ci"] else _short(row["limit"])
     other = row["other_limit"]
-    return cell if other is None else f"{cell}; other side {brief(other, 3)}"
+    return cell if other is None else f"{cell}; other side {_short(other)}"
 
 
 class BudgetResult(Result):
@@ -26,8 +31,11 @@ class BudgetResult(Result):
     ----------
     key : str
         The design key that was varied.
-    target, snr_db : float
-        The share of users to serve, and the SNR.
+    target : float
+        The share of users to serve.
+    snr_db, user_dbm : float or None
+        The SNR and the mean user's power. That which was not given is None where it is unknown, or
+        moves with the key.
     trials : int
         Drops at each value.
     best_value, worst_value : float
@@ -46,7 +54,8 @@ class BudgetResult(Result):
 
     key: str
     target: float
-    snr_db: float
+    snr_db: float | None
+    user_dbm: float | None
     trials: int
     best_value: float
     worst_value: float
@@ -62,7 +71,7 @@ class BudgetResult(Result):
             for status in ("limited", "all", "none")
         }
         searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
-        text = f"The target is {percent(self['target'])} of the users at {self['snr_db']:g} dB SNR."
+        text = f"The target is {percent(self['target'])} of the users at {self._level}."
         if limits := [f"{self._allowed(row)} for size {row['size']}" for row in sizes["limited"]]:
             text += f" To meet it, {self['key']} must be {', '.join(limits)}."
             text += self._safe_values(sizes["limited"])
@@ -79,11 +88,16 @@ class BudgetResult(Result):
         return text
 
     @property
+    def _level(self) -> str:
+        in_dbm = self.options.get("user_dbm") is not None
+        return f"{self.user_dbm:g} dBm per user" if in_dbm else f"{self.snr_db:g} dB SNR"
+
+    @property
     def _less_is_better(self) -> bool:
         return bool(self.best_value < self.worst_value)
 
     def _amount(self, value: float) -> str:
-        return brief(value, 3) + unit(self.key)
+        return _short(value) + unit(self.key)
 
     def _allowed(self, row: Row) -> str:
         if row["other_limit"] is None:
@@ -91,7 +105,7 @@ class BudgetResult(Result):
                 f"{'at most' if self._less_is_better else 'at least'} {self._amount(row['limit'])}"
             )
         low, high = sorted((row["limit"], row["other_limit"]))
-        return f"from {brief(low, 3)} to {self._amount(high)}"
+        return f"from {_short(low)} to {self._amount(high)}"
 
     def _safe_values(self, rows: list[Row]) -> str:
         near = 0 if self._less_is_better else 1
@@ -116,8 +130,10 @@ class BudgetResult(Result):
             "Served at best",
             "Against the next smaller size",
         ]
+        subcarriers = self.design["link"].get("subcarriers", 1)
+        band = "at one frequency" if subcarriers == 1 else f"on {subcarriers} subcarriers"
         note = (
-            f"From {self['trials']} drops at one frequency; [spec] plays no part. A question mark "
+            f"From {self['trials']} drops {band}; [spec] plays no part. A question mark "
             "is an end beyond the range searched."
         )
         return [TextTable(f"Budget for {self['key']}", header, rows, note)]
@@ -136,7 +152,7 @@ class BudgetResult(Result):
         return f"{words[row['beats']]} {row['against']}" if row["beats"] else ""
 
     def _plots(self) -> dict[str, Plot]:
-        caption = f"Users served at {self['snr_db']:g} dB SNR. Shaded: 95 % interval. ◆: the limit."
+        caption = f"Users served at {self._level}. Shaded: 95 % interval. ◆: the limit."
         return {"curves": Plot(caption, self._draw, (9.0, 4.4), wide=True)}
 
     def _draw(self, ax: Axes) -> None:
@@ -153,6 +169,9 @@ class BudgetResult(Result):
         alive = [point["value"] for point in self.curves if point["served"] > 0.01]
         if self.best_value == 0 and 0 < 1.5 * max(alive, default=0) < self.worst_value:
             ax.set_xlim(0, 1.5 * max(alive))
+        if self.key == "link.bandwidth_mhz":
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
         ax.axhline(self.target, color=RED, linestyle="--", linewidth=1.2, label="target")
         ax.set_ylim(0, 1)
         finish(ax, self.key, "Share of users served", "Size")

@@ -14,6 +14,7 @@ from butlerkit._networks import is_network
 from butlerkit._options import TradeOptions
 from butlerkit.design import Design, load_design
 from butlerkit.design.station import Station
+from butlerkit.design.subcarriers import band_edges_hz, carrier_hz
 from butlerkit.design.system import FrontEnd, Link
 from butlerkit.execution.statistics import Moments, ber_interval, share_interval
 from butlerkit.hardware.clusters import FixedClusters
@@ -22,6 +23,7 @@ from butlerkit.measured.parts import as_slicer
 from butlerkit.measured.passivity import PASSIVE_GAIN
 from butlerkit.studies import arguments
 from butlerkit.studies.drops import BER, SERVED, Case, run_cases
+from butlerkit.studies.levels import UserPowers
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.study import Study
 
@@ -33,7 +35,7 @@ _KEYS |= {name: f"front_end.{name}" for name in FrontEnd.model_fields} | {
 
 @dataclass(frozen=True, eq=False)
 class LinkResult:
-    """What `simulate_link` found, with one entry for each SNR, in the order given.
+    """What `simulate_link` found, with one entry for each SNR or user power, in the order given.
 
     Attributes
     ----------
@@ -64,6 +66,7 @@ def simulate_link(
     slicer: Any,
     *,
     snr_db: Sequence[float] | float = TradeOptions.snr_db,
+    user_dbm: Sequence[float] | float | None = None,
     trials: int | None = None,
     seed: int = TradeOptions.seed,
     workers: int | None = None,
@@ -81,12 +84,13 @@ def simulate_link(
         A 2N-port with its beam ports first and then its antennas in array order, or a passive
         transmission of shape (beams, antennas), with no more beams than antennas. An array of
         shape (clusters, beams, antennas) gives each cluster its own.
-    snr_db, trials, seed, workers, client
+    snr_db, user_dbm, trials, seed, workers, client
         As for `trade`.
     **settings
         Keys of a design's ``[link]`` and ``[front_end]``, such as `frequency_ghz`, `channel`,
         `adc_bits` and `lna_gain_db`. A network of several frequencies needs `frequency_ghz`. The
-        elements are half a wavelength apart there, or at `center_ghz`.
+        elements are half a wavelength apart there, or at `center_ghz`. With `bandwidth_mhz` and
+        `subcarriers`, a network is taken on each subcarrier, and an array is the same on all.
 
     Returns
     -------
@@ -121,11 +125,11 @@ def simulate_link(
             f"The slicer has {len(paths)} clusters of {size}, but antennas is "
             f"{size * len(rotations)}. Set antennas={size * len(paths)}."
         )
-    asked = [arguments.snrs(value)[0] for value in arguments.listed("snr_db", snr_db)]
+    asked = UserPowers.listed(snr_db, user_dbm, TradeOptions.snr_db).snr_db(station)
     clusters = FixedClusters("given", size, rotations, paths, False, study.design.front_end.alpha)
     count = station.trials(arguments.trials(trials), options.usual("trials"))
     warn(study.notes.warnings)
-    case, moments = trained(Case.of(station, clusters, tuple(asked)), station, study), Moments()
+    case, moments = trained(Case.of(station, clusters, asked), station, study), Moments()
     for (scores,) in run_cases([case], count, study, ""):
         moments.add(scores[:, :, 0, :, None])
     mean, variance, users = moments.mean[..., 0], moments.variance[..., 0], study.design.link.users
@@ -147,11 +151,11 @@ def _design(settings: dict[str, Any]) -> Design:
 
 def _paths(network: Any, station: Station) -> Complex:
     data = load_measurement(network, reference_ohm="native")
-    frequency_hz = station.hardware.frequency_hz
-    data.within_range(frequency_hz, what="frequency_ghz")
-    data = as_slicer(data, float(frequency_hz[0])).data
+    data.within_range(band_edges_hz(station.design), what=station.band_key.replace("link.", ""))
+    data = as_slicer(data, carrier_hz(station.design)).data
     station.notes.warn(*data.notes)
-    return metrics.transmission(data.at(frequency_hz, what="frequency_ghz")[0])
+    paths = metrics.transmission(data.at(station.frequency_hz))
+    return paths[:, None] if len(paths) > 1 else paths[0]
 
 
 def _checked(given: Any) -> Complex:

@@ -1,0 +1,191 @@
+"""A station's hardware with one cause of its shortfall made ideal.
+
+A datasheet's error is set to its ideal value. What a file or a line model holds of the same fault
+is taken out of the part's S-matrix. All other tolerances keep their draws, so the runs are paired.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Complex, Mask, Real
+from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.hardware.clusters import BuiltClusters
+from butlerkit.parts.kinds import Load
+from butlerkit.parts.part import ERRORS, Conditions, Part
+
+_SPLITTERS = ("hybrid", "coupler", "matrix")
+SEPARABLE_KINDS = (*_SPLITTERS, "crossover", "line", "shifter", "rotation", "feed", "load")
+_EXACT_DEG = 1e-6
+
+
+@dataclass(frozen=True)
+class _Response:
+    """Some instances' S-matrices, with the ports [inputs, outputs]."""
+
+    s: Complex
+    kind: str
+    inputs: int
+    value: Real  # as `Conditions.value`
+
+    @property
+    def paths(self) -> Mask:
+        """The entries that are meant to carry power."""
+        side = np.arange(self.s.shape[-1]) < self.inputs
+        across: Mask = side[:, None] != side
+        return (
+            across if self.kind in _SPLITTERS else across & np.tile(np.eye(self.inputs) > 0, (2, 2))
+        )
+
+    def power(self, entries: Mask) -> Real:
+        """What these entries take of an input's power, on average."""
+        taken = (metrics.power(self.s) * entries)[..., : self.inputs]
+        return np.asarray(np.maximum(taken.sum(axis=(-2, -1), keepdims=True), 1e-300) / self.inputs)
+
+
+_Repair = Callable[[_Response], Complex]
+
+
+def _lossless(part: _Response) -> Complex:
+    """The paths gain what the part dissipates. What it reflects and leaks stays."""
+    gain = np.maximum(1 - part.power(~part.paths), 0) / part.power(part.paths)
+    return np.where(part.paths, part.s * np.sqrt(gain), part.s)
+
+
+def _matched(part: _Response) -> Complex:
+    """The paths gain what the part reflects and leaks. The share that it dissipates stays."""
+    accepted = np.maximum(1 - part.power(~part.paths), part.power(part.paths))
+    return np.where(part.paths, part.s / np.sqrt(accepted), 0)
+
+
+def _balanced(part: _Response) -> Complex:
+    """Each input's power is split as intended, with the phases as they are."""
+    inputs, ports = part.inputs, part.s.shape[-1]
+    share = np.full((1, 1), 1 / (ports - inputs))
+    if part.kind == "coupler":
+        share = abs(np.eye(2) - part.value[..., None, None])
+    batch = np.broadcast_shapes(part.s.shape[:-2], share.shape[:-2])
+    s = np.array(np.broadcast_to(part.s, (*batch, ports, ports)))
+    for paths in (s[..., inputs:, :inputs], s[..., :inputs, inputs:].mT):
+        power = metrics.power(paths).sum(axis=-2, keepdims=True)
+        paths[...] = np.sqrt(power * share) * np.exp(1j * np.angle(paths))
+    return s
+
+
+@dataclass(frozen=True)
+class _Cause:
+    kinds: tuple[str, ...]
+    errors: tuple[str, ...]
+    repair: _Repair | None = None
+
+
+_CAUSES = {
+    "hybrid loss": _Cause(("hybrid", "coupler"), ("loss_db",), _lossless),
+    "crossover loss": _Cause(("crossover", "line"), ("loss_db",), _lossless),
+    "matrix loss": _Cause(("matrix", "feed"), ("loss_db",), _lossless),
+    "shifter loss": _Cause(("shifter", "rotation"), ("loss_db",), _lossless),
+    "imbalance": _Cause(_SPLITTERS, ("amplitude_imbalance_db",), _balanced),
+    "phase errors": _Cause(SEPARABLE_KINDS, ("phase_error_deg",)),
+    "mismatch and leakage": _Cause(SEPARABLE_KINDS, ("return_loss_db", "isolation_db"), _matched),
+    "failed parts": _Cause(SEPARABLE_KINDS, ("failure_rate",)),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Repaired(Part):
+    part: Part
+    kind: str
+    inputs: int
+    repair: _Repair
+
+    def _in_own_order(self, at: Conditions) -> Complex:
+        s = self.part.scattering(at)
+        repaired = self.repair(_Response(s, self.kind, self.inputs, at.value))
+        if "failure_rate" not in at.drawn:
+            return repaired
+        return np.where(at.drawn["failure_rate"][..., None, None] > 0, s, repaired)
+
+
+def without_each_cause(clusters: BuiltClusters) -> Iterator[tuple[str, BuiltClusters | None]]:
+    """Each cause by name, with the clusters free of it; None if they have nothing of it."""
+    matrix = clusters.beamformer
+    kinds = {instance.kind for instance in matrix.netlist.instances} if matrix else set()
+    for name, cause in _CAUSES.items():
+        ideal, is_given = clusters, matrix is not None and _is_given(matrix, cause)
+        if name in ("hybrid loss", "crossover loss"):
+            is_listed = "matrix" not in kinds or bool(kinds & set(cause.kinds))
+        else:
+            is_listed = {"matrix loss": "matrix" in kinds, "failed parts": is_given}.get(name, True)
+        if not is_listed:
+            continue
+        if matrix:
+            ideal = replace(ideal, beamformer=_without(matrix, cause))
+        if name == "phase errors" and ideal.beamformer:
+            ideal = replace(ideal, exact_phases=_has_other_phase_errors(ideal.beamformer))
+        if name == "mismatch and leakage" and ideal.elements is not None:
+            ideal = replace(ideal, elements=np.zeros_like(ideal.elements))
+        yield name, ideal if is_given or _differ(clusters, ideal) else None
+
+
+def without_dispersion(clusters: BuiltClusters) -> BuiltClusters | None:
+    """None if they are the same on every subcarrier as it is."""
+    flat = clusters.at_carrier()
+    return flat if _differ(clusters, flat) else None
+
+
+def _is_given(matrix: Beamformer, cause: _Cause) -> bool:
+    """Whether a datasheet's value has the fault, or one of several measured units may have it."""
+    for instance in matrix.netlist.instances:
+        values = matrix.parts[instance.name].values if instance.kind in cause.kinds else {}
+        ideals = {name: ERRORS[name].ideal if name in ERRORS else 0.0 for name in cause.errors}
+        if any(values.get(name, ideal) != ideal for name, ideal in ideals.items()):
+            return True
+        if "file" in values and "failure_rate" not in cause.errors:
+            return True
+    return False
+
+
+def _without(matrix: Beamformer, cause: _Cause) -> Beamformer:
+    made: dict[tuple[str, Part], Part] = {}  # instances that shared a part still do
+    parts = dict(matrix.parts)
+    for instance in matrix.netlist.instances:
+        key = instance.kind, parts[instance.name]
+        if instance.kind in cause.kinds:
+            inputs = len(matrix.topology.ideal) if key[0] == "matrix" else instance.ports // 2
+            made[key] = parts[instance.name] = made.get(key) or _ideal_part(*key, inputs, cause)
+    return replace(matrix, parts=parts)
+
+
+def _ideal_part(kind: str, part: Part, inputs: int, cause: _Cause) -> Part:
+    values = {name: value for name, value in part.values.items() if name not in cause.errors}
+    if kind == "load" and cause.repair:
+        return Load(center_hz=part.center_hz)
+    # A flat coupler may hold the errors of a measured hybrid.
+    if cause.repair is None or (part.model == "flat" and kind != "coupler"):
+        return replace(part, values=values)
+    return _Repaired(
+        center_hz=part.center_hz,
+        values=values,
+        numbering=part.numbering,
+        part=replace(part, values=values, numbering=None),
+        kind=kind,
+        inputs=inputs,
+        repair=cause.repair,
+    )
+
+
+def _has_other_phase_errors(matrix: Beamformer) -> bool:
+    """Whether files, boards, trims or the wiring leave errors that no part's value stands for."""
+    if any(part.model in ("file", "microstrip") for part in matrix.parts.values()):
+        return True
+    # Ripple, and unequal losses in a mesh, turn phases too, but those are causes of their own.
+    s = _without(matrix, _Cause(SEPARABLE_KINDS, tuple(ERRORS), _matched)).solve()[0]
+    paths = metrics.transmission(s[len(s) // 2])[: len(matrix.topology.ideal)]
+    return bool(metrics.rms_phase_error_deg(paths, matrix.topology.ideal) > _EXACT_DEG)
+
+
+def _differ(first: BuiltClusters, second: BuiltClusters) -> bool:
+    one, other = (each.slicers(0, range(1))[0].transmission for each in (first, second))
+    return not np.allclose(one, other, rtol=0, atol=1e-9)
