@@ -5,6 +5,7 @@ Run: python measurements/make.py [FOLDER]
 
 import itertools
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +26,22 @@ BOARD = {
     },
     "phase_shifter": {"phase_error_deg": {"sigma": 2.5}},
 }
+# The board of the guides, with one line 14° too long.
+FAULTY_BOARD = {
+    "center_ghz": 28,
+    "band_ghz": [27, 29],
+    "stackup": {"laminate": "RO3003", "height_mm": 0.127, "roughness_um": 0.4},
+    "crossover": {},
+    "phase_shifter": {"phase_error_deg": {"sigma": 0.5}},
+    "parts": {"P4": {"phase_error_deg": 14}},
+}
+CONNECTOR_LOSS_DB, CONNECTOR_DELAY_S = 0.3, 40e-12
 NOISE_DB = -57
 
 
-def unit(size: int) -> skrf.Network:
+def unit(size: int, board: dict = BOARD, points: int = 17) -> skrf.Network:
     """One manufactured matrix on the board."""
-    study = butlerkit.tolerance(BOARD, size=size, trials=1, points=17, seed=size, workers=1)
+    study = butlerkit.tolerance(board, size=size, trials=1, points=points, seed=size, workers=1)
     return study.trial_network(0)
 
 
@@ -42,18 +53,26 @@ def write(network: skrf.Network, path: Path, what: str) -> None:
     path.write_text(text, encoding="utf-8", newline="\n")
 
 
+def write_sweeps(whole: skrf.Network, pairs: Iterable[tuple[int, int]], folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    for a, b in pairs:
+        pair = whole.subnetwork([a, b])
+        noise = rng.normal(size=(*pair.s.shape, 2)) @ [1, 1j] / np.sqrt(2)
+        pair.s = pair.s + noise * 10 ** (NOISE_DB / 20)
+        what = f"Two ports of a 4x4 Butler matrix, with {NOISE_DB} dB of noise."
+        write(pair, folder / f"P{a + 1}P{b + 1}.s2p", what)
+
+
 def main(folder: Path) -> None:
     write(
         unit(2).subnetwork([0, 2, 3, 1]), folder / "hybrid.s4p", "Branch-line: in 1, 4; out 2, 3."
     )
     write(unit(8), folder / "butler8.s16p", "8x8 Butler matrix: beams 1-8, antennas 9-16.")
-    whole, rng = unit(4), np.random.default_rng(0)
-    for a, b in itertools.combinations(range(8), 2):
-        pair = whole.subnetwork([a, b])
-        noise = rng.normal(size=(*pair.s.shape, 2)) @ [1, 1j] / np.sqrt(2)
-        pair.s = pair.s + noise * 10 ** (NOISE_DB / 20)
-        what = f"Two ports of a 4x4 Butler matrix, with {NOISE_DB} dB of noise."
-        write(pair, folder / "butler4-pairs" / f"P{a + 1}P{b + 1}.s2p", what)
+    write_sweeps(unit(4), itertools.combinations(range(8), 2), folder / "butler4-pairs")
+    faulty = unit(4, FAULTY_BOARD, points=11)
+    connector = 10 ** (-CONNECTOR_LOSS_DB / 20) * np.exp(-2j * np.pi * faulty.f * CONNECTOR_DELAY_S)
+    faulty.s = faulty.s * connector[:, None, None] ** 2
+    write_sweeps(faulty, itertools.product(range(4), range(4, 8)), folder / "butler4-faulty")
 
 
 if __name__ == "__main__":
