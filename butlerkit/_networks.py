@@ -1,6 +1,8 @@
 """scikit-rf's `Network`, which is imported only when one is made."""
 
+import math
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,19 @@ from butlerkit._errors import InputError
 def is_network(value: Any) -> bool:
     skrf = sys.modules.get("skrf")
     return skrf is not None and isinstance(value, skrf.Network)
+
+
+def network_label(network: Any) -> str:
+    """What stands for it in a saved design."""
+    return f"<network {network.name or 'without a name'}>"
+
+
+def json_scalar(value: Any) -> Any:
+    if is_network(value):
+        return network_label(value)
+    if isinstance(value, Path) or (isinstance(value, float) and math.isinf(value)):
+        return str(value)
+    return value.item() if hasattr(value, "item") else value
 
 
 def as_network(

@@ -53,8 +53,9 @@ class Array:
     spacing: float = 1.0  # in half wavelengths at the centre frequency
     element: Element = Element()
 
-    def gain(self, paths: Complex, sines: Real, frequency_ratio: float = 1.0) -> Real:
-        """Power gain [..., beam, direction] of T[..., beam, antenna]."""
-        delays = np.outer(np.arange(paths.shape[-1]), sines) * frequency_ratio * self.spacing
+    def gain(self, paths: Complex, sines: Real, frequency_ratio: Real | float = 1.0) -> Real:
+        """Power gain [..., beam, direction] of T[..., beam, antenna]. Ratios may be [...]."""
+        reach = np.asarray(frequency_ratio)[..., None, None] * self.spacing
+        delays = np.outer(np.arange(paths.shape[-1]), sines) * reach
         waves = paths @ np.exp(-1j * np.pi * delays)
         return np.asarray((waves.real**2 + waves.imag**2) * self.element.power(sines))

@@ -36,13 +36,23 @@ def find_lobes(
     """
     *batch, _, beams, antennas = paths.shape
     paths = np.broadcast_to(paths, (*batch, len(frequency_ratios), beams, antennas))
-    paths = paths.reshape(-1, *paths.shape[-3:])
+    paths = paths.reshape(-1, *paths.shape[-3:]).swapaxes(0, 1)
     found = np.empty((4, *paths.shape[:3]))
-    for point, ratio in enumerate(frequency_ratios):
-        grid = _Grid(array, float(ratio), antennas, steps_deg)
-        rows = max(_CHUNK_POINTS // (beams * len(grid.sines)), 1)
-        for first in range(0, len(paths), rows):
-            found[:, first : first + rows, point] = grid.lobes(paths[first : first + rows, point])
+    # Near frequencies share a grid, and none depends on which others are asked for.
+    widths = array.spacing * (np.round(4 * frequency_ratios) + 0.5) / 4
+    halves = np.ceil(_POINTS_PER_LOBE * antennas * np.clip(widths, 4 / antennas, 50) / 2)
+    for half in np.unique(halves):
+        sines, alike = np.linspace(-1, 1, 2 * int(half) + 1), np.flatnonzero(halves == half)
+        count = max(_CHUNK_POINTS // (beams * len(sines)), 1)
+        for start in range(0, len(alike), together := max(count // paths.shape[1], 1)):
+            points = alike[start : start + together]
+            for first in range(0, paths.shape[1], count):
+                some = paths[points, first : first + count]
+                grid = _Grid(array, sines, frequency_ratios[points], some.shape[1], steps_deg)
+                found[:, points, first : first + count] = np.reshape(
+                    grid.lobes(some), (4, *some.shape[:3])
+                )
+    found = found.swapaxes(1, 2)
     return Lobes(*found.reshape(4, *batch, len(frequency_ratios), beams))
 
 
@@ -70,41 +80,44 @@ class Aim:
 
 @dataclass(frozen=True)
 class _Grid:
-    """The directions that are searched at one frequency. Its arrays are [matrix, beam]."""
+    """The directions that are searched. Its arrays are [matrix at a frequency, beam]."""
 
     array: Array
-    ratio: float
-    antennas: int
+    sines: Real
+    ratios: Real  # of each frequency to the centre
+    matrices: int  # at each frequency
     steps_deg: Sequence[float] | None
 
-    @property
-    def reach_rad(self) -> float:
-        """The phase step of a wave along the row."""
-        return np.pi * self.array.spacing * max(self.ratio, 1e-9)
-
     @cached_property
-    def sines(self) -> Real:
-        lobes = min(max(self.antennas * self.reach_rad / np.pi, 4), 50 * self.antennas)
-        return np.linspace(-1, 1, 2 * int(np.ceil(_POINTS_PER_LOBE * lobes / 2)) + 1)
+    def reach_rad(self) -> Real:
+        """The phase step of a wave along the row."""
+        ratios = np.repeat(np.maximum(self.ratios, 1e-9), self.matrices)
+        return np.asarray(np.pi * self.array.spacing * ratios[:, None])
 
     def lobes(self, paths: Complex) -> Lobes:
-        gains = self.array.gain(paths.reshape(-1, self.antennas), self.sines, self.ratio)
-        gains, index = gains.reshape(*paths.shape[:2], -1), np.arange(len(self.sines))
+        """Of T[frequency, matrix, beam, antenna]."""
+        *_, beams, antennas = paths.shape
+        gains = self.array.gain(paths.reshape(len(paths), -1, antennas), self.sines, self.ratios)
+        paths, index = paths.reshape(-1, beams, antennas), np.arange(len(self.sines))
+        gains = gains.reshape(-1, beams, len(index))
         if self.steps_deg is None:
             # Equal lobes, as at both ends of an end-fire beam, resolve to the positive side.
             peaks = (gains * (1 + 1e-12 * index)).argmax(axis=-1)
         else:
-            off_rad = self.reach_rad * self.sines - np.radians(self.steps_deg)[:, None]
-            peaks = (gains * (abs(off_rad) <= np.pi)).argmax(axis=-1)
+            steps = np.radians(self.steps_deg)
+            low, high = (
+                (steps + side)[..., None] / self.reach_rad[..., None] for side in (-np.pi, np.pi)
+            )
+            peaks = (gains * ((self.sines >= low) & (self.sines <= high))).argmax(axis=-1)
         sine, gain = self._top(paths, gains, peaks)
         tops = np.ones(gains.shape, bool)
         rising = gains[..., 1:] > gains[..., :-1]
         tops[..., 1:] = rising
         tops[..., :-1] &= ~rising
         # Ripple in an element's table must not make a side lobe of the main one.
-        clear = int(np.ceil(np.pi / self.antennas / self.reach_rad / np.diff(self.sines[:2])[0]))
-        left = tops & (index < peaks[..., None] - clear)
-        right = tops & (index > peaks[..., None] + clear)
+        clear = np.ceil(np.pi / antennas / self.reach_rad / np.diff(self.sines[:2])).astype(int)
+        left = tops & (index < (peaks - clear)[..., None])
+        right = tops & (index > (peaks + clear)[..., None])
         side = np.full(peaks.shape, np.nan)
         for nearest, among in (
             (index[-1] - left[..., ::-1].argmax(axis=-1), left),
@@ -117,7 +130,7 @@ class _Grid:
 
     def _gain(self, paths: Complex, sines: Real) -> Real:
         turn, wave = np.exp(-1j * self.reach_rad * sines), paths[..., -1]
-        for antenna in range(self.antennas - 2, -1, -1):
+        for antenna in range(paths.shape[-1] - 2, -1, -1):
             wave = wave * turn + paths[..., antenna]
         return power(wave) * self.array.element.power(sines)
 

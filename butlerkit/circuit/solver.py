@@ -1,13 +1,17 @@
 """Solve a netlist exactly, with every reflection and leak, for many trials and frequencies."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
+from types import ModuleType
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers
+from butlerkit.circuit import plain_kernel
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Netlist
 from butlerkit.circuit.tracks import Groups, Passage, find_tracks
@@ -15,6 +19,19 @@ from butlerkit.circuit.tracks import Groups, Passage, find_tracks
 # By number of ports: s[trial, frequency, instance, out, in], in the netlist's order. A trial or
 # frequency axis of length 1 is shared.
 Stacks = dict[int, Complex]
+
+
+_is_compiled = ContextVar("is_compiled", default=True)
+
+
+@contextmanager
+def compiled_if(is_worth_it: bool) -> Iterator[None]:
+    """The caller chooses, and not the size of a batch, so that a study's trials all round alike."""
+    token = _is_compiled.set(is_worth_it)
+    try:
+        yield
+    finally:
+        _is_compiled.reset(token)
 
 
 def solve(netlist: Netlist, stacks: Stacks) -> Complex:
@@ -114,8 +131,6 @@ def _run(
     start: Complex | None,
 ) -> Complex:
     """`start` is a network [beam ports, tracks] that stands ahead of the parts."""
-    from butlerkit.circuit.kernel import connect_all  # Numba takes a while to import
-
     size = len(antenna_tracks)
     ports = np.array([*range(0, 2 * size, 2), *(2 * t + 1 for t in antenna_tracks)], np.uint64)
     if start is None:
@@ -126,5 +141,10 @@ def _run(
     four, two, first = (np.require(a, complex, ["C", "W"]) for a in (four_ports, two_ports, start))
     batch = np.broadcast_shapes(four.shape[:2], two.shape[:2], first.shape[:2])
     result = np.empty((*batch, 2 * size, 2 * size), complex)
-    connect_all(steps, ports, four, two, first, result)
+    kernel: ModuleType = plain_kernel
+    if _is_compiled.get():
+        from butlerkit.circuit import kernel as compiled  # Numba takes a second to load
+
+        kernel = compiled
+    kernel.connect_all(steps, ports, four, two, first, result)
     return result

@@ -36,7 +36,6 @@ codecs.register_error(SPELL_OUT, _spelt_out)
 def run(study: str, /, **flags: Any) -> None:
     """Call the function `study` with the flags that were given."""
     import butlerkit
-    from butlerkit.design import load_design, parse_value
     from butlerkit.execution.workers import cluster
 
     as_json, spreads_out = flags.pop("json"), "workers" in flags
@@ -44,6 +43,8 @@ def run(study: str, /, **flags: Any) -> None:
     if flags.get("export") and flags["out"] is None:
         raise InputError("--export writes files. Add --out DIR.")
     if settings := values.assignments(flags.pop("set", ()), "--set"):
+        from butlerkit.design import load_design, parse_value
+
         start = STUDIES[study].no_design if flags["design"] is None else flags["design"]
         flags["design"] = load_design(start, {k: parse_value(v) for k, v in settings.items()})
     arguments = {name: value for name, value in flags.items() if value is not None}

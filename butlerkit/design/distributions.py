@@ -89,8 +89,6 @@ class Distribution(Section):
         return offset + self._about_nominal(probability, (low - offset, high - offset))
 
     def _about_nominal(self, probability: Real, physical: tuple[float, float]) -> Real:
-        from scipy.special import ndtr, ndtri
-
         if self.spread == 0:
             return np.full_like(probability, self.nominal)
         if self.is_range:
@@ -101,6 +99,8 @@ class Distribution(Section):
         high = min(self._cutoffs()[1], physical[1], self.nominal + reach)
         if not self.is_normal:
             return low + (high - low) * probability
+        from scipy.special import ndtr, ndtri
+
         with np.errstate(over="ignore"):  # a cut-off infinitely many sigmas away is fine
             first, last = ndtr((np.array([low, high]) - self.nominal) / self.spread)
         inside = np.clip(first + (last - first) * probability, 1e-16, 1 - 1e-16)

@@ -53,7 +53,7 @@ class Hardware:
                 f"antennas.spacing_mm is {spacing_mm:g}, which is {self.array.spacing / 2:.3g} "
                 f"wavelengths. Give it in millimetres, and up to {_WIDEST // 2} wavelengths."
             )
-        self._beamformers: dict[tuple[int, bool | None], Beamformer] = {}
+        self._beamformers: dict[int, Beamformer] = {}
         self._own: Topology | None
         self._own, self.notes = own_topology(self.models) if design.netlist else (None, [])
         is_built_in = not self.has_own_sizes
@@ -90,21 +90,21 @@ class Hardware:
         usual = min(max(ROOM_C, ends[0]), ends[-1])
         return tuple(dict.fromkeys([usual, *(ends if self.design.stackup else ())]))
 
-    def beamformer(self, size: int, *, with_rotation: bool | None = None) -> Beamformer:
-        if (size, with_rotation) not in self._beamformers:
-            made = self._beamformer(size) if with_rotation is None else self._in_link(size)
-            made = made.with_rotation(self.models.part("rotation")) if with_rotation else made
-            self._beamformers[size, with_rotation] = made
-        return self._beamformers[size, with_rotation]
+    def beamformer(self, size: int) -> Beamformer:
+        if size not in self._beamformers:
+            self._beamformers[size] = self._beamformer(size)
+        return self._beamformers[size]
 
-    def _in_link(self, size: int) -> Beamformer:
+    def cluster(self, size: int, *, with_rotation: bool) -> Beamformer:
+        """The matrix as the link has it, with an output for each antenna."""
         matrix = self.beamformer(size)
         if (beams := len(matrix.netlist.beam_ports)) > size:
             raise InputError(
                 f"The matrix has {beams} beams for {size} antennas, but the link has one ADC for "
                 f"each antenna. Keep {size} beam ports, and end the others in loads."
             )
-        return matrix.squared()
+        matrix = matrix.squared()
+        return matrix.with_rotation(self.models.part("rotation")) if with_rotation else matrix
 
     def topology(self, size: int) -> Topology:
         """Before any trims."""

@@ -1,30 +1,24 @@
 """Read each of a study's files once, and make hardware from them."""
 
-import hashlib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit._networks import is_network
 from butlerkit._notes import Notes
 from butlerkit.antennas.elements import Element
 from butlerkit.design.assumptions import assumptions, warnings
 from butlerkit.design.doubts import doubts, empty_design
 from butlerkit.design.hardware import Hardware
-from butlerkit.design.measured_parts import MeasuredParts, cache_key, load_measured_parts, reading
+from butlerkit.design.measured_parts import MeasuredParts, load_measured_parts, reading
 from butlerkit.design.parts import FromFile
-from butlerkit.design.schema import Design, as_json, is_empty
+from butlerkit.design.schema import Design, is_empty
 from butlerkit.hardware.beamformer import Beamformer
-from butlerkit.io.formats import holds_network, only
+from butlerkit.io.formats import holds_network
 from butlerkit.io.patterns import Pattern, read_pattern
 from butlerkit.io.transforms import nearest_unitary, read_transform
 from butlerkit.io.wideband import read_band
 from butlerkit.link.file_drops import FileDrops
-from butlerkit.measured import Measurement, load_units
+from butlerkit.measured.inputs import InputFiles, cache_key
 from butlerkit.measured.parts import as_slicer
 from butlerkit.metrics import transmission
 
@@ -32,12 +26,10 @@ _MAX_CHANNEL_BYTES = 1_700_000_000
 
 
 class Loader:
-    """What it has to say of the files goes to `notes`, and their SHA-256 to `hashes`."""
+    """What it has to say of the files goes to `notes`."""
 
-    def __init__(self, notes: Notes) -> None:
-        self.notes = notes
-        self.hashes: dict[str, str] = {}
-        self._measurements: dict[str, tuple[Measurement, ...]] = {}
+    def __init__(self, notes: Notes, files: InputFiles | None = None) -> None:
+        self.notes, self.files = notes, files or InputFiles()
         self._parts: dict[str, MeasuredParts] = {}
         self._channels: dict[tuple[Path, int, int], FileDrops] = {}
         self._patterns: dict[Path, Pattern] = {}
@@ -57,9 +49,12 @@ class Loader:
         files = [*map(reading, sections), entries, design.netlist is None]
         key = cache_key(design.center_ghz, design.reference_ohm, needed_hz, files)
         if key not in self._parts:
-            self._parts[key] = load_measured_parts(design, needed_hz, self.units)
+            self._parts[key] = load_measured_parts(design, needed_hz, self.files.units)
         self.notes.warn(*self._parts[key].notes, *doubts(design))
         return Hardware(design, self._parts[key], frequency_hz, self._element(design))
+
+    def doubt(self, design: Design) -> None:
+        self.notes.warn(*doubts(design))
 
     def describe(self, hardware: Hardware, beamformer: Beamformer) -> None:
         if is_empty(hardware.design) and not hardware.design._empty_file:
@@ -67,31 +62,13 @@ class Loader:
         self.notes.warn(*warnings(hardware, beamformer))
         self.notes.assume(*assumptions(hardware, beamformer))
 
-    def measurement(self, source: Any, **options: Any) -> Measurement:
-        return only(self.units(source, **options))
-
-    def units(self, source: Any, **options: Any) -> tuple[Measurement, ...]:
-        """A measurement for each state that the source holds."""
-        if isinstance(source, Path) and "<network " in str(source):
-            raise InputError(
-                "This was a skrf.Network, which a saved design or result does not hold. Write it "
-                "to a Touchstone file, and give that file's path."
-            )
-        key = cache_key(source, options)
-        if key not in self._measurements:
-            self._measurements[key] = load_units(source, **options)
-            loads = options.get("idle_loads")
-            given = [source, *(loads.values() if isinstance(loads, Mapping) else [loads])]
-            self._hash(*filter(is_network, given), *self._measurements[key][0].files)
-        return self._measurements[key]
-
     def channels(self, path: Path, antennas: int, users: int) -> FileDrops:
         key = (path, antennas, users)
         if key not in self._channels:
             channels, jammers, frequency_hz, notes = read_band(path, antennas=antennas, users=users)
             self._channels[key] = FileDrops(str(path), channels, jammers, frequency_hz)
             self.notes.warn(*notes)
-            self._hash(path)
+            self.files.hash(path)
         if sum(drops.users.nbytes for drops in self._channels.values()) > _MAX_CHANNEL_BYTES:
             raise InputError(
                 f"With {path.name}, the study's channel files pass the limit of "
@@ -104,14 +81,16 @@ class Loader:
         if (path, center_hz) not in self._transforms:
             if path.is_dir() or path.suffix.lower() == ".zip" or holds_network(path):
                 try:
-                    part = as_slicer(self.measurement(path, reference_ohm="native"), center_hz)
+                    part = as_slicer(
+                        self.files.measurement(path, reference_ohm="native"), center_hz
+                    )
                 except InputError as error:
                     raise InputError(f"link.transform: {error}") from None
                 self.notes.warn(*part.data.notes)
                 matrix, notes = nearest_unitary(transmission(part.data.at(center_hz)[0]), path)
             else:
                 matrix, notes = read_transform(path)
-                self._hash(path)
+                self.files.hash(path)
             self._transforms[path, center_hz] = matrix
             self.notes.warn(*notes)
         return self._transforms[path, center_hz]
@@ -121,16 +100,6 @@ class Loader:
         if isinstance(pattern, Path):
             if pattern not in self._patterns:
                 self._patterns[pattern] = read_pattern(pattern)
-                self._hash(pattern)
+                self.files.hash(pattern)
             pattern = self._patterns[pattern]
         return Element(pattern) if isinstance(pattern, str) else Element("table", pattern)
-
-    def _hash(self, *sources: Any) -> None:
-        for source in sources:
-            if is_network(source):
-                content = b"".join(np.asarray(a).tobytes() for a in (source.f, source.s, source.z0))
-                digest = hashlib.sha256(content).hexdigest()
-                self.hashes[f"{as_json(source)} {digest[:8]}"] = digest
-            elif str(source) not in self.hashes:
-                with open(source, "rb") as file:
-                    self.hashes[str(source)] = hashlib.file_digest(file, "sha256").hexdigest()

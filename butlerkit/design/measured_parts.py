@@ -1,6 +1,5 @@
 """The measured parts that a design names, loaded and checked."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,11 +10,11 @@ import numpy as np
 
 from butlerkit import measured
 from butlerkit._errors import InputError
-from butlerkit._networks import is_network
 from butlerkit.design import Design
 from butlerkit.design.parts import PORT_KEYS, SECTIONS, FromFile
 from butlerkit.io.formats import only, several_states
 from butlerkit.measured import MeasuredPart, Measurement
+from butlerkit.measured.inputs import cache_key
 from butlerkit.parts.kinds import HYBRID_KINDS, KINDS
 
 Reader = Callable[..., tuple[Measurement, ...]]  # as `measured.load_units`
@@ -104,10 +103,6 @@ def reading(section: FromFile) -> list[Any]:
     """All that decides what a section's files are read as."""
     names = (*FromFile.model_fields, *PORT_KEYS, "kind", "type", "topology")
     return [getattr(section, name, None) for name in names]
-
-
-def cache_key(*values: Any) -> str:
-    return json.dumps(values, default=lambda value: id(value) if is_network(value) else str(value))
 
 
 def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredPart]]]:

@@ -104,7 +104,7 @@ class PartModels:
 
     def made(self, kind: str, name: str | None = None, *, spreads_only: bool = False) -> Any:
         """With `spreads_only`, the section's nominal errors are left out."""
-        entry = self.entries[name] if name else PartEntry()
+        entry = self.entries[name] if name else PartEntry.model_construct()
         key = f"parts.{name}" if self.has_own_file(str(name)) else SECTIONS.get(kind, "")
         settings = self.settings(kind, name)
         values = _values(settings, "part")
@@ -148,7 +148,7 @@ class PartModels:
         return part  # type: ignore[no-any-return]
 
     def _section(self, kind: str) -> Any:
-        return getattr(self.design, SECTIONS[kind]) or Crossover()
+        return getattr(self.design, SECTIONS[kind]) or Crossover.model_construct()
 
     def _usual_model(self, kind: str) -> str:
         if kind in ("feed", "load"):
@@ -173,7 +173,10 @@ class PartModels:
             and design.hybrid.file is not None
             and not (entry.sources or entry.model)
         ):
-            given = entry.model_fields_set | (design.coupler or Coupler()).model_fields_set
+            given = (
+                entry.model_fields_set
+                | (design.coupler or Coupler.model_construct()).model_fields_set
+            )
             errors = self.part("hybrid").measured_errors()
             return {"inherited": {name: errors[name] for name in errors if name not in given}}
         if SECTIONS.get(kind) != "phase_shifter":

@@ -11,7 +11,7 @@ from pydantic import BaseModel, PlainValidator, PrivateAttr, ValidationError, mo
 
 from butlerkit._checks import checked_number, sentence, suggestion
 from butlerkit._errors import InputError
-from butlerkit._networks import is_network
+from butlerkit._networks import json_scalar
 from butlerkit.design.circuits import is_circuit, with_circuit
 from butlerkit.design.distributions import Distribution
 from butlerkit.design.edits import changed, key_path
@@ -79,20 +79,21 @@ class Design(Section):
     band_ghz: Annotated[tuple[float, float] | None, interval(1e-6, 1e4)] = None
     reference_ohm: Annotated[float | Literal["native"], PlainValidator(_reference)] = 50.0
     temperature_c: Annotated[float | tuple[float, ...], PlainValidator(_temperature)] = ROOM_C
-    hybrid: Hybrid = Hybrid()
+    # A section of defaults needs no validator of its own, which takes a while to build.
+    hybrid: Hybrid = Hybrid.model_construct()
     coupler: Coupler | None = None
-    phase_shifter: PhaseShifter = PhaseShifter()
+    phase_shifter: PhaseShifter = PhaseShifter.model_construct()
     crossover: Crossover | None = None
-    matrix: Matrix = Matrix()
+    matrix: Matrix = Matrix.model_construct()
     parts: dict[str, PartEntry] | None = None
     netlist: Wiring | None = None
     antennas: Antennas | None = None
     stackup: Stackup | None = None
-    front_end: FrontEnd = FrontEnd()
+    front_end: FrontEnd = FrontEnd.model_construct()
     power: Power | None = None
-    link: Link = Link()
-    learning: Learning = Learning()
-    spec: Spec = Spec()
+    link: Link = Link.model_construct()
+    learning: Learning = Learning.model_construct()
+    spec: Spec = Spec.model_construct()
     _empty_file: str | None = PrivateAttr(None)
 
     @model_validator(mode="before")
@@ -212,11 +213,7 @@ def as_json(value: Any) -> Any:
         return {name: as_json(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
-    if is_network(value):
-        return f"<network {value.name or 'without a name'}>"
-    if isinstance(value, Path) or (isinstance(value, float) and math.isinf(value)):
-        return str(value)
-    return value.item() if hasattr(value, "item") else value
+    return json_scalar(value)
 
 
 def validated(data: Mapping[str, Any], folder: Path | None = None, place: str = "") -> Design:

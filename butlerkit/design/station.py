@@ -138,7 +138,7 @@ class Station:
             return self.ideal_clusters(size)
         front, rotations, beamformer = self.design.front_end, self.rotations_rad(size), None
         if size > 1:
-            beamformer = self.hardware.beamformer(size, with_rotation=any(rotations))
+            beamformer = self.hardware.cluster(size, with_rotation=any(rotations))
             self.notes.assume(
                 "The SNR is that of the same receiver with a lossless slicer.",
                 "Every cluster is its own manufactured unit, with phase shifters for its rotation.",

@@ -101,16 +101,22 @@ def _as_meant(token: str, folder: Path) -> str:
 
 
 def toml_text(data: Mapping[str, Any]) -> str:
-    """A design's tables as a file, with one line for each part and each connection."""
-    text = tomli_w.dumps({k: v for k, v in data.items() if k not in ("parts", "netlist")})
-    for section in filter(data.get, ("parts", "netlist")):
-        text += f"\n[{section}]\n"
-        for key, value in data[section].items():
-            if key == "connections" and section == "netlist":
-                text += "".join([f"{key} = [\n", *(f"  {_inline(w)},\n" for w in value), "]\n"])
-            else:
-                text += f"{_inline_key(key)} = {_inline(value)}\n"
-    return text
+    """A design's tables as a file, with each key on one line, as people write them."""
+    tables = {name: table for name, table in data.items() if isinstance(table, dict)}
+    lines = [_line(key, value) for key, value in data.items() if key not in tables]
+    for name, table in tables.items():
+        lines += ["", f"[{_inline_key(name)}]", *(_line(*item) for item in table.items())]
+    return "".join(f"{line}\n" for line in lines).lstrip()
+
+
+def _line(key: str, value: Any) -> str:
+    if (
+        isinstance(value, list)
+        and len(_inline(value)) > 90
+        and not isinstance(value[0], int | float)
+    ):
+        return "".join([f"{_inline_key(key)} = [\n", *(f"  {_inline(v)},\n" for v in value), "]"])
+    return f"{_inline_key(key)} = {_inline(value)}"
 
 
 def _inline_key(key: str) -> str:

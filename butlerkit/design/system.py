@@ -20,10 +20,9 @@ from butlerkit.design.fields import (
     whole,
 )
 from butlerkit.link.channels import ClusterModel
-from butlerkit.link.front_end import IIP3_OVER_P1DB_DB
 from butlerkit.link.modulation import MODULATIONS
 from butlerkit.link.quantiser import checked_bits
-from butlerkit.link.settings import DETECTORS, MAX_JAMMER_DB, Receiver, Scenario
+from butlerkit.link.settings import DETECTORS, IIP3_OVER_P1DB_DB, MAX_JAMMER_DB, Receiver, Scenario
 from butlerkit.link.slicer import lna_noise_share
 from butlerkit.link.transforms import TRANSFORMS
 from butlerkit.metrics import FIGURES

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from butlerkit._arrays import Real
+from butlerkit._networks import json_scalar
 from butlerkit._version import __version__
-from butlerkit.design import Design, as_json
+
+if TYPE_CHECKING:
+    from butlerkit.design import Design
 
 RESULT_FORMAT = 1
 
@@ -25,7 +28,7 @@ class Record:
 @dataclass
 class Provenance:
     study: str
-    design: Design | None
+    design: "Design | None"
     seed: int | None
     hashes: Mapping[str, str]  # by input file
     options: dict[str, Any] = field(default_factory=dict)
@@ -37,17 +40,22 @@ class Provenance:
             "version": __version__,
             "seed": self.seed,
             "options": strict(self.options),
-            "design": as_json(self.design),
+            "design": strict(self.design),
+            "design_given": self.design and strict(self.design, given_only=True),
             "inputs": [{"file": name, "sha256": digest} for name, digest in self.hashes.items()],
         }
 
 
-def strict(value: Any) -> Any:
+def strict(value: Any, *, given_only: bool = False) -> Any:
     """Plain JSON types. NaN becomes null, and an infinity becomes text."""
+    if hasattr(value, "model_fields_set"):
+        from butlerkit.design.schema import plain  # `inspect` starts sooner without the schema
+
+        value = plain(value, given_only=given_only)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
-    return None if isinstance(value, float) and math.isnan(value) else as_json(value)
+    return None if isinstance(value, float) and math.isnan(value) else json_scalar(value)

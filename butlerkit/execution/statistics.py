@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
+import scipy  # it loads `special` on first use, which `build` never waits for
 
 from butlerkit._arrays import Real
 
@@ -101,7 +101,7 @@ def half_width(variance: float, count: int) -> float:
     """Student's interval of a mean."""
     if count < 2:
         return np.inf
-    return float(stdtrit(count - 1, 1 - TAIL) * np.sqrt(max(variance, 0.0) / count))
+    return float(scipy.special.stdtrit(count - 1, 1 - TAIL) * np.sqrt(max(variance, 0.0) / count))
 
 
 def share_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
@@ -116,7 +116,7 @@ def share_interval(mean: float, variance: float, drops: int, users: int) -> list
     mean = min(max(mean, 0.0), 1.0)
     varies = variance > _STEADY_VARIANCE and 0 < mean < 1
     events = drops * (mean * (1 - mean) / variance if varies else users)
-    events *= (ndtri(TAIL) / stdtrit(drops - 1, TAIL)) ** 2
+    events *= (scipy.special.ndtri(TAIL) / scipy.special.stdtrit(drops - 1, TAIL)) ** 2
     return yield_interval(mean * events, events)
 
 
@@ -133,12 +133,14 @@ def ber_interval(mean: float, variance: float, drops: int, users: int) -> list[f
     missed = _JAMMED_USER_BER / users / drops
     total = mean + missed
     scale = (variance / drops + missed**2) / total
-    bound = min(float(scale * gammaincinv(total / scale, 1 - TAIL)), 1.0)
+    bound = min(float(scale * scipy.special.gammaincinv(total / scale, 1 - TAIL)), 1.0)
     return [low, max(bound, high) if variance > _STEADY_VARIANCE else bound]
 
 
 def yield_interval(passed: float, trials: float, tail: float = TAIL) -> list[float]:
     """Clopper and Pearson's exact interval, which keeps its coverage near 0 and 100 %."""
-    low = betaincinv(passed, trials - passed + 1, tail) if passed else 0.0
-    high = betaincinv(passed + 1, trials - passed, 1 - tail) if passed < trials else 1.0
+    low = scipy.special.betaincinv(passed, trials - passed + 1, tail) if passed else 0.0
+    high = (
+        scipy.special.betaincinv(passed + 1, trials - passed, 1 - tail) if passed < trials else 1.0
+    )
     return [float(low), float(high)]

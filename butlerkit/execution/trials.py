@@ -21,7 +21,7 @@ def trial_network(design: Design, record: Record, trial: int | str) -> Any:
     data, loader = record.data, Loader(Notes())
     points = data["options"]["points"]
     matrix = loader.hardware(design, band_hz(design, points), "band_ghz").beamformer(data["size"])
-    for name, digest in loader.hashes.items():
+    for name, digest in loader.files.hashes.items():
         if digest not in {entry["sha256"] for entry in data["inputs"]}:
             raise InputError(f"{name} has changed since the study ran. Run it again.")
     if data["version"].startswith("0.1."):  # it scattered reflections by a part's place

@@ -12,12 +12,10 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
 from butlerkit.link.ofdm import empty_samples
+from butlerkit.link.settings import SATURATION_OVER_P1DB_DB
 from butlerkit.link.slicer import adjoint, lna_noise_share, uniform_gain
 
 THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
-# On Rapp's curve with p = 1, Psat = P1dB / (10^0.1 − 1) and IIP3 = 2·Psat.
-SATURATION_OVER_P1DB_DB = -10 * math.log10(10**0.1 - 1)
-IIP3_OVER_P1DB_DB = SATURATION_OVER_P1DB_DB + 10 * math.log10(2)
 
 
 @dataclass(frozen=True)

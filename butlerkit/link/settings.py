@@ -1,5 +1,6 @@
 """What is sent, and how it is received. The values are checked where a user gives them."""
 
+import math
 from dataclasses import dataclass
 
 from butlerkit.link.modulation import MODULATIONS
@@ -7,6 +8,9 @@ from butlerkit.link.quantiser import Quantiser, optimal_quantiser
 
 DETECTORS = ("snips", "chops", "pos", "ian", "unmitigated")
 MAX_JAMMER_DB = 100
+# On Rapp's curve with p = 1, Psat = P1dB / (10^0.1 − 1) and IIP3 = 2·Psat.
+SATURATION_OVER_P1DB_DB = -10 * math.log10(10**0.1 - 1)
+IIP3_OVER_P1DB_DB = SATURATION_OVER_P1DB_DB + 10 * math.log10(2)
 
 
 @dataclass(frozen=True)

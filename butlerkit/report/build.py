@@ -19,7 +19,7 @@ from butlerkit.report.paths import stored_design
 from butlerkit.report.plotting import BLUE, Axes, Plot, draw_limits, finish, image
 from butlerkit.report.result import Result
 from butlerkit.report.schematic import schematic_plot
-from butlerkit.report.tables import Row, TextTable, figure, label, limit, listing
+from butlerkit.report.tables import Row, TextTable, definitions, figure, label, limit, listing
 
 _LARGEST_DRAWN, _MOST_DRAWN = 32, 600  # antennas, and parts of a user's netlist
 
@@ -144,13 +144,13 @@ class BuildResult(Result):
         if not self.spec:
             return text
         if self.spec_band_ghz is None:
-            return f"{text} It fails the spec at the centre frequency."
+            return f"The matrix fails the spec at the centre frequency. {text}"
         (low, high), open_ends = self.spec_band_ghz, self.spec_band_reaches_sweep_edge or []
         where = f"from {low:.4g} to {high:.4g}" if low < high else f"at {low:.4g}"
         short = "" if all(row["holds"] for row in self.spec) else ", which is less than the band"
         sides = " or ".join(compress(("lower", "higher"), open_ends))
-        text += f" The spec holds {where} GHz{short}."
-        return f"{text} The sweep goes no {sides}." if sides else text
+        end = f" The sweep goes no {sides}." if sides else ""
+        return f"The spec holds {where} GHz{short}.{end} {text}"
 
     @property
     def _ghz(self) -> Real:
@@ -280,11 +280,6 @@ def conditions(band_ghz: list[float] | None, temperatures_c: list[float]) -> str
     if temperatures_c[1:]:
         spans.append(f"{min(temperatures_c):g} to {max(temperatures_c):g} °C")
     return ", ".join(spans)
-
-
-def definitions(figures: Row) -> TextTable:
-    rows = [[name, metrics.FIGURES[name].definition] for name in figures]
-    return TextTable("Definitions", ["Figure", "Definition"], rows, brief=False)
 
 
 def _some(names: str) -> str:

@@ -1,14 +1,15 @@
 """The self-contained HTML report, and the tables that a notebook shows."""
 
 import base64
+import re
 from functools import cache
 from typing import Any
-
-import tomli_w
 
 from butlerkit._printable import printable
 from butlerkit.report.plotting import Plot
 from butlerkit.report.tables import TextTable
+
+_SHORT = 6  # plots and tables that need no table of contents
 
 
 def report(
@@ -18,13 +19,23 @@ def report(
     tables: list[TextTable],
     data: dict[str, Any],
 ) -> bytes:
-    design = tomli_w.dumps(data["design"]).splitlines() if data["design"] else []
+    from butlerkit.design.syntax import toml_text
+
+    design, given = (
+        None if data.get(key) is None else toml_text(data[key]).splitlines()
+        for key in ("design", "design_given")
+    )
+    verdict = re.split(r"(?<=\.)(?= [^a-z])", summary)[0]
+    tables = [table for table in tables if table.rows]
     page: str = (
         _templates()
         .get_template("report.html")
         .render(
             title=title,
-            summary=summary,
+            verdict=verdict,
+            reason=summary[len(verdict) :],
+            is_long=len(pictures) + len(tables) > _SHORT,
+            given=given,
             pictures=[(plot, base64.b64encode(png).decode()) for plot, png in pictures],
             tables=tables,
             data=data,

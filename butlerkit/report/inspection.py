@@ -4,11 +4,10 @@ import numpy as np
 
 from butlerkit.measured.passivity import SLIGHT_GAIN
 from butlerkit.report.beams import angle_plot, beam_table, path_table, pattern_plot
-from butlerkit.report.build import definitions
 from butlerkit.report.path_plots import PathPlots
 from butlerkit.report.plotting import GREY, Axes, Plot, color, decibels, finish
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, TextTable, figure, label
+from butlerkit.report.tables import Row, TextTable, definitions, figure, label
 
 _KINDS = {
     "hybrid-90": "a 90° hybrid",

@@ -1,12 +1,9 @@
 """The paths in a result: absolute in memory, relative in its folder, and short in its report."""
 
 import os
-import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import Any
-
-from butlerkit.design.syntax import toml_text
 
 _Data = dict[str, Any]
 _PROSE = ("warnings", "assumptions", "name")
@@ -19,7 +16,7 @@ def stored(data: _Data, folder: Path) -> _Data:
 
 def stored_design(text: str, folder: Path) -> str:
     """The same for the text of a design file."""
-    return toml_text(stored(tomllib.loads(text), folder))
+    return _in_design(text, lambda tables: stored(tables, folder))
 
 
 def restored(data: _Data, folder: Path) -> _Data:
@@ -55,6 +52,14 @@ def shortened(data: _Data) -> _Data:
     return _mapped(data, lambda text: names.get(PurePath(text), text))
 
 
+def _in_design(text: str, change: Callable[[_Data], _Data]) -> str:
+    import tomllib
+
+    from butlerkit.design.syntax import toml_text  # `inspect` starts sooner without the schema
+
+    return toml_text(change(tomllib.loads(text)))
+
+
 def _relative(text: str, folder: Path) -> str:
     try:
         path = PurePath(os.path.relpath(text, folder)).as_posix()
@@ -70,7 +75,7 @@ def _mapped(data: _Data, change: Callable[[str], str]) -> _Data:
         if isinstance(value, list):
             return [walk(item) for item in value]
         if key == "design_file":
-            return toml_text(walk(tomllib.loads(value)))
+            return _in_design(value, walk)
         return change(value) if isinstance(value, str) else value
 
     result: _Data = walk(data)

@@ -55,6 +55,8 @@ class Result(ABC):
         The study's arguments, with defaults filled in.
     design : dict or None
         The design, with defaults filled in. `load_design` takes it.
+    design_given : dict or None
+        Only the keys that were set. A result of version 0.1 lacks it.
     inputs : list of dict
         Each input's `file` and `sha256`.
     warnings, assumptions : list of str
@@ -75,6 +77,7 @@ class Result(ABC):
     seed: int | None
     options: dict[str, Any]
     design: dict[str, Any]
+    design_given: dict[str, Any]
     inputs: list[dict[str, str]]
     warnings: list[str]
     assumptions: list[str]

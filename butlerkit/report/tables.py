@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from butlerkit._printable import printable
-from butlerkit.metrics import CEILING_DB
+from butlerkit.metrics import CEILING_DB, FIGURES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,3 +158,8 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     if text:
         table = table.assign(**{str(name): table[name].map(inert) for name in text})
     table.to_csv(path, index=False, header=[inert(name) for name in table], lineterminator="\n")
+
+
+def definitions(figures: Row) -> TextTable:
+    rows = [[name, FIGURES[name].definition] for name in figures]
+    return TextTable("Definitions", ["Figure", "Definition"], rows, brief=False)

@@ -9,7 +9,7 @@ from butlerkit.execution.trials import trial_network
 from butlerkit.io.touchstone.writer import touchstone_file
 from butlerkit.metrics import FIGURES
 from butlerkit.report import paths, tolerance_plots
-from butlerkit.report.build import conditions, definitions
+from butlerkit.report.build import conditions
 from butlerkit.report.corners import corner_tables, corner_text
 from butlerkit.report.folder import Content
 from butlerkit.report.plotting import Plot
@@ -18,6 +18,7 @@ from butlerkit.report.tables import (
     Row,
     TextTable,
     brief,
+    definitions,
     figure,
     fixed,
     label,

@@ -1,20 +1,15 @@
 """Checks of a study's own arguments, which are also the command's flags."""
 
 import itertools
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from butlerkit._checks import checked_number, checked_whole, named
 from butlerkit._errors import InputError
-from butlerkit.design import Design, as_json
-from butlerkit.design.edits import check_independent
 
 MAX_TRIALS = 10_000_000
 MAX_VALUES = 500
 SNR_RANGE_DB = (-30.0, 100.0)
-
-Sweep = Mapping[str, Iterable[Any]] | None
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
@@ -53,28 +48,3 @@ def sizes(values: Any) -> list[int] | None:
     if values is None:
         return None
     return sorted({whole("size", value, 1, 4096) for value in listed("sizes", values)})
-
-
-def _distinct(key: str, values: Any) -> list[Any]:
-    """Rows are told apart by the value as JSON shows it, which for a network is its name."""
-    given = listed(f"The sweep of {key}", values)
-    shown = [as_json(value) for value in given]
-    for place, value in enumerate(shown):
-        if value in shown[:place]:
-            raise InputError(
-                f"The sweep of {key} holds {value!s:.60} twice. Give each value once, and each "
-                "network its own name."
-            )
-    return given
-
-
-def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
-    """Every combination of the swept values, with its design. No sweep is one combination."""
-    axes = {key: _distinct(key, values) for key, values in (sweep or {}).items()}
-    count = math.prod(map(len, axes.values()))
-    if count > MAX_VALUES:
-        raise InputError(f"The sweep has {count} combinations. Keep it to {MAX_VALUES}.")
-    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    for point in points:
-        check_independent(point)
-    return [(point, design.with_values(point) if point else design) for point in points]

@@ -10,21 +10,26 @@ from butlerkit._errors import InputError
 from butlerkit._options import BuildOptions
 from butlerkit.antennas.lobes import find_lobes
 from butlerkit.antennas.patterns import beam_rows
+from butlerkit.circuit.solver import compiled_if
 from butlerkit.design.band import even_grid_hz, grid_hz
 from butlerkit.design.doubts import side_effects
 from butlerkit.design.hardware import Hardware
 from butlerkit.design.wiring import netlist_text
+from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.report.beams import stored_array
 from butlerkit.report.build import BuildResult
 from butlerkit.report.netlists import stack_name, stored_netlist
 from butlerkit.studies import arguments
 from butlerkit.studies.matrix import nominal_matrix, with_antennas
-from butlerkit.studies.reflection_phases import datasheet_warnings
+from butlerkit.studies.reflection_phases import PHASE_TRIALS, datasheet_warnings
 from butlerkit.studies.study import Study, public
+from butlerkit.studies.sweeps import Sweep, swept
 
 _SPAN = 0.1  # of the centre frequency, on each side
 _MAX_ENTRIES = 20_000_000
 _MAX_FREQUENCIES = 21
+# Entries that the solver updates: past this, the compiled one repays the time to load it.
+_WORTH_COMPILING = 150_000_000
 
 
 @public(BuildOptions)
@@ -41,8 +46,18 @@ def build(options: BuildOptions, study: Study) -> BuildResult:
     >>> round(result.figures["excess_loss_db"], 6), result.network.nports
     (1.0, 8)
     """
+    with compiled_if(False):
+        in_band, matrix = nominal_matrix(study, study.design, options.size)
+    solutions = _point_count(matrix.size, options) + PHASE_TRIALS * len(in_band.frequency_hz)
+    entries = solutions * len(matrix.netlist.instances) * (2 * matrix.size) ** 2
+    with compiled_if(entries > _WORTH_COMPILING or bool(options.sweep)):
+        return _built(in_band, matrix, options, study)
+
+
+def _built(
+    in_band: Hardware, matrix: Beamformer, options: BuildOptions, study: Study
+) -> BuildResult:
     design = study.design
-    in_band, matrix = nominal_matrix(study, design, options.size)
     size, band = matrix.size, in_band.frequency_hz
     phase_warnings = datasheet_warnings(matrix, design.spec)
     hardware, even_hz = _widened(in_band, _point_count(size, options), study)
@@ -211,10 +226,10 @@ def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], li
     return list(matrix.paths(matrix.loaded(s))), rows
 
 
-def _swept(size: int, sweep: arguments.Sweep, study: Study) -> list[dict[str, Any]]:
+def _swept(size: int, sweep: Sweep, study: Study) -> list[dict[str, Any]]:
     """The worst figures over the band for each swept value."""
     rows = []
-    for point, variant in arguments.swept(study.design, sweep) if sweep else []:
+    for point, variant in swept(study.design, sweep) if sweep else []:
         study.notes.warn(*side_effects(study.design, point))
         _, matrix = nominal_matrix(study, variant, size)
         worst = metrics.worst_over_band(

@@ -46,7 +46,7 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     (['P1'], 12)
     """
     design, reading = study.design, options.reading
-    source = study.loader.measurement(
+    source = study.files.measurement(
         options.measured, **reading, reference_ohm=design.reference_ohm
     )
     study.notes.warn(*source.notes)

@@ -46,7 +46,7 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
         "beam_ports": beam_ports,
         "reference_ohm": reference_ohm,
     }
-    data, *others = study.loader.units(options.source, **reading, reference_ohm=reference_ohm)
+    data, *others = study.files.units(options.source, **reading, reference_ohm=reference_ohm)
     if others:
         study.notes.warn(
             f"{several_states([data, *others])} This is the first; state (--state) gives another."

@@ -1,5 +1,7 @@
 """Tell when a result rests on the phases of reflections and leaks, which no datasheet gives."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from butlerkit import metrics
@@ -14,7 +16,7 @@ from butlerkit.studies.production import Production
 
 _ANY_PHASE = Distribution(tolerance=180)
 _PHASE = "reflection_phase_deg"
-_TRIALS = 100
+PHASE_TRIALS = 100
 # A figure that the phases move by less, in dB or degrees, is not worth a warning.
 _NOTABLE = 1.0
 _REMEDY = (
@@ -27,6 +29,9 @@ def datasheet_warnings(matrix: Beamformer, spec: Spec) -> list[str]:
     """For the nominal matrix, whose phases are ours even where the design gives them a spread."""
     if not (unknown := _unknown(matrix)):
         return []
+    if not any(metrics.FIGURES[name].needs_aim for name in spec.limits):
+        # The beams take the longest to judge, and move only as the phases do.
+        matrix = replace(matrix, topology=replace(matrix.topology, steps_deg=None))
     figures, margins = _worst(Production(matrix, spec, 0), unknown, with_tolerances=False)
     turning = [name for name, margin in margins.items() if margin.min() < 0 <= margin.max()]
     is_known_to_user = all(_is_drawn(matrix, item) for item in unknown)
@@ -86,7 +91,9 @@ def _worst(
 ) -> tuple[dict[str, Real], dict[str, Real]]:
     """Each trial's worst figures and least margins over the band."""
     parts = []
-    for trials in batches(min(_TRIALS, 20 * production.trials_per_job), production.trials_per_job):
+    for trials in batches(
+        min(PHASE_TRIALS, 20 * production.trials_per_job), production.trials_per_job
+    ):
         sample: Sample = production.sample(trials) if with_tolerances else {}
         sample |= draw(phases, production.seed, trials, stream="phases")
         parts.append(production.judged(sample, production.solve(sample, len(trials))))

@@ -4,20 +4,23 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Mapping
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar, get_args
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, get_args
 
 from butlerkit._arrays import Real
 from butlerkit._notes import Notes
 from butlerkit._options import Options, RunOptions, shown_default
-from butlerkit.design import Design, load_design
-from butlerkit.design.doubts import doubts
-from butlerkit.design.loader import Loader
 from butlerkit.execution.provenance import Provenance, Record, strict
 from butlerkit.execution.runner import Runner
+from butlerkit.measured.inputs import InputFiles
 from butlerkit.report.folder import checked_folder
 from butlerkit.report.result import Result
 from butlerkit.studies import arguments
+
+# The design file's schema is imported on first use, since `inspect` needs none.
+if TYPE_CHECKING:
+    from butlerkit.design import Design
+    from butlerkit.design.loader import Loader
 
 _Arguments = ParamSpec("_Arguments")
 _Options = TypeVar("_Options", bound=Options)
@@ -25,19 +28,28 @@ _Result = TypeVar("_Result", bound=Result)
 
 
 class Study:
-    def __init__(self, name: str, design: Design | None, options: Options) -> None:
-        self.design = design or Design()
-        self.notes = Notes()
-        self.loader = Loader(self.notes)
+    def __init__(self, name: str, design: "Design | None", options: Options) -> None:
+        self._design, self.notes, self.files = design, Notes(), InputFiles()
         run = options if isinstance(options, RunOptions) else RunOptions(workers=1)
         self.seed = arguments.whole("seed", run.seed, 0, 2**53)
         self.provenance = Provenance(
-            name, design, None if design is None else self.seed, self.loader.hashes
+            name, design, None if design is None else self.seed, self.files.hashes
         )
         out = None if options.out is None else checked_folder(options.out)
         self.runner = Runner(run.workers, run.client, out, run.progress, self.provenance.header)
-        if self.design._empty_file:
-            self.notes.warn(*doubts(self.design))
+        if design and design._empty_file:
+            self.loader.doubt(design)
+
+    @property
+    def design(self) -> "Design":
+        assert self._design is not None
+        return self._design
+
+    @cached_property
+    def loader(self) -> "Loader":
+        from butlerkit.design.loader import Loader
+
+        return Loader(self.notes, self.files)
 
     def record(self, results: Mapping[str, Any], arrays: dict[str, Real] | None = None) -> Record:
         notes = {"warnings": [*self.notes.warnings], "assumptions": [*self.notes.assumptions]}
@@ -57,6 +69,8 @@ def public(
             options = kind(*given, **named)
             design = None
             if "design" in signature.parameters:
+                from butlerkit.design import load_design
+
                 source = vars(options)["design"]
                 design = load_design(options.no_design if source is None else source)
             study = Study(run.__name__, design, options)

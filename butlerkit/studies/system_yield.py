@@ -182,7 +182,7 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
         replace(
             case,
             clusters=replace(
-                clusters, beamformer=each.beamformer(plan.size, with_rotation=is_rotated)
+                clusters, beamformer=each.cluster(plan.size, with_rotation=is_rotated)
             ),
         )
         for each in variants

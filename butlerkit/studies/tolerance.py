@@ -23,6 +23,7 @@ from butlerkit.studies.production import Production, TrialTable, beam_patterns, 
 from butlerkit.studies.reflection_phases import yield_warnings
 from butlerkit.studies.sensitivity import STEADY, rankings
 from butlerkit.studies.study import Study, public
+from butlerkit.studies.sweeps import swept
 from butlerkit.studies.system_yield import Plan, system_yield
 
 _DRAWN_PATTERNS = 40
@@ -57,9 +58,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     goal = options.trim and centering.checked_goal(options.trim, production, study)
     plan = Plan.checked(options, matrix.size, study)
     variants = [
-        (p, _production(d, matrix.size, points, study))
-        for p, d in arguments.swept(design, sweep)
-        if p
+        (p, _production(d, matrix.size, points, study)) for p, d in swept(design, sweep) if p
     ]
     study.notes.warn(*side_effects(design, variants[0][0] if variants else ()))
     study.provenance.options = {

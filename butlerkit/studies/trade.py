@@ -19,6 +19,7 @@ from butlerkit.studies.drops import run_cases
 from butlerkit.studies.levels import UserPowers, level_rows
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.study import Study, public
+from butlerkit.studies.sweeps import swept
 
 
 @public(TradeOptions)
@@ -38,7 +39,7 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     8
     """
     powers = UserPowers.asked(options.snr_db, options.user_dbm, TradeOptions.snr_db)
-    points = arguments.swept(study.design, options.sweep)
+    points = swept(study.design, options.sweep)
     sizes, trials = arguments.sizes(options.sizes), arguments.trials(options.trials)
     study.notes.warn(*side_effects(study.design, points[0][0], in_dbm=powers.in_dbm))
     stations = [Station(design, study.loader) for _, design in points]

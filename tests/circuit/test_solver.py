@@ -9,7 +9,7 @@ from skrf.circuit import Circuit
 from butlerkit.circuit.export import circuit_connections
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Instance, Netlist
-from butlerkit.circuit.solver import solve
+from butlerkit.circuit.solver import compiled_if, solve
 from butlerkit.circuit.tolerances import draw
 from butlerkit.circuit.topology import around_matrix
 from butlerkit.circuit.tracks import find_tracks
@@ -42,7 +42,9 @@ def random_stacks(netlist, rng):
 def assert_solved(netlist, seed=0):
     stacks = random_stacks(netlist, np.random.default_rng(seed))
     expected = by_scikit_rf(netlist, stacks, -1)
-    np.testing.assert_allclose(solve(netlist, stacks)[-1], expected, rtol=0, atol=1e-12)
+    for is_compiled in (True, False):
+        with compiled_if(is_compiled):
+            np.testing.assert_allclose(solve(netlist, stacks)[-1], expected, rtol=0, atol=1e-12)
     np.testing.assert_allclose(
         grow(netlist, netlist.by_name(stacks))[-1], expected, rtol=0, atol=1e-12
     )
@@ -68,7 +70,7 @@ def test_mismatched_parts_match_scikit_rf(hardware, size):
 @pytest.mark.parametrize(("size", "topology"), [(6, "butler"), (8, "hadamard")])
 def test_non_reciprocal_parts_match_scikit_rf(hardware, size, topology):
     made = hardware({"crossover": {}, "matrix": {"topology": topology}})
-    assert_solved(made.beamformer(size, with_rotation=True).netlist)
+    assert_solved(made.cluster(size, with_rotation=True).netlist)
 
 
 @pytest.mark.parametrize("steps_deg", [(90.0, -90.0), (0.0, 120.0, -120.0)])

@@ -169,3 +169,15 @@ def test_help_loads_no_numerical_library():
 def test_the_public_names_exist():
     assert all(getattr(butlerkit, name) for name in butlerkit.__all__)
     assert issubclass(butlerkit.InputError, ValueError)
+
+
+@pytest.mark.parametrize(
+    ("command", "unused"),
+    [("inspect measurements/butler8.s16p", "pydantic"), ("build", "matplotlib")],
+)
+def test_a_quick_command_loads_nothing_heavy(root, command, unused):
+    code = f"import sys, butlerkit.cli as c; c.main({command.split()}); print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, check=True)
+    assert not {unused, "numba", "pandas", "scipy.special", "skrf"} & set(
+        run.stdout.decode().split()
+    )

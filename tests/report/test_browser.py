@@ -23,7 +23,7 @@ def test_the_report_opens_in_chromium(saved, tmp_path):
     dom = subprocess.run(
         command, capture_output=True, encoding="utf-8", timeout=120, check=True
     ).stdout
-    answer = html.unescape(re.search('id="answer">(.*?)</p>', dom)[1])
+    answer = html.unescape(re.sub("</?strong>", "", re.search('id="answer">(.*?)</p>', dom)[1]))
     assert answer == results["trade"].summary.replace("\x1b", "\\x1b")
     assert dom.count("<img ") == len(results["trade"].plots)
     # A picture that the browser could not decode would be missing from the print.

@@ -32,7 +32,10 @@ def test_a_saved_result_loads_whole(saved, study):
 def test_the_report_is_complete_and_self_contained(saved, study):
     out, results = saved
     page, result = (out / f"{study}.html").read_text(encoding="utf-8"), results[study]
-    assert re.findall("<h2.*?>(.*?)<", page)[:4] == ["Plots", "Tables", "Assumptions", "Warnings"]
+    headings = ["Plots"] * (len(result.plots) > 1) + ["Tables", "Assumptions", "Warnings"]
+    assert re.findall("<h2.*?>(.*?)<", page)[: len(headings)] == headings
+    assert page.index('id="answer"') < page.index('<figure class="main"') < page.index("<h2")
+    assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))
     assert page.count('src="data:image/png') == len(result.plots)
     assert not re.search('(src|href)="(?!data:|#)|<script|<link', page)
     assert f"butlerkit {result.version}" in page
@@ -183,3 +186,14 @@ def test_a_saved_design_does_not_hold_its_networks(saved):
     }
     with pytest.raises(InputError, match="Write it to a Touchstone file"):
         build(design)
+
+
+def test_a_long_report_has_contents_and_folds_the_defaults_away(saved):
+    page = (saved[0] / "build.html").read_text(encoding="utf-8")
+    given, folded = page.partition('<h2 id="design">')[2].split("<details>")
+    assert ("center_ghz" in given, "modulation" in given, "modulation" in folded) == (
+        True,
+        False,
+        True,
+    )
+    assert '<a href="#table-1">Datasheet</a>' in page
