@@ -49,10 +49,10 @@ def as_tested(line, page):
 
 
 def is_quoted(quote, printed):
-    """Whether the words were printed, with each decimal number within 4 of its last digit."""
+    """Whether the words were printed, but for rounding and for one user's verdict in a drop."""
     words = (re.escape(text) for text in re.split(NUMBER, " ".join(quote.split())))
     quoted = re.findall(NUMBER, quote)
-    slack = [4.5 * 10.0 ** -len(n.partition(".")[2]) if "." in n else 0 for n in quoted]
+    slack = [max(1.5 / 10 ** len(n.split(".")[1]), 0.004) if "." in n else 0 for n in quoted]
     pattern = rf"(?<![\w.-])(?={f'({NUMBER})'.join(words)})"
     return any(
         np.all(abs(np.array(found.groups(), float) - np.array(quoted, float)) <= slack)

@@ -2,7 +2,7 @@
 
 Run: python docs/tools/make_pictures.py
 
-A guide's picture `images/FOLDER/NAME.png` is the `results/NAME.png` that its commands write.
+In `guide-X.md`, the picture `images/X/NAME.png` is the `results/NAME.png` that its commands write.
 """
 
 import re
@@ -29,7 +29,8 @@ def draw(guide: Path, folder: Path) -> None:
         (folder / name).write_text(design, encoding="utf-8")
     for command in re.findall(r"^butlerkit .* --out results$", text, re.MULTILINE):
         run(command, folder)
-    for link in re.findall(r"!\[.*?\]\((images/.*?)\)", text):
+    own = guide.stem.removeprefix("guide-")
+    for link in re.findall(rf"\]\((images/{own}/.*?)\)", text):
         picture = DOCS / link
         picture.parent.mkdir(exist_ok=True)
         shutil.copyfile(folder / "results" / picture.name, picture)
