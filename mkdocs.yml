@@ -39,7 +39,7 @@ plugins:
             show_source: false
 
 nav:
-  - index.md
+  - Home: index.md
   - Guides:
       - guide-yield.md
       - guide-fault.md
