@@ -12,6 +12,7 @@ import time
 import numpy as np
 from scipy.linalg import block_diag
 
+from butlerkit import trade
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
@@ -104,12 +105,12 @@ def literal_sweep(frame, slicer_matrix, snr_db, receiver, *, tuned=False):
     return np.array(scores).T
 
 
-def fastest_ms(jobs, rounds):
+def fastest_ms(jobs, rounds, repeats=3):
     """Each job's shortest time. The jobs take turns, so that a busy spell hits them all."""
     best = dict.fromkeys(jobs, math.inf)
     for _ in range(rounds):
         for name, job in jobs.items():
-            for _ in range(3):
+            for _ in range(repeats):
                 start = time.perf_counter()
                 job()
                 best[name] = min(best[name], 1e3 * (time.perf_counter() - start))
@@ -146,7 +147,38 @@ def measure(rounds: int = 10) -> dict:
     }
 
 
+def inside_trade(rounds: int = 3) -> dict:
+    """The slope of the default `trade`'s time against its trials, for each frame that it scores.
+
+    It pays for all that grows with the trials: channels, frames, and hardware drawn and solved.
+    """
+
+    def study(trials):
+        return lambda: trade(trials=trials, workers=1)
+
+    # Size 1 is the same row twice. The causes take 80 drops in both runs, and so drop out.
+    frames = sum(row["hardware"] == "ideal" or row["size"] > 1 for row in study(1)().rows)
+    rng = np.random.default_rng(0)
+    frame = draw_frame(ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9).draw(rng), Scenario(), rng)
+    dense = block_diag(
+        *ideal_slicer(transform("dft", SIZE), uniform_rotations(ANTENNAS, SIZE)).transmission
+    )
+    jobs = {
+        "literal": lambda: literal_sweep(frame, dense, SNR_DB, Receiver("snips", 4)),
+        "short": study(80),
+        "long": study(160),
+    }
+    with one_blas_thread:
+        times = fastest_ms(jobs, rounds, repeats=1)
+    frame_ms = (times["long"] - times["short"]) / 80 / frames
+    return {
+        "frames_in_a_trial": frames,
+        "in_trade_ms": frame_ms,
+        "ratio_in_trade": times["literal"] / len(SNR_DB) / frame_ms,
+    }
+
+
 if __name__ == "__main__":
     print(f"{ANTENNAS} antennas, {USERS} users, size {SIZE}, SNIPS, 4 bits, {len(SNR_DB)} SNRs")
-    for key, value in measure().items():
+    for key, value in (measure() | inside_trade()).items():
         print(f"{key:22}{value:10.3f}")

@@ -71,13 +71,14 @@ class BudgetResult(Result):
             for status in ("limited", "all", "none")
         }
         searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
-        text = f"The target is {percent(self['target'])} of the users at {self._level}."
+        goal, text = f"To serve {percent(self['target'])} of the users at {self._level},", ""
         if limits := [f"{self._allowed(row)} for size {row['size']}" for row in sizes["limited"]]:
-            text += f" To meet it, {self['key']} must be {', '.join(limits)}."
+            text += f"{goal} {self['key']} must be {', '.join(limits)}."
             text += self._safe_values(sizes["limited"])
-        for status, amount in (("all", "Every"), ("none", "No")):
+        for status, amount in (("all", "every"), ("none", "no")):
             if names := [str(row["size"]) for row in sizes[status]]:
-                text += f" {amount} value of {self['key']} {searched} meets it for "
+                text += f" {amount.title()}" if text else f"{goal} {amount}"
+                text += f" value of {self['key']} {searched} will do for "
                 text += f"size {', '.join(names)}."
         if close := [str(row["size"]) for row in self.rows if row["within_error"]]:
             text += f" For size {', '.join(close)}, that is within the statistical error."

@@ -25,7 +25,7 @@ def report(
         None if data.get(key) is None else toml_text(data[key]).splitlines()
         for key in ("design", "design_given")
     )
-    verdict = re.split(r"(?<=\.)(?= [^a-z])", summary)[0]
+    verdict = re.split(r"(?<=\.) ", summary)[0]
     tables = [table for table in tables if table.rows]
     page: str = (
         _templates()

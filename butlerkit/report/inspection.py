@@ -1,5 +1,7 @@
 """The result of `inspect`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from butlerkit.measured.passivity import SLIGHT_GAIN
@@ -144,7 +146,7 @@ class InspectResult(Result):
         caption = "The response to one port. The usable band is shaded, and the centre dotted."
         plots = {"response": Plot(caption, self._draw_response, (9.0, 4.2), wide=True)}
         if "beams" in self.data:
-            plots["patterns"] = pattern_plot(self._arrays["paths"], self.beams)
+            plots["patterns"] = replace(pattern_plot(self._arrays["paths"], self.beams), leads=True)
         if "s" in (arrays := self._arrays):
             over_band = (arrays["frequency_hz"], arrays["s"], arrays["ideal"], self.beams)
             plots |= PathPlots(*over_band, self.antenna_ports, self.band_ghz).plots()

@@ -32,6 +32,7 @@ class Plot:
     draw: Callable[[Axes], object]
     inches: tuple[float, float] = (6.4, 4.0)
     wide: bool = False
+    leads: bool = False  # it opens the report, in place of the first
 
 
 def new_axes(inches: tuple[float, float]) -> Axes:

@@ -190,6 +190,7 @@ class Result(ABC):
         for name, plot in shared._plots().items():
             pictures.append((plot, image(shared.plot(name).figure, "png")))
             folder.write(f"{study}-{name}.png", pictures[-1][1])
+        pictures.sort(key=lambda picture: not picture[0].leads)
         page = html.report(
             self._title, shared.summary, pictures, shared._text_tables(), shared.data
         )

@@ -155,7 +155,7 @@ def test_a_budget_in_dbm_lands_on_its_target(key, words):
     result = bk.budget(RECEIVER, vary=key, served=0.5, user_dbm=-60, **QUICK)
     at_limit = trade({key: result.rows[0]["limit"]}, user_dbm=-60)
     assert served(at_limit)[0] == pytest.approx(0.5, abs=0.04)
-    assert f"at -60 dBm per user. To meet it, {key} must be {words}" in result.summary
+    assert f"at -60 dBm per user, {key} must be {words}" in result.summary
     assert (result.snr_db is None) == ("noise" in key)
 
 
