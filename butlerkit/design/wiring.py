@@ -14,16 +14,19 @@ from butlerkit.circuit.compensation import Crossing
 from butlerkit.circuit.flow import flow, staged
 from butlerkit.circuit.netlist import Instance, Netlist, Pin, parsed_pin, pin_text
 from butlerkit.circuit.topology import Topology
+from butlerkit.circuit.tracks import find_tracks
 from butlerkit.design.files import design_text
 from butlerkit.design.instances import TYPES
 from butlerkit.design.part_models import PartModels
-from butlerkit.design.schema import plain, validated
+from butlerkit.design.schema import FORMAT, as_json, plain
+from butlerkit.design.syntax import toml_text
 from butlerkit.hardware.beamformer import Beamformer, input_sides
 from butlerkit.measured.beams import best_steps_deg, butler_steps_deg
 from butlerkit.measured.hadamard import hadamard_signs
 from butlerkit.parts.kinds import KINDS
 
 _TYPE_NAMES = {kind: name for name, kind in TYPES.items()}
+_MOST_OFF_TRACKS = 2000
 _AS_OTHER = 'Set matrix.topology = "other"'
 
 
@@ -41,6 +44,11 @@ def own_topology(models: PartModels) -> tuple[Topology, list[str]]:
         )
     except InputError as error:
         raise InputError(f"[netlist]: {error}") from None
+    if len(netlist.instances) > _MOST_OFF_TRACKS and not find_tracks(netlist):
+        raise InputError(
+            f"[netlist] has {len(netlist.instances):,} parts, but with loads, loops or junctions "
+            f"the limit is {_MOST_OFF_TRACKS:,}. Join some into one file."
+        )
     parts = models.of(netlist)
     netlist = staged(netlist, flow(netlist, input_sides(netlist, parts)))
     faultless = {part: replace(part, values={}) for part in set(parts.values())}
@@ -134,4 +142,4 @@ def netlist_text(models: PartModels, netlist: Netlist) -> str:
         "beam_ports": list(map(as_in_file, netlist.beam_ports)),
         "antenna_ports": list(map(as_in_file, netlist.antenna_ports)),
     }
-    return design_text(validated(data))
+    return toml_text({"format": FORMAT} | as_json(data))

@@ -32,29 +32,39 @@ def read_pattern(path: Path) -> Pattern:
     ]
     last = lines[-1][1] if lines else ""
     delimiter = next((mark for mark in ";\t," if mark in last), " ")
-    titles: list[str] = []
-    rows: list[list[float]] = []
+    headings: list[list[str]] = []
+    rows: dict[int, list[float]] = {}
     for number, line in lines:
         try:
-            cells = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
+            (cells,) = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
         except csv.Error:
             raise InputError(f"{path.name}, line {number} is not a table's row. {_FORM}") from None
-        cells = [cell.strip() for cell in cells if cell.strip()]
-        try:
-            rows.append([float(cell.replace(",", ".").replace("−", "-")) for cell in cells])
-        except ValueError:
-            if not rows and not titles and not re.match(r"[-+−.]?\d", cells[0]):
-                titles = [cell.lower() for cell in cells]
-                continue
-            rows.append([])
-        if len(rows[-1]) != len(titles or rows[0]) or not rows[-1]:
-            raise InputError(
-                f"{path.name}, line {number}: {quoted(line)} is not a row of a pattern. {_FORM}"
-            )
-    table = np.array(rows, float, ndmin=2)
-    return checked_pattern(
-        _by_titles(table, titles, path.name) if titles and rows else table, path.name
-    )
+        values = [*map(_number, cells)]
+        if rows or not np.isnan(values).all() or re.match(r"\W{0,2}\d", line):
+            rows[number] = values
+        else:
+            headings.append([cell.strip().lower() for cell in cells])
+    width = max(map(len, rows.values()), default=0)
+    table = np.array([row + [np.nan] * (width - len(row)) for row in rows.values()], ndmin=2)
+    titled = [row for row in headings if len(row) > 1 and re.search(_TITLES["gain"], "".join(row))]
+    if headings and rows:
+        table = _by_titles(table, (titled or headings)[0][:width], path.name)
+    table = table[:, (np.arange(table.shape[1]) < 2) | ~np.isnan(table).all(axis=0)]
+    for (number, line), row in zip(lines[len(headings) :], table, strict=False):
+        if not np.isfinite(row).all():
+            raise InputError(f"{path.name}, line {number}: {quoted(line)} lacks a number. {_FORM}")
+    return checked_pattern(table, path.name)
+
+
+def _number(cell: str) -> float:
+    try:
+        return (
+            float(cell.replace(",", ".").replace("−", "-"))
+            if cell.isascii() or "−" in cell
+            else np.nan
+        )
+    except ValueError:
+        return np.nan
 
 
 def _by_titles(table: Real, titles: list[str], name: str) -> Real:
@@ -62,7 +72,7 @@ def _by_titles(table: Real, titles: list[str], name: str) -> Real:
     for place, title in enumerate(titles):
         bare = title.partition(" - ")[0]  # HFSS appends the cut's fixed variables
         role = next((role for role, words in _TITLES.items() if re.search(words, bare)), None)
-        if role and (role != "angle" or np.ptp(table[:, place]) > 0):
+        if role and (role != "angle" or np.ptp(table[:, place]) != 0):
             columns[role].append(place)
     if len(columns["angle"]) != 1 or len(columns["gain"]) != 1 or len(columns["phase"]) > 1:
         raise InputError(f"{name} has the columns {quoted(', '.join(titles))}. {_FORM}")

@@ -166,6 +166,7 @@ def test_a_pattern_pulls_the_beam_towards_broadside_and_squint_shows_at_ghz():
 
 ROWS = [(angle, round(5 - (angle / 30) ** 2, 4)) for angle in range(-90, 91, 10)]
 SAVED = {
+    "sheet": "Patch, H plane\nangle,gain_db,note\n" + "\n".join(f"{a},{g},ok" for a, g in ROWS),
     "plain": "\n".join(f"{a} {g}" for a, g in ROWS),
     "titled": "gain_db,angle_deg\r\n" + "\r\n".join(f"{g},{a}" for a, g in ROWS),
     "comma": "Angle;Gain (dBi)\n" + "\n".join(f"{a};{g}".replace(".", ",") for a, g in ROWS),
