@@ -115,7 +115,8 @@ def reference():
 
 
 if __name__ == "__main__":
-    parts = {"cost": [cost, whole_command], "convergence": [convergence], "reference": [reference]}
+    # A child counts its parent's memory, so the commands run before this process grows.
+    parts = {"cost": [whole_command, cost], "convergence": [convergence], "reference": [reference]}
     for name in sys.argv[1:] or ["cost"]:
         for part in parts[name]:
             part()

@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", ROOT / "measurements" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A later flag wins, so these shorten the long studies and leave the rest of a command as written.
 SMALL = "--set link.antennas=64 --set link.users=8 --workers 1"
+NARROWER = "--set link.subcarriers=2 --set link.data_symbols=16"
 SHORTER = {
     "trade": f"--trials 4 {SMALL}",
     "budget": f"--trials 4 {SMALL}",
@@ -46,6 +47,7 @@ def test_the_manuals_commands_and_code_run(page, tmp_path, monkeypatch, cli):
         elif is_runnable(language, text):
             for line in text.splitlines():
                 arguments = shlex.split(line, comments=True)[1:]
+                arguments += NARROWER.split() * ("receiver-60ghz" in arguments)
                 code, printed, complaints = cli(*arguments, *SHORTER.get(arguments[0], "").split())
                 assert (code, bool(printed)) == (0, True), f"{line}\n{complaints}"
 

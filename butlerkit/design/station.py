@@ -14,7 +14,13 @@ from butlerkit.design.hardware import Hardware
 from butlerkit.design.loader import Loader
 from butlerkit.design.receiver import chain_of, receiver_assumptions
 from butlerkit.design.schema import Design
-from butlerkit.design.subcarriers import band_edges_hz, carrier_hz, offsets_hz, places_in_file
+from butlerkit.design.subcarriers import (
+    band_edges_hz,
+    carrier_hz,
+    coarse_sampling,
+    offsets_hz,
+    places_in_file,
+)
 from butlerkit.hardware.clusters import BuiltClusters, Clusters, FixedClusters
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.file_drops import Channels, FileDrops
@@ -55,6 +61,7 @@ class Station:
                 f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
                 "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
             )
+        self.notes.warn(*coarse_sampling(design, bool(self.chain and self.chain.compresses)))
         self.notes.assume(*receiver_assumptions(design, self.chain))
 
     @property

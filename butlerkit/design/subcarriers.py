@@ -42,6 +42,22 @@ def offsets_hz(design: Design) -> Real:
     return (np.arange(count) - count // 2) * (settings.bandwidth_mhz * 1e6 / count)
 
 
+def coarse_sampling(design: Design, compresses: bool) -> list[str]:
+    """A warning below the counts that come within 2 points in benchmarks/wideband.py."""
+    count = design.link.subcarriers
+    if compresses and design.link.channel != "los" and 1 < count < 32:
+        return [
+            f"With compression on a channel of many paths, {count} subcarriers can serve far too "
+            "many users, since the jammer's subcarriers mix. Use 32, or twice that to decide."
+        ]
+    if 1 < count < 8:
+        return [
+            f"With only {count} subcarriers the band is sampled coarsely, and too many users are "
+            "served. Use 8, or twice that to decide."
+        ]
+    return []
+
+
 def band_edges_hz(design: Design) -> Real:
     """What the hardware's files must cover."""
     width_hz = 1e6 * (design.link.bandwidth_mhz or 0) * (design.link.subcarriers > 1)

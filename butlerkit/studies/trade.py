@@ -112,8 +112,8 @@ def _front(comparisons: list[Comparison], rows: list[list[Row]]) -> list[tuple[C
             front.append((each, row))
     served = [each.served((row["size"], row["hardware"])) for each, row in front]
     marked: list[tuple[Comparison, Row]] = []
-    for (each, row), own in zip(front, served, strict=True):
-        _, (low, _) = paired_difference(served[-1], own, each.station.design.link.users)
+    for (each, row), shares in zip(front, served, strict=True):
+        _, (low, _) = paired_difference(served[-1], shares, each.station.design.link.users)
         marked.append((each, {**row, "within_error": low <= 0}))
     return marked
 

@@ -44,7 +44,7 @@ def test_doubling_the_frequency_is_skipping_every_other_element(kind):
 
 
 def test_rays_have_the_published_k_factor():
-    _, power = _draw_rays(_ENVIRONMENTS["los"], 5000, 60e9, np.random.default_rng(0))
+    _, power, _ = _draw_rays(_ENVIRONMENTS["los"], 5000, 60e9, np.random.default_rng(0))
     k_factor_db = 10 * np.log10(power[:, 0] / power[:, 1:].sum(axis=1))
     np.testing.assert_allclose(power.sum(axis=1), 1)
     assert k_factor_db.mean() == pytest.approx(3.6 + 4.6 * np.log10(61), abs=0.3)
@@ -52,7 +52,7 @@ def test_rays_have_the_published_k_factor():
 
 
 def test_nlos_rays_have_the_published_spread_and_no_direct_ray():
-    offset_deg, power = _draw_rays(_ENVIRONMENTS["nlos"], 5000, 60e9, np.random.default_rng(0))
+    offset_deg, power, _ = _draw_rays(_ENVIRONMENTS["nlos"], 5000, 60e9, np.random.default_rng(0))
     variance = np.sum(power * offset_deg**2, axis=1) - np.sum(power * offset_deg, axis=1) ** 2
     between_clusters = 10 ** (2 * 0.88) * np.exp(2 * (0.3 * np.log(10)) ** 2)
     assert not power[:, 0].any()

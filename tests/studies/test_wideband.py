@@ -100,6 +100,7 @@ def test_the_two_causes_of_a_band_are_told_apart(tmp_path):
     on_file = trade(wide | {"link.channel": save_band(tmp_path / "c.npz", [60])})
     assert regained(on_file)["delay spread"] == 0 < regained(on_file)["dispersion"]
     assert "c.npz is flat in frequency" in " ".join(on_file.warnings)
+    assert "only 4 subcarriers" in " ".join(on_file.warnings)
     assert "higher rank" in " ".join(on_file.assumptions)
     rmsse = [row["rmsse"] for row in on_file.spectrum if row["hardware"] == "design"]
     assert np.argmin(rmsse) == 2
@@ -108,6 +109,7 @@ def test_the_two_causes_of_a_band_are_told_apart(tmp_path):
     assert line.get_xydata().T.tolist() == [[45, 52.5, 60, 67.5], rmsse]
 
 
+@pytest.mark.filterwarnings("ignore:With only 4 subcarriers")
 def test_a_network_in_the_link_is_taken_on_every_subcarrier():
     f = skrf.Frequency(54, 66, 5, "GHz")
     hybrid = bk.parts.hybrid(f, center_ghz=60, model="tem")
@@ -117,7 +119,7 @@ def test_a_network_in_the_link_is_taken_on_every_subcarrier():
     assert bk.simulate_link(matrix, **options, **LINK).ber == pytest.approx(row["ber"], abs=2e-4)
     steady = metrics.transmission(matrix.s[2])
     assert bk.simulate_link(steady, **options, **LINK).ber < row["ber"]
-    with pytest.raises(InputError, match="covers 54–66 GHz, but.*bandwidth_mhz spans 53–67"):
+    with pytest.raises(InputError, match=r"covers 54–66 GHz, but.*bandwidth_mhz spans 53–67"):
         bk.simulate_link(matrix, **options, **LINK | {"bandwidth_mhz": 14_000})
 
 
@@ -132,7 +134,7 @@ def test_a_wideband_file_gives_its_subcarriers_by_frequency(tmp_path):
     one = run(GRID_GHZ, {"link.subcarriers": 1})
     assert scores(one) == scores(run([60], {"link.subcarriers": 1}))
     assert "set link.subcarriers = 4 and link.bandwidth_mhz = 12000." in " ".join(one.warnings)
-    with pytest.raises(InputError, match="over 59–61 GHz, but.* 54–63 GHz.*frequency_ghz = 61"):
+    with pytest.raises(InputError, match=r"over 59–61 GHz, but.* 54–63 GHz.*frequency_ghz = 61"):
         run([59, 61])
     with pytest.raises(InputError, match="holds only its own frequencies"):
         bk.budget(
@@ -205,6 +207,13 @@ def test_a_wideband_study_resumes_and_loads(tmp_path):
 def test_bad_input_is_refused(values, message):
     with pytest.raises(InputError, match=message):
         trade(values)
+
+
+@pytest.mark.parametrize(("channel", "warns"), [("nlos", True), ("los", False)])
+def test_compression_without_a_line_of_sight_asks_for_more_subcarriers(channel, warns):
+    notes = Notes()
+    Station(load_design("receiver-60ghz", {"link.channel": channel}), Loader(notes))
+    assert ("Use 32" in " ".join(notes.warnings)) == warns
 
 
 def test_a_part_that_does_not_cover_the_band_is_refused(network, quadrature):
