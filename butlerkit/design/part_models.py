@@ -44,6 +44,15 @@ class PartModels:
         return self.part("crossover").crossing(section.compensation) if section else None
 
     @property
+    def laminate(self) -> Laminate | None:
+        if (stackup := self.design.stackup) is None:
+            return None
+        board: Any = {
+            k: v if isinstance(v, str) else nominal(v) for k, v in stackup if k != "laminate"
+        }
+        return Laminate(self.center_hz, **board, reference_ohm=self.measured.reference_ohm)
+
+    @property
     def has_plain_lines(self) -> bool:
         """Whether lines stand beside crossovers. Otherwise they are built as the shifters are."""
         return self.design.netlist is not None or bool(self.crossing and self.crossing.line_deg)
@@ -95,7 +104,7 @@ class PartModels:
 
     def made(self, kind: str, name: str | None = None, *, spreads_only: bool = False) -> Any:
         """With `spreads_only`, the section's nominal errors are left out."""
-        entry = self.entries[name] if name else PartEntry()
+        entry = self.entries[name] if name else PartEntry.model_construct()
         key = f"parts.{name}" if self.has_own_file(str(name)) else SECTIONS.get(kind, "")
         settings = self.settings(kind, name)
         values = _values(settings, "part")
@@ -113,12 +122,7 @@ class PartModels:
                 None if is_plain or units.ports == (*sorted(units.ports),) else units.ports
             )
         elif model == "microstrip" and (stackup := self.design.stackup):
-            board: Any = {
-                k: v if isinstance(v, str) else nominal(v) for k, v in stackup if k != "laminate"
-            }
-            made["laminate"] = Laminate(
-                self.center_hz, **board, reference_ohm=self.measured.reference_ohm
-            )
+            made["laminate"] = self.laminate
             values |= _values({n: (f"stackup.{n}", getattr(stackup, n)) for n in STACKUP}, "matrix")
         made["fails_open"] = settings.get("failure_mode", ("", ""))[1] == "open"
         inherited = made.pop("inherited", None)
@@ -144,7 +148,7 @@ class PartModels:
         return part  # type: ignore[no-any-return]
 
     def _section(self, kind: str) -> Any:
-        return getattr(self.design, SECTIONS[kind]) or Crossover()
+        return getattr(self.design, SECTIONS[kind]) or Crossover.model_construct()
 
     def _usual_model(self, kind: str) -> str:
         if kind in ("feed", "load"):
@@ -169,7 +173,10 @@ class PartModels:
             and design.hybrid.file is not None
             and not (entry.sources or entry.model)
         ):
-            given = entry.model_fields_set | (design.coupler or Coupler()).model_fields_set
+            given = (
+                entry.model_fields_set
+                | (design.coupler or Coupler.model_construct()).model_fields_set
+            )
             errors = self.part("hybrid").measured_errors()
             return {"inherited": {name: errors[name] for name in errors if name not in given}}
         if SECTIONS.get(kind) != "phase_shifter":
