@@ -18,6 +18,7 @@ PAGES = [ROOT / "README.md", ROOT / "measurements" / "README.md", *sorted(ROOT.g
 GUIDES = sorted(ROOT.glob("docs/guide-*.md"))
 # A later flag wins, so these shorten the long studies and leave the rest of a command as written.
 SMALL = "--set link.antennas=64 --set link.users=8 --workers 1"
+NARROWER = "--set link.subcarriers=2 --set link.data_symbols=16"
 SHORTER = {
     "trade": f"--trials 4 {SMALL}",
     "budget": f"--trials 4 {SMALL}",
@@ -41,7 +42,7 @@ def as_tested(line, page):
     arguments = shlex.split(line, comments=True)[1:]
     shorter = SHORTER.get(arguments[0], "").split()
     if page not in GUIDES:
-        return arguments + shorter
+        return arguments + NARROWER.split() * ("receiver-60ghz" in arguments) + shorter
     # A guide's numbers need its own trials. Reports are slow, and the other pages save theirs.
     if arguments[0] != "compare" and arguments[-2:] == ["--out", "results"]:
         del arguments[-2:]
