@@ -80,6 +80,8 @@ if __name__ == "__main__":
         start = time.process_time()
         summary = butlerkit.compare(DESIGN, measured).summary
         print(f"8×8 at 201 points: {time.process_time() - start:.1f} s. {summary}")
+        if not boards:
+            sys.exit()
         for share in (-0.04, 0.04):
             off = board(rng, {}, values={"stackup.permittivity.offset": 3 * share})
             print(f"Permittivity {share:+.0%}: {butlerkit.compare(DESIGN, off).summary}")

@@ -1,10 +1,12 @@
 """What compression and causes cost, and intervals' coverage. Run: python benchmarks/receiver.py
 
-With BUTLERKIT_REFERENCE_DATA it also repeats every row of the reference's compression.csv.
+With BUTLERKIT_REFERENCE_DATA it also repeats every row of the reference's compression.csv. The
+argument `cost` gives the costs alone.
 """
 
 import csv
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -97,6 +99,8 @@ def reference_rows(folder):
 if __name__ == "__main__":
     compression_cost()
     causes_cost()
+    if sys.argv[1:] == ["cost"]:
+        sys.exit()
     coverage()
     if folder := os.environ.get("BUTLERKIT_REFERENCE_DATA"):
         reference_rows(Path(folder))

@@ -1,9 +1,18 @@
-"""Run every benchmark, each in its own process. Run: python benchmarks/run.py"""
+"""Time everything, each benchmark in its own process. Run: python benchmarks/run.py"""
 
 import subprocess
 import sys
 from pathlib import Path
 
-for name in ("link", "receiver", "wideband", "circuit", "compare", "scale", "touchstone"):
+for call in (
+    "link",
+    "receiver cost",
+    "wideband cost",
+    "circuit",
+    "compare 0",
+    "scale",
+    "touchstone",
+):
+    name, *arguments = call.split()
     print(f"\n== {name}", flush=True)
-    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *arguments], check=True)

@@ -23,7 +23,7 @@ def run(arguments):
 def show(arguments):
     """The best of three runs, or of fewer if they take long: short ones suffer most from noise."""
     runs = [run(arguments)]
-    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < 30:
+    while len(runs) < 3 and sum(seconds for seconds, _ in runs) < 12:
         runs.append(run(arguments))
     seconds, megabytes = min(runs)
     print(f"{arguments:96}{seconds:7.2f} s {megabytes:5.0f} MB", flush=True)
@@ -33,17 +33,20 @@ def show(arguments):
 if __name__ == "__main__":
     run("trade --trials 1")  # compiles the kernels, once for all later runs
     show("--help")
+    show("inspect measurements/hybrid.s4p")
+    show("inspect measurements/butler8.s16p")
+    show("build")
     show("trade")
     start_up = show("trade --workers 1 --trials 1")
-    few, many = (show(f"trade --workers 1 --trials {trials}") for trials in (200, 2000))
-    shared = show("trade --workers 2 --trials 2000")
+    few, many = (show(f"trade --workers 1 --trials {trials}") for trials in (80, 800))
+    shared = show("trade --workers 2 --trials 800")
     # At 4 bits the small array runs in single precision and the large one in double.
     antennas = {}
     for bits in (4, 8):
-        same = f"trade --workers 1 --sizes 1,2,4,8,16 --trials 100 --set link.adc_bits={bits}"
+        same = f"trade --workers 1 --sizes 1,2,4,8,16 --trials 20 --set link.adc_bits={bits}"
         antennas[bits] = [show(f"{same} --set link.antennas={count}") for count in (256, 2560)]
-    show("tolerance --size 8 --points 11 --trials 10000")
-    show("tolerance --size 8 --points 11 --trials 100000")
+    show("tolerance --size 8 --points 11 --trials 2000")
+    show("tolerance --size 8 --points 11 --trials 20000")
     print(f"Two workers: {many / shared:.2f}× as fast as one")
     pairs = {"trials": (few, many)} | {f"antennas, {b} bits": pair for b, pair in antennas.items()}
     for name, (first, second) in pairs.items():

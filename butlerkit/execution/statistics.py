@@ -41,11 +41,14 @@ class Moments:
     def variance(self) -> Real:
         return np.diagonal(self.covariance, axis1=-2, axis2=-1)
 
-    def difference(self, at: tuple[int, ...], first: int, second: int) -> tuple[float, list[float]]:
-        """The mean of one case minus another on the same drops, and its interval."""
+    def difference(
+        self, at: tuple[int, ...], first: int, second: int, users: int
+    ) -> tuple[float, list[float]]:
+        """As `paired_difference`, of two cases."""
         covariance = self.covariance[at]
         variance = covariance[first, first] + covariance[second, second]
         gap = float(self.mean[at][first] - self.mean[at][second])
+        variance += (first != second) * users**-2.0 / max(self.count - 1, 1)
         reach = half_width(variance - 2 * covariance[first, second], self.count)
         return gap, [max(gap - reach, -1.0), min(gap + reach, 1.0)]
 

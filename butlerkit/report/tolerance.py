@@ -194,7 +194,7 @@ class ToleranceResult(Result):
         # So wide an interval leaves the estimate a matter of chance.
         share = percent_span([low, high], 1) if high - low > 0.9 else _yield_text(system)
         return [
-            f"At {system['snr_db']:g} dB SNR, {share} of base stations serve at "
+            f"At {tolerance_plots.level(self.data)}, {share} of base stations serve at "
             f"least {percent(system['target'])} of their users; the mean share served is "
             f"{percent(system['served'], 1)}."
         ]

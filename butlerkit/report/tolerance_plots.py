@@ -51,6 +51,13 @@ def plots(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
     return result
 
 
+def level(data: Row) -> str:
+    """That of the system yield, as it was asked for."""
+    system = data["system"]
+    in_dbm = data["options"]["system"].get("user_dbm") is not None
+    return f"{system['user_dbm']:g} dBm per user" if in_dbm else f"{system['snr_db']:.4g} dB SNR"
+
+
 def _overview(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
     result = {}
     if data["sensitivity"]:
@@ -65,7 +72,7 @@ def _overview(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
         for name in ("rms_phase_error_deg", "excess_loss_db"):
             key = next(row["key"] for row in system["curves"] if row["against"] == name)
             caption = (
-                f"Users served at {system['snr_db']:g} dB SNR as {key} is moved, against the "
+                f"Users served at {level(data)} as {key} is moved, against the "
                 "matrices' mean figure. The dots are base stations of this design."
             )
             result[f"served-{name}"] = Plot(caption, partial(_served, name, system))

@@ -113,13 +113,16 @@ class Comparison:
 
     def best(self) -> Iterator[dict[str, Any]]:
         places = {label: place for place, label in enumerate(self.cases)}
+        users = self.station.design.link.users
         for snr, snr_db in enumerate(self.snr_db):
             at, served = (SERVED, snr), self.moments.mean[SERVED, snr]
             best, *others = self.ranked(snr)
             own, ideal = places[best], places[best[0], "ideal"]
-            loss, loss_ci = self.moments.difference(at, ideal, own)
+            loss, loss_ci = self.moments.difference(at, ideal, own, users)
             lead, lead_ci = (
-                self.moments.difference(at, own, places[others[0]]) if others else (None, None)
+                self.moments.difference(at, own, places[others[0]], users)
+                if others
+                else (None, None)
             )
             yield {
                 "snr_db": snr_db,

@@ -71,7 +71,9 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         "export": [
             checked_trial(trial, count) for trial in arguments.listed("export", export, least=0)
         ],
-        "system": plan and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")},
+        "system": plan
+        and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")}
+        | {"user_dbm": options.user_dbm},
         "sweep": [point for point, _ in variants],
     }
     if not production.random_parameters and not options.corners:

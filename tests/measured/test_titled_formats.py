@@ -274,7 +274,7 @@ CITI = (
         ("Theta [deg],dB(GainTotal) []\n0,3\n", "far-field pattern"),
         ("<!DOCTYPE html>\n<html>", "web page"),
         (pickle.dumps([1]), "pickle, which is never loaded"),
-        (gzip.compress(b"1"), "archive other than a zip"),
+        (gzip.compress(b"1", mtime=0), "archive other than a zip"),
         (BLOCK.replace("END\n", ""), "no END"),
         (BLOCK.replace("% F n21x n21y\n", ""), "no titles"),
         (BLOCK.replace("# GHz S RI R 50\n", ""), "no option line"),

@@ -20,7 +20,9 @@ def test_moments_and_paired_differences_match_scipy():
     moments.add(values[7:])
     np.testing.assert_allclose(moments.covariance[1], np.cov(values[:, 1].T))
     expected = stats.ttest_rel(values[:, 1, 0], values[:, 1, 2]).confidence_interval()
-    np.testing.assert_allclose(moments.difference((1,), 0, 2)[1], expected)
+    np.testing.assert_allclose(moments.difference((1,), 0, 2, np.inf)[1], expected)
+    alike = paired_difference(values[:, 1, 0], values[:, 1, 2], 8)
+    np.testing.assert_allclose(moments.difference((1,), 0, 2, 8)[1], alike[1])
 
 
 @pytest.mark.parametrize("true_yield", [0.002, 0.2, 0.5, 0.999])
