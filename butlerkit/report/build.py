@@ -206,7 +206,7 @@ class BuildResult(Result):
             ),
             path_table(self.beams),
             listing("Microstrip lines, centre to centre", shortened, digits=4),
-            listing("Worst over the band, for each swept value", self.sweep),
+            listing("Worst over the band, for each swept value", narrowed(self.sweep, self.spec)),
             definitions(self.figures),
             listing(
                 "Parts and wiring", self.parts if size <= _LARGEST_DRAWN else [], is_brief=False
@@ -272,6 +272,13 @@ class BuildResult(Result):
             ax.axvspan(*self.band_ghz, color="#000000", alpha=0.06, linewidth=0)
         ax.ticklabel_format(useOffset=False)
         finish(ax, "Frequency (GHz)", y_label)
+
+
+def narrowed(sweep: list[Row], spec: list[Row]) -> list[Row]:
+    """A sweep's rows with few enough figures to read: the main three, and those of the spec."""
+    shown = {"excess_loss_db", "amplitude_imbalance_db", "rms_phase_error_deg"}
+    hidden = metrics.FIGURES.keys() - shown - {row["figure"] for row in spec}
+    return [{key: value for key, value in row.items() if key not in hidden} for row in sweep]
 
 
 def conditions(band_ghz: list[float] | None, temperatures_c: list[float]) -> str:

@@ -9,7 +9,7 @@ from butlerkit.execution.trials import trial_network
 from butlerkit.io.touchstone.writer import touchstone_file
 from butlerkit.metrics import FIGURES
 from butlerkit.report import paths, tolerance_plots
-from butlerkit.report.build import conditions
+from butlerkit.report.build import conditions, narrowed
 from butlerkit.report.corners import corner_tables, corner_text
 from butlerkit.report.folder import Content
 from butlerkit.report.plotting import Plot
@@ -241,7 +241,11 @@ class ToleranceResult(Result):
                 "Stages count from the beam ports, each with the lines that lead to it.",
             ),
             *corner_tables(self.corners),
-            listing("Yield and mean figures for each swept value", self.sweep, digits=3),
+            listing(
+                "Yield and mean figures for each swept value",
+                narrowed(self.sweep, self.spec),
+                digits=3,
+            ),
             listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self.size <= 8),
             *self._system_tables(),
             definitions(self.figures),

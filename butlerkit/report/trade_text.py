@@ -181,7 +181,11 @@ def _front_table(view: TradeView) -> list[TextTable]:
             *(brief(row[key]) for key in (*view.keys, "size")),
             _watts(row),
             _served_cell(row),
-            "the most" if row is front[-1] else "within the error" * row["within_error"],
+            "the most"
+            if row is front[-1]
+            else "within the error"
+            if row["within_error"]
+            else "fewer",
         ]
         for row in front
     ]

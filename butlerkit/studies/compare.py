@@ -111,13 +111,8 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
         "findings": [finding_row(each, matrix, pairing.ports, laminate) for each in findings],
         "design_file": design_text(changed),
     }
-    # All curves are in the frame in which the measurement meets the plain model.
-    shared = data.shared(model)
-    curves = {
-        "model": model,
-        "measured": data.paths / shared,
-        "fitted": fitted * data.shared(fitted) / shared,
-    }
+    # Taken against the plain model, what all paths share would hold a part of each finding.
+    curves = {"model": model, "measured": data.paths / data.shared(fitted), "fitted": fitted}
     arrays = {name: _by_beam(data, paths) for name, paths in curves.items()}
     arrays |= {"frequency_hz": data.frequency_hz, "ideal": matrix.topology.ideal}
     if envelope is not None:

@@ -61,7 +61,7 @@ def test_it_says_when_no_value_or_every_value_meets_the_target(design):
     assert [(row["limit"], row["status"]) for row in result.rows] == [(None, "none"), (0.1, "all")]
     assert result.rows[1]["beats"] == "always"
     assert "No value" in result.summary
-    assert "Every value" in result.summary
+    assert "every value" in result.summary
 
 
 @pytest.mark.parametrize(

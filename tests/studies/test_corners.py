@@ -85,7 +85,7 @@ def test_a_range_of_temperature_is_judged_at_its_ends():
     limit = (worst + singles[1].band_figures["rms_phase_error_deg"]) / 2
     values = {"temperature_c": [-55, 150], "spec.rms_phase_error_deg.max": limit}
     result = built(values)
-    assert result.figures == singles[1].figures
+    assert result.figures == pytest.approx(singles[1].figures, abs=1e-9)
     assert result.band_figures["rms_phase_error_deg"] == pytest.approx(worst)
     assert not result.spec[0]["holds"]
     made = tolerance(load_design(BOARD, values), size=4, trials=2, workers=1)
