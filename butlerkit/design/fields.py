@@ -40,6 +40,9 @@ class Section(BaseModel):
 
     @field_serializer("*")
     def _by_its_own_type(self, value: Any) -> Any:
+        for each in value.values() if isinstance(value, dict) else [value]:
+            if isinstance(each, Section):
+                each.model_rebuild()  # a deferred section has no serializer until then
         return value
 
 

@@ -103,7 +103,8 @@ def _levels(view: TradeView, ax: Axes) -> None:
             ax.hlines(limit, place - 0.3, place + 0.3, color=RED, linewidth=2, label=label)
             room = limit - row["total_dbm"]
             ax.annotate(
-                f"{abs(room):.{int(abs(room) < 1)}f} dB {'to spare' if room >= 0 else 'over'}", (place, limit),
+                f"{abs(room):.{int(abs(room) < 1)}f} dB {'to spare' if room >= 0 else 'over'}",
+                (place, limit),
                 (0, 4 if room >= 0 else -11),
                 textcoords="offset points", ha="center", color=RED, fontsize=8,
             )  # fmt: skip

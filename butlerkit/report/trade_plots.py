@@ -45,7 +45,7 @@ def plots(view: TradeView) -> dict[str, Plot]:
         "map": Plot(
             "The best size for each swept value, and the share of the users that it serves.",
             partial(_map, view),
-            (9.0, 3.6 if len(view.levels) > 2 else 2.4),
+            (9.0, 3.6 if len(view.levels) > 2 else 2.8),
             wide=True,
         ),
         "sweep": Plot(
@@ -203,4 +203,10 @@ def _map(view: TradeView, ax: Axes) -> None:
 
 
 def _short(name: str) -> str:
-    return literal(name if len(name) <= 24 else "…" + name[-23:])
+    # A character that no font has is drawn as six.
+    short = next(
+        name[k:]
+        for k in range(max(len(name) - 24, 0), len(name) + 1)
+        if len(literal(name[k:])) <= 24
+    )
+    return literal(short if short == name else f"…{short}")

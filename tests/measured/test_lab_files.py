@@ -9,6 +9,7 @@ import pytest
 import skrf
 from numpy.testing import assert_allclose
 from scipy.linalg import hadamard
+from skrf.io.citi import Citi
 
 import butlerkit as bk
 from butlerkit._errors import InputError
@@ -181,7 +182,7 @@ def test_magnitudes_and_phases_in_two_files(exports):
 def test_citi_and_mdif_agree_with_each_other_and_with_scikit_rf(exports):
     citi, mdif = (load_units(exports / f"ads-4-port.{ending}") for ending in ("cti", "mdf"))
     with warnings.catch_warnings(action="ignore"), open(exports / "ads-4-port.cti") as file:
-        networks = skrf.io.Citi(file).networks
+        networks = Citi(file).networks
     assert [m.state for m in citi] == ["Cm=7e-16", "Cm=8e-16", "Cm=9e-16"]
     for a, b, network in zip(citi, mdif, networks, strict=True):
         assert (a.s.shape, a.notes, b.notes) == ((51, 4, 4), (), ())

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import skrf
+from skrf.media import MLine
 
 from butlerkit import InputError, build, load_design, tolerance
 from butlerkit.parts.microstrip import Laminate
@@ -57,8 +59,6 @@ def test_a_laminate_fills_only_what_is_left_out():
 
 
 def test_a_warm_line_against_scikit_rf():
-    import skrf
-
     board = Laminate(
         28e9,
         2.2,
@@ -70,7 +70,7 @@ def test_a_warm_line_against_scikit_rf():
     )
     width, wavelength = board.size(50)
     _, found = board.medium(np.array([28e9]), {}, 125)(1.0, 360.0)
-    line = skrf.media.MLine(
+    line = MLine(
         skrf.Frequency(28, 28, 1, "GHz"), w=width * 1.004, h=0.127e-3 * 1.0237, t=17e-6,
         ep_r=2.2 * 0.9875, tand=0.001, rho=1.68e-8 * 1.39, rough=0, diel="frequencyinvariant",
     )  # fmt: skip
