@@ -41,11 +41,13 @@ def plots(view: TradeView) -> dict[str, Plot]:
     }
     if not view.keys:
         return found
+    names = [_short(view.point_name(row)) for row in view.at_headline(view.best)]
+    longest = max(map(len, names))
     return {
         "map": Plot(
             "The best size for each swept value, and the share of the users that it serves.",
             partial(_map, view),
-            (9.0, 3.6 if len(view.levels) > 2 else 2.8),
+            (9.0, (3.6 if len(view.levels) > 2 else 2.8) + 0.09 * longest * _is_crowded(names)),
             wide=True,
         ),
         "sweep": Plot(
@@ -187,7 +189,7 @@ def _map(view: TradeView, ax: Axes) -> None:
         ax.text(column, line, name, ha="center", va="center", fontsize=9 if len(best) < 100 else 6)
     ax.imshow(colors, origin="lower", aspect="auto")
     names = [_short(view.point_name(row)) for row in best[:: len(levels)]]
-    turn = 90 if sum(len(name) + 2 for name in names) > 70 else 0
+    turn = 90 * _is_crowded(names)
     ax.set_xticks(range(len(names)), names, rotation=turn)
     ax.set_yticks(range(len(levels)), [f"{level:g}" for level in levels])
     ax.set(xlabel=literal(", ".join(view.keys)), ylabel=view.level_label)
@@ -200,6 +202,10 @@ def _map(view: TradeView, ax: Axes) -> None:
         keys["the runner-up is within\nthe statistical error"] = star
     title = "Top: the best size\nBelow: users served" if has_shares else "Number: the best size"
     _legend(ax, keys, title)
+
+
+def _is_crowded(names: list[str]) -> bool:
+    return sum(len(name) + 2 for name in names) > 70
 
 
 def _short(name: str) -> str:
