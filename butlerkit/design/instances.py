@@ -4,11 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, model_serializer, model_validator
+from pydantic import PlainValidator, model_validator
 
 from butlerkit._wording import listed
 from butlerkit.circuit.topology import kind_of
-from butlerkit.design.distributions import Scope
 from butlerkit.design.fields import Section, choice, number, whole
 from butlerkit.design.parts import Coupler, FromFile, PartSection
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
@@ -54,11 +53,6 @@ class PartEntry(PartSection, Coupler):
     delay_deg: Annotated[float | None, number(0, 36_000)] = None
     coupling_db: Annotated[float | None, number(1e-6, 80)] = None
     serial: Annotated[int | None, whole(-(2**32), 2**32)] = None
-    file_per: Scope = "part"
-
-    @model_serializer(mode="wrap")
-    def _given_only(self, dump: Any) -> Any:
-        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
 
     def kind_of_part(self, name: str, has_netlist: bool) -> str:
         if has_netlist:

@@ -144,8 +144,8 @@ class Coupler(Errors):
 
     @model_serializer(mode="wrap")
     def _given_only(self, dump: Any) -> Any:
-        """A default written out would replace the hybrid's value."""
-        is_whole = type(self) is not Coupler
+        """A default written out would replace the value that a coupler or an instance inherits."""
+        is_whole = isinstance(self, Hybrid)
         return {k: v for k, v in dump(self).items() if is_whole or k in self.model_fields_set}
 
 

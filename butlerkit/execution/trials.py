@@ -35,8 +35,7 @@ def trial_network(design: Design, record: Record, trial: int | str) -> Any:
     saved = dict(
         zip(record.arrays["columns"].tolist(), record.arrays["table"][number], strict=True)
     )
-    figures = metrics.worst_over_band(metrics.worst_over_band(matrix.hot_and_cold(sample, s)), 0)
-    for name, (value,) in figures.items():
+    for name, (value,) in matrix.worst_figures(sample, s).items():
         # Nulls below 100 dB are rounding.
         differs = np.ptp(np.minimum([value, saved.get(name, value)], 100)) > 1e-4
         if differs and not metrics.FIGURES[name].includes_elements:

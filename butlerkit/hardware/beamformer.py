@@ -149,6 +149,10 @@ class Beamformer:
         others = (np.broadcast_to(b.solve(sample), s.shape) for b in self.at_each_temperature[1:])
         return self.figures(np.stack([s, *others]) if self.temperatures_c[1:] else s[None])
 
+    def worst_figures(self, sample: Sample, s: Complex) -> dict[str, Real]:
+        """Each matrix's worst over the band and the temperatures."""
+        return metrics.worst_over_band(metrics.worst_over_band(self.hot_and_cold(sample, s)), 0)
+
     def parts_list(self) -> list[dict[str, Any]]:
         """A row for each instance, with what each of its ports connects to."""
         ends = {pin: pin_text(partner) for pin, partner in self.netlist.partners.items()}

@@ -232,8 +232,6 @@ def _swept(size: int, sweep: Sweep, study: Study) -> list[dict[str, Any]]:
     for point, variant in swept(study.design, sweep) if sweep else []:
         study.notes.warn(*side_effects(study.design, point))
         _, matrix = nominal_matrix(study, variant, size)
-        worst = metrics.worst_over_band(
-            metrics.worst_over_band(matrix.hot_and_cold({}, matrix.solve())), 0
-        )
+        worst = matrix.worst_figures({}, matrix.solve())
         rows.append(point | {name: value[0] for name, value in worst.items()})
     return rows
