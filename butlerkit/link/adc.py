@@ -16,10 +16,7 @@ def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range)
     The arrays are [samples, beams, slots], and a beam has one level for all samples. The level is
     kept in place of the gain because it stays finite on a dead beam.
     """
-    power = np.zeros(signal.shape[1])
-    for clean, added in zip(signal.view(float), noise.view(float), strict=True):
-        power += _mean_square(clean, added, noise_rms, 2 * slots.start, 2 * slots.stop)
-    return np.sqrt(power / len(signal))
+    return _rms(signal.view(float), noise.view(float), noise_rms, 2 * slots.start, 2 * slots.stop)
 
 
 def digitise(
@@ -37,23 +34,31 @@ def digitise(
     Thresholds are always compared in double precision, so `dtype` never changes a code.
     """
     samples = empty_samples(len(signal), signal.shape[1], len(slots), dtype)
-    parts = signal.view(float), noise.view(float), samples.view(samples.real.dtype)
+    analog = signal.view(float), noise.view(float), noise_rms, 2 * slots.start
     steps = level * quantiser.step
-    for clean, added, out in zip(*parts, strict=True):
-        _quantise(clean, added, noise_rms, 2 * slots.start, steps, quantiser.levels, scale, out)
+    _quantise(*analog, steps, quantiser.levels, scale, samples.view(samples.real.dtype))
     return samples
 
 
+# Each sample's block is contiguous. `ascontiguousarray` copies nothing, but tells Numba so, which
+# then uses vector instructions.
+
+
 @fast_kernel
-def _mean_square(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
-    power = np.empty(len(signal))
-    for beam in range(len(signal)):
-        clean, added = signal[beam, start:stop], noise[beam, start:stop]
-        energy = 0.0
-        for index in range(len(clean)):
-            energy += (clean[index] + noise_rms * added[index]) ** 2
-        power[beam] = energy / len(clean)
-    return power
+def _rms(signal: Real, noise: Real, noise_rms: float, start: int, stop: int) -> Real:
+    samples, beams, _ = signal.shape
+    energies = np.zeros(beams)
+    for sample in range(samples):
+        cleans, noises = np.ascontiguousarray(signal[sample]), np.ascontiguousarray(noise[sample])
+        for beam in range(beams):
+            clean, added = cleans[beam, start:stop], noises[beam, start:stop]
+            energy = 0.0
+            for index in range(len(clean)):
+                energy += (clean[index] + noise_rms * added[index]) ** 2
+            energies[beam] += energy
+    for beam in range(beams):
+        energies[beam] = math.sqrt(energies[beam] / (samples * (stop - start)))
+    return energies
 
 
 @fast_kernel
@@ -67,15 +72,19 @@ def _quantise(
     scale: float,
     out: Real,
 ) -> None:
-    top = levels / 2
-    for beam in range(len(signal)):
-        clean, added, row = signal[beam, start:], noise[beam, start:], out[beam]
-        if math.isinf(levels):
+    # Codes are whole numbers, which single precision clips as exactly as double.
+    top, half = out.dtype.type(levels / 2 - 0.5), out.dtype.type(0.5)
+    for sample in range(len(signal)):
+        cleans, noises = np.ascontiguousarray(signal[sample]), np.ascontiguousarray(noise[sample])
+        rows = np.ascontiguousarray(out[sample])
+        for beam in range(len(rows)):
+            clean, added, row = cleans[beam, start:], noises[beam, start:], rows[beam]
+            if math.isinf(levels):
+                for index in range(len(row)):
+                    row[index] = (clean[index] + noise_rms * added[index]) * scale
+                continue
+            step = steps[beam]
+            per_step, unit = 1 / step if step > 0 else 0.0, out.dtype.type(step * scale)
             for index in range(len(row)):
-                row[index] = (clean[index] + noise_rms * added[index]) * scale
-            continue
-        step = steps[beam]
-        per_step = 1 / step if step > 0 else 0.0
-        for index in range(len(row)):
-            code = np.floor((clean[index] + noise_rms * added[index]) * per_step)
-            row[index] = (min(max(code, -top), top - 1) + 0.5) * (step * scale)
+                code = np.floor((clean[index] + noise_rms * added[index]) * per_step)
+                row[index] = min(max(out.dtype.type(code) + half, -top), top) * unit

@@ -26,9 +26,14 @@ def lmmse_weights(
     if jammer.shape[1] > len(jammer):
         # With more silent slots than beams, a square factor gives the same covariance.
         jammer = np.conjugate(np.linalg.qr(jammer.conj().T, mode="r")).T
-    whitened = _scale_rows(np.concatenate([jammer, training], axis=1), weight)
-    solve = _solve_by_qr if ill_conditioned else _solve_by_cholesky
-    return _scale_rows(solve(whitened, despread), weight)
+    real, rank = training.real.dtype, jammer.shape[1]
+    whitened = np.empty((len(training), rank + len(despread)), training.dtype)
+    for start, block in ((0, jammer), (2 * rank, training)):
+        _scale_rows(np.ascontiguousarray(block).view(real), weight, whitened.view(real), start)
+    solved = (_solve_by_qr if ill_conditioned else _solve_by_cholesky)(whitened, despread)
+    parts = solved.view(solved.real.dtype)
+    _scale_rows(parts, weight, parts, 0)
+    return solved
 
 
 def projection_weights(
@@ -45,28 +50,29 @@ def projection_weights(
 
 
 @fast_kernel
-def _scale_rows(matrix: Complex, scale: Real) -> Complex:
+def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
     for index in range(len(matrix)):
-        row, factor = matrix[index], matrix.dtype.type(scale[index])
+        row, factor, into = matrix[index], matrix.dtype.type(scale[index]), out[index, start:]
         for column in range(len(row)):
-            row[column] *= factor
-    return matrix
+            into[column] = row[column] * factor
 
 
 def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
     """A·(I + Aᴴ·A)⁻¹·[0; despread]."""
     dtype, rank, users = whitened.dtype, whitened.shape[1], len(despread)
     potrf, trsm = get_lapack_funcs("potrf", dtype=dtype), get_blas_funcs("trsm", dtype=dtype)
-    gram = get_blas_funcs("herk", dtype=dtype)(1.0, whitened.T).T  # only its lower triangle
-    gram.reshape(-1)[:: rank + 1] += 1
-    # LAPACK reads transposes without a copy. It factors gramᵀ = Uᴴ·U, and the wanted columns of
-    # the inverse are the last rows of U⁻¹·U⁻ᴴ, where those of U⁻¹ are zero up to the diagonal.
-    upper, failed = potrf(gram.T, overwrite_a=True, clean=False)
+    # BLAS reads transposes without a copy, and is faster on lower triangles than on upper ones.
+    gram = get_blas_funcs("herk", dtype=dtype)(1.0, whitened.T, lower=True)
+    gram.T.reshape(-1)[:: rank + 1] += 1
+    # With (I + Aᴴ·A)ᵀ = L·Lᴴ, the wanted columns of the inverse are the last rows of L⁻ᴴ·L⁻¹,
+    # where those of L⁻ᴴ are zero up to the diagonal.
+    lower, failed = potrf(gram, lower=True, overwrite_a=True, clean=False)
     if failed:
         raise np.linalg.LinAlgError("The detector's Gram matrix is not positive definite.")
     rows = np.zeros((users, rank), dtype, order="F")
-    rows[:, -users:] = trsm(1.0, upper[-users:, -users:], despread.T, side=1)
-    rows = trsm(1.0, upper, rows, side=1, trans_a=2, overwrite_b=True)
+    corner = lower[-users:, -users:]
+    rows[:, -users:] = trsm(1.0, corner, despread.T, side=1, lower=True, trans_a=2)
+    rows = trsm(1.0, lower, rows, side=1, lower=True, overwrite_b=True)
     solved: Complex = whitened @ rows.T
     return solved
 

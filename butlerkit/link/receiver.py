@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import kernel
@@ -62,9 +61,9 @@ def detect(seen: Observation, receiver: Receiver) -> Complex:
     adjoint = detector(
         seen.training, seen.despread, seen.jammer, seen.weight, ill_conditioned=ill_conditioned
     )
-    # BLAS conjugates and scales as it multiplies, and it reads transposes without a copy.
-    gemm = get_blas_funcs("gemm", dtype=adjoint.dtype)
-    estimates: Complex = gemm(1 / receiver.quantiser.gain, seen.data.T, adjoint.T, trans_b=2).T
+    parts = np.conjugate(adjoint, out=adjoint).view(adjoint.real.dtype)
+    parts *= 1 / receiver.quantiser.gain
+    estimates: Complex = adjoint.T @ seen.data
     return estimates
 
 
@@ -83,11 +82,11 @@ def observe(
     jammer_level = input_level(*analog, silent) if estimates_jammer else _level(given)
     # The gains set on the pilots stay in force for the data.
     level = input_level(*analog, pilot)
-    distortion = quantiser.relative_distortion
-    weights = [_beam_weight(power, level, distortion) for power in sliced.noise_power]
-    bound = max(_condition_bound(level, jammer_level, w, receiver.projects) for w in weights)
+    weights, bound, heaviest = _weights_and_bound(
+        sliced.noise_power, level, jammer_level, quantiser.relative_distortion, receiver.projects
+    )
     # Hundreds of dB of loss would take the squares out of single precision's range.
-    single = allow_single and bound < SINGLE_PRECISION_LIMIT and max(map(np.max, weights)) < 1e9
+    single = allow_single and bound < SINGLE_PRECISION_LIMIT and heaviest < 1e9
     dtype = np.complex64 if single else np.complex128
 
     def convert(slots: range, level: Real, scale: float) -> Complex:
@@ -108,21 +107,27 @@ def _level(jammer: Complex) -> Real:
 
 
 @kernel
-def _beam_weight(noise_power: Real, level: Real, distortion: float) -> Real:
-    """(diag(C) + 2·D·γ⁻²·G⁻²)^(−1/2), and 0 for a beam that carries nothing at all."""
-    weight = np.zeros(len(level))
-    for beam in range(len(level)):
-        variance = noise_power[beam] + distortion * level[beam] ** 2
-        if variance > 0:
-            weight[beam] = 1 / math.sqrt(variance)
-    return weight
+def _weights_and_bound(
+    noise_power: Real, level: Real, jammer_level: Real, distortion: float, projects: bool
+) -> tuple[Real, float, float]:
+    """Each subcarrier's weights, the largest `condition_bound`, and the largest weight.
 
-
-@kernel
-def _condition_bound(level: Real, jammer_level: Real, weight: Real, projects: bool) -> float:
-    """About the trace of the detector's Gram matrix, known before anything is converted."""
-    jammer_term = np.sum((jammer_level * weight) ** 2)
-    if projects and jammer_term > 0:
-        # A projection moves power from every beam into the jammer's, however quiet those are.
-        jammer_term *= np.sum(level**2) / np.sum(jammer_level**2)
-    return 2 * float(np.sum((level * weight) ** 2) + jammer_term)
+    A weight is (diag(C) + 2·D·γ⁻²·G⁻²)^(−1/2), and 0 for a beam that carries nothing at all.
+    """
+    weights = np.zeros(noise_power.shape)
+    bound = heaviest = 0.0
+    for k in range(len(weights)):
+        users = jammer = users_power = jammer_power = 0.0
+        for beam in range(len(level)):
+            variance = noise_power[k, beam] + distortion * level[beam] ** 2
+            weight = weights[k, beam] = 1 / math.sqrt(variance) if variance > 0 else 0.0
+            heaviest = max(heaviest, weight)
+            users += (level[beam] * weight) ** 2
+            jammer += (jammer_level[beam] * weight) ** 2
+            users_power += level[beam] ** 2
+            jammer_power += jammer_level[beam] ** 2
+        if projects and jammer > 0:
+            # A projection moves power from every beam into the jammer's, however quiet those are.
+            jammer *= users_power / jammer_power
+        bound = max(bound, 2 * (users + jammer))
+    return weights, bound, heaviest
