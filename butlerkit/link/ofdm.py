@@ -1,7 +1,7 @@
 """Between subcarriers and time samples, along the first axis of [sample, row, slot]."""
 
 import numpy as np
-from scipy import fft
+import scipy  # it loads `fft` on first use, which a flat link never waits for
 
 from butlerkit._arrays import Complex
 
@@ -22,12 +22,15 @@ def fft_bins(subcarriers: int) -> list[int]:
 
 def to_time(bins: Complex) -> Complex:
     """The unitary inverse FFT, in place."""
-    return bins if len(bins) == 1 else fft.ifft(bins, axis=0, norm="ortho", overwrite_x=True)
+    if len(bins) == 1:
+        return bins
+    samples: Complex = scipy.fft.ifft(bins, axis=0, norm="ortho", overwrite_x=True)
+    return samples
 
 
 def to_bins(samples: Complex) -> Complex:
     """The unitary FFT, in place."""
     if len(samples) == 1:
         return samples
-    bins: Complex = fft.fft(samples, axis=0, norm="ortho", overwrite_x=True)
+    bins: Complex = scipy.fft.fft(samples, axis=0, norm="ortho", overwrite_x=True)
     return bins

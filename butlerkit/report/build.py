@@ -16,7 +16,7 @@ from butlerkit.report.folder import Content
 from butlerkit.report.netlists import restored_netlist
 from butlerkit.report.path_plots import PathPlots
 from butlerkit.report.paths import stored_design
-from butlerkit.report.plotting import BLUE, Axes, Plot, draw_limits, finish, image
+from butlerkit.report.plotting import BLUE, Axes, Plot, draw_limits, finish, svg
 from butlerkit.report.result import Result
 from butlerkit.report.schematic import schematic_plot
 from butlerkit.report.tables import Row, TextTable, definitions, figure, label, limit, listing
@@ -242,10 +242,7 @@ class BuildResult(Result):
             "touchstone": touchstone_file(network, network.name)
         }
         if "schematic" in self.plots:
-            files["schematic"] = (
-                "build-schematic.svg",
-                image(self.plot("schematic").figure, "svg"),
-            )
+            files["schematic"] = ("build-schematic.svg", svg(self.plot("schematic").figure))
         if text := self.netlist.get("design_file"):
             files["netlist_file"] = ("netlist.toml", stored_design(text, folder))
         return files

@@ -40,7 +40,7 @@ def new_axes(inches: tuple[float, float]) -> Axes:
 
     figure = Figure(figsize=inches, layout="constrained")
     # A notebook shows the figure through this, without pyplot.
-    figure._repr_png_ = lambda: image(figure, "png")  # type: ignore[attr-defined]
+    figure._repr_png_ = lambda: png(figure)  # type: ignore[attr-defined]
     return figure.add_subplot()
 
 
@@ -57,10 +57,23 @@ def panels(ax: Axes, count: int) -> list[Axes]:
     return [ax, *(figure.add_subplot(grid[k], sharex=ax, sharey=ax) for k in range(1, count))]
 
 
-def image(figure: Any, kind: str) -> bytes:
+def png(figure: Any) -> bytes:
+    """Of a figure from `new_axes`. `savefig` would draw it twice, once only for its layout."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    buffer, canvas, dpi = io.BytesIO(), figure.canvas, figure.dpi
+    figure.dpi = 130
+    try:
+        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
+    finally:
+        figure.set_canvas(canvas)
+        figure.dpi = dpi
+    return buffer.getvalue()
+
+
+def svg(figure: Any) -> bytes:
     buffer = io.BytesIO()
-    metadata = {"Software": None} if kind == "png" else {"Date": None, "Creator": None}
-    figure.savefig(buffer, format=kind, dpi=130, metadata=metadata)
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
 
 

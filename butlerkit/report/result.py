@@ -15,7 +15,7 @@ from butlerkit._errors import InputError
 from butlerkit.execution.provenance import Record
 from butlerkit.report import fonts, html, paths, text
 from butlerkit.report.folder import Content, OutputFolder, digest
-from butlerkit.report.plotting import Axes, Plot, image, new_axes
+from butlerkit.report.plotting import Axes, Plot, new_axes, png
 from butlerkit.report.tables import Row, TextTable, frame, write_csv
 
 if TYPE_CHECKING:
@@ -188,7 +188,7 @@ class Result(ABC):
             )
         pictures = []
         for name, plot in shared._plots().items():
-            pictures.append((plot, image(shared.plot(name).figure, "png")))
+            pictures.append((plot, png(shared.plot(name).figure)))
             folder.write(f"{study}-{name}.png", pictures[-1][1])
         pictures.sort(key=lambda picture: not picture[0].leads)
         page = html.report(

@@ -84,9 +84,11 @@ class _Rota(BuiltClusters):
     stay: int = 1
 
     def sample(self, seed: int, arrays: range, stream: str = "") -> Sample:
-        turns = [(drop - self.start) // self.stay % len(self.stations) for drop in arrays]
-        drawn = [BuiltClusters.sample(self, seed, self.stations[t : t + 1], stream) for t in turns]
-        return {item: np.concatenate([each[item] for each in drawn]) for item in drawn[0]}
+        turns = (np.array(arrays) - self.start) // self.stay % len(self.stations)
+        first, clusters = int(turns.min()), len(self.rotations_rad)
+        drawn = BuiltClusters.sample(self, seed, self.stations[first : turns.max() + 1], stream)
+        rows = np.ravel((turns[:, None] - first) * clusters + np.arange(clusters))
+        return {item: values[rows] for item, values in drawn.items()}
 
 
 def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
