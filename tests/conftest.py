@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# pytest's own workers fill the cores. A test that needs more processes asks for them.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", LOKY_MAX_CPU_COUNT="1")
+
 import numpy as np
 import pytest
 from hypothesis import settings

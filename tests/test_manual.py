@@ -74,7 +74,12 @@ def test_a_wrong_quote_is_noticed():
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if any(is_runnable(*b) for b in blocks(p))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=() if page in GUIDES else pytest.mark.long)
+        for page in PAGES
+        if any(is_runnable(*block) for block in blocks(page))
+    ],
 )
 def test_the_manuals_commands_and_code_run(page, tmp_path, monkeypatch, cli):
     shutil.copytree(ROOT / "measurements", tmp_path / "measurements")
@@ -135,6 +140,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "answer"),
     [

@@ -29,6 +29,7 @@ def misses(results, production):
     )
 
 
+@pytest.mark.long
 def test_system_yield_with_rarely_bad_lots(study, rarely_bad):
     results = [study.system(rarely_bad, seed, 20, 20) for seed in range(5)]
     assert misses(results, rarely_bad) <= 1
@@ -36,6 +37,7 @@ def test_system_yield_with_rarely_bad_lots(study, rarely_bad):
     assert np.median([np.ptp(each["yield_ci"]) for each in results]) < 0.45
 
 
+@pytest.mark.long
 def test_system_yield_with_a_normal_spread(study):
     production = study.normal(20, 1200)
     results = [study.system(production, seed, 50, 10) for seed in range(4)]
@@ -44,12 +46,14 @@ def test_system_yield_with_a_normal_spread(study):
     assert np.median([np.ptp(each["yield_ci"]) for each in results]) < 0.45
 
 
+@pytest.mark.long
 def test_a_lot_that_few_stations_and_a_short_file_miss_still_counts(study, rarely_bad, tmp_path):
     results = [study.system(rarely_bad, seed, 4, 12, tmp_path) for seed in range(6)]
     assert sum(each["hardware_std"] < 0.02 for each in results) >= 3
     assert misses(results, rarely_bad) <= 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("metric", "interval"), [(BER, ber_interval), (SERVED, share_interval)])
 def test_intervals_cover_on_heavy_tailed_drops(study, metric, interval):
     for pool in study.scores(study.POOLS["QPSK"], (10, 20, 40), 1000)[:, metric].T:

@@ -22,6 +22,7 @@ def run(runner, job):
     return list(runner.map(job, range(4), 4, ""))
 
 
+@pytest.mark.long
 @posix
 def test_a_killed_worker_is_explained_and_the_study_resumes(cli, monkeypatch, tmp_path):
     arguments, score = [*TRADE, "--trials", 40, "--workers", 2], drops._score

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from butlerkit import load_design, tolerance, trade
 from butlerkit.execution import failures
@@ -59,8 +59,10 @@ def test_jobs_run_on_one_blas_thread(workers):
     def job(_):
         return {"threads": np.array([pool["num_threads"] for pool in threadpool_info()])}
 
-    for result in Runner(workers).map(job, range(2), 2, ""):
-        assert set(result["threads"]) == {1}
+    with threadpool_limits(2):
+        assert 2 in job(0)["threads"]
+        for result in Runner(workers).map(job, range(2), 2, ""):
+            assert set(result["threads"]) == {1}
 
 
 def test_only_a_few_jobs_exist_at_a_time():
@@ -112,6 +114,7 @@ def test_a_checkpoint_of_other_inputs_is_not_used(
     assert scored == [0, 10]
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_command_resumes(small, tmp_path, cli, name):
@@ -175,6 +178,7 @@ def cluster(tmp_path, root, monkeypatch):
             process.wait()
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
     cluster, small, tmp_path, network, quadrature, cli
 ):
@@ -208,6 +212,7 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
     assert cli(*arguments, "--scheduler", address)[:2] == cli(*arguments, "--workers", "1")[:2]
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGTERM"])
 def test_a_lost_scheduler_is_explained(cluster, tmp_path, name):
@@ -228,6 +233,7 @@ def test_a_lost_scheduler_is_explained(cluster, tmp_path, name):
     assert sentence.startswith("Error: The connection to the Dask scheduler was lost.")
 
 
+@pytest.mark.long
 def test_on_dask_a_jobs_own_error_stays_and_the_last_workers_death_is_explained(
     cluster, monkeypatch
 ):

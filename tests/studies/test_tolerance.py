@@ -24,6 +24,7 @@ def test_phase_shifter_errors_give_the_closed_form(size, expected_yield):
         assert result["yield"] == pytest.approx(expected_yield, abs=0.025)
 
 
+@pytest.mark.long
 def test_the_interval_covers_a_known_yield_over_repeated_seeds():
     """A hybrid's phase error ε is an RMS error of |ε|/2."""
     values = {"hybrid.phase_error_deg.sigma": 4, "spec.rms_phase_error_deg.max": 2}
