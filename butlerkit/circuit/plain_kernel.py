@@ -29,15 +29,17 @@ def connect_all(
             state[np.arange(count), np.arange(count) ^ 1] = 1
         parts = (iter(fours), iter(twos))
         for p, q, low, high in steps.astype(int).tolist():
-            ends = list(dict.fromkeys((p - low, q - low)))
+            first_end, last_end = p - low, q - low
+            beyond = last_end + (1 if q >= p else -1)
+            ends = slice(first_end, beyond if beyond >= 0 else None, q - p or 1)
             _attach(state[low:high, low:high], ends, next(parts[p == q]))
         flat[first : first + size] = np.moveaxis(state[order[:, None], order], -1, 0)
 
 
-def _attach(state: Complex, ends: list[int], part: Complex) -> None:
-    half = len(ends)
+def _attach(state: Complex, ends: slice, part: Complex) -> None:
+    half = len(part) // 2
     reflection, backward, forward = part[:half, :half], part[:half, half:], part[half:, :half]
-    leaving, entering = state[ends], state[:, ends]
+    leaving, entering = state[ends].copy(), state[:, ends]
     bounces = _inverse(np.eye(half)[..., None] - _product(reflection, leaving[:, ends]))
     inward = _product(entering, _product(bounces, backward))
     if reflection.any():
@@ -46,12 +48,14 @@ def _attach(state: Complex, ends: list[int], part: Complex) -> None:
             state += returned[:, end, None] * leaving[end]
     state[:, ends] = inward
     state[ends] = _product(forward, state[ends])
-    state[np.c_[ends], ends] += part[half:, half:]
+    state[ends, ends] += part[half:, half:]
 
 
 def _product(a: Complex, b: Complex) -> Complex:
     product: Complex = a[:, 0, None] * b[0]
-    return product + a[:, 1, None] * b[1] if len(b) == 2 else product
+    if len(b) == 2:
+        product += a[:, 1, None] * b[1]
+    return product
 
 
 def _inverse(m: Complex) -> Complex:

@@ -1,6 +1,9 @@
 """The commands, and how they end."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -62,6 +65,12 @@ def init(preset: str | None, out: str | None) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """A user's mistake exits 2 and a failure of the machine 1, with one message; Ctrl-C 130."""
+    if arguments is None:
+        # The process is ours. Searching the imports for garbage, as they load and again at the
+        # exit, would take a tenth of a quick command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # a search of every package
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=terminal.SPELL_OUT)
