@@ -147,34 +147,37 @@ def measure(rounds: int = 10) -> dict:
     }
 
 
-def inside_trade(rounds: int = 3) -> dict:
+def inside_trade(trials: int = 300) -> dict:
     """The slope of the default `trade`'s time against its trials, for each frame that it scores.
 
     It pays for all that grows with the trials: channels, frames, and hardware drawn and solved.
+    The literal receiver runs between the study's jobs, so that a busy spell hits both sides.
     """
-
-    def study(trials):
-        return lambda: trade(trials=trials, workers=1)
-
-    # Size 1 is the same row twice. The causes take 80 drops in both runs, and so drop out.
-    frames = sum(row["hardware"] == "ideal" or row["size"] > 1 for row in study(1)().rows)
     rng = np.random.default_rng(0)
     frame = draw_frame(ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9).draw(rng), Scenario(), rng)
     dense = block_diag(
         *ideal_slicer(transform("dft", SIZE), uniform_rotations(ANTENNAS, SIZE)).transmission
     )
-    jobs = {
-        "literal": lambda: literal_sweep(frame, dense, SNR_DB, Receiver("snips", 4)),
-        "short": study(80),
-        "long": study(160),
-    }
+    pauses = []
+
+    def run_literal(label, _done, _total):
+        if label == "Simulating drops":
+            start = time.perf_counter()
+            literal_sweep(frame, dense, SNR_DB, Receiver("snips", 4))
+            pauses.append((start, time.perf_counter()))
+
     with one_blas_thread:
-        times = fastest_ms(jobs, rounds, repeats=1)
-    frame_ms = (times["long"] - times["short"]) / 80 / frames
+        rows = trade(trials=trials, workers=1, progress=run_literal).rows
+    # Size 1 is the same row twice.
+    frames = sum(row["hardware"] == "ideal" or row["size"] > 1 for row in rows)
+    starts_ms, ends_ms = 1e3 * np.transpose(pauses)
+    frame_ms = (starts_ms[1:] - ends_ms[:-1]) / (frames * trials / (len(pauses) - 1))
+    literal_ms = (ends_ms - starts_ms)[1:] / len(SNR_DB)
     return {
         "frames_in_a_trial": frames,
-        "in_trade_ms": frame_ms,
-        "ratio_in_trade": times["literal"] / len(SNR_DB) / frame_ms,
+        "in_trade_ms": np.median(frame_ms),
+        "literal_beside_it_ms": np.median(literal_ms),
+        "ratio_in_trade": np.median(literal_ms / frame_ms),
     }
 
 
