@@ -10,6 +10,7 @@ from butlerkit.report.tables import Row, TextTable, fixed, span
 _CHANNELS = {"los": "LoS", "nlos": "NLoS"}
 _METRICS = {"served": "Share of users served", "ber": "Uncoded BER"}
 _LINES = ("-", "--")
+_MAIN_FINDING = "sizes-los-snips-served"
 
 
 class PaperResult(Result):
@@ -87,7 +88,8 @@ class PaperResult(Result):
                 name = "-".join([figure, channel, *panel.lower().split(), metric])
                 title = ", ".join(filter(None, [FIGURES[figure].title, _CHANNELS[channel], panel]))
                 caption = f"{title}: {rows[0]['trials']} drops, with 95 % intervals."
-                plots[name] = Plot(caption, partial(_draw, title, rows, metric))
+                draw = partial(_draw, title, rows, metric)
+                plots[name] = Plot(caption, draw, leads=name == _MAIN_FINDING)
         return plots
 
 

@@ -104,8 +104,8 @@ def _levels(view: TradeView, ax: Axes) -> None:
             room = limit - row["total_dbm"]
             ax.annotate(
                 f"{abs(room):.{int(abs(room) < 1)}f} dB {'to spare' if room >= 0 else 'over'}",
-                (place, limit),
-                (0, 4 if room >= 0 else -11),
+                (place, max(limit, row["total_dbm"])),
+                (0, 4 if room >= 0 else 7),
                 textcoords="offset points", ha="center", color=RED, fontsize=8,
             )  # fmt: skip
             label = ""

@@ -71,13 +71,13 @@ def _sizes(view: TradeView, ax: Axes) -> None:
         is_best = row["size"] == best["size"] and served > 0
         ax.bar(place, served, 0.6, color=BLUE if is_best else _PALE, zorder=2)
         ax.vlines(place, low, high, color="black", linewidth=1.2, zorder=3)
-        inside = low > 0.12
-        (ideal,) = where(rows, size=row["size"], hardware="ideal")
+        ideal = where(rows, size=row["size"], hardware="ideal")[0]["served"]
+        # The label keeps clear of the interval, and of the ideal slicer's mark if that is near.
+        taken = (low, high, ideal) if low - 0.14 < ideal < high + 0.1 else (low, high)
+        inside = min(taken) > 0.12
         ax.text(
             place,
-            low - 0.03
-            if inside
-            else (max(high, ideal["served"]) if ideal["served"] < high + 0.1 else high) + 0.02,
+            min(taken) - 0.03 if inside else max(taken) + 0.02,
             percent(served) if served >= 0.005 else "< 1 %" if served else "0",
             ha="center",
             va="top" if inside else "bottom",
