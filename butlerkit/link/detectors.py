@@ -7,6 +7,9 @@ distortion. Each detector returns the adjoint Wᴴ [beams, users] of its matrix,
 leading 1/γ.
 """
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
@@ -57,13 +60,18 @@ def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
             into[column] = row[column] * factor
 
 
+@lru_cache(maxsize=2)
+def _tools(dtype: np.dtype[Any], rank: int) -> tuple[Any, Any, Any, Complex]:
+    herk, trsm = get_blas_funcs(("herk", "trsm"), dtype=dtype)
+    return herk, get_lapack_funcs("potrf", dtype=dtype), trsm, np.eye(rank, dtype=dtype, order="F")
+
+
 def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
     """A·(I + Aᴴ·A)⁻¹·[0; despread]."""
     dtype, rank, users = whitened.dtype, whitened.shape[1], len(despread)
-    potrf, trsm = get_lapack_funcs("potrf", dtype=dtype), get_blas_funcs("trsm", dtype=dtype)
+    herk, potrf, trsm, identity = _tools(dtype, rank)
     # BLAS reads transposes without a copy, and is faster on lower triangles than on upper ones.
-    gram = get_blas_funcs("herk", dtype=dtype)(1.0, whitened.T, lower=True)
-    gram.T.reshape(-1)[:: rank + 1] += 1
+    gram = herk(1.0, whitened.T, beta=1.0, c=identity, lower=True)
     # With (I + Aᴴ·A)ᵀ = L·Lᴴ, the wanted columns of the inverse are the last rows of L⁻ᴴ·L⁻¹,
     # where those of L⁻ᴴ are zero up to the diagonal.
     lower, failed = potrf(gram, lower=True, overwrite_a=True, clean=False)

@@ -78,15 +78,16 @@ def crossover_errors(
     )
     main = np.minimum(_amplitude(loss_db), _remainder(reflected, leaked))
     leaked = leaked / np.sqrt(2)
-    reflection = _symmetric(reflected, 1j * leaked, reflected)
-    reflection = reflection * _turn(reflection_phase_deg)[..., None, None]
+    # Shifting a path's two reference planes the same way turns its leaks and leaves the path alone.
+    turn = _turn(reflection_phase_deg)
+    twice = turn * turn
+    reflection = _symmetric(reflected * twice * turn, 1j * leaked * turn, reflected * turn.conj())
     # A real rotation, unlike a leak at 90°, leaves the far side with the same figures.
     rotation = coupler_matrix(np.arctan2(leaked, main)) * [[1, 1j], [-1j, 1]]
-    forward = rotation * _turn(-phase_error_deg)[..., None, None]
-    # Shifting a path's two reference planes the same way turns its leaks and leaves the path alone.
-    planes = _turn(reflection_phase_deg[..., None] * [1, -1, -1, 1])
-    s = _network(reflection, forward, np.hypot(main, leaked))
-    return np.asarray(planes[..., :, None] * s * planes[..., None, :])
+    planes = _symmetric(np.ones(()), twice, np.ones(()))
+    planes[..., 0, 1] = twice.conj()
+    forward = rotation * _turn(-phase_error_deg)[..., None, None] * planes
+    return _network(reflection, forward, np.hypot(main, leaked))
 
 
 def _network(reflection: Complex, unitary: Complex, through: Real) -> Complex:
