@@ -119,6 +119,18 @@ def _touch_blas_buffers() -> None:
 
 
 @cache
+def _keep_freed_memory() -> None:
+    """Freeing one large block raises the size up to which glibc keeps memory for the next job.
+
+    Otherwise every job gives its arrays back to the system, and pays for their pages again.
+    See "dynamic mmap threshold" in mallopt(3), which stops at 32 MiB.
+    """
+    import numpy as np
+
+    np.empty(30 * 2**20, np.uint8)
+
+
+@cache
 def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
     from threadpoolctl import ThreadpoolController
@@ -141,6 +153,7 @@ class _OneBlasThread:
             if not self._running:
                 self._limit = _thread_pools().limit(limits=1)
                 _touch_blas_buffers()
+                _keep_freed_memory()
             self._running += 1
 
     def __exit__(self, *_: object) -> None:
