@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit.circuit.blocks import from_entries
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Cell:
 def coupler_matrix(angle: Real | float) -> Complex:
     """The transmission of a lossless coupler whose coupled path, sin(angle), lags by 90°."""
     through, coupled = np.cos(angle) + 0j, -1j * np.sin(angle)
-    return np.stack([np.stack([through, coupled], -1), np.stack([coupled, through], -1)], -2)
+    return from_entries([[through, coupled], [coupled, through]])
 
 
 def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:

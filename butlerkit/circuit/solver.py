@@ -11,7 +11,7 @@ from types import ModuleType
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers
-from butlerkit.circuit import plain_kernel
+from butlerkit.circuit import blocks, plain_kernel
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Netlist
 from butlerkit.circuit.tracks import Groups, Passage, find_tracks
@@ -56,14 +56,11 @@ def solve(netlist: Netlist, stacks: Stacks) -> Complex:
 
 def cascade(*parts: Complex) -> Complex:
     """Connect two-ports, or four-ports ordered [in, in, out, out], one behind the other."""
-    first, *others = np.broadcast_arrays(*parts)
-    ports = first.shape[-1]
-    flat = np.stack(others, axis=-3).reshape(-1, 1, len(others), ports, ports)
-    four, two = (flat, _none(2)) if ports == 4 else (_none(4), flat)
-    tracks = tuple(range(ports // 2))
-    steps = _steps(len(tracks), [tracks] * len(others), True)
-    start = first.copy().reshape(-1, 1, ports, ports)
-    return _run(steps, tracks, four, two, start).reshape(first.shape)
+    network = blocks.spread(parts[0], np.broadcast_shapes(*(part.shape[:-2] for part in parts)))
+    for part in parts[1:]:
+        ends = slice(part.shape[-1] // 2, None)
+        blocks.attach(network, ends, blocks.spread(part, part.shape[:-2]))
+    return network
 
 
 # Which instance of a stack comes at each turn, and the order of its ports; None for as they stand.

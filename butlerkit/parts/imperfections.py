@@ -8,7 +8,8 @@ reflected and leaked, and so cannot come out below that. All arguments broadcast
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit.circuit.mesh import coupler_matrix, hybrid_matrix
+from butlerkit.circuit.blocks import empty, from_entries, product
+from butlerkit.circuit.mesh import hybrid_matrix
 
 
 def two_port_errors(
@@ -51,11 +52,11 @@ def hybrid_errors(
     turn = second_input * [1, 1j if kind == "180" else 1]
     reflection = _symmetric(first, 1j * leaked, first.conj()) * turn[:, None] * turn
     angle = np.arcsin(np.sqrt(coupled))
-    skew = _turn(phase_error_deg[..., None] * [0.5, -0.5])[..., None]
-    actual = skew * hybrid_matrix(
+    skew = _turn(phase_error_deg / 2)
+    actual = from_entries([[skew], [skew.conj()]]) * hybrid_matrix(
         kind, np.arctan(np.tan(angle) * _amplitude(amplitude_imbalance_db))
     )
-    error = _product(hybrid_matrix(kind, angle).conj(), actual)
+    error = product(hybrid_matrix(kind, angle).conj(), actual)
     error = second_input.conj()[:, None] * error * second_input
     return _network(reflection * _turn(reflection_phase_deg)[..., None, None], error, through)
 
@@ -83,34 +84,26 @@ def crossover_errors(
     twice = turn * turn
     reflection = _symmetric(reflected * twice * turn, 1j * leaked * turn, reflected * turn.conj())
     # A real rotation, unlike a leak at 90°, leaves the far side with the same figures.
-    rotation = coupler_matrix(np.arctan2(leaked, main)) * [[1, 1j], [-1j, 1]]
-    planes = _symmetric(np.ones(()), twice, np.ones(()))
-    planes[..., 0, 1] = twice.conj()
-    forward = rotation * _turn(-phase_error_deg)[..., None, None] * planes
+    angle, delay = np.arctan2(leaked, main), _turn(-phase_error_deg)
+    along, across = np.cos(angle) * delay, np.sin(angle) * delay
+    forward = from_entries([[along, across * twice.conj()], [-across * twice, along]])
     return _network(reflection, forward, np.hypot(main, leaked))
 
 
 def _network(reflection: Complex, unitary: Complex, through: Real) -> Complex:
     """[[A, t·Wᵀ], [t·W, −W·A*·Wᵀ]], which is unitary when AᴴA = (1 − t²)·I."""
     transposed = unitary.swapaxes(-1, -2)
-    far = -_product(_product(unitary, reflection.conj()), transposed)
+    far = -product(product(unitary, reflection.conj()), transposed)
     scale, lines = through[..., None, None], unitary.shape[-1]
     shape = np.broadcast_shapes(far.shape, scale.shape)[:-2]
-    s = np.empty((*shape, 2 * lines, 2 * lines), complex)
+    s = empty(shape, 2 * lines, 2 * lines)
     s[..., :lines, :lines], s[..., :lines, lines:] = reflection, scale * transposed
     s[..., lines:, :lines], s[..., lines:, lines:] = scale * unitary, far
     return s
 
 
-def _product(a: Complex, b: Complex) -> Complex:
-    """a @ b, several times faster than `matmul` on many 2×2 matrices."""
-    result: Complex = a[..., :, :1] * b[..., :1, :]
-    return result + a[..., :, 1:] * b[..., 1:, :] if a.shape[-1] == 2 else result
-
-
 def _symmetric(first: Complex, between: Complex, second: Complex) -> Complex:
-    entries = np.stack(np.broadcast_arrays(first, between, between, second), axis=-1)
-    return entries.reshape(*entries.shape[:-1], 2, 2)
+    return from_entries([[first, between], [between, second]])
 
 
 def _within_unit_power(a: Real, b: Real) -> tuple[Real, Real]:
