@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from skrf import Network
 from skrf.circuit import Circuit
 
 from butlerkit.circuit.export import circuit_connections
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Instance, Netlist
-from butlerkit.circuit.solver import compiled_if, solve
+from butlerkit.circuit.solver import cascade, compiled_if, solve
 from butlerkit.circuit.tolerances import draw
 from butlerkit.circuit.topology import around_matrix
 from butlerkit.circuit.tracks import find_tracks
@@ -148,3 +149,20 @@ def test_any_matrix_is_passive_and_reciprocal(
     s = matrix.solve(draw(matrix.random_parameters, 0, range(3)))
     assert np.linalg.norm(s, 2, axis=(-2, -1)).max() <= 1 + 1e-7
     np.testing.assert_allclose(s, s.swapaxes(-1, -2), atol=1e-7)
+
+
+@pytest.mark.parametrize("ports", [2, 4])
+@pytest.mark.parametrize("is_matched", [False, True])
+def test_a_cascade_matches_scikit_rf_and_leaves_its_parts_alone(ports, is_matched):
+    rng = np.random.default_rng(0)
+    parts = [one_way(rng, *batch, ports, ports) for batch in [(2, 1), (3,), ()]]
+    if is_matched:
+        parts[1][..., : ports // 2, : ports // 2] = 0
+    before = [part.copy() for part in parts]
+    first, second, third = (
+        Network(f=np.arange(1, 7), s=np.broadcast_to(s, (2, 3, ports, ports)).reshape(6, ports, -1))
+        for s in parts
+    )
+    expected = (first**second**third).s.reshape(2, 3, ports, ports)
+    np.testing.assert_allclose(cascade(*parts), expected, rtol=0, atol=1e-13)
+    np.testing.assert_equal(parts, before)
