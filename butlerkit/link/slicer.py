@@ -86,12 +86,42 @@ def colour_noise(transmission: Complex, alpha: float) -> Complex:
     Of all square roots this is the one nearest to T. Lossless hardware therefore sees the very
     noise samples that the paper's slicer sees, and comparisons of the two stay paired.
     """
-    if (gain := uniform_gain(transmission @ adjoint(transmission))) is not None:
+    gram = transmission @ adjoint(transmission)
+    if (gain := uniform_gain(gram)) is not None:
         colouring: Complex = transmission * np.sqrt(alpha + (1 - alpha) / gain)
         return colouring
+    # With G = T·Tᴴ and the covariance C, Q = (C·G)^(−1/2)·C·T.
+    covariance = alpha * gram + (1 - alpha) * np.eye(gram.shape[-1], dtype=complex)
+    if (iterated := _divide_by_root(covariance @ transmission, covariance @ gram)) is not None:
+        return iterated
     left, singular, right = np.linalg.svd(transmission, full_matrices=False)
     coloured: Complex = (left * np.sqrt(alpha * singular**2 + (1 - alpha))[..., None, :]) @ right
     return coloured
+
+
+def _divide_by_root(matrices: Complex, squares: Complex) -> Complex | None:
+    """squares^(−1/2)·matrices, if each Hermitian square is near enough to a multiple of I.
+
+    That holds for a working Butler matrix. Newton–Schulz steps then take half the time of an SVD.
+    """
+    identity = np.eye(squares.shape[-1], dtype=complex)
+    mean = np.einsum("...ii", squares).real[..., None, None] / len(identity)
+    if not mean.min() > 1e-200:
+        return None
+    matrices, squares = matrices * (mean**-0.5 + 0j), squares * (1 / mean + 0j)
+    while True:
+        step = np.subtract(identity, squares, order="C")
+        # The Frobenius norm bounds each eigenvalue's distance from 1, and a step squares that.
+        parts = step.view(float).reshape(mean.size, -1)
+        squared_distance = np.einsum("ij,ij->i", parts, parts).max()
+        if not squared_distance < 0.9:
+            return None
+        parts *= 0.5
+        step += identity
+        matrices = step @ matrices
+        if squared_distance < 1e-13:
+            return np.asarray(matrices)
+        squares = step @ squares @ step
 
 
 def uniform_gain(gram: Complex) -> Real | None:

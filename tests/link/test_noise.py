@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 from butlerkit.link.settings import Receiver
 from butlerkit.link.simulation import estimate_symbols, slice_frames
@@ -73,3 +74,19 @@ def test_a_loss_ahead_of_the_lnas_always_costs_snr(make_frame, dft_slicer):
         estimate_symbols(frame, ideal, 20, receiver),
         atol=1e-8,
     )
+
+
+@pytest.mark.parametrize("alpha", [0.0, 0.6, 1.0])
+@pytest.mark.parametrize("shape", [(2, 2), (3, 4), (16, 16)])
+@pytest.mark.parametrize("gain", [1.0, 1e-6, 1e-120])
+def test_noise_colouring_holds_from_nearly_lossless_to_nearly_dead_beams(alpha, shape, gain):
+    """The spread passes through the point where iteration gives way to a decomposition."""
+    rng = np.random.default_rng(0)
+    beams, antennas = shape
+    left = unitary_group.rvs(beams, 6, random_state=rng)
+    right = unitary_group.rvs(antennas, 6, random_state=rng)[:, :beams]
+    for spread in [1e-12, 1e-7, 1e-3, *np.linspace(0.02, 0.98, 49)]:
+        singular = gain * (1 - spread * rng.random((6, 1, beams)))
+        expected = left * np.sqrt(alpha * singular**2 + (1 - alpha)) @ right
+        colouring = make_slicer(left * singular @ right, alpha).noise_colouring
+        np.testing.assert_allclose(colouring, expected, rtol=0, atol=1e-12 * abs(expected).max())
