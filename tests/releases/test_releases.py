@@ -70,7 +70,8 @@ def test_a_break_is_noticed(monkeypatch):
     def trade(design, *, sizes=None, band):
         """It lacks most arguments, and requires two."""
 
-    monkeypatch.setattr(butlerkit, "trade", trade)
+    # Undoing `setattr` would leave the lazily loaded function pinned to the package.
+    monkeypatch.setitem(vars(butlerkit), "trade", trade)
     monkeypatch.setattr(butlerkit, "__all__", [n for n in butlerkit.__all__ if n != "budget"])
     found = list(losses(RECORDS["d9ce1e2"]["names"], TODAY["names"]()))
     assert {
