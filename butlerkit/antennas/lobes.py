@@ -41,7 +41,7 @@ def find_lobes(
     # Near frequencies share a grid, and none depends on which others are asked for.
     widths = array.spacing * (np.round(4 * frequency_ratios) + 0.5) / 4
     halves = np.ceil(_POINTS_PER_LOBE * antennas * np.clip(widths, 4 / antennas, 50) / 2)
-    for half in set(halves.tolist()):
+    for half in set(halves.tolist()):  # `np.unique` would wait for the import of `numpy.ma`
         sines, alike = np.linspace(-1, 1, 2 * int(half) + 1), np.flatnonzero(halves == half)
         count = max(_CHUNK_POINTS // (beams * len(sines)), 1)
         for start in range(0, len(alike), together := max(count // paths.shape[1], 1)):

@@ -1,4 +1,4 @@
-"""Algebra on many small matrices [..., out, in], of one or two rows or columns.
+"""Algebra on many small matrices [..., out, in].
 
 They are stored entry by entry. NumPy then runs its loops along the many matrices and not along
 their short rows, which is several times as fast. Any other layout gives the same values.
@@ -32,7 +32,7 @@ def from_entries(rows: Sequence[Sequence[Complex | complex]]) -> Complex:
 
 
 def product(a: Complex, b: Complex) -> Complex:
-    """a @ b."""
+    """a @ b, where `a` has one or two columns."""
     batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     result = np.multiply(a[..., :1], b[..., :1, :], out=empty(batch, a.shape[-2], b.shape[-1]))
     if a.shape[-1] == 2:

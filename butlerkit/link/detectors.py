@@ -7,9 +7,6 @@ distortion. Each detector returns the adjoint Wᴴ [beams, users] of its matrix,
 leading 1/γ.
 """
 
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
@@ -60,18 +57,14 @@ def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
             into[column] = row[column] * factor
 
 
-@lru_cache(maxsize=2)
-def _tools(dtype: np.dtype[Any], rank: int) -> tuple[Any, Any, Any, Complex]:
-    herk, trsm = get_blas_funcs(("herk", "trsm"), dtype=dtype)
-    return herk, get_lapack_funcs("potrf", dtype=dtype), trsm, np.eye(rank, dtype=dtype, order="F")
-
-
 def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
     """A·(I + Aᴴ·A)⁻¹·[0; despread]."""
     dtype, rank, users = whitened.dtype, whitened.shape[1], len(despread)
-    herk, potrf, trsm, identity = _tools(dtype, rank)
+    herk, trsm = get_blas_funcs(("herk", "trsm"), dtype=dtype)
+    potrf = get_lapack_funcs("potrf", dtype=dtype)
+    identity = np.eye(rank, dtype=dtype, order="F")
     # BLAS reads transposes without a copy, and is faster on lower triangles than on upper ones.
-    gram = herk(1.0, whitened.T, beta=1.0, c=identity, lower=True)
+    gram = herk(1.0, whitened.T, beta=1.0, c=identity, lower=True, overwrite_c=True)
     # With (I + Aᴴ·A)ᵀ = L·Lᴴ, the wanted columns of the inverse are the last rows of L⁻ᴴ·L⁻¹,
     # where those of L⁻ᴴ are zero up to the diagonal.
     lower, failed = potrf(gram, lower=True, overwrite_a=True, clean=False)

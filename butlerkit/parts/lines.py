@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit.circuit.blocks import from_entries
 from butlerkit.circuit.solver import cascade
 
 RING_IMPEDANCE = 2**0.5
@@ -98,8 +99,7 @@ def schiffman(medium: Medium, *, length_deg: Real, sections: Real, even_ratio: R
 
 
 def symmetric_two_port(reflection: Complex | float, transmission: Complex | float) -> Complex:
-    entries = np.broadcast_arrays(reflection, transmission, transmission, reflection)
-    return np.stack(entries, axis=-1).reshape(*entries[0].shape, 2, 2).astype(complex)
+    return from_entries([[reflection, transmission], [transmission, reflection]])
 
 
 def matched(transmission: Complex) -> Complex:
