@@ -40,6 +40,11 @@ MEASURED = {
 }
 FILES = {"center_ghz": 28, "hybrid": {"file": ROOT / "measurements/hybrid.s4p"}}
 QUICK = {"seed": 7, "workers": 1}
+RECEIVER = BOARD | {
+    "front_end": BOARD["front_end"] | {"lna_p1db_dbm": -20, "backend_iip3_dbm": -5},
+    "power": {"lna_mw": 20, "backend_mw": 30, "adc_fj_per_step": 65},
+    "link": LINK | {"bandwidth_mhz": 400, "jammer_dbm": -45},
+}
 FIGURES = ["figures", "band_figures", "spec_band_ghz"]
 
 # By name: the study, its arguments, and the keys whose numbers are kept.
@@ -95,6 +100,33 @@ RUNS = {
         {"figures": ["transforms"], "channels": ["los"], "snr_db": 25, "trials": 3, **QUICK},
         ["rows.served", "rows.ber", "claims.measured"],
     ),
+    "trade, in dBm": (
+        "trade",
+        {"design": RECEIVER, "sizes": [1, 4], "user_dbm": -70, "trials": 10, **QUICK}
+        | {"sweep": {"link.adc_bits": [4, 8]}},
+        ["rows.served", "rows.ber", "rows.snr_db", "rows.power_w"],
+    ),
+    "trade, wideband": (
+        "trade",
+        {"design": RECEIVER | {"link": RECEIVER["link"] | {"subcarriers": 8}}, "sizes": 4, **QUICK}
+        | {"user_dbm": -70, "trials": 2},
+        ["spectrum.frequency_ghz"],
+    ),
+    "build, a netlist": (
+        "build",
+        {"design": ROOT / "tests/board/board.toml", "points": 5, "at_ghz": 27.5},
+        [*FIGURES, "figures_at", "beams.angle_deg", "beams.first_side_lobe_db"],
+    ),
+    "tolerance, corners": (
+        "tolerance",
+        {"design": BOARD, "size": 4, "trials": 20, "points": 3, "corners": True, **QUICK},
+        ["yield", "corners"],
+    ),
+    "compare": (
+        "compare",
+        {"design": ROOT / "tests/board/board.toml", "measured": ROOT / "tests/board/as-built.s8p"},
+        ["findings.parts", "findings.key", "beam_ports", "antenna_ports", "within_tolerances"],
+    ),
 }
 
 
@@ -130,11 +162,18 @@ def describe(value):
     if not inspect.isclass(value):
         return type(value).__name__
     bases = {base.__name__: True for base in value.__mro__ if base.__module__ == "builtins"}
-    return {"bases": bases, "members": members(value)}
+    ours = [base for base in value.__mro__ if base.__module__.startswith("butlerkit")]
+    attributes = {n: True for base in ours for n in inspect.get_annotations(base) if n[0] != "_"}
+    return {"bases": bases, "members": members(value), "attributes": attributes}
 
 
 def names():
-    return {name: describe(getattr(butlerkit, name)) for name in butlerkit.__all__}
+    homes = {"": butlerkit, "link.": butlerkit.link, "parts.": butlerkit.parts}
+    return {
+        prefix + name: describe(getattr(home, name))
+        for prefix, home in homes.items()
+        for name in home.__all__
+    }
 
 
 def flags():
@@ -199,13 +238,23 @@ def design_defaults():
     return json.loads(json.dumps(as_tree(design), default=lambda path: path.name))
 
 
+def own_design_defaults():
+    """The sections that are absent unless they are given."""
+    sections = {"coupler": {}, "power": {}, "spec": {"vswr": {"max": 2}}}
+    sections["parts"] = {"H1": {"type": "hybrid"}}
+    sections["netlist"] = {"beam_ports": ["H1.1", "H1.2"], "antenna_ports": ["H1.3", "H1.4"]}
+    tree = as_tree(butlerkit.load_design(sections))
+    return json.loads(json.dumps({name: tree[name] for name in sections}))
+
+
 def as_tree(value):
-    if hasattr(type(value), "model_fields"):
-        return {name: as_tree(item) for name, item in value}
+    if hasattr(type(value), "model_fields") or isinstance(value, dict):
+        return {name: as_tree(item) for name, item in dict(value).items()}
     return str(value) if value in (float("inf"), float("-inf")) else value
 
 
 if __name__ == "__main__":
     record = {"names": names(), "flags": flags(), "design": design_defaults()}
+    record["own design"] = own_design_defaults()
     json.dump(record | {"runs": {name: run(name) for name in RUNS}}, sys.stdout, indent=1)
     print()

@@ -33,12 +33,20 @@ def losses(then, now, path="", tolerance=1e-6):
         yield f"{path} was {then!r} and is {now!r}"
 
 
-@pytest.mark.parametrize("release", RECORDS)
+PARTS = {
+    "names": "names",
+    "flags": "flags",
+    "design": "design_defaults",
+    "own design": "own_design_defaults",
+}
+
+
 @pytest.mark.parametrize(
-    ("part", "describe"), [("names", "names"), ("flags", "flags"), ("design", "design_defaults")]
+    ("release", "part"),
+    [(release, part) for release in RECORDS for part in PARTS if part in RECORDS[release]],
 )
-def test_the_interface_is_kept(release, part, describe):
-    assert list(losses(RECORDS[release][part], TODAY[describe]())) == []
+def test_the_interface_is_kept(release, part):
+    assert list(losses(RECORDS[release][part], TODAY[PARTS[part]]())) == []
 
 
 @pytest.mark.parametrize(
