@@ -6,8 +6,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from butlerkit._jit_cache import HealingCache
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -29,5 +27,10 @@ def _compiled(function: _Function, *, fastmath: bool | set[str]) -> _Function:
     compiled = numba.njit(fastmath=fastmath, error_model="numpy", nogil=True)(function)
     # Where Numba finds no folder that it may write to, each process compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = HealingCache(function)  # what cache=True does, with Numba's own class
+        compiled.enable_caching()
+    # The healing cache extends private classes. Where those have changed, Numba's own one stays.
+    with contextlib.suppress(Exception):
+        from butlerkit._jit_cache import HealingCache
+
+        compiled._cache = HealingCache(function)
     return cast(_Function, compiled)

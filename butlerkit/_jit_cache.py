@@ -22,18 +22,18 @@ class HealingCache(FunctionCache):  # type: ignore[misc]
             self._impl.locator.get_source_stamp(),
         )
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **named: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return super().load_overload(*arguments, **named)
         except Exception:  # unpickling a damaged file can raise anything
             # Saving reads the index first, so a damaged one has to go.
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *arguments: Any, **named: Any) -> None:
         with contextlib.suppress(Exception):  # a full disk, or a damaged index that is read-only
-            super().save_overload(sig, data)
+            super().save_overload(*arguments, **named)
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]

@@ -15,7 +15,12 @@ from butlerkit._version import __version__
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.failures import WORKER_WAIT_S, explained
 
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_THREAD_LIMITS = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate, which threadpoolctl cannot reach
+)
 _CLUSTER_TIMEOUT_S = 20
 
 

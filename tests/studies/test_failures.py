@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import signal
+import sys
 
 import numba
 import numpy as np
@@ -114,3 +115,22 @@ def test_a_numba_cache_that_cannot_be_written_is_done_without(cache, monkeypatch
     monkeypatch.setattr(IndexDataCacheFile, refused, refuse)
     assert not is_loaded_from_the_cache()
     assert not is_loaded_from_the_cache()
+
+
+@pytest.mark.parametrize("change", ["renamed", "other arguments"])
+def test_numbas_own_cache_serves_when_its_private_classes_change(cache, monkeypatch, change):
+    if change == "renamed":
+        monkeypatch.delitem(sys.modules, "butlerkit._jit_cache", raising=False)
+        monkeypatch.delattr("numba.core.serialize.dumps")
+    else:
+        monkeypatch.setattr("butlerkit._jit_cache._CheckedFiles", lambda: None)
+    assert not is_loaded_from_the_cache()
+    assert is_loaded_from_the_cache()
+    assert not list(cache.rglob("*.checked*"))
+
+
+def test_workers_keep_every_blas_on_one_thread():
+    def threads(_):
+        return {"count": np.array(int(os.environ["VECLIB_MAXIMUM_THREADS"]))}
+
+    assert [result["count"] for result in run(Runner(2), threads)] == [1] * 4
