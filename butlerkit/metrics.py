@@ -105,6 +105,7 @@ class BeamFigures(NamedTuple):
     pointing_error_deg: Real
     side_lobe_db: Real
     crossover_db: Real
+    peak_side_lobe_db: Real
 
 
 @dataclass
@@ -210,6 +211,13 @@ FIGURES = {
         lambda r: r.beams.crossover_db,
         "The lowest level at which neighbouring beams meet, against their peaks",
         higher_is_better=True,
+        needs_aim=True,
+        includes_elements=True,
+        span=(-np.inf, 0.0),
+    ),
+    "peak_side_lobe_db": Figure(
+        lambda r: r.beams.peak_side_lobe_db,
+        "The highest of all side lobes and grating lobes, against its beam's peak",
         needs_aim=True,
         includes_elements=True,
         span=(-np.inf, 0.0),

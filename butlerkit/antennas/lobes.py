@@ -1,4 +1,4 @@
-"""Find each beam's peak, first side lobe and crossover, for many matrices and frequencies.
+"""Find each beam's peak, side lobes and crossover, for many matrices and frequencies.
 
 A coarse grid over the sine of the angle finds each feature, and exact values around it refine it.
 """
@@ -25,6 +25,7 @@ class Lobes(NamedTuple):
     gain_db: Real
     side_lobe_db: Real  # the higher neighbour of the main lobe, against its peak
     crossover_db: Real  # with the next beam towards +90°, against the mean of their peaks
+    peak_side_lobe_db: Real  # the highest of all other lobes, a grating lobe or its skirt too
 
 
 def find_lobes(
@@ -37,7 +38,7 @@ def find_lobes(
     *batch, _, beams, antennas = paths.shape
     paths = np.broadcast_to(paths, (*batch, len(frequency_ratios), beams, antennas))
     paths = paths.reshape(-1, *paths.shape[-3:]).swapaxes(0, 1)
-    found = np.empty((4, *paths.shape[:3]))
+    found = np.empty((len(Lobes._fields), *paths.shape[:3]))
     # Near frequencies share a grid, and none depends on which others are asked for.
     widths = array.spacing * (np.round(4 * frequency_ratios) + 0.5) / 4
     halves = np.ceil(_POINTS_PER_LOBE * antennas * np.clip(widths, 4 / antennas, 50) / 2)
@@ -50,10 +51,10 @@ def find_lobes(
                 some = paths[points, first : first + count]
                 grid = _Grid(array, sines, frequency_ratios[points], some.shape[1], steps_deg)
                 found[:, points, first : first + count] = np.reshape(
-                    grid.lobes(some), (4, *some.shape[:3])
+                    grid.lobes(some), (-1, *some.shape[:3])
                 )
     found = found.swapaxes(1, 2)
-    return Lobes(*found.reshape(4, *batch, len(frequency_ratios), beams))
+    return Lobes(*found.reshape(len(found), *batch, len(frequency_ratios), beams))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ class Aim:
             errors[..., aimed].max(axis=-1, initial=0),
             np.fmax.reduce(found.side_lobe_db, axis=-1, initial=-CEILING_DB),
             np.fmin.reduce(found.crossover_db, axis=-1, initial=0),
+            np.fmax.reduce(found.peak_side_lobe_db, axis=-1, initial=-CEILING_DB),
         )
 
 
@@ -118,15 +120,19 @@ class _Grid:
         clear = np.ceil(np.pi / antennas / self.reach_rad / np.diff(self.sines[:2])).astype(int)
         left = tops & (index < (peaks - clear)[..., None])
         right = tops & (index > (peaks + clear)[..., None])
-        side = np.full(peaks.shape, np.nan)
-        for nearest, among in (
-            (index[-1] - left[..., ::-1].argmax(axis=-1), left),
-            (right.argmax(axis=-1), right),
-        ):
-            level_db = -loss_db(self._top(paths, gains, nearest)[1])
-            side = np.fmax(side, np.where(_at(among, nearest), level_db, np.nan))
         gain_db = -loss_db(gain)
-        return Lobes(sine, gain_db, side - gain_db, self._crossovers(paths, gains, peaks, gain_db))
+
+        def level_db(places: Integers, among: Real) -> Real:
+            level = -loss_db(self._top(paths, gains, places)[1]) - gain_db
+            return np.where(_at(among, places), level, np.nan)
+
+        first = np.fmax(
+            level_db(index[-1] - left[..., ::-1].argmax(axis=-1), left),
+            level_db(right.argmax(axis=-1), right),
+        )
+        others = left | right
+        highest = np.fmax(first, level_db((gains * others).argmax(axis=-1), others))
+        return Lobes(sine, gain_db, first, self._crossovers(paths, gains, peaks, gain_db), highest)
 
     def _gain(self, paths: Complex, sines: Real) -> Real:
         turn, wave = np.exp(-1j * self.reach_rad * sines), paths[..., -1]

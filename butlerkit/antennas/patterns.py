@@ -1,17 +1,17 @@
 """The beams of one matrix at one frequency, as a datasheet lists them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit._wording import ghz, listed
 from butlerkit.antennas.elements import Array
 from butlerkit.antennas.lobes import find_lobes
-from butlerkit.metrics import beam_losses_db, level_db, loss_db
+from butlerkit.metrics import beam_losses_db, level_db
 
 PATTERN_ANGLES_DEG = np.linspace(-90, 90, 181)  # of the patterns that a tolerance study keeps
-_SINES = np.linspace(-1, 1, 20_001)
 
 
 def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
@@ -43,20 +43,18 @@ def beam_rows(
     steps: Sequence[float | None] = steps_deg or [None] * len(paths)
     labels: Sequence[str | None] = beam_labels(steps_deg) if steps_deg else [None] * len(paths)
     lobes = find_lobes(paths[None], np.array([frequency_ratio]), steps_deg, array)
-    gains_db = -loss_db(array.gain(paths, _SINES, frequency_ratio))
-    clear = 1 / (paths.shape[-1] * array.spacing * frequency_ratio)
     rows = []
-    for beam, (sine, gain_db, side_db, crossover_db) in enumerate(np.array(lobes)[:, 0].T):
-        highest_db = _highest_db(gains_db[beam], abs(_SINES - sine) > clear) - gain_db
+    for beam, found in enumerate(np.array(lobes)[:, 0].T):
+        sine, gain_db, side_db, crossover_db, highest_db = found
         rows.append(
             {
                 "port": beam + 1,
                 "step_deg": steps[beam],
                 "excess_loss_db": beam_losses_db(paths[beam]),
-                "angle_deg": np.degrees(np.arcsin(_SINES[abs(_SINES - sine).argmin()])),
+                "angle_deg": np.degrees(np.arcsin(round(sine, 4) + 0.0)),
                 "gain_db": gain_db,
                 "first_side_lobe_db": None if np.isnan(side_db) else side_db,
-                "side_lobe_db": None if np.isnan(side_db) else max(highest_db, side_db),
+                "side_lobe_db": None if np.isnan(side_db) else highest_db,
                 "crossover_db": None if np.isnan(crossover_db) else crossover_db,
                 "label": labels[beam],
                 "steps_deg": phase_steps_deg(paths[beam], steps[beam]).tolist(),
@@ -67,8 +65,24 @@ def beam_rows(
     return rows
 
 
-def _highest_db(gain_db: Real, outside: Real) -> float:
-    """The highest side lobe, a grating lobe's skirt included."""
-    padded = np.pad(gain_db, 1, constant_values=-np.inf)
-    tops = (gain_db > padded[:-2]) & (gain_db >= padded[2:])
-    return float(gain_db[np.logical_and(tops, outside)].max(initial=-np.inf))
+def lobe_warnings(
+    steps_deg: Sequence[float], array: Array, frequency_hz: Real, center_hz: float
+) -> Iterator[str]:
+    """Name the beams that the elements' pitch hides, or gives a grating lobe."""
+    steps, pitch = np.abs(steps_deg), f"With elements {array.spacing / 2:.3g} wavelengths apart"
+    # The phase step of a wave along the row, at both ends of the band.
+    low, high = 180 * array.spacing * frequency_hz[[0, -1]] / center_hz
+    # A step of half a turn lies on the horizon by design, with a lobe at each end.
+    is_aimed = (steps < 180 - 1e-6) | (abs(array.spacing - 1) > 0.01)
+    if hidden := (np.flatnonzero(is_aimed & (steps > low + 1e-6)) + 1).tolist():
+        yield (
+            f"{pitch}, the beams of ports {listed(hidden)} lie outside visible space at "
+            f"{ghz(frequency_hz[0])}. Their angles, gains and pointing errors are those of a "
+            "skirt, not of a beam. Widen antennas.spacing_mm, or leave those ports unused."
+        )
+    if doubled := (np.flatnonzero(is_aimed & (360 - steps < high - 1e-6)) + 1).tolist():
+        yield (
+            f"{pitch}, the beams of ports {listed(doubled)} have grating lobes at "
+            f"{ghz(frequency_hz[-1])}. side_lobe_db leaves those out, and peak_side_lobe_db "
+            "counts them. A smaller antennas.spacing_mm removes them."
+        )

@@ -31,9 +31,13 @@ class Chance:
 
 @dataclass(frozen=True)
 class OneOf:
-    """The index of one among `count` measured units."""
+    """The index of one among the measured units with these names."""
 
-    count: int
+    names: tuple[str, ...]
+
+    @property
+    def count(self) -> int:
+        return len(self.names)
 
     def quantile(self, probability: Real) -> Real:
         return np.asarray(np.floor(probability * self.count))

@@ -1,18 +1,21 @@
 """What a user must know about the hardware behind a result."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from butlerkit import metrics
 from butlerkit._wording import listed
 from butlerkit.circuit.netlist import Instance
 from butlerkit.circuit.tolerances import nominal
-from butlerkit.design.fields import changed_keys
+from butlerkit.design.distributions import Distribution
+from butlerkit.design.doubts import frozen_files, part_files
 from butlerkit.design.hardware import Hardware
 from butlerkit.design.parts import SECTIONS
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.parts.kinds import KINDS
-from butlerkit.parts.laminates import LAMINATES
+from butlerkit.parts.laminates import DRIFTS, FOIL_ROUGHNESS_UM, LAMINATES
 from butlerkit.parts.microstrip import ROOM_C
 from butlerkit.parts.part import ERRORS, Conditions, Part, mean_phase_deg
 
@@ -41,8 +44,8 @@ def assumptions(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         yield f"The antenna elements are lossless and {alike}, and lie on a line."
     if design.stackup and (name := design.stackup.laminate):
         yield (
-            f"What [stackup] leaves out is typical of {name}, by Rogers' datasheet "
-            f"“{LAMINATES[name].datasheet}”. Thin cores may differ by a few percent."
+            f"What [stackup] leaves out is typical of {name}, by {LAMINATES[name].source}. "
+            "Thin cores may differ by a few percent."
         )
     if beamformer.topology.name == "other":
         yield "The ideal beams have the steps that best fit the nominal matrix at the centre."
@@ -54,25 +57,17 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
     yield from hardware.notes
     for (kind, part), instances in groups.items():
         yield from _number_warnings(hardware, kind, part, instances)
-    inside = {
-        "[hybrid]": changed_keys(design.hybrid),
-        "[coupler]": design.coupler,
-        "[crossover]": design.crossover,
-        "phase_shifter.trim_deg": design.phase_shifter.trim_deg,
-    }
-    if hardware.matrices and (unused := [name for name, given in inside.items() if given]):
-        yield f"matrix.file stands for the whole matrix. Unused: {', '.join(unused)}."
     shared = {
         kind
         for (kind, part), instances in groups.items()
         if part.units and not all(models.has_own_file(each.name) for each in instances)
     }
     if shared & {"shifter", "rotation"}:
+        shifter = models.part("shifter")
         yield (
-            f"phase_shifter.file has a phase of {-models.part('shifter').file_lag_deg:.1f}° at "
-            "the centre, which was replaced: each phase shifter takes the file's loss, match and "
-            "dispersion, and the exact phase that its place needs. So a wrong phase in the file "
-            "does not show. To use a file as it is, give it to one shifter in [parts]."
+            f"phase_shifter.file has a phase of {-shifter.file_lag_deg:z.1f}° at the centre, which "
+            f"was replaced. It {shifter.file_rule} To use a file as it is, give it to one shifter "
+            "in [parts]."
         )
     if "crossover" in shared and not design.netlist and (crossing := models.crossing):
         yield (
@@ -86,7 +81,10 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
             "measured hybrid's loss, match and isolation, unless [coupler] gives them."
         )
     yield from _instance_warnings(hardware, beamformer)
-    yield from _temperature_warnings(hardware, [part for _, part in groups])
+    yield from _misfits(hardware, beamformer)
+    if any(part.model == "microstrip" for _, part in groups):
+        yield from _board_warnings(hardware, [part for _, part in groups])
+        yield from _simplifications(hardware, [p for _, p in groups if p.model == "microstrip"])
     yield from beamformer.microstrip_notes()
 
 
@@ -138,24 +136,10 @@ def _instance_warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[s
     design, models, size = hardware.design, hardware.models, beamformer.size
     if design.parts and (unknown := hardware.unknown_parts(size)):
         yield f"Size {size} has no {listed(unknown)}, so [parts] does not change those there."
-    for each in hardware.topology(size).netlist.instances if design.parts else ():
-        has_place = not design.netlist or models.entries[each.name].lag_deg is not None
-        if has_place and models.has_own_file(each.name):
-            off_deg = _against_usual_deg(hardware, each, beamformer.parts[each.name])
-            if abs(off_deg) > _NOTABLE_DEG:
-                yield (
-                    f"parts.{each.name}.file lags {abs(off_deg):.1f}° "
-                    f"{'more' if off_deg > 0 else 'less'} than the part that its place was "
-                    "designed for. It is used as it is."
-                )
     shifters = beamformer.netlist.of("shifter")
     lines = (i for i in shifters if beamformer.parts[i.name].model != "flat")
     if short := [i.name for i in lines if i.value < 0 and not models.has_own_file(i.name)]:
         yield f"{listed(short)}: no line has a negative lag. Lengthen the lines beside it instead."
-    if design.netlist and design.crossover and design.crossover.compensation != "line":
-        yield "[netlist] gives every line, so crossover.compensation is unused."
-    if design.crossover and design.crossover.line_loss_db != 0 and not models.has_plain_lines:
-        yield "This layout has no lines beside its crossovers, so crossover.line_loss_db is unused."
     if sum(each.name.startswith("no beam") for each in beamformer.netlist.of("load")):
         yield (
             "The matrix has fewer beams than antennas. The link keeps an ADC for each antenna, and "
@@ -169,26 +153,91 @@ def _instance_warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[s
             )
 
 
-def _against_usual_deg(hardware: Hardware, each: Instance, own: Part) -> float:
-    """How much more an instance's own file lags than its kind's usual part, at the centre."""
-    assert own.units is not None
-    value, half = np.full((1, 1, 1), each.value), each.ports // 2
-    usual = hardware.models.part(each.kind).at_center(
-        Conditions(np.array([own.center_hz]), value, value)
-    )
-    return -mean_phase_deg((own.units.at_center * usual.conj())[..., half:, :half])
+def _misfits(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
+    """Name the instances whose own file, model or kind gives a phase that their place lacks."""
+    design, models = hardware.design, hardware.models
+    netlist, modelled = hardware.topology(beamformer.size).netlist, []
+    for each in netlist.instances:
+        entry = models.entries.get(each.name)
+        if entry is None or each.kind not in SECTIONS:
+            continue
+        is_own = entry.model_fields_set & {"model", "kind", "routing_deg", "delay_deg"}
+        has_file = bool(entry.sources) and (not design.netlist or entry.lag_deg is not None)
+        if not (has_file or (is_own and not entry.sources)):
+            continue
+        column = [i.value for i in netlist.of(each.kind) if i.column == each.column]
+        value, longest = np.full((1, 1, 1), each.value), np.full((1, 1, 1), max(column))
+        at, half = Conditions(np.array([models.center_hz]), value, longest), each.ports // 2
+        own, usual = beamformer.parts[each.name].at_center(at), models.part(each.kind).at_center(at)
+        off_deg = -mean_phase_deg((own * usual.conj())[..., half:, :half])
+        if abs(off_deg) > _NOTABLE_DEG:
+            text = (
+                f"parts.{each.name}{'.file' if has_file else ''} lags {abs(off_deg):.1f}° "
+                f"{'more' if off_deg > 0 else 'less'} than the part that its place was designed "
+                "for. It is used as it is."
+            )
+            if has_file:
+                yield text
+            else:
+                modelled.append(f"{text} To keep the beams, change its whole column alike.")
+    # A phase that a whole column shares, or that a netlist's lines make up for, does no harm.
+    if modelled:
+        parts = {name: replace(part, values={}) for name, part in beamformer.parts.items()}
+        paths = beamformer.paths(replace(beamformer, parts=parts).solve())
+        if metrics.rms_phase_error_deg(paths, beamformer.topology.ideal).min() > _NOTABLE_DEG / 3:
+            yield from modelled
 
 
-def _temperature_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
-    design = hardware.design
-    if np.all(np.equal(design.temperature_c, ROOM_C)):
+def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
+    """Say what does not follow the stack-up's spreads and the temperature."""
+    design, stackup = hardware.design, hardware.design.stackup
+    assert stackup is not None
+    is_warm = not np.all(np.equal(design.temperature_c, ROOM_C))
+    varying = [
+        f"stackup.{name}"
+        for name, value in stackup
+        if isinstance(value, Distribution) and (value.spread or value.offset)
+    ] + (["temperature_c"] if is_warm else [])
+    if varying and (files := part_files(design)):
+        yield frozen_files(files, listed(varying))
+    if not is_warm:
         return
-    if steady := dict.fromkeys(p.plural.lower() for p in parts if p.model != "microstrip"):
+    if steady := dict.fromkeys(p.plural.lower() for p in parts if p.model in ("flat", "tem")):
         yield f"temperature_c acts only on microstrip. It leaves the {listed(steady)} as they are."
-    if (stackup := design.stackup) and not (
-        stackup.permittivity_ppm_per_c or stackup.expansion_ppm_per_c
-    ):
+    if unknown := [n for n in DRIFTS if n not in stackup.model_fields_set | stackup.filled_in]:
         yield (
-            "[stackup] gives no thermal coefficients, so temperature_c changes only the metal's "
-            "loss. Name a laminate, or give permittivity_ppm_per_c and expansion_ppm_per_c."
+            f"[stackup] has no {listed(unknown)}, so that drift is taken as 0, which understates "
+            "what temperature_c does. Give it from the laminate's datasheet."
+        )
+
+
+def _simplifications(hardware: Hardware, printed: list[Part]) -> Iterator[str]:
+    """Say where the microstrip model flatters these parts."""
+    stackup, laminate = hardware.design.stackup, printed[0].laminate
+    assert stackup is not None
+    assert laminate is not None
+    kinds = {getattr(part, "kind", None) for part in printed}
+    if any(part.ports == 4 for part in printed):
+        yield (
+            "The arms of microstrip hybrids and crossovers meet in ideal points. Real T-junctions "
+            "raise their centre frequency, by 13 % at 28 GHz on 0.127 mm in a field solver. Do not "
+            "etch these sizes without an EM simulation."
+        )
+    if "schiffman" in kinds:
+        yield (
+            "The Schiffman shifters' two modes travel at one speed here, which flatters their "
+            "match and phase. Real C-sections in microstrip have 13 to 20 dB of return loss: set "
+            "phase_shifter.return_loss_db to see what that costs."
+        )
+    if "180" in kinds and hardware.design.crossover and not hardware.design.netlist:
+        yield (
+            "A rat-race's inputs are not neighbours, so each needs a crossing on a real board. "
+            "Those crossings and their loss are left out."
+        )
+    is_smooth = not {"roughness_um", "foil"} & stackup.model_fields_set
+    if is_smooth and (factor := laminate.roughness_factor(FOIL_ROUGHNESS_UM["standard"])) > 1.1:
+        yield (
+            f"[stackup] gives no roughness, so the {stackup.metal} is smooth. Standard foil has "
+            f"{factor:.1f} times its conductor loss here. Set foil, or roughness_um; 0 will do for "
+            "a polished film."
         )

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Iterator
 
+from butlerkit._networks import is_network
+from butlerkit._wording import listed
 from butlerkit.design.distributions import SPREADS, Distribution
 from butlerkit.design.fields import Section
-from butlerkit.design.parts import PartSection
+from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import Design, value_at
 
 _AT_A_GIVEN_SNR = {
@@ -35,14 +37,15 @@ _SIDE_EFFECTS = {
 
 
 def doubts(design: Design) -> Iterator[str]:
-    if design._empty_file:
-        yield empty_design(f" in {design._empty_file}")
+    if design._origin.empty_file:
+        yield empty_design(f" in {design._origin.empty_file}")
     if design.link.jammer_dbm is not None and "jammer_db" in design.link.model_fields_set:
-        yield "link.jammer_dbm gives the jammer's power, so link.jammer_db is not used."
+        yield "link.jammer_dbm gives the jammer's power, so link.jammer_db has no effect."
     entries = ((f"parts.{name}", entry) for name, entry in (design.parts or {}).items())
     for name, section in (*design, *entries):
-        if isinstance(section, PartSection) and section.file is not None and section.model:
-            yield f"{name}.file gives the part's response, so {name}.model is not used."
+        if isinstance(section, FromFile) and all(map(is_network, section.sources)):
+            for key in sorted(section.model_fields_set & {"port_count", "option_line"}):
+                yield f"{name}.{key} has no effect: a skrf.Network is not read from text."
         for key, value in section if isinstance(section, Section) else ():
             if isinstance(value, Distribution):
                 yield from _about_distribution(f"{name}.{key}", value)
@@ -66,9 +69,27 @@ def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False)
                 f"With one subcarrier the link is flat, so {key} moves only the noise and the "
                 "watts. To count dispersion and delay spread, set link.subcarriers."
             )
+        if re.fullmatch(r"stackup\.\w+(\.nominal)?", key) and (files := part_files(design)):
+            yield frozen_files(files, key)
         for pattern, sentence in (_SIDE_EFFECTS | ({} if in_dbm else _AT_A_GIVEN_SNR)).items():
             if re.fullmatch(pattern, key):
                 yield sentence.format(key=key, plain=key.removesuffix(".nominal"))
+
+
+def part_files(design: Design) -> list[str]:
+    """List the keys that give parts as files."""
+    entries = ((f"parts.{name}", entry) for name, entry in (design.parts or {}).items())
+    return [
+        f"{k}.file" for k, v in (*design, *entries) if k != "antennas" and getattr(v, "sources", ())
+    ]
+
+
+def frozen_files(keys: Collection[str], varying: str) -> str:
+    return (
+        f"The S-parameters of {listed(keys)} stay as they are, and do not follow {varying} as the "
+        "lines of [stackup] do. If such a part is etched on this board, spreads, corners and yield "
+        "come out wrong, since its drift no longer goes with the lines'. Use its model for those."
+    )
 
 
 def empty_design(where: str = "") -> str:
@@ -83,10 +104,18 @@ def _about_distribution(key: str, law: Distribution) -> Iterator[str]:
             "sigma for a normal spread."
         )
     elif not law.nominal and (law.sigma_percent or law.tolerance_percent):
-        yield f"{key} never varies: its spread is a percentage of 0. Give sigma or tolerance."
+        yield f"{key} never varies: a percentage of 0 has no effect. Give sigma or tolerance."
     elif law.min is not None and law.min == law.max:
-        yield f"{key} never varies: its min equals its max. Widen them."
+        yield f"{key} never varies: its min equals its max, so a spread has no effect. Widen them."
     elif all(getattr(law, name) is None for name in SPREADS) and (
         law.min is not None or law.max is not None or law.per
     ):
-        yield f"{key} never varies: it has no spread. Add sigma, tolerance, or both min and max."
+        yield (
+            f"{key} never varies: min, max or per has no effect without a spread. Add sigma, "
+            "tolerance, or both min and max."
+        )
+    elif not law.is_normal or law.truncate_sigmas:
+        reach = law.spread * (law.truncate_sigmas or 1)
+        for name, bound in (("min", law.min), ("max", law.max)):
+            if bound is not None and abs(bound - law.nominal) > reach * (1 + 1e-9):
+                yield f"{key}.{name} has no effect: the spread does not reach it."

@@ -8,7 +8,7 @@ from typing import Any
 
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
-from butlerkit.design.schema import FORMAT, Design, as_json, is_empty, plain, validated
+from butlerkit.design.schema import FORMAT, Design, Origin, as_json, is_empty, plain, validated
 from butlerkit.design.syntax import parse, toml_text
 from butlerkit.io.text import read_text
 
@@ -60,8 +60,7 @@ def load_design(source: DesignLike = None, values: Mapping[str, Any] | None = No
         folder = path.absolute().parent
         data = parse(read_text(path, max_bytes=MAX_BYTES), path.name, folder)
         design = validated(data, folder, f"{path.name}: ")
-        if is_empty(design):
-            design._empty_file = path.name
+        design._origin = Origin(path.name if is_empty(design) else None, path in presets().values())
     else:
         raise InputError(
             f"A design is a path, a preset's name or a dictionary, not a {type(source).__name__}. "

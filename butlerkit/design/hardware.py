@@ -106,14 +106,15 @@ class Hardware:
         matrix = matrix.squared()
         return matrix.with_rotation(self.models.part("rotation")) if with_rotation else matrix
 
+    @cached_property
+    def layout(self) -> Layout:
+        models, name = self.models, self.design.matrix.topology
+        return Layout(name, models.hybrid_kind, models.crossing, models.part("coupler").delay_deg)
+
     def topology(self, size: int) -> Topology:
         """Before any trims."""
         if not self.has_own_sizes:
-            models, name = self.models, self.design.matrix.topology
-            layout = Layout(
-                name, models.hybrid_kind, models.crossing, models.part("coupler").delay_deg
-            )
-            return generate(size, layout)
+            return generate(size, self.layout)
         if size not in self.sizes:
             source, remedy = "matrix.file holds", ", or add a file of this one"
             source, remedy = ("[netlist] has", "") if self._own else (source, remedy)

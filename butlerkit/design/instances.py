@@ -8,7 +8,7 @@ from pydantic import PlainValidator, model_validator
 
 from butlerkit._wording import listed
 from butlerkit.circuit.topology import kind_of
-from butlerkit.design.fields import Section, choice, number, whole
+from butlerkit.design.fields import Section, checked_list, choice, number, whole
 from butlerkit.design.parts import Coupler, FromFile, PartSection
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
 
@@ -106,10 +106,15 @@ def _wires(value: Any) -> tuple[tuple[str, ...], ...]:
     return tuple(map(_pins, value))
 
 
+def _steps(value: Any) -> tuple[float, ...]:
+    return checked_list(value, -180, 180)
+
+
 class Wiring(Section):
     connections: Annotated[tuple[tuple[str, ...], ...], PlainValidator(_wires)] = ()
     beam_ports: Annotated[tuple[str, ...], PlainValidator(_pins)]
     antenna_ports: Annotated[tuple[str, ...], PlainValidator(_pins)]
+    steps_deg: Annotated[tuple[float, ...] | None, PlainValidator(_steps)] = None
 
     @model_validator(mode="after")
     def _has_ports(self) -> Self:
@@ -118,6 +123,11 @@ class Wiring(Section):
             raise ValueError(
                 f"has {beams} beam ports and {antennas} antenna ports. Give at least 1 and 2, and "
                 f"at most {MAX_PORTS} of each"
+            )
+        if self.steps_deg and len(self.steps_deg) != beams:
+            raise ValueError(
+                f"has {beams} beam ports, but {len(self.steps_deg)} steps_deg. Give one for each, "
+                "or remove steps_deg"
             )
         return self
 

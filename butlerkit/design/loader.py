@@ -8,6 +8,7 @@ from butlerkit._notes import Notes
 from butlerkit.antennas.elements import Element
 from butlerkit.design.assumptions import assumptions, warnings
 from butlerkit.design.doubts import doubts, empty_design
+from butlerkit.design.effects import hardware_verdicts
 from butlerkit.design.hardware import Hardware
 from butlerkit.design.measured_parts import MeasuredParts, load_measured_parts, reading
 from butlerkit.design.parts import FromFile
@@ -30,6 +31,8 @@ class Loader:
 
     def __init__(self, notes: Notes, files: InputFiles | None = None) -> None:
         self.notes, self.files = notes, files or InputFiles()
+        # What "native" means where the design names no file: a compared board's own reference.
+        self.native_ohm: float | None = None
         self._parts: dict[str, MeasuredParts] = {}
         self._channels: dict[tuple[Path, int, int], FileDrops] = {}
         self._patterns: dict[Path, Pattern] = {}
@@ -49,7 +52,9 @@ class Loader:
         files = [*map(reading, sections), entries, design.netlist is None]
         key = cache_key(design.center_ghz, design.reference_ohm, needed_hz, files)
         if key not in self._parts:
-            self._parts[key] = load_measured_parts(design, needed_hz, self.files.units)
+            self._parts[key] = load_measured_parts(
+                design, needed_hz, self.files.units, self.native_ohm
+            )
         self.notes.warn(*self._parts[key].notes, *doubts(design))
         return Hardware(design, self._parts[key], frequency_hz, self._element(design))
 
@@ -57,9 +62,12 @@ class Loader:
         self.notes.warn(*doubts(design))
 
     def describe(self, hardware: Hardware, beamformer: Beamformer) -> None:
-        if is_empty(hardware.design) and not hardware.design._empty_file:
+        if is_empty(hardware.design) and not hardware.design._origin.empty_file:
             self.notes.warn(empty_design())
         self.notes.warn(*warnings(hardware, beamformer))
+        self.notes.judge(hardware_verdicts(hardware, beamformer))
+        if self.native_ohm:
+            self.notes.read("reference_ohm")
         self.notes.assume(*assumptions(hardware, beamformer))
 
     def channels(self, path: Path, antennas: int, users: int) -> FileDrops:

@@ -40,7 +40,7 @@ class MeasuredParts:
 
 
 def load_measured_parts(
-    design: Design, needed_hz: dict[str, list[float]], read: Reader
+    design: Design, needed_hz: dict[str, list[float]], read: Reader, native_ohm: float | None
 ) -> MeasuredParts:
     """Load every file. `needed_hz` gives, by design key, frequencies that they must cover."""
     center_hz = design.center_ghz * 1e9
@@ -69,17 +69,19 @@ def load_measured_parts(
         if units:
             found.units[name] = tuple(units)
             _check_alike(name, section, units)
-    found.reference_ohm = _system_ohm(design, found)
+    found.reference_ohm = _system_ohm(design, found, native_ohm)
     return found
 
 
-def _system_ohm(design: Design, found: MeasuredParts) -> float:
+def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) -> float:
     """The one impedance that sizes lines and labels what is exported."""
     if design.reference_ohm != "native":
         return design.reference_ohm
     spans = {
         unit.data.name: unit.data.reference_ohm for units in found.units.values() for unit in units
     }
+    if native_ohm:
+        spans["the measurement"] = (native_ohm, native_ohm)
     ends = [end for span in spans.values() for end in span] or [50.0]
     if max(ends) <= min(ends) * (1 + 1e-6):
         return ends[0]

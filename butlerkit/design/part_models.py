@@ -48,7 +48,9 @@ class PartModels:
         if (stackup := self.design.stackup) is None:
             return None
         board: Any = {
-            k: v if isinstance(v, str) else nominal(v) for k, v in stackup if k != "laminate"
+            k: v if isinstance(v, str) else nominal(v)
+            for k, v in stackup
+            if k not in ("laminate", "foil")
         }
         return Laminate(self.center_hz, **board, reference_ohm=self.measured.reference_ohm)
 
@@ -81,6 +83,10 @@ class PartModels:
 
     def has_own_file(self, name: str) -> bool:
         return f"parts.{name}" in self.measured.units
+
+    def needs_serial(self, part: Part) -> bool:
+        """Whether an instance's serial acts: on its own reflections, or on the rotations' ones."""
+        return bool(part.reflects or self.part("rotation").reflects)
 
     def units(self, key: str) -> Units:
         return self._units[self.measured.units[key]]
@@ -140,6 +146,12 @@ class PartModels:
             part = self._parts.setdefault(
                 (part, each.value), replace(part, untrimmed_lag_deg=each.value)
             )
+        wanted = self.entries[each.name].kind
+        if each.kind == "hybrid" and wanted not in (None, part.kind):
+            raise InputError(
+                f'parts.{each.name}.kind is "{wanted}", but hybrid.file holds a "{part.kind}" '
+                f"hybrid. Remove parts.{each.name}.kind, or give the part its own model or file."
+            )
         if each.kind == "hybrid" and self.design.netlist is None and part.kind != self.hybrid_kind:
             raise InputError(
                 f'parts.{each.name} is a "{part.kind}" hybrid, but the matrix is made of '
@@ -194,7 +206,7 @@ class PartModels:
 
 
 def lot(key: str, units: Units, scope: str) -> dict[str, tolerances.Value]:
-    choice = Tolerance(f"{key}.file", 0, OneOf(len(units.s)), scope)
+    choice = Tolerance(f"{key}.file", 0, OneOf(units.names), scope)
     return {"file": choice} if len(units.s) > 1 else {}
 
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_serializer, model_validator
 
-from butlerkit._checks import checked_number, checked_whole
+from butlerkit._checks import checked_choice, checked_number, checked_whole
 from butlerkit.antennas.elements import PATTERNS
 from butlerkit.circuit.compensation import COMPENSATIONS
 from butlerkit.design.distributions import Scope, Value, varying
 from butlerkit.design.fields import (
+    DEFAULT_CENTER_GHZ,
     Section,
     checked_list,
     checked_source,
@@ -25,7 +26,12 @@ from butlerkit.design.fields import (
 )
 from butlerkit.io.patterns import Pattern, checked_pattern
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
-from butlerkit.parts.laminates import checked_laminate, laminate_values
+from butlerkit.parts.laminates import (
+    FOIL_ALIASES,
+    FOIL_ROUGHNESS_UM,
+    checked_laminate,
+    laminate_values,
+)
 from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
 from butlerkit.parts.part import ERRORS, MODELS
 
@@ -234,17 +240,35 @@ class Stackup(Section):
     permittivity_ppm_per_c: _Drift = 0.0
     expansion_ppm_per_c: _Drift = 0.0
     height_ppm_per_c: _Drift = 0.0
+    foil: Annotated[str | None, choice(*FOIL_ROUGHNESS_UM, aliases=FOIL_ALIASES)] = None
+
+    @property
+    def filled_in(self) -> set[str]:
+        """The keys whose nominal values come from the laminate or the foil."""
+        known = laminate_values(self.laminate, DEFAULT_CENTER_GHZ) if self.laminate else {}
+        return {
+            key
+            for key in (*known, *(["roughness_um"] if self.foil else []))
+            if key not in self.model_fields_set
+            or "nominal" not in getattr(getattr(self, key), "model_fields_set", ["nominal"])
+        }
 
     @model_validator(mode="wrap")
     @classmethod
-    def _filled(cls, value: Any, validate: Any) -> Any:
-        """What the laminate fills in counts as left out, so that another one replaces it."""
-        if not isinstance(value, dict) or value.get("laminate") is None:
+    def _filled(cls, value: Any, validate: Any, info: ValidationInfo) -> Any:
+        """Fill in a laminate's and a foil's values as if left out, so that others replace them."""
+        if not isinstance(value, dict):
             return validate(value)
+        usual: dict[str, float] = {}
         try:
-            usual = laminate_values(checked_laminate(value["laminate"]))
+            if value.get(what := "laminate") is not None:
+                center_ghz = (info.data or {}).get("center_ghz", DEFAULT_CENTER_GHZ)
+                usual = laminate_values(checked_laminate(value[what]), center_ghz)
+            if value.get(what := "foil") is not None:
+                foil = checked_choice(value[what], FOIL_ROUGHNESS_UM, FOIL_ALIASES)
+                usual["roughness_um"] = FOIL_ROUGHNESS_UM[foil]
         except ValueError as error:
-            raise ValueError(f"names a laminate that {error}") from None
+            raise ValueError(f"names a {what} that {error}") from None
         given = {key: item for key, item in value.items() if item is not None}
         spreads = [k for k in usual if isinstance(given.get(k), dict) and "nominal" not in given[k]]
         stackup = validate(usual | given | {k: given[k] | {"nominal": usual[k]} for k in spreads})

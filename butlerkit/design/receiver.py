@@ -58,6 +58,7 @@ def power_w(design: Design, notes: Notes) -> float | None:
     power, settings = design.power, design.link
     if power is None:
         return None
+    notes.read("power")
     converts = power.adc_fj_per_step or power.data_pj_per_bit
     bandwidth_hz = needed_chain(design, "[power]").bandwidth_hz if converts else 0.0
     if power.lna_mw and not design.front_end.has_lna:

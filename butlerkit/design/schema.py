@@ -4,6 +4,7 @@ import math
 import reprlib
 import typing
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -64,6 +65,21 @@ def _temperature(value: Any) -> float | tuple[float, ...]:
     return ends
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Where a design's values came from. Designs with equal values are equal all the same."""
+
+    empty_file: str | None = field(default=None, compare=False)
+    is_preset: bool = field(default=False, compare=False)
+    set_keys: tuple[str, ...] = field(default=(), compare=False)  # on top of the file's
+
+
+def owner(key: str) -> str:
+    """Return the key that holds a dotted key's number: without `.sigma`, `.max` and the like."""
+    path = key_path(key)
+    return ".".join(path[: 3 if path[0] == "parts" else 2])
+
+
 class Design(Section):
     """Hardware, receiver and link, from `load_design`. Its attributes are the design file's keys.
 
@@ -94,7 +110,7 @@ class Design(Section):
     link: Link = Link.model_construct()
     learning: Learning = Learning.model_construct()
     spec: Spec = Spec.model_construct()
-    _empty_file: str | None = PrivateAttr(None)
+    _origin: Origin = PrivateAttr(Origin())
 
     @model_validator(mode="before")
     @classmethod
@@ -107,6 +123,8 @@ class Design(Section):
         check_entries(self.parts, self.netlist is not None)
         if self.netlist and self.matrix.file is not None:
             raise ValueError("[netlist] and matrix.file each give the whole matrix. Keep one")
+        if self.netlist and self.netlist.steps_deg and self.matrix.topology == "hadamard":
+            raise ValueError("A Hadamard network has no phase steps. Remove netlist.steps_deg")
         if self.matrix.topology == "other" and not self.netlist and self.matrix.file is None:
             raise ValueError('matrix.topology = "other" needs matrix.file or a [netlist]. Add one')
         return self
@@ -165,7 +183,9 @@ class Design(Section):
             if value is None:
                 _check_known(key_path(key))
         design = validated(changed(plain(self, given_only=True), values))
-        design._empty_file = self._empty_file
+        given = [owner(key) for key, value in values.items() if value is not None]
+        kept = [key for key in self._origin.set_keys if value_at(design, key) is not None]
+        design._origin = replace(self._origin, set_keys=(*kept, *given))
         return design
 
 
@@ -249,8 +269,8 @@ def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:
             return None
         section, path = PartEntry, path[2:]
     for name in path:
-        field = section.model_fields.get(name)
-        options = (field.annotation, *typing.get_args(field.annotation)) if field else ()
+        found = section.model_fields.get(name)
+        options = (found.annotation, *typing.get_args(found.annotation)) if found else ()
         tables = [kind for kind in options if isinstance(kind, type) and issubclass(kind, Section)]
         if not tables:
             return None

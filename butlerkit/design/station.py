@@ -8,8 +8,7 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit.antennas.elements import Array
-from butlerkit.circuit.tolerances import OneOf
-from butlerkit.design.fields import changed_keys
+from butlerkit.design.effects import link_verdicts
 from butlerkit.design.hardware import Hardware
 from butlerkit.design.loader import Loader
 from butlerkit.design.receiver import chain_of, receiver_assumptions
@@ -128,6 +127,7 @@ class Station:
         return self.design.link.rotations == "learned"
 
     def ideal_clusters(self, size: int) -> FixedClusters:
+        self.notes.judge(link_verdicts(self.design, size, is_ideal=True))
         source = self.design.link.transform if size > 1 else "dft"
         if isinstance(source, str):
             check_transform(source, size)
@@ -141,6 +141,7 @@ class Station:
 
     def built_clusters(self, size: int) -> Clusters:
         """The design's hardware, before any learning."""
+        self.notes.judge(link_verdicts(self.design, size, is_ideal=False))
         if size == 1 and self.elements is None:
             return self.ideal_clusters(size)
         front, rotations, beamformer = self.design.front_end, self.rotations_rad(size), None
@@ -156,12 +157,11 @@ class Station:
                     f"The link runs at {temperatures_c[0]:g} °C. For the ends of temperature_c, "
                     "sweep that key."
                 )
-            for item in beamformer.random_parameters:
-                if isinstance(law := item.tolerance.law, OneOf):
-                    self.notes.warn(
-                        f"The link draws from only the {law.count} units of {item.key}. Means "
-                        "over drops, and their intervals, take them to be all of production."
-                    )
+            for key, names in beamformer.lots.items():
+                self.notes.warn(
+                    f"The link draws from only the {len(names)} units of {key}. Means over "
+                    "drops, and their intervals, take them to be all of production."
+                )
         elements = self.hardware.antennas
         return BuiltClusters(beamformer, rotations, front.alpha, elements, front.has_lna)
 
@@ -202,12 +202,10 @@ class Station:
         drops = self.loader.channels(settings.channel, settings.antennas, settings.users)
         places = places_in_file(self.design, settings.channel, drops.frequency_hz, self.notes)
         drops = replace(drops, places=places)
-        if set(changed_keys(settings)) & {"sector_deg", "min_separation_deg", "distance_m"}:
-            self.notes.warn("A channel file fixes the placement, so the keys for it are unused.")
         if array != Array():
             self.notes.warn(
                 "A channel file already holds its elements, so antennas.spacing_mm and "
-                "antennas.pattern are unused in the link."
+                "antennas.pattern have no effect on the link."
             )
         tested = len(drops) - (self.design.learning.drops if self.learns else 0)
         if tested < 1:

@@ -61,7 +61,24 @@ def own_topology(models: PartModels) -> tuple[Topology, list[str]]:
             f"{listed(design.netlist.beam_ports[beam] for beam in dead)}. Check the wiring: a "
             "modelled four-port has the inputs 1 and 2, and a part with a file has its file's."
         )
+    if steps_deg := design.netlist.steps_deg:
+        return _with_given_beams(draft, paths, design.matrix.topology, steps_deg)
     return _with_beams(draft, paths, design.matrix.topology)
+
+
+def _with_given_beams(
+    draft: Topology, paths: Complex, name: str, steps_deg: tuple[float, ...]
+) -> tuple[Topology, list[str]]:
+    ideal = metrics.steered(steps_deg, paths.shape[-1])
+    found = best_steps_deg(paths)
+    off_deg = (np.subtract(found, steps_deg) + 180) % 360 - 180
+    notes = [
+        f"[netlist] is judged against its steps_deg, {listed(f'{s:g}°' for s in steps_deg)}, but "
+        f"forms steps of {listed(f'{s:.1f}°' for s in found)}. Check its parts and wiring. If the "
+        "beams are meant to change, correct or remove netlist.steps_deg."
+    ]
+    is_off = abs(off_deg).max() > 90 / paths.shape[-1]
+    return replace(draft, ideal=ideal, steps_deg=steps_deg, name=name), notes if is_off else []
 
 
 def _with_beams(draft: Topology, paths: Complex, name: str) -> tuple[Topology, list[str]]:
@@ -105,14 +122,15 @@ def _instance(models: PartModels, name: str) -> Instance:
         value = part.file_share
     elif kind in ("shifter", "line"):
         lag_deg = round(part.file_lag_deg, 6)
-        value = Crossing(lag_deg, float(part.units.slope_deg[1, 0])).line_deg or lag_deg % 360
+        value = Crossing(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
     serial = zlib.crc32(name.encode()) % 2**20 if entry.serial is None else entry.serial
     return Instance(name, kind, KINDS[kind].ports or len(part.units.ports), value, serial=serial)
 
 
-def netlist_text(models: PartModels, netlist: Netlist) -> str:
+def netlist_text(models: PartModels, topology: Topology) -> str:
     """A design file that wires this built-in matrix, before its trims, from single parts."""
-    design, parts = models.design, models.of(netlist)
+    design, netlist = models.design, topology.netlist
+    parts = models.of(netlist)
     if design.netlist:
         return design_text(design)
     data = plain(design, given_only=True)
@@ -126,7 +144,7 @@ def netlist_text(models: PartModels, netlist: Netlist) -> str:
             entry["coupling_db"] = float(metrics.loss_db(np.array(each.value)))
         if each.kind == "line" and not models.has_plain_lines:
             entry |= {"model": part.model, "kind": part.kind, "routing_deg": part.routing_deg}
-        entry |= {"serial": each.serial} if part.reflects else {}
+        entry |= {"serial": each.serial} if models.needs_serial(part) else {}
         data["parts"][each.name] = entry | given.get(each.name, {})
     if routing_deg := models.part("shifter").routing_deg:
         data["phase_shifter"] = data.get("phase_shifter", {}) | {"routing_deg": routing_deg}
@@ -142,4 +160,6 @@ def netlist_text(models: PartModels, netlist: Netlist) -> str:
         "beam_ports": list(map(as_in_file, netlist.beam_ports)),
         "antenna_ports": list(map(as_in_file, netlist.antenna_ports)),
     }
+    if topology.steps_deg:
+        data["netlist"]["steps_deg"] = topology.steps_deg
     return toml_text({"format": FORMAT} | as_json(data))

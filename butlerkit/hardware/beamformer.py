@@ -14,7 +14,7 @@ from butlerkit.antennas.elements import Array
 from butlerkit.antennas.lobes import Aim
 from butlerkit.circuit import solver
 from butlerkit.circuit.netlist import Instance, Netlist, pin_text
-from butlerkit.circuit.tolerances import RandomParameter, Sample, Tolerance
+from butlerkit.circuit.tolerances import OneOf, RandomParameter, Sample, Tolerance
 from butlerkit.circuit.topology import Topology
 from butlerkit.parts.kinds import KINDS, Load
 from butlerkit.parts.microstrip import ROOM_C
@@ -85,6 +85,12 @@ class Beamformer:
     def random_parameters(self) -> list[RandomParameter]:
         """What differs from one manufactured matrix to the next."""
         return self.parameters({name: part.values for name, part in self.parts.items()})
+
+    @property
+    def lots(self) -> dict[str, tuple[str, ...]]:
+        """The names of the measured units that are drawn from, by design key."""
+        laws = {item.key: item.tolerance.law for item in self.random_parameters}
+        return {key: law.names for key, law in laws.items() if isinstance(law, OneOf)}
 
     def parameters(self, values: Mapping[str, Mapping[str, Any]]) -> list[RandomParameter]:
         """The tolerances among these values by instance, each with the instances that share it."""

@@ -50,7 +50,8 @@ def butler_matrix(
         A 90° or 180° hybrid.
     phase_shifter : skrf.Network or callable, optional
         A function from a lag in degrees to that shifter, which is used as it is. One network
-        stands for all shifters with its loss, match and dispersion, but not with its phase.
+        stands for all shifters with its loss and match. A line is cut to each lag, and any other
+        part keeps its group delay.
     crossover : skrf.Network, optional
         Makes the layout planar. Without it, lines pass each other freely.
     compensation : {"line", "group-delay", "phase"}, default "line"
@@ -109,7 +110,7 @@ def butler_matrix(
             center_hz=center_hz, inherited=split.measured_errors() if split.units else None
         ),
         "crossover": crossing,
-        "shifter": PhaseShifter(**measured(PhaseShifter, "phase_shifter", shifter)[0]),
+        "shifter": (usual := PhaseShifter(**measured(PhaseShifter, "phase_shifter", shifter)[0])),
         "line": Line(center_hz=center_hz, model="tem" if planar.line_deg else "flat"),
     }
     topology = generate(size, Layout("butler", split.kind, None if crossover is None else planar))
@@ -122,8 +123,8 @@ def butler_matrix(
             parts |= {each.name: own for each in shifters if round(each.value, 9) == lag_deg}
     elif shifter is not None and shifters:
         notes.append(
-            "phase_shifter's own phase was replaced by the one that each place needs. To use "
-            "shifters as they are, give a function from a lag in degrees to a network."
+            f"phase_shifter's own phase was replaced. It {usual.file_rule} To use shifters as they "
+            "are, give a function from a lag in degrees to a network."
         )
     warn(notes)
     s = Beamformer(topology, parts, frequency_hz, center_hz).solve()[0]

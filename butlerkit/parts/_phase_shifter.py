@@ -40,9 +40,13 @@ class PhaseShifter(Part):
         return lines.schiffman(medium, length_deg=length_deg, sections=sections, even_ratio=ratio)
 
     def from_file(self, at: Conditions) -> Complex:
-        """A file for all instances gives loss, match and dispersion, and each gets its own lag."""
-        held_deg = self.file_lag_deg if self.untrimmed_lag_deg is None else self.untrimmed_lag_deg
-        return cascade(super().from_file(at), _shift(at.value - held_deg))
+        """Lengthen the file's line to each instance's lag, or turn any other part's phase."""
+        line_deg, held_deg = self.file_line_deg, self.untrimmed_lag_deg
+        added_deg = at.value - ((line_deg or self.file_lag_deg) if held_deg is None else held_deg)
+        if line_deg:
+            dispersion = self.file_slope_deg / line_deg
+            added_deg = added_deg * (1 + dispersion * (self.frequency_ratio(at) - 1))
+        return cascade(super().from_file(at), _shift(added_deg))
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return two_port_errors(**errors)
@@ -63,6 +67,35 @@ class PhaseShifter(Part):
     def file_lag_deg(self) -> float:
         assert self.units is not None
         return -mean_phase_deg(self.units.at_center[:, 1, 0])
+
+    @property
+    def file_slope_deg(self) -> float:
+        assert self.units is not None
+        return float(self.units.slope_deg[1, 0])
+
+    @property
+    def file_line_deg(self) -> float:
+        """The file's length with its whole turns, or 0 if its group delay is not a line's."""
+        lag_deg, slope_deg = self.file_lag_deg, self.file_slope_deg
+        length_deg = lag_deg + 360 * round((slope_deg - lag_deg) / 360)
+        is_line = length_deg > 1 and abs(slope_deg - length_deg) <= min(0.2 * length_deg, 60)
+        return length_deg if is_line else 0.0
+
+    @property
+    def file_rule(self) -> str:
+        """How one file was made to stand for every shifter, to follow the file's name."""
+        if line_deg := self.file_line_deg:
+            how = (
+                f"is a line, so each shifter is that line cut from {line_deg:.1f}° to the lag that "
+                "its place needs. All keep its loss and match, whatever their length."
+            )
+        else:
+            how = (
+                f"is not a line: it has the group delay of one that is {self.file_slope_deg:z.1f}° "
+                "long. So each shifter takes its loss, match and group delay, and their "
+                "phase differences hold at every frequency, which flatters the band."
+            )
+        return f"{how} A wrong phase in it does not show."
 
     @property
     def _routing_deg(self) -> float:

@@ -4,6 +4,7 @@ That is Hammerstad and Jensen's quasi-static line with Kirschning and Jansen's d
 analysis methods are called directly, because they broadcast over trials and the class does not.
 """
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -61,6 +62,16 @@ class Laminate:
     @property
     def height_m(self) -> float:
         return self.height_mm * 1e-3
+
+    @property
+    def skin_depth_um(self) -> float:
+        return 1e6 * math.sqrt(RESISTIVITY[self.metal] / (np.pi * self.center_hz * 4e-7 * np.pi))
+
+    def roughness_factor(self, roughness_um: float) -> float:
+        """Return Hammerstad's factor on the conductor loss, at the centre frequency."""
+        if not self.skin_depth_um:
+            return 1.0
+        return 1 + 2 / np.pi * math.atan(1.4 * (roughness_um / self.skin_depth_um) ** 2)
 
     def dimensions(
         self, impedance: float, length_deg: float, even_ratio: float
@@ -182,10 +193,6 @@ class Laminate:
     def notes(self, impedances_ohm: list[float], highest_hz: float) -> list[str]:
         """Where these lines leave the range of the model."""
         notes = []
-        permittivity, resistivity = (
-            self.permittivity,
-            RESISTIVITY[self.metal],
-        )
         sizes = {impedance: self.size(impedance) for impedance in impedances_ohm}
         strange = [z for z, (width, _) in sizes.items() if not 0.1 <= width / self.height_m <= 10]
         if strange:
@@ -199,15 +206,14 @@ class Laminate:
                 f"Lines of {_listed(stubby)} ohm are wider than an eighth of a wavelength, so "
                 "their junctions, which are not modelled, will matter. Use a thinner substrate."
             )
-        if permittivity > 18:
+        if self.permittivity > 18:
             notes.append("The microstrip model holds for a permittivity up to 18.")
         if self.height_m * highest_hz / LIGHT_M_S > 0.1:
             notes.append(
                 "The substrate is thicker than a tenth of a free-space wavelength, past the "
                 "microstrip model's range. Expect surface waves and radiation."
             )
-        skin_um = 1e6 * np.sqrt(resistivity / (np.pi * self.center_hz * 4e-7 * np.pi))
-        if self.thickness_um < 3 * skin_um:
+        if self.thickness_um < 3 * (skin_um := self.skin_depth_um):
             notes.append(
                 f"The metal is thinner than three skin depths ({3 * skin_um:.2g} µm), so its loss "
                 "is underestimated."

@@ -10,7 +10,12 @@ from butlerkit._checks import checked_choice, checked_number, named, suggestion
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS, Crossover, Hybrid, PhaseShifter
-from butlerkit.parts.laminates import checked_laminate, laminate_values
+from butlerkit.parts.laminates import (
+    FOIL_ALIASES,
+    FOIL_ROUGHNESS_UM,
+    checked_laminate,
+    laminate_values,
+)
 from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
 from butlerkit.parts.part import ERRORS, MODELS, Conditions, Part
 
@@ -63,7 +68,7 @@ def hybrid(
         The phase of the reflections and leaks, which a datasheet does not give.
     stackup : dict, optional
         The keys of a design's ``[stackup]``: `permittivity` and `height_mm`, and optionally
-        `loss_tangent`, `metal`, `thickness_um`, `roughness_um` and `etch_um`.
+        `laminate`, `loss_tangent`, `metal`, `thickness_um`, `foil`, `roughness_um` and `etch_um`.
     reference_ohm : float
         The system's impedance.
 
@@ -108,7 +113,8 @@ def phase_shifter(
         but for a quarter wave of routing in microstrip, and a Schiffman shifter's 180°.
     kind : {"delay-line", "schiffman"}
         Schiffman shifters with lags from 0 to 90° all have one phase slope, so their differences
-        hold over a wide band.
+        hold over a wide band. In microstrip they are matched far better than real ones, whose two
+        modes differ in speed.
     loss_db, return_loss_db, reflection_phase_deg : float
         As for `hybrid`.
     phase_error_deg : float
@@ -214,9 +220,14 @@ def _network(
 def _laminate(stackup: Any, center_hz: float, reference_ohm: float) -> Laminate:
     ranges = STACKUP | {"thickness_um": THICKNESS_UM}
     if isinstance(stackup, Mapping) and "laminate" in stackup:
-        usual = laminate_values(named("laminate", checked_laminate, stackup["laminate"]))
+        name = named("laminate", checked_laminate, stackup["laminate"])
+        usual = laminate_values(name, center_hz / 1e9)
         stackup = {k: v for k, v in usual.items() if k in ranges} | dict(stackup)
         del stackup["laminate"]
+    if isinstance(stackup, Mapping) and "foil" in stackup:
+        foil = named("foil", checked_choice, stackup["foil"], FOIL_ROUGHNESS_UM, FOIL_ALIASES)
+        stackup = {"roughness_um": FOIL_ROUGHNESS_UM[foil]} | dict(stackup)
+        del stackup["foil"]
     if not isinstance(stackup, Mapping) or not {"permittivity", "height_mm"} <= stackup.keys():
         raise InputError("stackup must be a dictionary with at least permittivity and height_mm.")
     values: dict[str, Any] = {}

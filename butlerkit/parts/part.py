@@ -4,6 +4,7 @@ Arrays are [matrix, frequency, instance, out, in], with length 1 along any axis 
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
@@ -62,6 +63,7 @@ class Units:
     at_center: Complex  # [unit, out, in]
     ports: tuple[int, ...]  # the first file's, from 1, in the kind's order
     slope_deg: Real  # [out, in]: the first unit's group delay, as a line's length at the centre
+    names: tuple[str, ...]
 
     @classmethod
     def of(cls, found: Sequence[MeasuredPart], frequency_hz: Real, center_hz: float) -> "Units":
@@ -70,7 +72,17 @@ class Units:
             np.stack([unit.data.at(center_hz)[0] for unit in found]),
             found[0].ports,
             _slope_deg(found[0].data, center_hz),
+            _unit_names([unit.data for unit in found]),
         )
+
+
+def _unit_names(units: Sequence[Measurement]) -> tuple[str, ...]:
+    """Name each unit by its file and state. Files of one name also get their place in the lot."""
+    counts = Counter(unit.name for unit in units)
+    return tuple(
+        f"{unit.name} (unit {place})" if counts[unit.name] > 1 else unit.name
+        for place, unit in enumerate(units, 1)
+    )
 
 
 def _slope_deg(data: Measurement, center_hz: float) -> Real:
@@ -185,7 +197,8 @@ class Part:
     def reflects(self) -> bool:
         """Whether it has reflections or leaks whose phases come from no model or file."""
         levels = ("return_loss_db", "isolation_db")
-        return any(self.values.get(name, math.inf) != math.inf for name in levels)
+        may_open = self.fails_open and bool(self.values.get("failure_rate"))
+        return may_open or any(self.values.get(name, math.inf) != math.inf for name in levels)
 
     @property
     def stray_power(self) -> float:
@@ -204,7 +217,7 @@ class Part:
             return []
         return [
             f"{loss_name} is {given_db:g} dB, but what the part reflects and leaks already costs "
-            f"{least_db:.2f} dB. That is used instead."
+            f"{least_db:.2f} dB. That is used instead, so the lower value has no effect."
         ]
 
     def share(self, name: str) -> float:

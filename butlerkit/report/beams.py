@@ -15,7 +15,7 @@ _COLUMNS = {
     "excess_loss_db": "Loss (dB)",
     "gain_db": "Gain (dB)",
     "first_side_lobe_db": "First lobe (dB)",
-    "side_lobe_db": "Top lobe (dB)",
+    "side_lobe_db": "Peak lobe (dB)",
     "crossover_db": "Crossover (dB)",
 }
 

@@ -31,6 +31,7 @@ def migrate(record: Record) -> None:
         data.setdefault("temperatures_c", [ROOM_C])
     if data["study"] == "tolerance":
         data.setdefault("corners", None)
+        data.setdefault("lots", {})
     if data["study"] == "build":
         data.setdefault("reference_ohm", 50.0)
         for key, usual in (("array", stored_array(Array())), ("figures_at", []), ("beams_at", [])):

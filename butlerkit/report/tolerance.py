@@ -79,6 +79,8 @@ class ToleranceResult(Result):
         its limit with its `value` and `margin`, whether the spec `holds`, and every figure.
     temperatures_c : list[float]
         At which every trial is judged.
+    lots : dict[str, list[str]]
+        By design key, the files or states that trials draw from, in the order of `file_index`.
     centering : dict | None
         The `trims`, the results `before` and `after`, whether they `improved`, and the
         `design_file`.
@@ -110,6 +112,7 @@ class ToleranceResult(Result):
     sweep: list[Row]
     corners: list[Row] | None
     temperatures_c: list[float]
+    lots: dict[str, list[str]]
     centering: Row | None
     system: Row | None
     touchstone_worst: str
@@ -149,7 +152,14 @@ class ToleranceResult(Result):
             trials.insert(1, "passed", (trials[margins] >= 0).all(axis=1))
         # The columns that format 1 began with keep their places.
         later = [name for name in self.figures if FIGURES[name].includes_elements]
-        return super().tables | {"trials": trials[[*trials.columns.drop(later), *later]]}
+        names = {
+            column.replace(".file_index", ".file"): [units[int(k)] for k in trials[column]]
+            for key, units in self.lots.items()
+            for column in trials.columns
+            if column.partition("[")[0] == f"{key}_index"
+        }
+        ordered = [trials[[*trials.columns.drop(later), *later]], pd.DataFrame(names)]
+        return super().tables | {"trials": pd.concat(ordered, axis=1)}
 
     @property
     def summary(self) -> str:

@@ -9,7 +9,7 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit._options import BuildOptions
 from butlerkit.antennas.lobes import find_lobes
-from butlerkit.antennas.patterns import beam_rows
+from butlerkit.antennas.patterns import beam_rows, lobe_warnings
 from butlerkit.circuit.solver import compiled_if
 from butlerkit.design.band import even_grid_hz, grid_hz
 from butlerkit.design.doubts import side_effects
@@ -128,9 +128,7 @@ def _built(
         "sweep": _swept(size, options.sweep, study),
     }
     if not hardware.matrices:
-        results["netlist"]["design_file"] = netlist_text(
-            hardware.models, hardware.topology(size).netlist
-        )
+        results["netlist"]["design_file"] = netlist_text(hardware.models, hardware.topology(size))
     curves = {"s": s} | {stack_name(ports): stack[0] for ports, stack in matrix.stacks({}).items()}
     curves |= {f"figure.{name}": value for name, value in figures.items()}
     if steps_deg:
@@ -217,6 +215,8 @@ def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], li
     matrix = with_antennas(
         study.loader.hardware(study.design, np.array(at_ghz) * 1e9, "at_ghz"), size
     )
+    if steps := matrix.topology.steps_deg:
+        study.notes.warn(*lobe_warnings(steps, matrix.array, matrix.frequency_hz, matrix.center_hz))
     s = matrix.over_grid(matrix.solve())[0]
     figures = matrix.figures(s)
     rows = [

@@ -25,8 +25,16 @@ from butlerkit.studies.study import Study
 
 _TRAINING_TRIALS = 500
 _ROUNDS = 3
+# Degrees of a path's error for each degree of trim. Reflections alone give less.
+_LEAST_SLOPE = 0.1
 _PHASE_FIGURES = ("rms_phase_error_deg", "peak_phase_error_deg")
-_MOVED = (*_PHASE_FIGURES, "phase_step_error_deg", "pointing_error_deg", "side_lobe_db")
+_MOVED = (
+    *_PHASE_FIGURES,
+    "phase_step_error_deg",
+    "pointing_error_deg",
+    "side_lobe_db",
+    "peak_side_lobe_db",
+)
 
 
 def checked_goal(goal: str, production: Production, study: Study) -> str:
@@ -36,6 +44,11 @@ def checked_goal(goal: str, production: Production, study: Study) -> str:
         raise InputError(
             "This matrix has no phase shifters to trim. Centre a matrix of size 3 or more that is "
             "built from parts."
+        )
+    if abs(_slopes(production.matrix)).max() < _LEAST_SLOPE:
+        raise InputError(
+            "These shifters cannot trim any error: each only turns whole beams. Add shifters "
+            "between the hybrids or at the antennas, or leave trim out."
         )
     if goal == "yield" and not _phase_limits(production.spec):
         study.notes.warn(

@@ -57,6 +57,8 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
             else f"{source.name} holds no phases. Export them too."
         )
         raise InputError(f"The measurement cannot be compared: {fault}")
+    if design.reference_ohm == "native" and np.ptp(source.reference_ohm) < 1e-6:
+        study.loader.native_ohm = source.reference_ohm[0]
     pairing, source = paired(source, options, study)
     matrix = pairing.model(source.frequency_hz)
     data = pairing.paths(source, len(matrix.topology.ideal))

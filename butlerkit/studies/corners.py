@@ -37,6 +37,7 @@ def corners(production: Production, study: Study) -> list[dict[str, Any]]:
         "A corner takes each board-wide value at an end of its range, a normal one at 3 sigma "
         "or its truncate_sigmas, and every other value as nominal."
     )
+    lots = matrix.lots
     table, rows = np.array(list(itertools.product(*ends.values())), float), []
     for batch in batches(len(table), production.trials_per_job):
         drawn = dict(zip(ends, table[batch].T[..., None], strict=True))
@@ -46,6 +47,7 @@ def corners(production: Production, study: Study) -> list[dict[str, Any]]:
         margins = {name: margin.min(axis=-1) for name, margin in spec.margins(figures).items()}
         for at in np.ndindex(len(matrix.temperatures_c), len(batch)):
             row = {key: values[at[1], 0] for key, values in drawn.items()}
+            row |= {key: names[int(row[key])] for key, names in lots.items() if key in row}
             row["temperature_c"] = matrix.temperatures_c[at[0]]
             shares = {
                 name: margins[name][at] / _scale(limit) for name, limit in spec.limits.items()

@@ -7,6 +7,7 @@ import numpy as np
 from butlerkit._errors import InputError
 from butlerkit._options import BuildOptions, ToleranceOptions
 from butlerkit._wording import listed
+from butlerkit.antennas.patterns import lobe_warnings
 from butlerkit.design import Design
 from butlerkit.design.band import band_hz
 from butlerkit.design.hardware import Hardware
@@ -30,10 +31,18 @@ def nominal_matrix(
     if unknown := hardware.unknown_parts(matrix.size):
         hardware.refuse_unknown(unknown, matrix.size, "This matrix has no")
     study.loader.describe(hardware, matrix)
+    study.notes.read("spec", "band_ghz", "antennas")
+    if matrix.elements is not None:
+        study.notes.read("front_end")
     alone = [name for name in design.spec.limits if not FIGURES[name].includes_elements]
     if hardware.antennas is not None and alone:
         study.notes.warn(
             f"[spec] judges {listed(alone)} between matched loads, without [antennas]."
+        )
+    if steps_deg := matrix.topology.steps_deg:
+        study.notes.warn(
+            *lobe_warnings(steps_deg, matrix.array, matrix.frequency_hz, matrix.center_hz),
+            *_unjudged_lobes(matrix, design),
         )
     ports = len(matrix.netlist.ports)
     available = matrix.figures(np.zeros((1, ports, ports), complex))
@@ -48,6 +57,19 @@ def nominal_matrix(
             "Measure the missing ports, or remove that line."
         )
     return hardware, matrix
+
+
+def _unjudged_lobes(matrix: Beamformer, design: Design) -> list[str]:
+    limits = design.spec.limits
+    most_db = limits["side_lobe_db"].max if "side_lobe_db" in limits else None
+    if most_db is None or "peak_side_lobe_db" in limits:
+        return []
+    if (peak_db := matrix.worst_figures({}, matrix.solve())["peak_side_lobe_db"][0]) <= most_db:
+        return []
+    return [
+        f"spec.side_lobe_db judges only the first side lobes. The highest is at {peak_db:z.1f} "
+        f"dB, above the limit of {most_db:g} dB. To judge it, limit peak_side_lobe_db."
+    ]
 
 
 def with_antennas(hardware: Hardware, size: int) -> Beamformer:

@@ -83,6 +83,7 @@ def paired(data: Measurement, options: CompareOptions, study: Study) -> tuple[Pa
     if unknown := hardware.unknown_parts(whole.size):
         hardware.refuse_unknown(unknown, whole.size, "This matrix has no")
     study.loader.describe(hardware, whole)
+    study.notes.read("band_ghz")
     if is_part:
         name, data = _the_part(data, options.part, whole, study)
         pairing = Pairing(study, whole.size, name, tuple(range(data.port_count)))

@@ -30,6 +30,7 @@ _Result = TypeVar("_Result", bound=Result)
 class Study:
     def __init__(self, name: str, design: "Design | None", options: Options) -> None:
         self._design, self.notes, self.files = design, Notes(), InputFiles()
+        self._name, self._swept = name, list(getattr(options, "sweep", None) or ())
         run = options if isinstance(options, RunOptions) else RunOptions(workers=1)
         self.seed = arguments.whole("seed", run.seed, 0, 2**53)
         self.provenance = Provenance(
@@ -37,7 +38,7 @@ class Study:
         )
         out = None if options.out is None else checked_folder(options.out)
         self.runner = Runner(run.workers, run.client, out, run.progress, self.provenance.header)
-        if design and design._empty_file:
+        if design and design._origin.empty_file:
             self.loader.doubt(design)
 
     @property
@@ -52,8 +53,17 @@ class Study:
         return Loader(self.notes, self.files)
 
     def record(self, results: Mapping[str, Any], arrays: dict[str, Real] | None = None) -> Record:
+        if self._design is not None:
+            self._warn_of_idle_keys(strict(results.get("sweep") or results.get("rows") or []))
         notes = {"warnings": [*self.notes.warnings], "assumptions": [*self.notes.assumptions]}
         return Record(strict({**self.provenance.header(), **results, **notes}), arrays or {})
+
+    def _warn_of_idle_keys(self, rows: list[dict[str, Any]]) -> None:
+        from butlerkit.design.effects import no_effect_warnings
+        from butlerkit.studies.sweeps import idle_sweeps
+
+        verdicts = self.notes.verdicts | idle_sweeps(self._swept, rows, self.notes.verdicts)
+        self.notes.warn(*no_effect_warnings(self.design, verdicts, self._name))
 
 
 def public(

@@ -114,6 +114,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         "sweep": [_swept(point, each, count, study) for point, each in variants],
         "corners": worst_corners,
         "temperatures_c": matrix.temperatures_c,
+        "lots": matrix.lots,
         "centering": goal and centering.center(design, production, goal, len(made.table), study),
         "system": plan and system_yield(plan, _measured_units(production), study),
     }

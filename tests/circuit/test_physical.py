@@ -200,6 +200,7 @@ def test_lines_outside_the_models_range_are_flagged():
     thick = build({"stackup": STACKUP | {"height_mm": 0.6, "thickness_um": 0.3}}, size=4, points=3)
     for phrase in ("junctions", "surface waves", "skin depths"):
         assert any(phrase in warning for warning in thick.warnings)
-    assert build({"center_ghz": 10, "stackup": STACKUP}, size=4, points=3).warnings == []
+    (only,) = build({"center_ghz": 10, "stackup": STACKUP}, size=4, points=3).warnings
+    assert "meet in ideal points" in only
     with pytest.raises(InputError, match="ohm line"):
         build({"center_ghz": 1, "stackup": STACKUP | {"permittivity": 30}}, size=13)

@@ -109,7 +109,7 @@ def test_the_written_netlist_rebuilds_the_matrix(name, size, hardware, tmp_path)
     from butlerkit.design.wiring import netlist_text
 
     made = hardware(DESIGNS[name], [0.97 * DESIGNS[name].center_ghz])
-    (tmp_path / "n.toml").write_text(netlist_text(made.models, made.topology(size).netlist))
+    (tmp_path / "n.toml").write_text(netlist_text(made.models, made.topology(size)))
     first, second = (
         made.beamformer(size),
         hardware(tmp_path / "n.toml", [0.97 * DESIGNS[name].center_ghz]).beamformer(size),

@@ -55,7 +55,7 @@ def test_a_laminate_fills_only_what_is_left_out():
         0.002,
     )
     with pytest.raises(InputError, match="Choose from RO3003"):
-        load_design(BOARD, {"stackup.laminate": "FR4"})
+        load_design(BOARD, {"stackup.laminate": "Bakelite"})
 
 
 def test_a_warm_line_against_scikit_rf():

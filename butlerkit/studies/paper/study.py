@@ -268,8 +268,8 @@ def _sources(
     usual = (*_LEFT_OPEN, "channel", "frequency_ghz")
     if ignored := [k for k, v in design.link if k not in usual and v != getattr(Link(), k)]:
         study.notes.warn(
-            f"The paper fixes the link, so link.{', link.'.join(ignored)} is not used."
+            f"The paper fixes the link, so link.{', link.'.join(ignored)} has no effect."
         )
     if ignored := _compression_keys(design):
-        study.notes.warn(f"The paper's receiver is linear, so {', '.join(ignored)} is not used.")
+        study.notes.warn(f"The paper's receiver is linear, so {', '.join(ignored)} has no effect.")
     return {name: given.get(name, name) for name in channels}
