@@ -154,7 +154,7 @@ class ClusterModel:
         if self.element:
             elevation_deg = np.degrees(np.arccos(cos_elevation))
             weight = weight * self.element(azimuth_deg[:, None] + offset_deg, elevation_deg)
-        delay_s = _draw_delays(environment, lateness, self.center_hz, rng)
+        delay_s = _draw_delays(environment, power, lateness, self.center_hz, rng)
         drops = {}
         for offset_hz in set(self.offsets_hz):
             frequency_hz = self.frequency_hz + offset_hz
@@ -202,7 +202,7 @@ def _draw_rays(
     offset_deg = rng.uniform(-90, 90, shape)
     wanted_deg = 10 ** normal(environment.azimuth_spread_log10_deg)
     offset_deg *= wanted_deg / np.maximum(
-        _spread_deg(offset_deg, power), wanted_deg / _MAX_OFFSET_SCALE
+        _rms_spread(offset_deg, power), wanted_deg / _MAX_OFFSET_SCALE
     )
     ray_deg = rng.normal(np.repeat(offset_deg, environment.rays, 1), environment.ray_spread_deg)
     ray_power = np.repeat(power / environment.rays, environment.rays, 1)
@@ -211,22 +211,31 @@ def _draw_rays(
 
 
 def _draw_delays(
-    environment: _Environment, lateness: Real, center_hz: float, rng: np.random.Generator
+    environment: _Environment,
+    power: Real,
+    lateness: Real,
+    center_hz: float,
+    rng: np.random.Generator,
 ) -> Real:
-    """Each ray's delay behind the direct one, in seconds, [terminals, rays]."""
+    """Draw each ray's delay behind the direct one, in seconds, [terminals, rays].
+
+    Two or three clusters and a strong direct ray fall short of the drawn delay spread, so each
+    terminal's delays are scaled until their power-weighted RMS spread equals it.
+    """
     constant, slope, sigma = environment.delay_spread_log10_s
     decades = math.log10(1 + center_hz / 1e9)
     sigma += environment.delay_sigma_slope * decades
     spread_s = 10 ** rng.normal(constant + slope * decades, sigma, (len(lateness), 1))
     delay_s = np.repeat(spread_s * lateness, environment.rays, 1)
     delay_s += rng.exponential(environment.ray_delay_spread_s, delay_s.shape)
+    delay_s *= spread_s / _rms_spread(delay_s, power[:, 1:])
     return np.hstack([np.zeros_like(spread_s), delay_s])
 
 
-def _spread_deg(offset_deg: Real, power: Real) -> Real:
+def _rms_spread(offset: Real, power: Real) -> Real:
     """Power-weighted RMS spread. What `power` lacks to 1 is the direct ray, at offset 0."""
-    mean = np.sum(power * offset_deg, axis=1, keepdims=True)
-    mean_square = np.sum(power * offset_deg**2, axis=1, keepdims=True)
+    mean = np.sum(power * offset, axis=1, keepdims=True)
+    mean_square = np.sum(power * offset**2, axis=1, keepdims=True)
     spread: Real = np.sqrt(np.maximum(mean_square - mean**2, 0))
     return spread
 

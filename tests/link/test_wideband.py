@@ -178,11 +178,29 @@ def test_the_delays_follow_the_table(kind, mean, sigma, scaling, within_s):
     nepers = np.log(power[:, 1] / power[:, -1])
     slope = np.polyfit(lateness[:, 0] - lateness[:, -1], nepers, 1)[0]
     assert slope == pytest.approx(-(scaling - 1) / scaling, abs=0.02)
-    delays_s = channels._draw_delays(environment, np.full_like(lateness, 1e4), 60e9, rng)
-    spread = np.log10(delays_s[:, 1] / 1e4)
+    delays_s = channels._draw_delays(environment, power, lateness, 60e9, rng)
+    middle_s = np.average(delays_s, axis=1, weights=power, keepdims=True)
+    spread = np.log10(np.average((delays_s - middle_s) ** 2, axis=1, weights=power)) / 2
     assert (spread.mean(), spread.std()) == pytest.approx((mean, sigma), abs=0.015)
-    within = delays_s[:, 1 : 1 + environment.rays].var(axis=1, ddof=1).mean() ** 0.5
-    assert (within, delays_s[:, 0].max()) == pytest.approx((within_s, 0), rel=0.02)
+    assert delays_s[:, 0].max() == 0
+    # Against a late cluster's own delay, its rays keep the table's spread.
+    late = np.full_like(lateness, 1e4)
+    rays_s = channels._draw_delays(environment, power, late, 60e9, rng)[:, 1 : 1 + environment.rays]
+    within = np.log10(rays_s.std(axis=1, ddof=1) / rays_s.mean(axis=1) * 1e4).mean()
+    exponential = np.log10(rng.exponential(within_s, rays_s.shape).std(axis=1, ddof=1)).mean()
+    assert within + mean == pytest.approx(exponential, abs=0.015)
+
+
+@pytest.mark.parametrize(("kind", "median_ns"), [("los", 23), ("nlos", 63)])
+def test_the_channels_have_the_delay_spread_of_mmmagic(kind, median_ns):
+    """The spread is taken from the frequency response: its slope's variance over the antennas."""
+    model = channels.ClusterModel(kind, 256, 30, 60e9, 60e9, offsets_hz=(0.0, 1e3))
+    rng, spreads_ns = np.random.default_rng(0), []
+    for _ in range(20):
+        low, high = (drop.users for drop in model.draw_band(rng))
+        alike = abs((low.conj() * high).sum(0)) ** 2 / (abs(low) ** 2).sum(0)
+        spreads_ns += [*np.sqrt(1 - alike / (abs(high) ** 2).sum(0)) / (2 * np.pi * 1e3) * 1e9]
+    assert np.median(spreads_ns) == pytest.approx(median_ns, rel=0.15)
 
 
 H = complex_normal(np.random.default_rng(0), 2, 4, 8, 3)
