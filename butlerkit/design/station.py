@@ -48,6 +48,13 @@ class Station:
         self.channels, self.training = (
             (site.channels, site.training) if site else self._load_channels()
         )
+        key = "jammer_db" if settings.jammer_dbm is None else "jammer_dbm"
+        lacks_jammer = isinstance(self.channels, FileDrops) and self.channels.jammers is None
+        if lacks_jammer and getattr(settings, key) > -math.inf:
+            raise InputError(
+                f"The channel file has no array named J, but link.{key} asks for a jammer. Save "
+                "the jammer's channels as J, or set link.jammer_db = -inf, with no link.jammer_dbm."
+            )
         elements = self.hardware.antennas
         self.elements = None if elements is None else int(elements.shape[-1])
         if self.elements and settings.antennas % self.elements:

@@ -44,9 +44,9 @@ class _Entry:
 
 
 def read_arrays(
-    path: Path, names: Collection[str] | None, *, max_bytes: int, is_optional: bool = False
+    path: Path, names: Collection[str] | None, *, max_bytes: int, optional: Collection[str] = ()
 ) -> dict[str, Complex]:
-    """The arrays called `names`, needed unless `is_optional`, or with None every numeric one."""
+    """The arrays called `names`, needed unless `optional`, or with None every numeric one."""
     try:
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
@@ -57,7 +57,7 @@ def read_arrays(
     with file:
         try:
             with closing(_entries(file, path)) as entries:
-                return _collect(entries, path.name, names, max_bytes, is_optional)
+                return _collect(entries, path.name, names, max_bytes, optional)
         except InputError:
             raise
         except _DAMAGE:
@@ -71,7 +71,7 @@ def _collect(
     label: str,
     names: Collection[str] | None,
     max_bytes: int,
-    is_optional: bool,
+    optional: Collection[str],
 ) -> dict[str, Complex]:
     arrays: dict[str, Complex] = {}
     found: list[str] = []
@@ -81,8 +81,10 @@ def _collect(
         if len(found) > _MAX_ARRAYS:
             raise InputError(f"{label} holds over {_MAX_ARRAYS} arrays. Save only those needed.")
         numeric = entry.dtype.kind in "iufc"
-        if not (numeric if names is None else entry.name in names) or (is_optional and not numeric):
+        if not (numeric if names is None else entry.name in names):
             continue
+        if not numeric and names and set(names) <= set(optional):
+            continue  # a file that is only searched for an array may hold anything under that name
         if not numeric:
             raise _not_numeric(label, entry.name)
         if any(length < 0 for length in entry.shape):
@@ -97,8 +99,8 @@ def _collect(
         arrays[entry.name] = entry.read()
     if names is None and found and not arrays:
         raise _not_numeric(label, found[0])
-    missing = [name for name in names or () if name not in arrays]
-    if missing and not is_optional:
+    missing = [name for name in names or () if name not in (*arrays, *optional)]
+    if missing:
         raise InputError(
             f"{label} has no array named {' or '.join(missing)}; it holds "
             f"{', '.join(found[:12]) or 'nothing'}. Save the arrays as {' and '.join(names or ())}."

@@ -14,6 +14,7 @@ MAX_CHANNEL_BYTES = 800_000_000
 MAX_CHANNEL_DROPS = 1_000_000
 SUFFIXES = (".npz", ".mat")
 
+_Reading = tuple[Complex, Complex | None]  # H and J with their axes in order
 _LAYOUTS = (
     "H as (drops, antennas, users) with J as (drops, antennas), or H as (antennas, users, drops) "
     "with J as (antennas, drops). A wideband file needs the vector frequency_hz too"
@@ -22,22 +23,24 @@ _LAYOUTS = (
 
 def read_channels(
     path: str | Path, *, antennas: int, users: int
-) -> tuple[Complex, Complex, list[str]]:
+) -> tuple[Complex, Complex | None, list[str]]:
     """H[drop, antenna, user] and J[drop, antenna] in the file's precision, and notes on them.
 
-    The counts tell the order of the file's axes.
+    The counts tell the order of the file's axes. A file may have no J.
     """
     path = Path(path)
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(
             f'link.channel is {path.name}. Use "los", "nlos", or an .npz or .mat file.'
         )
-    arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES)
-    channels, jammers = _arrange(arrays["H"], arrays["J"], antennas, users, path.name)
+    arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES, optional=["J"])
+    # Sionna keeps an axis for receivers, paths and times even where there is one of each.
+    arrays = {name: array.squeeze() if array.ndim > 3 else array for name, array in arrays.items()}
+    channels, jammers = _arrange(arrays["H"], arrays.get("J"), antennas, users, path.name)
     return channels, jammers, checked_channels(channels, jammers, path.name)
 
 
-def checked_channels(channels: Complex, jammers: Complex, label: str) -> list[str]:
+def checked_channels(channels: Complex, jammers: Complex | None, label: str) -> list[str]:
     """Notes on H[drop, ..., antenna, user] and its J. Channels that cannot be used are refused."""
     if len(channels) > MAX_CHANNEL_DROPS:
         raise InputError(
@@ -45,7 +48,8 @@ def checked_channels(channels: Complex, jammers: Complex, label: str) -> list[st
             "Save fewer drops."
         )
     _check_values(channels, "H", label)
-    _check_values(jammers[..., None], "J", label)
+    if jammers is not None:
+        _check_values(jammers[..., None], "J", label)
     real = (
         f"H in {label} is real, so it is used with no imaginary part. If its phases were lost "
         "in the export, save it again as complex numbers."
@@ -53,11 +57,17 @@ def checked_channels(channels: Complex, jammers: Complex, label: str) -> list[st
     return [] if np.iscomplexobj(channels) else [real]
 
 
+def held_shapes(channels: Complex, jammers: Complex | None, label: str) -> str:
+    """Say which shapes a file holds."""
+    jammer = "no J" if jammers is None else f"J of shape {jammers.shape}"
+    return f"{label} holds H of shape {channels.shape} and {jammer}"
+
+
 def _arrange(
-    channels: Complex, jammers: Complex, antennas: int, users: int, label: str
-) -> tuple[Complex, Complex]:
+    channels: Complex, jammers: Complex | None, antennas: int, users: int, label: str
+) -> _Reading:
     """H as [drops, antennas, users] and J as [drops, antennas]."""
-    shapes = f"{label} holds H of shape {channels.shape} and J of shape {jammers.shape}"
+    shapes = held_shapes(channels, jammers, label)
     if channels.size == 0:
         raise InputError(f"{shapes}, so it has no channels. Save at least one drop.")
     readings = _readings(channels, jammers)
@@ -79,14 +89,18 @@ def _arrange(
     )
 
 
-def _usual_readings(channels: Complex, jammers: Complex) -> list[tuple[Complex, Complex]]:
+def _usual_readings(channels: Complex, jammers: Complex | None) -> list[_Reading]:
     """H read as (drops, antennas, users), (antennas, users, drops) or (antennas, users)."""
+    if jammers is None:
+        whole = np.atleast_3d(channels)
+        views = [whole.transpose(2, 0, 1), whole] if whole.ndim == 3 else []
+        return [(view, None) for view in views[: channels.ndim - 1]]
     one_jammer = jammers.ndim <= 2 and jammers.size in jammers.shape
     if channels.ndim == 2 and one_jammer and jammers.size == len(channels):
         return [(channels[None], jammers.reshape(1, -1))]
     if channels.ndim != 3:
         return []
-    readings = []
+    readings: list[_Reading] = []
     for found, jammer in ((channels, jammers), (channels.transpose(2, 0, 1), jammers.T)):
         drops, antennas, _ = found.shape
         if jammer.shape == (drops, antennas) or (drops == 1 and jammer.shape == (antennas,)):
@@ -94,11 +108,13 @@ def _usual_readings(channels: Complex, jammers: Complex) -> list[tuple[Complex, 
     return readings
 
 
-def _readings(channels: Complex, jammers: Complex) -> list[tuple[Complex, Complex]]:
+def _readings(channels: Complex, jammers: Complex | None) -> list[_Reading]:
     """Every axis order in which H and J agree. MATLAB leaves out a last axis of length 1."""
-    if channels.ndim > 3 or jammers.ndim > 3 or jammers.squeeze().ndim > 2:
+    if channels.ndim > 3 or (jammers is not None and jammers.squeeze().ndim > 2):
         return []
     channels = np.expand_dims(channels, tuple(range(channels.ndim, 3)))
+    if jammers is None:
+        return [(found, None) for found in map(channels.transpose, permutations(range(3)))]
     jammers = np.atleast_2d(jammers.squeeze())
     return [
         (found, jammer)
@@ -108,14 +124,16 @@ def _readings(channels: Complex, jammers: Complex) -> list[tuple[Complex, Comple
     ]
 
 
-def _layout(view: Complex) -> tuple[int, ...]:
+def _layout(view: Complex | None) -> tuple[int, ...]:
     """Equal for two views of one array that differ only in their axes of length 1."""
-    return view.squeeze().strides
+    return () if view is None else view.squeeze().strides
 
 
-def _advice(channels: Complex, readings: list[tuple[Complex, Complex]], antennas: int) -> str:
+def _advice(channels: Complex, readings: list[_Reading], antennas: int) -> str:
     """J shows which axis holds the users, but only the user knows antennas from drops."""
     shapes = [found.shape for found, _ in readings]
+    if readings[0][1] is None:
+        return "Set those keys to the lengths of the file's axes for antennas and users"
     for drops, found, users in shapes:
         if found == antennas:
             return f"Set link.users = {users} if the file holds {_drops(drops)}"
@@ -147,9 +165,7 @@ def _check_values(channels: Complex, name: str, label: str) -> None:
         drop, *subcarrier, user = silent[0] + 1
         whose = f"user {user}" if name == "H" else "the jammer"
         whose += "".join(f" on subcarrier {number}" for number in subcarrier)
-        hint = (
-            "" if name == "H" else " For no jammer, fill J with ones and set link.jammer_db=-inf."
-        )
+        hint = "" if name == "H" else " For no jammer, leave J out and set link.jammer_db=-inf."
         raise InputError(
             f"{name} in {label} is all zero for {whose} in drop {drop} of {len(channels)}, so its "
             f"power cannot be set. Remove such drops, or generate them again.{hint}"

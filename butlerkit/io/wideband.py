@@ -9,7 +9,13 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit.io.arrays import read_arrays
-from butlerkit.io.channels import MAX_CHANNEL_BYTES, SUFFIXES, checked_channels, read_channels
+from butlerkit.io.channels import (
+    MAX_CHANNEL_BYTES,
+    SUFFIXES,
+    checked_channels,
+    held_shapes,
+    read_channels,
+)
 
 _LAYOUTS = (
     "H as (drops, subcarriers, antennas, users) or (antennas, users, subcarriers, drops), and J "
@@ -21,17 +27,17 @@ _USUAL_AXES = ((0, 1, 2, 3), (3, 2, 0, 1))
 
 def read_band(
     path: Path, *, antennas: int, users: int
-) -> tuple[Complex, Complex, Real | None, list[str]]:
+) -> tuple[Complex, Complex | None, Real | None, list[str]]:
     """H[drop, frequency, antenna, user], J without users, the frequencies, and notes on them.
 
-    A flat file has one frequency, and None for its value.
+    A flat file has one frequency, and None for its value. A file may have no J.
     """
     notes = []
     if (frequency_hz := _frequencies(path)) is not None:
-        arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES)
+        arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES, optional=["J"])
         if arrays["H"].ndim > 3 or _holds(arrays["H"], len(frequency_hz), antennas, users):
             counts = len(frequency_hz), antennas, users
-            channels, jammers = _arrange(arrays["H"], arrays["J"], counts, path.name)
+            channels, jammers = _arrange(arrays["H"], arrays.get("J"), counts, path.name)
             notes = checked_channels(channels, jammers, path.name)
             return channels, jammers, _checked(frequency_hz, path.name), notes
         del arrays
@@ -40,13 +46,15 @@ def read_band(
             f"the file is taken as flat. For a wideband one, save {_LAYOUTS}."
         ]
     channels, jammers, more = read_channels(path, antennas=antennas, users=users)
-    return channels[:, None], jammers[:, None], None, notes + more
+    return channels[:, None], None if jammers is None else jammers[:, None], None, notes + more
 
 
 def _frequencies(path: Path) -> Complex | None:
     if path.suffix.lower() not in SUFFIXES:
         return None
-    found = read_arrays(path, ("frequency_hz",), max_bytes=MAX_CHANNEL_BYTES, is_optional=True)
+    found = read_arrays(
+        path, ("frequency_hz",), max_bytes=MAX_CHANNEL_BYTES, optional=["frequency_hz"]
+    )
     given = found.get("frequency_hz")
     return (
         given.ravel()
@@ -71,16 +79,20 @@ def _holds(channels: Complex, *counts: int) -> bool:
 
 
 def _arrange(
-    channels: Complex, jammers: Complex, counts: tuple[int, int, int], label: str
-) -> tuple[Complex, Complex]:
+    channels: Complex, jammers: Complex | None, counts: tuple[int, int, int], label: str
+) -> tuple[Complex, Complex | None]:
     """Any order of axes is read if the counts settle it. Where two are equal, the usual ones do."""
-    shapes = f"{label} holds H of shape {channels.shape} and J of shape {jammers.shape}"
+    shapes = held_shapes(channels, jammers, label)
     for orders in (_USUAL_AXES, tuple(permutations(range(4)))):
-        readings = {}
+        readings: dict[tuple[int, ...], tuple[Complex, Complex | None]] = {}
         for order in orders:
             for found in _views(channels, order, counts):
                 own = tuple(np.argsort(np.argsort(order[:3])))
-                if jammer := [j for j in _views(jammers, own, counts[:2]) if len(j) == len(found)]:
+                if jammers is None:
+                    readings[found.squeeze().strides] = found, None
+                elif jammer := [
+                    j for j in _views(jammers, own, counts[:2]) if len(j) == len(found)
+                ]:
                     readings[found.squeeze().strides] = found, jammer[0]
         if len(readings) > 1:
             raise InputError(

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from butlerkit._arrays import Complex, Real
 from butlerkit.link.channels import ClusterModel, Drop
 
@@ -12,7 +14,7 @@ class FileDrops:
 
     name: str
     users: Complex = field(compare=False)  # [drop, frequency, antenna, user]
-    jammers: Complex = field(compare=False)  # [drop, frequency, antenna]
+    jammers: Complex | None = field(compare=False)  # [drop, frequency, antenna]
     frequency_hz: Real | None = field(default=None, compare=False)  # a flat file gives none
     places: tuple[int, ...] = (0,)  # each subcarrier's frequency in the file
     first: int = 0
@@ -31,11 +33,15 @@ class FileDrops:
 
     def band(self, trial: int) -> list[Drop]:
         at = trial - self.first
-        return [Drop(self.users[at, place], self.jammers[at, place]) for place in self.places]
+        users = self.users[at]
+        # A jammer that is off still needs a direction.
+        jammers = np.ones(users.shape[:2], complex) if self.jammers is None else self.jammers[at]
+        return [Drop(users[place], jammers[place]) for place in self.places]
 
     def only(self, trials: range) -> "FileDrops":
         kept = slice(trials.start - self.first, trials.stop - self.first)
-        return replace(self, users=self.users[kept], jammers=self.jammers[kept], first=trials.start)
+        jammers = None if self.jammers is None else self.jammers[kept]
+        return replace(self, users=self.users[kept], jammers=jammers, first=trials.start)
 
 
 Channels = ClusterModel | FileDrops

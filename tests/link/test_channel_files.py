@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
+import butlerkit
 from butlerkit._errors import InputError
 from butlerkit.io.channels import read_channels
 
@@ -105,13 +106,13 @@ def spoil(array, index, value):
     [
         ({"H": H[:, :6, :2], "J": J[:, :6]}, "Set link.antennas = 6 and link.users = 2"),
         ({"H": H, "J": J[:4]}, "do not fit together"),
-        ({"H": H[..., None], "J": J}, "do not fit together"),
+        ({"H": np.stack([H, H], -1), "J": J}, "do not fit together"),
         ({"H": H[:0], "J": J[:0]}, "at least one drop"),
         ({"H": spoil(H, (2, 0, 0), np.nan), "J": J}, "H in .* NaN .* drop 3 of 5"),
         ({"H": H, "J": spoil(J, (4, 0), np.inf)}, "J in .* drop 5 of 5"),
         ({"H": spoil(H, np.s_[1, :, 2], 0), "J": J}, "zero for user 3 in drop 2"),
         ({"H": H, "J": 0 * J}, "zero for the jammer"),
-        ({"H": H, "jam": J}, "no array named J; it holds H, jam"),
+        ({"users": H, "J": J}, "no array named H; it holds users, J"),
         ({"H": np.array([H, "text"], object), "J": J}, "not a plain numeric array"),
         ({"H": "text", "J": J}, "not a plain numeric array"),
     ],
@@ -237,3 +238,32 @@ def test_too_many_drops_are_refused(tmp_path):
     np.savez(tmp_path / "many.npz", H=ones[:, :, None], J=ones)
     with pytest.raises(InputError, match="1,000,001 drops, past the limit of 1,000,000"):
         load(tmp_path / "many.npz", 2, 1)
+
+
+def served(path, **more):
+    dft = np.fft.fft(np.eye(4), norm="ortho")
+    link = {"antennas": 16, "users": 4, "adc_bits": np.inf, "snr_db": 20, "workers": 1}
+    return butlerkit.simulate_link(dft, channel=path, **link | more)
+
+
+def test_a_file_without_a_jammer_runs_with_the_jammer_off(root, tmp_path):
+    path = root / "tests" / "faults" / "channels" / "no_jammer.mat"
+    with pytest.raises(InputError, match=r"no array named J.*link\.jammer_db = -inf"):
+        served(path)
+    users = loadmat(path)["H"]
+    np.savez(tmp_path / "with.npz", H=users, J=users[:, 0])
+    without, full = (served(each, jammer_db=-np.inf) for each in (path, tmp_path / "with.npz"))
+    assert (without.trials, without.ber, without.served) == (6, full.ber, full.served)
+    band = np.stack([users.transpose(2, 0, 1)] * 8, axis=1)
+    np.savez(tmp_path / "wide.npz", H=band, frequency_hz=59e9 + 2.5e8 * np.arange(8))
+    wide = {"subcarriers": 8, "bandwidth_mhz": 2000, "jammer_db": -np.inf}
+    assert served(tmp_path / "wide.npz", **wide).trials == 6
+
+
+def test_extra_axes_of_length_one_are_dropped(root):
+    path = root / "tests" / "faults" / "channels" / "sionna.npz"
+    users, jammers, _ = read_channels(path, antennas=16, users=4)
+    with np.load(path) as saved:
+        assert (users == saved["H"][:, 0, :, :, 0, 0, 0]).all()
+        assert (jammers == saved["J"][:, 0, :, 0, 0, 0, 0]).all()
+    assert served(path).trials == 6
