@@ -134,6 +134,10 @@ class ReadOptions(Options):
         str | None,
         About("text", 'For a file without one, such as "# Hz S RI R 50". Titles rule over it.'),
     ] = None
+    columns: Annotated[
+        Sequence[str] | None,
+        About("titles", "A table's columns, such as frequency_ghz,S21_db,S21_deg."),
+    ] = None
     port_count: Annotated[int | None, About("int", "For a file whose name does not give it.")] = (
         None
     )

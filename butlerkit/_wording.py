@@ -6,6 +6,10 @@ GIVE_OPTION_LINE = (
     'option_line (an argument or design-file key, such as "# GHz S RI R 50") or --option-line '
     "on butlerkit inspect"
 )
+GIVE_COLUMNS = (
+    'columns (an argument or design-file key, such as ["frequency_ghz", "S21_db", "S21_deg"]) or '
+    "--columns on butlerkit inspect"
+)
 GIVE_PORT_COUNT = "port_count (an argument or design-file key) or --port-count on butlerkit inspect"
 
 

@@ -46,6 +46,7 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "folder": (None, {"metavar": "DIR"}),
     "value": (_value, {"metavar": "VALUE"}),
     "numbers": (values.numbers, {"metavar": "LIST"}),
+    "titles": (None, {"metavar": "LIST"}),
     "words": (_words, {"metavar": "LIST"}),
     "port_map": (_each(values.numbers), {"metavar": "FILE=PORTS", "multiple": True}),
     "loads": (_loads, {"metavar": "[PORT=]PATH", "multiple": True}),

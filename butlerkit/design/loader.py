@@ -15,7 +15,7 @@ from butlerkit.design.parts import FromFile
 from butlerkit.design.schema import Design, is_empty
 from butlerkit.hardware.beamformer import Beamformer
 from butlerkit.io.formats import holds_network
-from butlerkit.io.patterns import Pattern, read_pattern
+from butlerkit.io.patterns import Pattern, peak_doubts, read_pattern
 from butlerkit.io.transforms import nearest_unitary, read_transform
 from butlerkit.io.wideband import read_band
 from butlerkit.link.file_drops import FileDrops
@@ -35,7 +35,7 @@ class Loader:
         self.native_ohm: float | None = None
         self._parts: dict[str, MeasuredParts] = {}
         self._channels: dict[tuple[Path, int, int], FileDrops] = {}
-        self._patterns: dict[Path, Pattern] = {}
+        self._patterns: dict[tuple[Path, float, tuple[str, ...]], Pattern] = {}
         self._transforms: dict[tuple[Path, float], Complex] = {}
 
     def hardware(
@@ -106,8 +106,14 @@ class Loader:
     def _element(self, design: Design) -> Element:
         pattern = design.antennas.pattern if design.antennas else "isotropic"
         if isinstance(pattern, Path):
-            if pattern not in self._patterns:
-                self._patterns[pattern] = read_pattern(pattern)
+            columns = design.antennas.pattern_columns if design.antennas else ()
+            key = (pattern, design.center_ghz * 1e9, columns)
+            if key not in self._patterns:
+                self._patterns[key], notes = read_pattern(*key)
+                self.notes.warn(*notes)
                 self.files.hash(pattern)
-            pattern = self._patterns[pattern]
-        return Element(pattern) if isinstance(pattern, str) else Element("table", pattern)
+            pattern = self._patterns[key]
+        if isinstance(pattern, str):
+            return Element(pattern)
+        self.notes.warn(*peak_doubts(pattern))
+        return Element("table", pattern)

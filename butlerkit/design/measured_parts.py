@@ -133,6 +133,7 @@ def _load(source: Any, section: FromFile, read: Reader, *, is_lot: bool) -> list
         option_line=section.option_line,
         port_map=section.port_map,
         state=section.state,
+        columns=None if section.pattern_columns else section.columns,
         idle_loads=section.idle_loads,
     )
     if len(units) > 1 and is_lot:

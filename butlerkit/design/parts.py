@@ -24,6 +24,8 @@ from butlerkit.design.fields import (
     port_list,
     whole,
 )
+from butlerkit.io.cells import title_list
+from butlerkit.io.pattern_tables import names_pattern
 from butlerkit.io.patterns import Pattern, checked_pattern
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
 from butlerkit.parts.laminates import (
@@ -109,6 +111,7 @@ class FromFile(Section):
     file: Annotated[Any, PlainValidator(_sources)] = None
     port_count: Annotated[int | None, whole(1, 10_000)] = None
     option_line: str | None = None
+    columns: Annotated[tuple[str, ...], PlainValidator(title_list)] | None = None
     port_map: dict[str, Ports] | None = None
     state: Annotated[str | float | None, PlainValidator(_state)] = None
     idle_loads: Annotated[Any, PlainValidator(_fixtures)] = None
@@ -122,9 +125,16 @@ class FromFile(Section):
             return ()
         return self.file if isinstance(self.file, tuple) else (self.file,)
 
+    @property
+    def pattern_columns(self) -> tuple[str, ...]:
+        """The `columns`, if they title a pattern's file and not a network's."""
+        return ()
+
     @model_validator(mode="after")
     def _needs_file(self) -> Self:
         names = [*FromFile.model_fields, *PORT_KEYS]
+        if self.pattern_columns:
+            names.remove("columns")
         for name in names if self.file is None else ():
             if getattr(self, name, None) or (name == "state" and self.state is not None):
                 raise ValueError(f"gives {name} but no file. Add the file, or remove {name}")
@@ -214,6 +224,12 @@ def _pattern(value: Any, info: ValidationInfo) -> str | Path | Pattern:
 class Antennas(FromFile):
     spacing_mm: Annotated[float | None, number(1e-3, 1e5)] = None
     pattern: Annotated[str | Path | Pattern, PlainValidator(_pattern)] = "isotropic"
+
+    @property
+    def pattern_columns(self) -> tuple[str, ...]:
+        if not (self.columns and isinstance(self.pattern, Path)):
+            return ()
+        return self.columns if self.file is None or names_pattern(self.columns) else ()
 
     @model_validator(mode="after")
     def _one_file(self) -> Self:

@@ -2,9 +2,12 @@
 
 import csv
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from butlerkit.io.titles import frequency_unit_hz, parse_title
+from butlerkit.io.touchstone.spelling import is_number
 
 # None stands for any white space.
 _DELIMITERS = ("\t", ";", ",", "|", "  ", None)
@@ -12,6 +15,9 @@ _QUOTED = r'"[^"]*"'
 _BRACKETS = r"\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]"
 _MAX_CHARS = 500_000
 STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
+SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z][A-Z/0]{1,8}[!?]|N/A|NV\b|#{3,}[,;\t])")
+BLANK = " \t,;\"'-=|\f"  # all that an empty row or a rule holds
+SKIP = "skip"  # the title of a column to leave out
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,9 @@ class Heading:
     delimiter: str | None
 
 
-def heading(line: str) -> Heading | None:
+def heading(
+    line: str, respelt: Callable[[Sequence[str]], tuple[str, ...]] = tuple
+) -> Heading | None:
     """The line as titles, if one of them is a frequency's or an S-parameter's."""
     line = re.sub(r"^\s*[#%]+ *", "", line)
     if len(line) > _MAX_CHARS or line.lstrip().startswith("!") or STARTS_WITH_NUMBER.match(line):
@@ -29,7 +37,7 @@ def heading(line: str) -> Heading | None:
         return None
     found, best = None, (False, 0)
     for delimiter in _DELIMITERS:
-        titles = _titles(line, delimiter)
+        titles = respelt(split_titles(line, delimiter))
         has_frequency = any(frequency_unit_hz(text) is not None for text in titles)
         parsed = [title for text in titles if (title := parse_title(text))]
         named = sum(title.entry is not None and title.form is not None for title in parsed)
@@ -42,8 +50,8 @@ def heading(line: str) -> Heading | None:
     return found
 
 
-def _titles(line: str, delimiter: str | None) -> tuple[str, ...]:
-    """A delimiter inside quotes or brackets is part of a title, as in dB(S(2,1))."""
+def split_titles(line: str, delimiter: str | None) -> tuple[str, ...]:
+    """Cut a line into titles. A delimiter in quotes or brackets stays, as in dB(S(2,1))."""
     if delimiter and delimiter not in line:
         return ()
     spaces = {None: r"(?<!\s)\s++(?![(\[])", "  ": r"\s{2,}"}
@@ -69,3 +77,47 @@ def cells(line: str, delimiter: str | None) -> list[str]:
         except csv.Error:
             pass
     return line.split(delimiter)
+
+
+def title_list(value: Any) -> tuple[str, ...]:
+    """Check a user's titles, given as a list or as one text with commas."""
+    titles = value.tolist() if hasattr(value, "tolist") else value
+    titles = split_titles(titles, ",") if isinstance(titles, str) else titles
+    is_list = isinstance(titles, list | tuple) and all(isinstance(t, str) for t in titles)
+    if not is_list or len(titles) < 2:
+        raise ValueError(
+            f"is {value!r:.60}, but must list a title for each column, as in "
+            '["frequency_ghz", "S21_db", "S21_deg"]'
+        )
+    return tuple(SKIP if t.lower().strip(" -_") in ("", SKIP) else t.strip() for t in titles)
+
+
+def delimiter_of(row: str) -> str | None:
+    """Return what separates a row's numbers. Beside another separator, a comma is a decimal one."""
+    if found := next((mark for mark in ";\t|" if mark in row.strip()), None):
+        return found
+    return None if "," not in row or re.search(r'[\d"] +"?[-+.]?\d', row) else ","
+
+
+def count_numbers(row: Sequence[str]) -> int:
+    return sum(is_number(cell.replace(",", ".")) for cell in row)
+
+
+def with_variations(titles: Sequence[str], line: str) -> tuple[str, ...] | None:
+    """Join the titles with a line such as len='1mm', which HFSS prints under all but the first."""
+    if not re.fullmatch(r"""(?:[\s,;"]*[\w$]+='[^']*')+[\s,;"]*""", line):
+        return None
+    variations = re.split(r"(?<=')(?:\s{2}|[\t,;\"])[\s,;\"]*", line.strip(' \t,;"'))
+    if not (first := len(titles) - len(variations)) > 0:
+        return None
+    return (*titles[:first], *map("{} - {}".format, titles[first:], variations))
+
+
+def as_complex(text: str) -> complex:
+    """Read a plain number, or one such as 0.1 - 0.2i, (0.1-0.2j) or 0.1 - j0.2."""
+    if is_number(text):
+        return complex(text)
+    if len(text) > 100 or "_" in text or not re.search("[ij]", text):
+        raise ValueError(text)  # brackets alone may be a spreadsheet's minus sign
+    text = re.sub(r"i(?=\)?$)", "j", re.sub(r" ?([-+]) ?", r"\1", text))
+    return complex(re.sub(r"[ij](\d[\d.]*(?:e[-+]?\d+)?)$", r"\1j", text))

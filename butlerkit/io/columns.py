@@ -8,7 +8,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
-from butlerkit._wording import GIVE_OPTION_LINE, listed, quoted
+from butlerkit._wording import GIVE_COLUMNS, GIVE_OPTION_LINE, listed, quoted
 from butlerkit.io.limits import MAX_ENTRIES, MAX_TRACES
 from butlerkit.io.source import Source
 from butlerkit.io.titles import Title, Variables
@@ -74,7 +74,9 @@ class Collector:
                 line, f"the data pass the limit of {MAX_ENTRIES:,} entries. Export fewer points."
             )
 
-    def frequencies(self, values: Real, unit_hz: float, lines: Integers) -> Real:
+    def frequencies(
+        self, values: Real, unit_hz: float, lines: Integers, remedy: str = GIVE_OPTION_LINE
+    ) -> Real:
         """A `unit_hz` of 0 says that neither title nor option line gives one."""
         if (bad := ~((values >= 0) & (values < 1e18))).any():
             raise self.source.error(
@@ -85,7 +87,7 @@ class Collector:
             raise self.source.error(
                 lines[0],
                 f"the frequencies have no unit, and end at {values.max():g}, too low for Hz. Add "
-                f"the unit to their title, as in Freq(GHz), or give {GIVE_OPTION_LINE}.",
+                f"the unit to their title, as in Freq(GHz), or give {remedy}.",
             )
         return values * (unit_hz or 1)
 
@@ -115,14 +117,18 @@ class Collector:
             raise NoNetworkError(
                 f"{self.source.name} holds {unused or 'no data'}, and no S-parameter over "
                 "frequency that can be used. Export single-ended S-parameters, with numbers for "
-                "ports, as real and imaginary parts or as magnitude and phase."
+                "ports, as real and imaginary parts or as magnitude and phase. If a table holds "
+                f"them under other titles, give {GIVE_COLUMNS}."
             )
         # Simulators write Y and Z beside S, and they say nothing more.
         if odd := [text for text in self.unused if not re.match(r"[YZ][\[(]\d", text)]:
             self.source.note(
                 None, f"left out {listed(map(quoted, odd), 4)}, which is no plain S-parameter."
             )
-        return self.traces
+        stated = {
+            t.title.entry for t in self.traces if t.title.quantity == "ohm" and not t.title.is_line
+        }
+        return [t for t in self.traces if not (t.title.is_line and stated & {t.title.entry, None})]
 
     def numbers(self, words: Sequence[str], line: int) -> list[float]:
         try:

@@ -8,7 +8,8 @@ from butlerkit.io.columns import NoNetworkError
 _EXPORT = "Export the S-parameters as a Touchstone file."
 _PATTERN = (
     "an antenna's far-field pattern, not a network",
-    "For the elements' match and coupling, export their S-parameters as a Touchstone file.",
+    "Give it as antennas.pattern. For the elements' match and coupling, export their S-parameters "
+    "as a Touchstone file.",
 )
 _PICTURE = ("a picture or a PDF", "Export the numbers behind it as a Touchstone file.")
 _BY_START = {

@@ -11,7 +11,7 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit._wording import listed
-from butlerkit.io import archive, citi, foreign, mdif, tables
+from butlerkit.io import archive, citi, foreign, mdif, qucs, tables
 from butlerkit.io.columns import NoNetworkError
 from butlerkit.io.gaps import gap_note
 from butlerkit.io.limits import MAX_BYTES, MAX_ENTRIES
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from butlerkit.measured.measurement import Measurement
 
 _HEAD_CHARS = 500_000
+COLUMNS_UNUSED = "columns has no effect, since this holds no table. Remove columns."
 _Data = TypeVar("_Data", Sweep, "Measurement")
 
 
@@ -44,6 +45,7 @@ class Format:
 FORMATS = {
     "CITI": Format((".cti", ".citi", ".cit"), citi.is_citi, citi.read),
     "MDIF": Format((".mdf", ".mdif"), mdif.is_mdif, mdif.read),
+    "Qucs": Format((".dat",), qucs.is_qucs, qucs.read),
     "table": Format((".csv", ".tsv", ".txt", ".dat", ".prn", ".tab"), tables.is_table, tables.read),
 }
 
@@ -77,20 +79,39 @@ def _opened(path: Path, *, cut: bool = False) -> tuple[str, Format | None]:
     return text, next((item for item in FORMATS.values() if item.claims(path.name, head)), None)
 
 
+def _is_touchstone(name: str, text: str) -> bool:
+    return touchstone.is_touchstone(name) or "[network data]" in text[:_HEAD_CHARS].lower()
+
+
+def _is_one_trace(traces: list[Trace]) -> bool:
+    return sum(trace.title.quantity == "s" for trace in traces) <= 2
+
+
 def read_file(
-    path: Path, source: Source, *, port_count: int | None, option_line: str | None
+    path: Path,
+    source: Source,
+    *,
+    port_count: int | None,
+    option_line: str | None,
+    columns: Sequence[str] | None = None,
 ) -> Sweep | list[State]:
     """A Touchstone file's sweep, or another format's traces by state."""
     touchstone.check_port_count(port_count, source)
     text, found = _opened(path)
+    if columns is not None:
+        titles = tables.checked_columns(columns)
+        if found is FORMATS["table"] or not (found or _is_touchstone(path.name, text)):
+            return states_of(tables.read(text, source, option_line, titles), source)
+        raise source.error(None, COLUMNS_UNUSED)
     if found:
         try:
             traces = found.read(text, source, option_line)
-            is_one_trace = sum(trace.title.quantity == "s" for trace in traces) <= 2
-            if option_line is None or is_one_trace or any(t.title.entry for t in traces):
+            is_named = _is_one_trace(traces) or any(trace.title.entry for trace in traces)
+            if option_line is None or is_named or not tables.may_be_touchstone(text):
                 return states_of(traces, source)
         except NoNetworkError:
-            if option_line is None or found is not FORMATS["table"] or tables.names_entries(text):
+            is_table = found is FORMATS["table"]
+            if option_line is None or not is_table or not tables.may_be_touchstone(text):
                 raise
     # Titles that name no entry cannot contradict the order for which the user has vouched.
     scanned = touchstone.scanned(text, source := Source(source.name))
@@ -104,10 +125,11 @@ def read_sweeps(
     port_count: int | None = None,
     option_line: str | None = None,
     state: Choice = None,
+    columns: Sequence[str] | None = None,
 ) -> list[Sweep]:
     """The data as written: a sweep for each of the file's states, or for those chosen."""
     source = Source(path.name)
-    found = read_file(path, source, port_count=port_count, option_line=option_line)
+    found = read_file(path, source, port_count=port_count, option_line=option_line, columns=columns)
     if isinstance(found, Sweep):
         if state is not None:
             raise no_states(source)
@@ -121,7 +143,11 @@ def read_sweeps(
     sweeps = []
     for item in states:
         traces = item.traces
-        if option_line is not None and not any(trace.title.entry for trace in traces):
+        if (
+            option_line is not None
+            and _is_one_trace(traces)
+            and not any(t.title.entry for t in traces)
+        ):
             traces = [trace.at_entry(0, 0) for trace in traces]
         sweep = as_sweep(traces, Source(path.name, list(source.notes)), port_count)
         name = f"{path.name} ({item.label})" if item.label else path.name
@@ -151,6 +177,7 @@ def read_touchstone(
     port_count: int | None = None,
     option_line: str | None = None,
     reference_ohm: Reference = 50.0,
+    columns: Sequence[str] | None = None,
 ) -> "skrf.Network":
     """Read a Touchstone file, version 1.x, 2.0 or 2.1.
 
@@ -167,6 +194,9 @@ def read_touchstone(
         Replaces a missing or wrong option line, as in ``"# GHz S RI R 50"``.
     reference_ohm : float or "native", default 50
         The impedance to refer the data to. "native" takes them as written.
+    columns : sequence of str, optional
+        For a table whose titles are missing or unknown, a title for each column, as in
+        ``["frequency_ghz", "S21_db", "S21_deg"]``. "skip" leaves a column out.
 
     Returns
     -------
@@ -192,7 +222,9 @@ def read_touchstone(
     with unpacked(path) as inner:
         if inner != path and inner.is_dir():
             raise InputError(f"{path.name} holds several files. Read it with read_network.")
-        sweep = only(read_sweeps(inner, port_count=port_count, option_line=option_line))
+        sweep = only(
+            read_sweeps(inner, port_count=port_count, option_line=option_line, columns=columns)
+        )
     sweep = referred(sweep, reference_ohm)
     if not sweep.known.all():
         note = gap_note(sweep.name, sweep.known, sweep.filler)

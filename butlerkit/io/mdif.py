@@ -26,6 +26,7 @@ class _Block:
     variables: Variables
     option_line: tuple[str, int] | None = None
     titles: list[str] = field(default_factory=list)
+    continues: bool = False  # the last line of titles ended in a backslash
     rows: list[tuple[int, str]] = field(default_factory=list)
 
 
@@ -70,9 +71,12 @@ def read(text: str, source: Source, option_line: str | None) -> list[Trace]:
 
 
 def _extend(block: _Block, number: int, line: str, source: Source) -> None:
-    if block.titles and not block.rows and _HALF.match(line):
-        block.titles += line.split()  # scikit-rf wraps its titles without a second %
-    elif line[0] not in "#%":
+    # scikit-rf wraps its titles with neither a backslash nor a second %.
+    is_wrapped = block.continues and not re.match(r"[-+.#\d]", line)
+    if is_wrapped or (block.titles and not block.rows and _HALF.match(line)):
+        line = f"%{line.lstrip('%')}"
+    block.continues = line[0] == "%" and line.endswith("\\")
+    if line[0] not in "#%":
         block.rows.append((number, line))
     elif line[0] == "#" and not re.search(r"\b([kmgt]?hz|ri|ma|db)\b", line, re.IGNORECASE):
         return

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers
-from butlerkit._wording import listed, quoted
-from butlerkit.io.cells import Heading
+from butlerkit._wording import GIVE_COLUMNS, listed, quoted
+from butlerkit.io.cells import SKIP, Heading
 from butlerkit.io.columns import Axis, Collector, NoNetworkError
+from butlerkit.io.dialects import OTHER_SWEEP
 from butlerkit.io.limits import MAX_STATES
 from butlerkit.io.source import Source
 from butlerkit.io.titles import Variables, frequency_unit_hz, parse_title
@@ -22,6 +23,7 @@ class Block:
     heading: Heading
     variables: Variables
     name: str
+    reference_ohm: tuple[complex, ...] = ()  # as its header states it
     values: "array[float]" = field(default_factory=lambda: array("d"))
     lines: "array[int]" = field(default_factory=lambda: array("i"))
     imaginary: dict[int, float] = field(default_factory=dict)  # by place in `values`
@@ -36,11 +38,8 @@ def continued(blocks: list[Block]) -> list[Block]:
         last, titles = result[-1], block.heading.titles
         units = [frequency_unit_hz(text) for text in titles]
         place = next((k for k, unit in enumerate(units) if unit is not None), 0)
-        alike = (block.heading, block.variables, block.name) == (
-            last.heading,
-            last.variables,
-            last.name,
-        )
+        shared = ("heading", "variables", "name", "reference_ohm")
+        alike = all(getattr(block, name) == getattr(last, name) for name in shared)
         if not (alike and (place or block.values[0] > last.values[-len(titles)])):
             result.append(block)
             continue
@@ -59,9 +58,12 @@ def add_traces(block: Block, options: Options | None, found: Collector) -> None:
     if not places:
         raise NoNetworkError(
             f"{source.name} is a sweep over {quoted(titles[0])}, not over frequency. Export a "
-            "frequency sweep, with a title such as Freq(Hz)."
+            f"frequency sweep. If this is one, give {GIVE_COLUMNS}."
         )
-    parsed = [parse_title(text) for text in titles]
+    parsed, is_over_frequency = [], True
+    for text, unit in zip(titles, units, strict=True):
+        is_over_frequency = unit is not None or (is_over_frequency and text != OTHER_SWEEP)
+        parsed.append(parse_title(text) if is_over_frequency else None)
     table, lines = np.array(block.values).reshape(-1, len(titles)), np.array(block.lines)
     for place, word in block.words.items():
         row, index = divmod(place, len(titles))
@@ -85,7 +87,14 @@ def add_traces(block: Block, options: Options | None, found: Collector) -> None:
                 raise source.error(
                     lines[scale[:, place].argmin()], "this frequency lacks its unit."
                 )
-            frequency_hz = found.frequencies(values, unit_hz, lines[rows])
+            frequency_hz = found.frequencies(values, unit_hz, lines[rows], GIVE_COLUMNS)
+            # In kilohertz, higher values would pass 1 THz.
+            if not unit_hz and values.max() < 1e9:
+                source.note(
+                    None,
+                    "the frequencies have no unit, and were read as Hz. For another, add it to "
+                    "their title, as in Freq(kHz).",
+                )
             axes[place] = Axis(frequency_hz, block.variables + variables, block.name)
         axis = axes[places[0]]
         for index, title in enumerate(parsed):
@@ -97,10 +106,11 @@ def add_traces(block: Block, options: Options | None, found: Collector) -> None:
                 found.add(title, axis, column, lines[rows])
             elif title and title.quantity == "ohm" and not is_whole:
                 found.add(title, axis, column + 0j, lines[rows])
-            elif index > places[0] and index not in places:
+            elif index > places[0] and index not in places and titles[index] != SKIP:
                 found.unused[titles[index]] = None
-        if options and not any(title and title.quantity == "ohm" for title in parsed):
-            found.add_reference(options.reference_ohm, axis, lines[rows])
+        if not any(title and title.quantity == "ohm" for title in parsed):
+            stated_ohm = (options.reference_ohm if options else ()) or block.reference_ohm
+            found.add_reference(stated_ohm, axis, lines[rows])
 
 
 def _states(
@@ -113,7 +123,8 @@ def _states(
             block.words.get(row * len(titles) + index) or f"{value:.12g}"
             for row, value in enumerate(table[:, index])
         ]
-        if not parse_title(titles[index]) and 2 * len(set(cells_of)) <= len(cells_of):
+        is_named = titles[index] != SKIP and not parse_title(titles[index])
+        if is_named and 2 * len(set(cells_of)) <= len(cells_of):
             columns[re.sub(r" ?\[.*", "", titles[index])] = cells_of
     rows: dict[tuple[str, ...], list[int]] = {}
     for row in range(len(table)):

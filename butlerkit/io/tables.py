@@ -4,9 +4,26 @@ import re
 
 import numpy as np
 
+from butlerkit._checks import named
+from butlerkit._errors import InputError
 from butlerkit._wording import quoted
-from butlerkit.io.cells import STARTS_WITH_NUMBER, Heading, cells, heading
+from butlerkit.io.cells import (
+    BLANK,
+    SKIP,
+    SPREADSHEET_ERROR,
+    STARTS_WITH_NUMBER,
+    Heading,
+    as_complex,
+    cells,
+    count_numbers,
+    delimiter_of,
+    heading,
+    split_titles,
+    title_list,
+    with_variations,
+)
 from butlerkit.io.columns import Collector
+from butlerkit.io.dialects import Header
 from butlerkit.io.source import Source
 from butlerkit.io.table_blocks import Block, add_traces, continued
 from butlerkit.io.titles import (
@@ -25,8 +42,9 @@ from butlerkit.io.traces import Trace
 _OPTION_LINE = re.compile(
     r'[ \t"]*#\s*(?:[kmgt]?hz\s+[syzhg]|[syzhg]\s+[kmgt]?hz)\s', re.IGNORECASE
 )
-_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z][A-Z/0]{1,8}[!?]|N/A|NV\b|#{3,}[,;\t])")
-_BLANK = " \t,;\"'-=|\f"
+_REFERENCE_TITLES = ("reference_re", "reference_im")
+# How many numbers a header line has for each port: R, then X, then L and C.
+_TERMINATIONS = {"": 1, "term": 2, "fterm": 4}
 _AGAIN = "The file is cut short or damaged: export it again."
 # The titles of a 64-port fit.
 _MAX_TEXT_CHARS = 500_000  # beyond a share of what the numbers take
@@ -38,8 +56,10 @@ def is_table(name: str, head: str) -> bool:
     has_options = any(_OPTION_LINE.match(line + " ") for line in lines)
     if has_options and is_touchstone(name):
         return False
-    found = None
+    found, header = None, Header("network", head)
     for line in lines:
+        if "titles" in header.read(line):
+            return not has_options
         if found and STARTS_WITH_NUMBER.match(line):
             row = [cell for cell in cells(line, found.delimiter) if cell.strip()]
             if has_options or is_touchstone(name):
@@ -47,27 +67,52 @@ def is_table(name: str, head: str) -> bool:
                 return named and len(row) == len(found.titles)
             if len(row) > 1:
                 return True
-        found = heading(line) or found
+        found = heading(line, header.respelt) or found
     return bool(found) and not has_options and not is_touchstone(name)
 
 
-def names_entries(text: str) -> bool:
-    """Whether a title names an entry of any matrix, usable or not."""
-    found = (heading(line) for line in text[:100_000].split("\n")[:1000])
-    titles = (title for item in found if item for title in item.titles)
-    return any(re.search(r"(?i)(?<![a-z])[syz][dcst]{0,2}(?:[\[(]\w|\d,?\d)", t) for t in titles)
+def may_be_touchstone(text: str) -> bool:
+    """Tell whether the titles allow Touchstone's order: one frequency first, and no entry named."""
+    header = Header("network", text)
+    found = (heading(line, header.respelt) for line in text[:100_000].split("\n")[:1000])
+    return not any(dialect.mark for dialect in header.dialects) and not any(
+        re.search(r"(?i)(?<![a-z])[syz][dcst]{0,2}(?:[\[(]\w|\d,?\d)", title)
+        or (place > 0 and frequency_unit_hz(title) is not None)
+        for item in found
+        if item
+        for place, title in enumerate(item.titles)
+    )
 
 
-def read(text: str, source: Source, option_line: str | None) -> list[Trace]:
-    reader = _Reader(Collector(source, option_line))
+def checked_columns(columns: object) -> tuple[str, ...]:
+    """Return a user's titles for a table, which must name a frequency and known quantities."""
+    titles = named("columns", title_list, columns)
+    frequencies = [title for title in titles if frequency_unit_hz(title) is not None]
+    unknown = [t for t in titles if t not in (SKIP, *frequencies) and not parse_title(t)]
+    if unknown or not frequencies:
+        fault = f"holds the unknown title {quoted(unknown[0])}" if unknown else "has no frequency"
+        raise InputError(
+            f"columns {fault}. Name each column as in frequency_ghz, S21_db, S21_deg, S21_linear, "
+            "S21_rad, S21_re, S21_im, reference_re or reference_im, or as skip."
+        )
+    return titles
+
+
+def read(
+    text: str, source: Source, option_line: str | None, columns: tuple[str, ...] = ()
+) -> list[Trace]:
+    """Read a table's traces. `columns` replace the titles of all its blocks."""
+    reader = _Reader(Collector(source, option_line), Header("network", text), columns)
     for number, line in reader.found.lines(text):
         reader.read(number, line)
     return reader.finished(text[-300:])
 
 
 class _Reader:
-    def __init__(self, found: Collector) -> None:
-        self.found, self.source = found, found.source
+    def __init__(self, found: Collector, header: Header, columns: tuple[str, ...]) -> None:
+        self.found, self.source, self.header, self.columns = found, found.source, header, columns
+        self.awaits_rows = bool(columns)  # with titles from the user, or from a header key
+        self.reference_ohm: tuple[complex, ...] = ()
         self.options: Options | None = found.given
         self.blocks: list[Block] = []
         self.variables: Variables = ()
@@ -77,11 +122,16 @@ class _Reader:
         self.spare_chars = _MAX_TEXT_CHARS
 
     def read(self, number: int, line: str) -> None:
-        bare = line.strip(_BLANK)
-        if not bare or bare[0] == "!":
+        bare = line.strip(BLANK)
+        if not bare:
             return
+        if bare[0] == "!":
+            self._key(number, line)
+            return
+        if self.awaits_rows:
+            self._start_block(number, line)
         block = self.blocks[-1] if self.blocks else None
-        if block and _SPREADSHEET_ERROR.search(line) and not self.stop:
+        if SPREADSHEET_ERROR.search(line) and (self.awaits_rows or (block and not self.stop)):
             raise self.source.error(number, "a cell holds a spreadsheet's error. Correct it.")
         if block and bare[0] not in "#%":
             row = cells(line.partition("!")[0], block.heading.delimiter)
@@ -89,13 +139,79 @@ class _Reader:
                 self._add_row(block, row, number)
                 self.spare_chars += 4 * len(line)
                 return
-        if bare.strip("#%" + _BLANK):
+        if bare.strip("#%" + BLANK):
             self._text(number, line, bare, block)
+
+    def _key(self, number: int, line: str) -> bool:
+        """Act on a header line. Return whether it holds for the rows that follow."""
+        given = self.header.read(line)
+        self.awaits_rows |= "titles" in given
+        if "reference" in given:
+            self.reference_ohm = self._reference(number, given)
+        if "variables" in given:
+            self.variables = tuple(dict(self.variables + assignments(given["variables"])).items())
+        if self.blocks and not (block := self.blocks[-1]).lines:
+            block.variables, block.reference_ohm = self.variables, self.reference_ohm
+        return bool(given.keys() & {"reference", "variables"})
+
+    def _reference(self, number: int, given: dict[str, str]) -> tuple[complex, ...]:
+        text, step = given["reference"], _TERMINATIONS[given.get("termination", "").lower()]
+        if "." not in text:
+            text = re.sub(r"(?<=\d),(?=0\d*\b|\d\b|\d{3})", ".", text)
+        values = self.found.numbers(re.split(r"[\s,;|]+", text), number)
+        ports = [[*values[k : k + step], 0] for k in range(0, len(values), step)]
+        if len(values) % step or any(any(port[2:]) for port in ports):
+            raise self.source.error(
+                number, "these terminations are no fixed impedances. Export the data for 50 ohm."
+            )
+        ohms = tuple(complex(*port[:2]) for port in ports)
+        return ohms[:1] if len(set(ohms)) == 1 else ohms
+
+    def _start_block(self, number: int, line: str) -> None:
+        """Start a block if the line is the first row under titles that stand elsewhere."""
+        delimiter = delimiter_of(line)
+        row = [cell for cell in cells(line.partition("!")[0], delimiter) if cell.strip()]
+        # A damaged first row must start the block too, or it would pass as a header line.
+        numbers = count_numbers(row)
+        is_row = numbers > 1 or (numbers and (self.begun or STARTS_WITH_NUMBER.match(line)))
+        if not is_row or len(row) < 2 or line.lstrip(BLANK)[0] in "#%":
+            return
+        if not self.columns:
+            text = self.header.values["titles"]
+            own = next(t for mark in (*";\t,|", None) if (t := split_titles(text, mark)))
+            self._add_block(number, Heading(self.header.respelt(own), delimiter))
+        elif 2 * numbers >= len(row) or len(row) == len(self.columns):
+            self._add_block(number, Heading(self._given_titles(len(row), number), delimiter))
+
+    def _given_titles(self, width: int, number: int) -> tuple[str, ...]:
+        """Fit the user's titles to a row. CST adds the reference to a reflection's rows only."""
+        parsed = [parse_title(text) for text in self.columns]
+        entries = {title.entry for title in parsed if title and title.quantity == "s"}
+        has_reference = [bool(title and title.quantity == "ohm") for title in parsed]
+        is_reflection = len(entries) == 1 and len(set(entries.pop() or (0,))) == 1
+        if (len(parsed), width) == (3, 5) and is_reflection and not any(has_reference):
+            self.source.note(
+                None, "the two columns after the named ones were read as the reference impedance."
+            )
+            return self.columns + _REFERENCE_TITLES
+        if width != len(parsed) and not (width < len(parsed) and all(has_reference[width:])):
+            raise self.source.error(
+                number,
+                f"this row has {width} cells, but columns names {len(parsed)}. Name each column, "
+                "with skip for those to leave out. For a folder of traces, leave out the entry, as "
+                'in ["frequency_ghz", "re", "im"].',
+            )
+        return self.columns[:width]
+
+    def _add_block(self, number: int, found: Heading) -> None:
+        name = self.begun[1] if self.begun else ""
+        self.blocks.append(Block(number, found, self.variables, name, self.reference_ohm))
+        self.stop, self.awaits_rows = None, False
 
     def _is_row(self, line: str, row: list[str], block: Block) -> bool:
         if STARTS_WITH_NUMBER.match(line) and (block.lines or len(row) > 1) and not self.stop:
             return True
-        numeric = sum(is_number(cell.replace(",", ".")) for cell in row)
+        numeric = count_numbers(row)
         return 2 * numeric >= len(block.heading.titles) and (numeric > 1 or not self.stop)
 
     def _text(self, number: int, line: str, bare: str, block: Block | None) -> None:
@@ -106,13 +222,17 @@ class _Reader:
             return
         if _OPTION_LINE.match(line + " "):
             self.options = self.found.given or self.found.options(bare, number)
-        elif re.match(r"#\s*Parameters\s*=", bare):
-            self.variables = assignments(bare.partition("=")[2])
-        elif found := heading(line):
-            name = self.begun[1] if self.begun else ""
-            if bare[0] not in "#%" or not block or _names_network(found):
-                self.blocks.append(Block(number, found, self.variables, name))
-                self.stop = None
+        elif self._key(number, line):
+            self.awaits_rows |= bool(self.columns)
+            if block and block.lines and bare[0] not in "#%":
+                self.stop = self.stop or (number, bare)
+        elif found := heading(line, self.header.respelt):
+            if self.columns:
+                self.awaits_rows = True
+                if any((title := parse_title(text)) and title.entry for text in found.titles):
+                    self.source.note(None, "the given columns replaced the file's own titles.")
+            elif bare[0] not in "#%" or not block or _names_network(found):
+                self._add_block(number, found)
         elif bare[0] not in "#%":
             keyword, _, name = re.split(r"[,;]", bare)[0].replace("\t", " ").partition(" ")
             if keyword.upper() == "BEGIN" and self.begun:
@@ -134,8 +254,9 @@ class _Reader:
         if len(row) < width or any(cell.strip() for cell in row[width:]):
             raise self.source.error(
                 number,
-                f"this row has {len(row)} cells, but line {block.line} has {width} titles. Give "
-                "each column one title and each row one number for it, or export the file again.",
+                f"this row has {len(row)} cells, but the table from line {block.line} has {width} "
+                "titles. Give each column one title and each row one number for it, or export the "
+                "file again.",
             )
         self.found.count(width, number)
         joined = "".join(row)
@@ -156,7 +277,7 @@ class _Reader:
         has_comma = "," in text
         text = text.replace(",", ".").replace("d", "e")
         try:
-            value = complex(text if is_number(text) else _as_complex(text))
+            value = as_complex(text)
         except ValueError:
             if cell.strip():
                 block.words[place] = cell.strip()
@@ -183,6 +304,9 @@ class _Reader:
             raise source.error(None, "the file stops inside its last number. Copy it again.")
         for block in continued([block for block in self.blocks if block.lines]):
             add_traces(block, self.options, self.found)
+        for dialect in self.header.dialects:
+            if dialect.guess and not self.columns:
+                source.note(None, dialect.guess)
         if self.found.given:
             source.note(
                 None,
@@ -201,14 +325,6 @@ def _in_pairs(found: Heading, number_format: str) -> Heading:
     return Heading((first, *halves), found.delimiter)
 
 
-def _as_complex(text: str) -> str:
-    """As in 0.1 - 0.2i, (0.1-0.2j) or 0.1 - j0.2."""
-    if len(text) > 100 or "_" in text or not re.search("[ij]", text):
-        return "?"  # brackets alone may be a spreadsheet's minus sign
-    text = re.sub(r" ?([-+]) ?", r"\1", text)
-    return re.sub(r"[ij](\d[\d.]*(?:e[-+]?\d+)?)$", r"\1j", re.sub(r"i(?=\)?$)", "j", text))
-
-
 def _names_network(found: Heading) -> bool:
     """Whether a comment is a row of titles, and not a remark that mentions a frequency."""
     has_unit = any(frequency_unit_hz(text) for text in found.titles)
@@ -217,6 +333,9 @@ def _names_network(found: Heading) -> bool:
 
 def _units_added(block: Block, line: str) -> bool:
     titles, delimiter = block.heading.titles, block.heading.delimiter
+    if varied := with_variations(titles, line):
+        block.heading = Heading(varied, delimiter)
+        return True
     units = [cell.strip(" -") for cell in cells(line.lstrip("#%"), delimiter)]
     units += [""] * (len(titles) - len(units)) * (delimiter in ("\t", ";", ","))
     if len(units) < len(titles) or not all(map(is_unit, units)):

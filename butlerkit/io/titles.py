@@ -11,8 +11,9 @@ from typing import Literal
 
 from butlerkit.io.touchstone.options import UNITS_HZ
 
-# A "level" may be linear or in dB, and an "angle" has no stated unit.
-Form = Literal["re", "im", "db", "linear", "level", "deg", "rad", "angle"]
+# A "level" may be linear or in dB, a "modulus" such as mag(S21) is linear unless it is negative,
+# and an "angle" has no stated unit. "r" and "x" are the halves of an input impedance.
+Form = Literal["re", "im", "db", "linear", "level", "modulus", "deg", "rad", "angle", "r", "x"]
 Variables = tuple[tuple[str, str], ...]
 
 PAIRS: dict[str, tuple[Form, Form]] = {
@@ -30,7 +31,7 @@ _SPELLINGS: dict[Form, str] = {
     "level": "mag magnitude abs amplitude",
     "deg": "deg degree degrees",
     "rad": "rad radian radians phaserad",
-    "angle": "phase ang angle arg cang pha phas uphase",
+    "angle": "phase ang angle arg cang angu pha phas uphase",
 }
 _FORMS = {word: form for form, words in _SPELLINGS.items() for word in words.split()}
 _FILLERS = {"in", "of", "part", "u", "unwrap", "unwrapped", "ohm", "ohms"}
@@ -48,7 +49,9 @@ _ENTRY = re.compile(
     rf"(?<![a-z0-9])(?:st?[(\[] ?{_PORT} ?(?:,|\]\[) ?{_PORT} ?[)\]]"
     rf"|(?:re|im|db|mag|ang)?s(?:{_PORT}[,_]{_PORT}|_?(\d)(\d))(?!\d))"
 )
-_IMPEDANCE = re.compile(rf"(?<![a-z0-9])(?:(?:portz|z[o0])(?:[(\[]{_PORT}[)\]])?|ref\. ?imp\.?)")
+_IMPEDANCE = re.compile(
+    rf"(?<![a-z0-9])(?:(?:portz|z[o0])(?:[(\[]{_PORT}[)\]])?|ref\. ?imp\.?|z_?ref|reference)"
+)
 # The name of a trace or of a data set, as in Trc1_S21 or SP1.SP.S(2,1).
 _OWNER = re.compile(r"(?:[a-z0-9]+[_.]+)+$|\btrc? ?\d+[ :]+$")
 _FREQUENCY = re.compile(r"(?:\w+\.+)*(?:f|freq|frequency|stimulus)(?:[\W_]*(?:in )?(\w?hz))?\W*")
@@ -60,6 +63,9 @@ class Title:
     entry: tuple[int, int] | None  # out and in, from 0; None if the title names no port
     form: Form | None  # None for a whole complex number
     variables: Variables = ()
+    is_line: bool = (
+        False  # a line's own impedance, which is the reference only if no other is given
+    )
 
 
 def frequency_unit_hz(text: str) -> float | None:
@@ -80,7 +86,7 @@ def parse_title(text: str) -> Title | None:
     found = _ENTRY.search(text) or _IMPEDANCE.search(text)
     if found is None:
         form = _form(text)
-        return Title("s", None, form, variables) if form else None
+        return Title("s", None, form, variables) if form and "ohm" not in text else None
     ports = [int(number) - 1 for number in found.groups() if number]
     if -1 in ports:
         return None
@@ -92,8 +98,15 @@ def parse_title(text: str) -> Title | None:
     form = _form(rest)
     if form is None and rest.strip(" []()"):
         return None
-    quantity: Literal["s", "ohm"] = "s" if found.re is _ENTRY else "ohm"
-    return Title(quantity, (ports[0], ports[-1]) if ports else None, form, variables)
+    entry = (ports[0], ports[-1]) if ports else None
+    if found.re is _IMPEDANCE:
+        return Title("ohm", entry, form, variables, found[0].startswith(("z0", "zo")))
+    if "ohm" in rest:
+        is_impedance = form in ("re", "im") and ports[0] == ports[-1]
+        return Title("s", entry, "r" if form == "re" else "x", variables) if is_impedance else None
+    if form == "level" and re.search(r"(?:mag|abs)[(\[:]|\||/abs", text):
+        form = "modulus"
+    return Title("s", entry, form, variables)
 
 
 def is_unit(text: str) -> bool:
@@ -110,7 +123,7 @@ def assignments(text: str) -> Variables:
 
 def _without_variables(text: str) -> tuple[str, Variables]:
     """HFSS ends a title with its variation. CST puts that, or its run's number, in brackets."""
-    if found := re.search(r" - [\w$]+=.*| \([\w$]+=[^()]*\)", text):
+    if found := re.search(r" - [\w$]+=.*| \([\w$][\w$ ]*=[^()]*\)", text):
         return text[: found.start()] + text[found.end() :], assignments(found[0])
     if found := re.search(r"(?<=[\d)]) \((\d+)\)", text):
         return text[: found.start()] + text[found.end() :], (("run", found[1]),)

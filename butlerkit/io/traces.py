@@ -10,17 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
-from butlerkit._wording import GIVE_OPTION_LINE, entry, ghz, listed
+from butlerkit._wording import GIVE_COLUMNS, GIVE_OPTION_LINE, entry, ghz, listed
 from butlerkit.io.frequencies import in_order
 from butlerkit.io.gaps import by_reciprocity, measured_entries, one_way_blanks
 from butlerkit.io.limits import MAX_ENTRIES, MAX_MAGNITUDE, MAX_PORTS
 from butlerkit.io.source import Source
 from butlerkit.io.sweep import Sweep
-from butlerkit.io.titles import Title
+from butlerkit.io.titles import Form, Title
 from butlerkit.io.touchstone.scan import too_many_ports
 
 _AGREEMENT = 0.01  # between two columns for one number, each rounded in its own form
-_LEVELS, _ANGLES = ("db", "linear", "level"), ("deg", "rad", "angle")
+_PASSIVE_RATIO = 1.05  # allows for a poor calibration
+_LEVELS, _ANGLES = ("db", "linear", "level", "modulus"), ("deg", "rad", "angle")
 _EXPORT_BOTH = (
     "Export real and imaginary parts, or magnitude and phase, or save a Touchstone file. Separate "
     "files of magnitudes and phases are read if you give their folder."
@@ -61,7 +62,8 @@ def by_entry(traces: Iterable[Trace], quantity: str) -> dict[tuple[int, int] | N
 def is_complex(traces: Iterable[Trace]) -> bool:
     """Whether the traces of one entry give its phase as well as its size."""
     forms = {trace.title.form for trace in traces}
-    return {"re", "im"} <= forms or bool(forms & {*_LEVELS} and forms & {*_ANGLES})
+    is_polar = bool(forms & {*_LEVELS} and forms & {*_ANGLES})
+    return is_polar or {"re", "im"} <= forms or {"r", "x"} <= forms
 
 
 def same_grid(first_hz: Real, second_hz: Real) -> bool:
@@ -72,12 +74,12 @@ def same_grid(first_hz: Real, second_hz: Real) -> bool:
 
 def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = None) -> Sweep:
     """The traces of one state, as the network that their titles describe."""
-    groups = by_entry(traces, "s")
+    groups = by_entry(_with_level_units(traces, source), "s")
     if groups.pop(None, None) and not groups:
         raise source.error(
             None,
-            "its titles do not say which S-parameter it holds. Title the columns as in S21(dB) "
-            "and S21(deg), or give a folder of files that are named as in S21.csv.",
+            "its titles do not say which S-parameter it holds. Give a folder of files that are "
+            f"named as in S21.csv, or name the entry in {GIVE_COLUMNS}.",
         )
     ports = port_total(traces)
     if ports > (port_count or ports):
@@ -96,9 +98,10 @@ def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = N
     s = np.zeros((len(first.values), ports, ports), dtype=complex)
     known = np.zeros((ports, ports), dtype=bool)
     with np.errstate(all="ignore"):
-        for index, group in groups.items():
-            s[:, *index], known[index] = _combined(group, first, source), True  # type: ignore[misc]
         reference_ohm = _reference(by_entry(traces, "ohm"), first, ports, source)
+        for index, group in groups.items():
+            group = _as_reflection(group, first, reference_ohm, source)
+            s[:, *index], known[index] = _combined(group, first, source), True  # type: ignore[misc]
     filler = ""
     if known.all():
         known, filler = measured_entries(s), "zeros"
@@ -109,6 +112,46 @@ def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = N
     sweep = replace(sweep, filler=filler, has_phase=has_phase)
     source.notes[:] = dict.fromkeys(source.notes)
     return in_order(sweep, first.lines, source, remedy="Correct the unit of its frequencies.")
+
+
+def _with_level_units(traces: Sequence[Trace], source: Source) -> list[Trace]:
+    """Settle the magnitudes that have no unit. They share one, so all of them decide."""
+    levels = [trace.values for trace in traces if trace.title.form == "level"]
+    if not levels:
+        return list(traces)
+    form: Form = "db"
+    if any((values < 0).any() for values in levels):
+        guess = "are negative, and were read as dB."
+    elif all(np.median(values) > _PASSIVE_RATIO for values in levels):
+        guess = "are above 1, and were read as dB. If they are ratios, title them as S21_linear."
+    else:
+        form, guess = "linear", "were read as ratios. If they are in dB, title them as S21_db."
+    source.note(None, f"magnitudes without a unit {guess}")
+    return [
+        replace(trace, title=replace(trace.title, form=form))
+        if trace.title.form == "level"
+        else trace
+        for trace in traces
+    ]
+
+
+def _as_reflection(
+    group: list[Trace], first: Trace, reference_ohm: Complex, source: Source
+) -> list[Trace]:
+    """Turn an input impedance, as a Smith chart's export gives it, into its reflection."""
+    halves = {trace.title.form: trace for trace in group if trace.title.form in ("r", "x")}
+    others = [trace for trace in group if trace.title.form not in halves]
+    if len(halves) < 2:
+        return others
+    trace = halves["r"]
+    ohm = _plain(trace, first, source)[1] + 1j * _plain(halves["x"], first, source)[1]
+    own_ohm = reference_ohm[:, max(trace.title.entry or (0,))]
+    reflection = (ohm - own_ohm.conj()) / (ohm + own_ohm)
+    return [
+        *others,
+        replace(trace, title=replace(trace.title, form="re"), values=reflection.real),
+        replace(trace, title=replace(trace.title, form="im"), values=reflection.imag),
+    ]
 
 
 def _usable(
@@ -173,7 +216,7 @@ def _plain(trace: Trace, first: Trace, source: Source) -> tuple[str, Real]:
             f"line {first.lines[0]}) have different frequencies. Export both over the same points.",
         )
     form, values = trace.title.form, trace.values
-    if form == "level":
+    if form in ("level", "modulus"):
         form = "db" if values.min() < 0 else "linear"
         if form == "db":
             source.note(None, "magnitudes without a unit are negative, and were read as dB.")
@@ -183,7 +226,7 @@ def _plain(trace: Trace, first: Trace, source: Source) -> tuple[str, Real]:
             trace.lines[bad.argmax()],
             f"{trace.name} has no usable value here ({values[bad.argmax()]:g}). Export it again.",
         )
-    if form == "angle" and np.abs(values).max() <= 2 * np.pi + 0.01 and np.ptp(values) > 0.5:
+    if form == "angle" and 0 < np.abs(values).max() <= 2 * np.pi + 0.01:
         source.note(
             None,
             "phases without a unit stay within ±2π, and were read as degrees. If they are "

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from butlerkit.io.limits import MAX_PORTS
+from butlerkit.io.limits import MAX_FOLDER_PORTS
 from butlerkit.io.touchstone.header import EXTENSION
 
 _PORT = r"p(?:orts?)?[ _-]?"
@@ -52,7 +52,7 @@ class Names:
     def ports(self, name: str, count: int) -> NamedPorts | None:
         if found := self._plainly(name, count):
             return found
-        if count == 2 and name in self.sides and max(self.sides[name]) <= MAX_PORTS:
+        if count == 2 and name in self.sides and max(self.sides[name]) <= MAX_FOLDER_PORTS:
             return NamedPorts(self.sides[name], "sides")
         end = re.search(_END, _stem(name))
         if self.reads_ends and end and len(end[1]) == count:
@@ -64,7 +64,9 @@ class Names:
         stem = _stem(name)
         found = (self.separated and re.findall(_SEPARATED_ENTRY, stem)) or re.findall(_ENTRY, stem)
         entries = {(int(out), int(into)) for out, into in found}
-        return entries.pop() if len(entries) == 1 and max(max(entries)) <= MAX_PORTS else None
+        return (
+            entries.pop() if len(entries) == 1 and max(max(entries)) <= MAX_FOLDER_PORTS else None
+        )
 
 
 def _separates_entries(names: Iterable[str]) -> bool:
@@ -92,7 +94,9 @@ def ports_from_name(name: str, count: int, *, separated: bool = False) -> NamedP
             found = [numbers[:1] for numbers in found if numbers[0] == numbers[1]]
         choices = {tuple(map(int, numbers)) for numbers in found if len(numbers) == count}
         choices = {
-            ports for ports in choices if len(set(ports)) == count and max(ports) <= MAX_PORTS
+            ports
+            for ports in choices
+            if len(set(ports)) == count and max(ports) <= MAX_FOLDER_PORTS
         }
         if choices:
             return NamedPorts(choices.pop(), style) if len(choices) == 1 else None

@@ -29,10 +29,11 @@ def load_folder(
     reference_ohm: Reference,
     state: Choice = None,
     loads: Loads | None = None,
+    columns: Sequence[str] | None = None,
 ) -> Sweep:
-    """`port_count`, `option_line` and `state` apply to each file."""
+    """`port_count`, `option_line`, `state` and `columns` apply to each file."""
     name = folder.resolve().name or str(folder)
-    found = read_folder(folder, name, port_count, option_line, port_map, state)
+    found = read_folder(folder, name, port_count, option_line, port_map, state, columns)
     if not found.sweeps:
         raise InputError(
             f"The file names in {name} ({listed(found.skipped, 3)}) do not tell which ports were "

@@ -11,8 +11,8 @@ import numpy as np
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, listed
 from butlerkit.io.columns import NoNetworkError
-from butlerkit.io.formats import has_network_name, holds_network, read_file
-from butlerkit.io.limits import MAX_BYTES, MAX_FILES, MAX_PORTS
+from butlerkit.io.formats import COLUMNS_UNUSED, has_network_name, holds_network, read_file
+from butlerkit.io.limits import MAX_BYTES, MAX_FILES, MAX_FOLDER_PORTS
 from butlerkit.io.source import Source
 from butlerkit.io.states import GIVE_STATE, Choice, chosen, no_states
 from butlerkit.io.sweep import Sweep
@@ -39,8 +39,9 @@ def read_folder(
     option_line: str | None,
     port_map: Mapping[str, Sequence[int]],
     state: Choice,
+    columns: Sequence[str] | None,
 ) -> Contents:
-    """`port_count`, `option_line` and `state` apply to each file."""
+    """`port_count`, `option_line`, `state` and `columns` apply to each file."""
     files, found = _network_files(folder, name, port_map), Contents()
     leading = [path for path in files if is_touchstone(path.name)] or files
     _check_size(leading, name)
@@ -59,9 +60,11 @@ def read_folder(
         if mapped is None and unnamed and not (count == 1 and names.entry(path.name)):
             found.skipped.append(path.name)
             continue
-        source = Source(path.name)
+        source, own_columns = Source(path.name), None if is_touchstone(path.name) else columns
         try:
-            data = read_file(path, source, port_count=port_count, option_line=option_line)
+            data = read_file(
+                path, source, port_count=port_count, option_line=option_line, columns=own_columns
+            )
         except InputError as error:
             # Beside Touchstone files a table is an extra, and any folder may hold other results.
             is_spare = isinstance(error, NoNetworkError) and not names.entry(path.name)
@@ -85,6 +88,8 @@ def read_folder(
         traced[path] = TraceFile(source, data[0], ports)
     if state is not None and not has_states:
         raise no_states(Source(name))
+    if columns is not None and not traced:
+        raise Source(name).error(None, COLUMNS_UNUSED)
     if traced:
         sweeps, left_out, notes = placed_traces(name, [*traced.values()], names, bool(covered))
         found.sweeps += sweeps
@@ -113,7 +118,7 @@ def _add_sweep(
     path_ports = mapped if mapped is not None and len(mapped) == 2 else None
     if named_entry and named_entry[0] != named_entry[1]:
         path_ports = named_entry[::-1]
-    if count == 1 and path_ports:
+    if count == 1 and path_ports is not None:
         ports: NamedPorts | None = _mapped(path.name, 2, path_ports, may_be_zero=mapped is None)
         sweep = _as_path(sweep)
         if not any(not other.filler for other, _ in found.sweeps):
@@ -146,12 +151,12 @@ def _as_path(trace: Sweep) -> Sweep:
 def _mapped(
     file_name: str, count: int | None, ports: Sequence[int], *, may_be_zero: bool = False
 ) -> NamedPorts:
-    in_range = all(port in range(not may_be_zero, MAX_PORTS + 1) for port in ports)
+    in_range = all(port in range(not may_be_zero, MAX_FOLDER_PORTS + 1) for port in ports)
     if not in_range or len(ports) != (count or len(ports)) or len(set(ports)) != len(ports):
         kind = f", a {count}-port file. Give {count}" if count else ". Give"
         raise InputError(
             f"port_map gives {list(ports)} for {file_name}{kind} different device ports from 1 to "
-            f"{MAX_PORTS}, in the order of the analyser's ports."
+            f"{MAX_FOLDER_PORTS}, in the order of the analyser's ports."
         )
     return NamedPorts(tuple(map(int, ports)), "ports")
 

@@ -58,6 +58,10 @@ def identify_matrix(
 
     With `any_matrix`, it may be a Hadamard network, or lack some of its beams.
     """
+    beam_ports, antenna_ports = (
+        None if ports is None else np.ravel(np.array(ports, object)).tolist()
+        for ports in (beam_ports, antenna_ports)
+    )
     find = partial(
         _find_matrix if any_matrix else find_butler,
         beam_ports=beam_ports,
@@ -108,6 +112,8 @@ def _finders(
         finders.append((find_crossover, 1))
     if ports % 2 == 0 and 4 < ports <= 2 * MAX_SIZE:
         finders.append((partial(_find_matrix, unexplained=True), ports // 2))
+    elif ports > 4 and ports.bit_count() == 1:
+        finders.append((partial(find_hadamard, limit_deg=CLEAR_DEG), ports // 2))
     return finders
 
 

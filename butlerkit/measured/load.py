@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from butlerkit._errors import InputError
-from butlerkit.io.formats import has_network_name, holds_network, only, read_sweeps, unpacked
+from butlerkit.io.formats import (
+    COLUMNS_UNUSED,
+    has_network_name,
+    holds_network,
+    only,
+    read_sweeps,
+    unpacked,
+)
 from butlerkit.io.gaps import blank_entries, entry_names, gap_note
 from butlerkit.io.networks import from_network, to_network
 from butlerkit.io.source import Source
@@ -35,17 +42,18 @@ def read_network(
     reference_ohm: Reference = 50.0,
     state: str | float | None = None,
     idle_loads: Any = None,
+    columns: Sequence[str] | None = None,
 ) -> "skrf.Network":
     """Read a network from a file in any known format, or from a folder of sweeps or traces.
 
-    The formats are Touchstone, CITI, MDIF and titled tables, each also in a zip.
+    The formats are Touchstone, CITI, MDIF, Qucs and tables, each also in a zip.
     A path that was measured one way only is taken as reciprocal. Other gaps are 0.
 
     Parameters
     ----------
     path : str or path
         The file or folder.
-    port_count, option_line, reference_ohm
+    port_count, option_line, reference_ohm, columns
         As for `read_touchstone`.
     port_map : dict, optional
         For files of a folder, the device's ports in the order of the analyser's.
@@ -70,7 +78,9 @@ def read_network(
     >>> butlerkit.read_network("measurements/butler4-pairs").nports
     8
     """
-    sweep = only(_load(path, port_count, option_line, port_map, reference_ohm, state, idle_loads))
+    sweep = only(
+        _load(path, port_count, option_line, port_map, reference_ohm, state, idle_loads, columns)
+    )
     return to_network(sweep, Path(sweep.name.removesuffix(f" ({sweep.state})")).stem)
 
 
@@ -83,6 +93,7 @@ def load_units(
     reference_ohm: Reference = 50.0,
     state: Choice = None,
     idle_loads: Any = None,
+    columns: Sequence[str] | None = None,
 ) -> tuple[Measurement, ...]:
     """As `read_network`, also from a network, with a measurement for each state.
 
@@ -103,7 +114,7 @@ def load_units(
             sweep.state,
         )
         for sweep in _load(
-            source, port_count, option_line, port_map, reference_ohm, state, idle_loads
+            source, port_count, option_line, port_map, reference_ohm, state, idle_loads, columns
         )
     )
 
@@ -121,22 +132,34 @@ def _load(
     reference_ohm: Reference,
     state: Choice,
     idle_loads: Any,
+    columns: Sequence[str] | None = None,
 ) -> list[Sweep]:
     reference_ohm = checked_reference(reference_ohm)
     if not isinstance(source, str | os.PathLike):
         sweeps = [from_network(source)]
         if state is not None:
             raise no_states(Source(sweeps[0].name))
+        if columns is not None:
+            raise Source(sweeps[0].name).error(None, COLUMNS_UNUSED)
     else:
         with unpacked(path := Path(source)) as inner:
             if os.path.isdir(inner):
                 loads, load_files = _loads(idle_loads)
                 whole = load_folder(
-                    inner, port_count, option_line, port_map or {}, reference_ohm, state, loads
+                    inner,
+                    port_count,
+                    option_line,
+                    port_map or {},
+                    reference_ohm,
+                    state,
+                    loads,
+                    columns,
                 )
                 files = whole.files if inner == path else (path,)
                 return [replace(whole, files=(*files, *load_files))]
-            sweeps = read_sweeps(inner, port_count=port_count, option_line=option_line, state=state)
+            sweeps = read_sweeps(
+                inner, port_count=port_count, option_line=option_line, state=state, columns=columns
+            )
         sweeps = [replace(sweep, files=(path,)) for sweep in sweeps]
     if port_map:
         raise InputError(

@@ -71,11 +71,12 @@ def paired(data: Measurement, options: CompareOptions, study: Study) -> tuple[Pa
     center = np.array([study.design.center_ghz * 1e9])
     hardware = study.loader.hardware(study.design, center, "center_ghz")
     size, count = options.size, data.port_count
-    is_whole = size == 2 or hardware.sizes == (2,) or options.beam_ports or options.antenna_ports
+    has_ports = options.beam_ports is not None or options.antenna_ports is not None
+    is_whole = size == 2 or hardware.sizes == (2,) or has_ports
     is_part = options.part is not None or (count <= 4 and not is_whole)
     if size is None and hardware.has_own_sizes:
         size = min(hardware.sizes, key=lambda each: abs(2 * each - count))
-    elif size is None and options.antenna_ports:
+    elif size is None and options.antenna_ports is not None:
         size = len(arguments.listed("antenna_ports", options.antenna_ports))
     elif size is None:
         size = 4 if is_part else count - 1 if count % 2 else count // 2

@@ -270,7 +270,7 @@ CITI = (
         ("Freq(GHz),S21(DEG)\n28,-3\n", "phase without a magnitude"),
         ("Freq(GHz),Sdd21(DB),Sdd21(DEG)\n28,-3,1\n", "holds 'Sdd21.*single-ended"),
         ("Freq(GHz),Mag(dB),Phase(deg)\n28,-3,1\n", "do not say which S-parameter"),
-        ('Freq(GHz),"re(S(70,1))","im(S(70,1))"\n28,0,1\n', "limit of 64"),
+        ('Freq(GHz),"re(S(700,1))","im(S(700,1))"\n28,0,1\n', "limit of 256"),
         ("Theta [deg],dB(GainTotal) []\n0,3\n", "far-field pattern"),
         ("<!DOCTYPE html>\n<html>", "web page"),
         (pickle.dumps([1]), "pickle, which is never loaded"),

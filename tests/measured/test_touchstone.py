@@ -127,7 +127,7 @@ def test_a_file_with_one_meaning_is_repaired_with_a_warning(saved, text, repair)
         (V2 + ORDER + "[Mixed-Mode Order] D1,2 D2,1\n" + START + DATA, "does not describe"),
         (V2 + ORDER + START + ROWS[0] + "[End]\n" + ROWS[1], r"line 8: data follow \[End\]"),
         (V2 + "[Begin Information]\n" + START + DATA, "never closed"),
-        ("[Version] 2.0\n[Number of Ports] 100000\n", "limit of 64"),
+        ("[Version] 2.0\n[Number of Ports] 100000\n", "limit of 256"),
     ],
 )
 def test_ambiguous_or_damaged_files_are_refused(saved, text, message):

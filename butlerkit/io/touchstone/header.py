@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from butlerkit._wording import GIVE_OPTION_LINE, GIVE_PORT_COUNT, quoted
+from butlerkit._wording import GIVE_COLUMNS, GIVE_OPTION_LINE, GIVE_PORT_COUNT, quoted
 from butlerkit.io.limits import MAX_PORTS
 from butlerkit.io.source import Source
 from butlerkit.io.touchstone.options import (
@@ -146,10 +146,14 @@ def _options(found: Scan, source: Source, given: str | None) -> tuple[Options, i
             broken[0][0], f"the option line {broken[0][1]}. Correct it, or give {GIVE_OPTION_LINE}."
         )
     if not valid or valid[0][0] > found.row_lines[0]:
+        remedy = f"Add the line to the file, or give {GIVE_OPTION_LINE}."
+        # An option line would put any other table's columns in Touchstone's order.
+        if not (found.keywords or ports_in_name(source.name)):
+            remedy = f"Give {GIVE_COLUMNS}."
         raise source.error(
             found.row_lines[0],
             "numbers start with no option line before them, so their unit and format are "
-            f"unknown. Add the line to the file, or give {GIVE_OPTION_LINE}.",
+            f"unknown. {remedy}",
         )
     first_line, first = valid[0]
     if other := next((number for number, options in valid if options != first), None):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerkit._arrays import Integers, Mask, Real
-from butlerkit._wording import GIVE_OPTION_LINE, GIVE_PORT_COUNT
+from butlerkit._wording import GIVE_COLUMNS, GIVE_OPTION_LINE, GIVE_PORT_COUNT
 from butlerkit.io.limits import MAX_ENTRIES, MAX_PORTS
 from butlerkit.io.source import Source
 from butlerkit.io.touchstone.header import Header
@@ -102,8 +102,9 @@ def _port_count(
         if not fits:
             raise source.error(
                 line,
-                "neither the name nor the rows tell the number of ports. Rename the file to "
-                f".s2p, .s4p and so on, or give {GIVE_PORT_COUNT}.",
+                "neither the name nor the rows tell the number of ports. For a table, give "
+                f"{GIVE_COLUMNS}. Rename a Touchstone file to .s2p, .s4p and so on, or give "
+                f"{GIVE_PORT_COUNT}.",
             )
         if laid_out > MAX_PORTS:
             raise too_many_ports(source, line, laid_out)
