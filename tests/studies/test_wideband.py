@@ -118,7 +118,9 @@ def test_a_network_in_the_link_is_taken_on_every_subcarrier():
     row = trade({"phase_shifter": None}).rows[1]
     assert bk.simulate_link(matrix, **options, **LINK).ber == pytest.approx(row["ber"], abs=2e-4)
     steady = metrics.transmission(matrix.s[2])
-    assert bk.simulate_link(steady, **options, **LINK).ber < row["ber"]
+    # At 30 dB, six drops hold too few bit errors to show what dispersion costs.
+    noisy = options | LINK | {"snr_db": 10}
+    assert bk.simulate_link(steady, **noisy).ber < bk.simulate_link(matrix, **noisy).ber
     with pytest.raises(InputError, match=r"covers 54–66 GHz, but.*bandwidth_mhz spans 53–67"):
         bk.simulate_link(matrix, **options, **LINK | {"bandwidth_mhz": 14_000})
 
