@@ -14,7 +14,7 @@ from butlerkit._errors import OUT_OF_MEMORY, RESUMES, InputError, RunError
 from butlerkit._options import STUDIES
 from butlerkit._version import __version__
 from butlerkit.cli import terminal
-from butlerkit.cli.flags import flags
+from butlerkit.cli.flags import StudyCommand, flags
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -33,7 +33,7 @@ def _cli() -> None:
 
 for _name, _kind in STUDIES.items():
     _cli.add_command(
-        click.Command(
+        StudyCommand(
             _name, callback=partial(terminal.run, _name), params=flags(_kind), help=_kind.__doc__
         )
     )

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import click
 
+from butlerkit._errors import InputError
 from butlerkit._options import About, Options, shown_default
 from butlerkit.cli import values
 
@@ -52,6 +54,30 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "loads": (_loads, {"metavar": "[PORT=]PATH", "multiple": True}),
     "sweep": (_each(values.value_list), {"metavar": "KEY=LIST", "multiple": True, "help": _SWEEP}),
 }
+
+
+class StudyCommand(click.Command):
+    """A command that never drops the first of two values for a flag without a word."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        params = [copy(each) for each in self.params]
+        single = [
+            p for p in params if isinstance(p, click.Option) and not (p.multiple or p.is_flag)
+        ]
+        for option in single:
+            option.multiple = True
+        given, _, _ = click.Command(None, params=params).make_parser(ctx).parse_args([*args])
+        for option in single:
+            if len(set(given.get(str(option.name), ()))) < 2:
+                continue
+            if option.name == "vary":
+                raise InputError(
+                    "--vary is given twice, but a budget is for one key, with all others as "
+                    "designed. Run one budget for each key; two limits do not hold together."
+                )
+            # Scripts override a flag by repeating it.
+            values.warn_of_repeat(f"{option.opts[0]} is given")
+        return super().parse_args(ctx, args)
 
 
 def flags(kind: type[Options]) -> list[click.Parameter]:

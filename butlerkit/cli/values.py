@@ -46,10 +46,13 @@ def assignments(items: tuple[str, ...], flag: str) -> dict[str, str]:
             example = examples.get(flag, "hybrid.loss_db=0.3")
             raise InputError(f"{flag} {item!r} must be KEY=VALUE, such as {example}.")
         if result.get(key.strip(), value) != value:
-            repeated = f"Warning: {flag} gives {key.strip()} twice. The last one counts."
-            click.echo(printable(repeated), err=True)
+            warn_of_repeat(f"{flag} gives {key.strip()}")
         result[key.strip()] = value
     return result
+
+
+def warn_of_repeat(what: str) -> None:
+    click.echo(printable(f"Warning: {what} twice. The last one counts."), err=True)
 
 
 def _steps(start: Decimal, stop: Decimal, step: Decimal, *, flag: str) -> list[float]:

@@ -181,3 +181,12 @@ def test_a_quick_command_loads_nothing_heavy(root, command, unused):
     assert not {unused, "numba", "pandas", "scipy.special", "skrf"} & set(
         run.stdout.decode().split()
     )
+
+
+def test_a_repeated_flag_is_never_dropped_silently(cli):
+    code, _, said = cli("budget", "--vary", "hybrid.loss_db", "--vary=hybrid.isolation_db")
+    assert (code, "--vary is given twice" in said) == (2, True)
+    for first, is_told in ((2, True), (4, False)):
+        code, printed, said = cli("build", "--size", first, "--size", 4, "--points", 2, "--json")
+        assert (code, json.loads(printed)["size"]) == (0, 4)
+        assert ("--size is given twice. The last one counts." in said) == is_told
