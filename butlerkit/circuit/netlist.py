@@ -111,6 +111,18 @@ class Netlist:
             antenna_ports=tuple((line.name, 2) for line in added),
         )
 
+    def with_connector(self, name: str, port: int) -> "Netlist":
+        """With one more two-port outside the port at this place, from 0. It is in no column."""
+        beams, ports = len(self.beam_ports), list(self.ports)
+        inner, outer = (2, 1) if port < beams else (1, 2)
+        wire, ports[port] = (ports[port], (name, inner)), (name, outer)
+        return Netlist(
+            (*self.instances, Instance(name, "connector", 2, column=-1)),
+            (*self.connections, wire),
+            tuple(ports[:beams]),
+            tuple(ports[beams:]),
+        )
+
     def squared(self) -> "Netlist":
         """With a load for each beam port that it has fewer than antennas."""
         missing = range(len(self.beam_ports), self.size)

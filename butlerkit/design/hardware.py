@@ -92,7 +92,7 @@ class Hardware:
 
     def beamformer(self, size: int) -> Beamformer:
         if size not in self._beamformers:
-            self._beamformers[size] = self._beamformer(size)
+            self._beamformers[size] = self._with_connectors(self._beamformer(size))
         return self._beamformers[size]
 
     def cluster(self, size: int, *, with_rotation: bool) -> Beamformer:
@@ -160,6 +160,23 @@ class Hardware:
             self.array,
             temperatures_c=self.temperatures_c,
         )
+
+    def _with_connectors(self, matrix: Beamformer) -> Beamformer:
+        """Adds the losses and lags that `[matrix]` gives for this size's ports."""
+        count, errors = len(matrix.netlist.ports), {}
+        for key, name in (("port_loss_db", "loss_db"), ("port_lag_deg", "phase_error_deg")):
+            errors[name] = (getattr(self.design.matrix, key) or {}).get(matrix.size, [0.0] * count)
+            if len(errors[name]) != count:
+                raise InputError(
+                    f"matrix.{key} lists {len(errors[name])} values for size {matrix.size}, which "
+                    f"has {count} ports. Give one for each, the beam ports first."
+                )
+        for port in range(count):
+            if values := {name: each[port] for name, each in errors.items() if each[port]}:
+                name = f"connector {port + 1}"
+                part = kinds.Connector(center_hz=self.center_hz, values=values)
+                matrix = matrix.rewired(matrix.netlist.with_connector(name, port), **{name: part})
+        return matrix
 
     def _measured_matrices(self) -> dict[int, MeasuredMatrices]:
         by_size: dict[int, list[MeasuredPart]] = {}

@@ -87,10 +87,13 @@ def _per_port(low: float, high: float) -> PlainValidator:
     return PlainValidator(check)
 
 
-def _trims(value: Any) -> dict[int, tuple[float, ...]]:
-    if not isinstance(value, dict):
-        raise ValueError("must be a table from size to a list, such as { 4 = [1, 0, 0, -1] }")
-    return {_count(size, "size"): checked_list(trims, -360, 360) for size, trims in value.items()}
+def _by_size(low: float, high: float) -> PlainValidator:
+    def check(value: Any) -> dict[int, tuple[float, ...]]:
+        if not isinstance(value, dict):
+            raise ValueError("must be a table from size to a list, such as { 4 = [1, 0, …] }")
+        return {_count(size, "size"): checked_list(each, low, high) for size, each in value.items()}
+
+    return PlainValidator(check)
 
 
 def _error(name: str) -> PlainValidator:
@@ -178,7 +181,7 @@ class Hybrid(PartSection, Coupler):
 class PhaseShifter(PartSection):
     kind: Annotated[str, choice(*SHIFTER_KINDS)] = "delay-line"
     routing_deg: Annotated[float | None, number(0, 36_000)] = None
-    trim_deg: Annotated[dict[int, tuple[float, ...]] | None, PlainValidator(_trims)] = None
+    trim_deg: Annotated[dict[int, tuple[float, ...]] | None, _by_size(-360, 360)] = None
 
 
 class Crossover(PartSection):
@@ -195,6 +198,8 @@ class Matrix(FromFile):
     file_per: Annotated[str, choice("matrix", "array")] = "matrix"
     loss_db: Loss = 0.0
     phase_error_deg: Angle = 0.0
+    port_loss_db: Annotated[dict[int, tuple[float, ...]] | None, _by_size(0, 200)] = None
+    port_lag_deg: Annotated[dict[int, tuple[float, ...]] | None, _by_size(-3600, 3600)] = None
 
     @model_validator(mode="after")
     def _file_or_parts(self) -> Self:

@@ -17,7 +17,16 @@ from butlerkit.parts.kinds import Load
 from butlerkit.parts.part import ERRORS, Conditions, Part
 
 _SPLITTERS = ("hybrid", "coupler", "matrix")
-SEPARABLE_KINDS = (*_SPLITTERS, "crossover", "line", "shifter", "rotation", "feed", "load")
+SEPARABLE_KINDS = (
+    *_SPLITTERS,
+    "crossover",
+    "line",
+    "shifter",
+    "rotation",
+    "feed",
+    "load",
+    "connector",
+)
 _EXACT_DEG = 1e-6
 
 
@@ -86,6 +95,7 @@ _CAUSES = {
     "crossover loss": _Cause(("crossover", "line"), ("loss_db",), _lossless),
     "matrix loss": _Cause(("matrix", "feed"), ("loss_db",), _lossless),
     "shifter loss": _Cause(("shifter", "rotation"), ("loss_db",), _lossless),
+    "port loss": _Cause(("connector",), ("loss_db",), _lossless),
     "imbalance": _Cause(_SPLITTERS, ("amplitude_imbalance_db",), _balanced),
     "phase errors": _Cause(SEPARABLE_KINDS, ("phase_error_deg",)),
     "mismatch and leakage": _Cause(SEPARABLE_KINDS, ("return_loss_db", "isolation_db"), _matched),
@@ -114,10 +124,17 @@ def without_each_cause(clusters: BuiltClusters) -> Iterator[tuple[str, BuiltClus
     kinds = {instance.kind for instance in matrix.netlist.instances} if matrix else set()
     for name, cause in _CAUSES.items():
         ideal, is_given = clusters, matrix is not None and _is_given(matrix, cause)
-        if name in ("hybrid loss", "crossover loss"):
+        if matrix is None:
+            is_listed = name == "mismatch and leakage" and clusters.elements is not None
+        elif name in ("hybrid loss", "crossover loss"):
             is_listed = "matrix" not in kinds or bool(kinds & set(cause.kinds))
         else:
-            is_listed = {"matrix loss": "matrix" in kinds, "failed parts": is_given}.get(name, True)
+            rare = {
+                "matrix loss": "matrix" in kinds,
+                "port loss": is_given,
+                "failed parts": is_given,
+            }
+            is_listed = rare.get(name, True)
         if not is_listed:
             continue
         if matrix:

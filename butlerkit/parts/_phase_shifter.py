@@ -112,6 +112,16 @@ class Line(PhaseShifter):
         return {"part": "equalising line", "lag_deg": value}
 
 
+class Connector(PhaseShifter):
+    """It holds the loss and the lag of one of a matrix's own ports."""
+
+    plural = "Connectors"
+    symbol = Line.symbol
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "connector"}
+
+
 def usual_routing_deg(model: str) -> float:
     return SHORTEST_LINE_DEG if model == "microstrip" else 0.0
 

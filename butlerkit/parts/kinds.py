@@ -4,13 +4,20 @@ from butlerkit.parts._crossover import Crossover
 from butlerkit.parts._fixed import FixedNetwork, Load
 from butlerkit.parts._hybrid import HYBRID_KINDS, Coupler, Hybrid
 from butlerkit.parts._matrix import Matrix
-from butlerkit.parts._phase_shifter import SHIFTER_KINDS, Line, PhaseShifter, usual_routing_deg
+from butlerkit.parts._phase_shifter import (
+    SHIFTER_KINDS,
+    Connector,
+    Line,
+    PhaseShifter,
+    usual_routing_deg,
+)
 from butlerkit.parts.part import Part
 
 __all__ = [
     "HYBRID_KINDS",
     "KINDS",
     "SHIFTER_KINDS",
+    "Connector",
     "Coupler",
     "Crossover",
     "Hybrid",
@@ -32,4 +39,5 @@ KINDS: dict[str, type[Part]] = {
     "rotation": PhaseShifter,  # turns a cluster's beams
     "network": FixedNetwork,
     "load": Load,
+    "connector": Connector,
 }

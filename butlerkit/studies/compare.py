@@ -88,7 +88,9 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
             "The measurement is so noisy that it can hide an error. Narrow the IF bandwidth."
         )
     laminate = pairing.hardware(data.frequency_hz[:1]).models.laminate
-    changed, notes = fitted_design(design, matrix, findings)
+    shared = _shared(data, fitted)
+    shared_db = (shared["loss_db"] or 0.0) if shared else 0.0
+    changed, notes = fitted_design(design, matrix, findings, shared_db, pairing.part)
     study.notes.warn(*notes)
     study.notes.assume("Only the paths from beam ports to antenna ports are compared.")
     beams, steps = len(matrix.topology.ideal), matrix.topology.steps_deg
@@ -101,7 +103,7 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
         "antenna_ports": ports[beams:],
         "labels": beam_labels(steps) if steps else [None] * beams,
         "range_ghz": data.frequency_hz[[0, -1]] / 1e9,
-        "shared": _shared(data, fitted),
+        "shared": shared,
         "noise_db": -metrics.loss_db(np.array(data.noise**2)),
         "residual_db": {
             "before": -metrics.loss_db(np.array(before)),

@@ -34,6 +34,8 @@ _LEAST = {
     "height_mm": 0.02,
 }
 _SHORT = {"phase": PHASE, "loss": LOSS, "failed": LOSS, "imbalance": IMBALANCE, "etch": "etch_um"}
+_LEAST_SHARED_DB = 0.01
+_PORT_KEYS = {LOSS: "port_loss_db", PHASE: "port_lag_deg"}
 _RANGE = np.array([0.025, 0.975])
 
 
@@ -120,25 +122,34 @@ def finding_row(
 
 
 def fitted_design(
-    design: Design, matrix: Beamformer, findings: list[Finding]
+    design: Design, matrix: Beamformer, findings: list[Finding], shared_db: float, part: str | None
 ) -> tuple[Design, list[str]]:
-    """And notes on the findings that no design key can hold."""
-    values: dict[str, Any] = {}
-    kinds, notes = {each.name: each.kind for each in matrix.netlist.instances}, []
+    """The design with the findings and the shared loss put in, and notes on what it cannot hold.
+
+    `part` is the instance that `matrix` consists of, if only one was measured.
+    """
+    shared_db = shared_db if abs(shared_db) >= _LEAST_SHARED_DB else 0.0
+    if part and shared_db:
+        findings = [*findings, Finding(Fault(LOSS, "part", (part,)), shared_db, 0.0, ())]
+    values, notes = ({}, []) if part else _port_values(design, matrix, findings, shared_db)
+    kinds = {each.name: each.kind for each in matrix.netlist.instances}
     for finding in findings:
         fault = finding.fault
         if fault.scope == "board":
             given = getattr(design.stackup, fault.key)
             offset = (given.offset or 0.0) if isinstance(given, Distribution) else 0.0
             values[f"stackup.{fault.key}.offset"] = float(f"{offset + finding.value:.4g}")
-        elif fault.scope == "port" or kinds[fault.parts[0]] == "network":
-            notes.append("The fitted design lacks the errors of ports and of parts without a type.")
+        elif (part and fault.scope == "port") or "network" in map(kinds.get, fault.parts):
+            notes.append(
+                "The fitted design lacks the errors of a single part's ports, and of parts without "
+                "a type."
+            )
             continue
         for name in fault.parts:
-            part, key = matrix.parts[name], f"parts.{name}.{fault.key}"
-            usual = nominal(part.values.get(fault.key, 0.0))
+            made, key = matrix.parts[name], f"parts.{name}.{fault.key}"
+            usual = nominal(made.values.get(fault.key, 0.0))
             if fault.key == LOSS:
-                usual = max(usual, float(-10 * np.log10(1 - part.stray_power)))
+                usual = max(usual, float(-10 * np.log10(1 - made.stray_power)))
             values[key] = round(values.get(key, usual) + finding.value, 3)
             if fault.key == LOSS and values[key] < 0:
                 values[key] = 0.0
@@ -146,3 +157,31 @@ def fitted_design(
                     "The fitted design cannot give a part less loss than its model or file has."
                 )
     return design.with_values(values), notes
+
+
+def _port_values(
+    design: Design, matrix: Beamformer, findings: list[Finding], shared_db: float
+) -> tuple[dict[str, Any], list[str]]:
+    """The design's keys for each port's loss and lag, with the shared loss at the antennas."""
+    size, beams, keys = matrix.size, len(matrix.netlist.beam_ports), _PORT_KEYS
+    given = {key: (getattr(design.matrix, keys[key]) or {}).get(size) for key in keys}
+    errors = {key: np.array(given[key] or [0.0] * (beams + size)) for key in keys}
+    for finding in findings:
+        if finding.fault.scope == "port":
+            errors[finding.fault.key][finding.fault.port] += finding.value
+    # No port may have gain, and what all beam ports lose can as well be lost at the antennas.
+    moved_db = min(errors[LOSS][:beams].min(), 0.0)
+    errors[LOSS][:beams] -= moved_db
+    errors[LOSS][beams:] += moved_db + shared_db
+    lacking_db = -min(errors[LOSS][beams:].min(), 0.0)
+    errors[LOSS][beams:] += lacking_db
+    values = {
+        f"matrix.{keys[key]}.{size}": each.round(3).tolist()
+        for key, each in errors.items()
+        if given[key] or each.any()
+    }
+    note = (
+        f"The fitted design loses {lacking_db:.2f} dB more than the measurement on every path, "
+        "since no port can have gain. Lower the losses of the design's parts."
+    )
+    return values, [note] if lacking_db >= _LEAST_SHARED_DB else []

@@ -217,3 +217,73 @@ def test_what_does_not_belong_together_is_refused(unit, design, more, message):
 def test_seeded_8x8_boards_with_spread_and_noise(root):
     trial = runpy.run_path(str(root / "benchmarks/compare.py"))["trial"]
     assert all(trial(seed, is_faulty)[0] for seed in range(2) for is_faulty in (True, False))
+
+
+@pytest.mark.parametrize("source", ["parts", "netlist", "file"])
+def test_the_fitted_design_rebuilds_the_fitted_model(unit, hardware, source, tmp_path):
+    measured, design = unit(), BOARD
+    if source == "netlist":
+        design = load_design(tomllib.loads(build(BOARD, size=4, points=2).netlist["design_file"]))
+    elif source == "file":
+        whole = {"file": tmp_path / "sound.s8p"}
+        unit().write_touchstone(whole["file"])
+        design = load_design({"center_ghz": 28, "band_ghz": [27, 29], "matrix": whole})
+        measured.s *= 0.9
+    for port, factor in ((2, np.exp(-0.4j)), (0, 0.8), (5, 0.85)):
+        measured.s[:, port] *= factor
+        measured.s[:, :, port] *= factor
+    result = compare(design, measured)
+    assert {"port 1", "port 3"} < {row["parts"][0] for row in result.findings}
+    fitted = load_design(tomllib.loads(result.design_file))
+    made = hardware(fitted, [*F.f / 1e9]).beamformer(4)
+    paths = made.paths(made.over_grid(made.solve())[0])
+    np.testing.assert_allclose(
+        paths, result._arrays["fitted"] * 10 ** (-result.shared["loss_db"] / 20), atol=2e-3
+    )
+    np.testing.assert_allclose(abs(paths), abs(measured.s[:, :4, 4:]), atol=6e-3)
+    again = compare(fitted, measured)
+    assert (again.findings, again.shared["loss_db"]) == ([], pytest.approx(0, abs=0.01))
+    built = build(fitted, size=4, points=2)
+    assert built.figures["excess_loss_db"] > 1
+    assert source == "file" or built.plot("schematic").patches
+    small = fitted.with_values({"link.antennas": 32, "link.users": 8})
+    causes = butlerkit.trade(small, sizes=4, snr_db=25, trials=2, workers=1).causes
+    assert "port loss" in [row["cause"] for row in causes]
+
+
+def test_the_fitted_design_holds_one_parts_loss_and_says_what_it_cannot_hold(unit):
+    design = {"center_ghz": 28, "band_ghz": [27, 29], "hybrid": {"model": "tem"}}
+    lossy = compare(design, parts.hybrid(F, center_ghz=28, model="tem", loss_db=0.7))
+    assert tomllib.loads(lossy.design_file)["parts"]["H1"]["loss_db"] == pytest.approx(0.7)
+    better = compare(BOARD.with_values({"hybrid.loss_db": 1}), unit())
+    assert any("loses 1.56 dB more than the measurement" in text for text in better.warnings)
+    with pytest.raises(InputError, match="lists 2 values for size 4, which has 8 ports"):
+        build({"matrix": {"port_loss_db": {4: [1, 1]}}}, size=4)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"stackup.permittivity.offset": 0.12}, "% above the design's 3"),
+        ({"stackup.etch_um": 25}, "too narrow"),
+        ({"parts.H3.amplitude_imbalance_db": 1.2}, "H3 favours its through path"),
+    ],
+)
+def test_a_finding_is_told_and_written_back_with_its_sign(unit, values, words):
+    result = compare(BOARD, unit(values))
+    assert words in result.summary
+    assert compare(tomllib.loads(result.design_file), unit(values)).residual_db["before"] < -50
+
+
+def test_the_noise_and_a_findings_interval_are_right(unit):
+    """Both directions are averaged, so the noise is that of one real part."""
+    assert compare(BOARD, unit()).noise_db == pytest.approx(-60, abs=1)
+    # Only differences show, so P1 is as unsure as the mean of the other three shifters.
+    design = {
+        "center_ghz": 28,
+        "band_ghz": [27, 29],
+        "phase_shifter": {"phase_error_deg": {"sigma": 2}},
+    }
+    design = load_design(design)
+    finding = only(compare(design, unit({"parts.P1.phase_error_deg": 25}, design)))
+    assert np.ptp(finding["value_ci"]) / 2 == pytest.approx(1.96 * 2 / 3**0.5, rel=0.1)
