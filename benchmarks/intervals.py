@@ -107,7 +107,7 @@ def system(production, seed, stations, drops, folder=None):
     given = {"served": production.target, "snr_db": production.snr_db, "stations": stations}
     options = ToleranceOptions(**given, drops=drops, seed=seed, workers=1)
     study = Study("coverage", design, options)
-    plan = Plan.checked(options, SIZE, study)
+    plan = Plan.checked(options, study.design, SIZE, study)
     return estimate_yield(plan, plan.case, None, study)[0]
 
 

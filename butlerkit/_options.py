@@ -82,7 +82,7 @@ class TradeOptions(RunOptions):
     design: _Design = None
     _: KW_ONLY
     sizes: _Sizes = None
-    snr_db: Annotated[Sequence[float] | float, About("numbers", "SNRs in dB.")] = (
+    snr_db: Annotated[Sequence[float] | float | None, About("numbers", "SNRs in dB.")] = (
         10,
         15,
         20,
@@ -239,7 +239,9 @@ class BudgetOptions(RunOptions):
         About("text", "The key, such as hybrid.loss_db or phase_shifter.phase_error_deg.sigma."),
     ]
     served: Annotated[float, About("float", "The share of users to serve.")] = 0.4
-    snr_db: Annotated[float, About("float", "The SNR in dB at which to serve them.")] = _LeftOut(25)
+    snr_db: Annotated[float | None, About("float", "The SNR in dB at which to serve them.")] = (
+        _LeftOut(25)
+    )
     user_dbm: Annotated[float | None, About("float", _USER_DBM)] = None
     sizes: _Sizes = None
     between: Annotated[

@@ -6,9 +6,11 @@ from typing import TypeVar
 import numpy as np
 import scipy  # it loads `special` on first use, which `build` never waits for
 
-from butlerkit._arrays import Real
+from butlerkit._arrays import Mask, Real
 
 TAIL = 0.025
+# How often noise alone may name a winner, however many candidates there are.
+FALSE_WINS = 0.01
 _GROUPS = 100
 _STEADY_VARIANCE = 1e-24
 # About what a user loses who stands in the direction of the jammer, or of another user.
@@ -51,6 +53,11 @@ class Moments:
         variance += (first != second) * users**-2.0 / max(self.count - 1, 1)
         reach = half_width(variance - 2 * covariance[first, second], self.count)
         return gap, [max(gap - reach, -1.0), min(gap + reach, 1.0)]
+
+    def leaders(self, at: tuple[int, ...], cases: list[int], users: int) -> Mask:
+        """As `leaders`, among these cases."""
+        covariance = self.covariance[at][np.ix_(cases, cases)]
+        return _unbeaten(self.mean[at][cases], covariance, self.count, 1 / users)
 
 
 class GroupedMeans:
@@ -100,14 +107,47 @@ def paired_difference(first: Real, second: Real, users: int) -> tuple[float, lis
     return gap, [max(gap - reach, -1.0), min(gap + reach, 1.0)]
 
 
-def half_width(variance: float, count: int) -> float:
+def is_ahead(first: Real, second: Real, step: float, candidates: int) -> bool:
+    """Whether `first` is clearly the larger on the same drops, as one of so many candidates.
+
+    `step` is the least by which a drop can differ. As in `paired_difference`, one more such drop
+    is allowed for.
+    """
+    gaps = first - second
+    variance = gaps.var(ddof=1) if len(gaps) > 1 else 0.0
+    return bool(gaps.mean() > _clear_lead(variance, len(gaps), step, candidates))
+
+
+def leaders(values: Real, step: float) -> Mask:
+    """Which candidates of values[candidate, drop] no other is clearly ahead of. Several tie."""
+    if len(values) < 2:
+        return np.ones(len(values), bool)
+    centered, count = values - values.mean(axis=1, keepdims=True), values.shape[1]
+    return _unbeaten(values.mean(axis=1), centered @ centered.T / max(count - 1, 1), count, step)
+
+
+def _unbeaten(mean: Real, covariance: Real, count: int, step: float) -> Mask:
+    own = covariance.diagonal()
+    needed = _clear_lead(own[:, None] + own - 2 * covariance, count, step, len(mean))
+    return np.asarray((mean[:, None] - mean <= needed).all(axis=0))
+
+
+def _clear_lead(variance: Real | float, count: int, step: float, candidates: int) -> Real:
+    """The least lead that counts. The luckiest of many needs more, by Bonferroni's bound."""
+    unit = half_width(1.0, count, FALSE_WINS / candidates)
+    return np.asarray(unit * np.sqrt(np.maximum(variance, 0) + step**2 / max(count - 1, 1)))
+
+
+def half_width(variance: float, count: int, tail: float = TAIL) -> float:
     """Student's interval of a mean."""
     if count < 2:
         return np.inf
-    return float(scipy.special.stdtrit(count - 1, 1 - TAIL) * np.sqrt(max(variance, 0.0) / count))
+    return float(scipy.special.stdtrit(count - 1, 1 - tail) * np.sqrt(max(variance, 0.0) / count))
 
 
-def share_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
+def share_interval(
+    mean: float, variance: float, drops: int, users: int, tail: float = TAIL
+) -> list[float]:
     """The interval of a share that is averaged over drops, such as users served.
 
     It is the exact binomial interval at the number of independent events that would give the
@@ -119,8 +159,8 @@ def share_interval(mean: float, variance: float, drops: int, users: int) -> list
     mean = min(max(mean, 0.0), 1.0)
     varies = variance > _STEADY_VARIANCE and 0 < mean < 1
     events = drops * (mean * (1 - mean) / variance if varies else users)
-    events *= (scipy.special.ndtri(TAIL) / scipy.special.stdtrit(drops - 1, TAIL)) ** 2
-    return yield_interval(mean * events, events)
+    events *= (scipy.special.ndtri(tail) / scipy.special.stdtrit(drops - 1, tail)) ** 2
+    return yield_interval(mean * events, events, tail)
 
 
 def ber_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:

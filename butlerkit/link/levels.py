@@ -9,7 +9,8 @@ from butlerkit.link.frame import Frame
 from butlerkit.link.front_end import Chain
 from butlerkit.link.slicer import Slicer, on_subcarrier, through
 
-STAGES = ("antenna", "LNA output", "mean beam", "worst beam")
+BEAMS = ("mean beam", "worst beam")
+STAGES = ("antenna", "LNA output", *BEAMS)
 
 
 def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: Chain, snr_db: float) -> Real:

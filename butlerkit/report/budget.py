@@ -1,27 +1,61 @@
 """The result of `budget`."""
 
+from collections.abc import Sequence
+
 from butlerkit.design.parts import Coupler
 from butlerkit.report.plotting import RED, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, TextTable, brief, fixed, percent, unit
+from butlerkit.report.tables import (
+    Row,
+    TextTable,
+    brief,
+    digits_apart,
+    fixed,
+    percent,
+    percent_estimate,
+    unit,
+)
+
+_NEAR_SHARE = 0.1  # further from the target than this, it is drops that are lacking, not margin
+# What `within_error` means beside each status that has a limit.
+_REMARKS = {
+    "all": "that is within the statistical error",
+    "limited": "no value beyond the limit clearly misses the target, so it may be too strict",
+}
 
 
-def _short(value: float) -> str:
-    """Three digits, and no exponent for thousands of megahertz."""
-    return brief(float(f"{value:.3g}") if isinstance(value, float) else value)
+def _short(value: float, digits: int = 3) -> str:
+    """So many significant digits, and no exponent for thousands of megahertz."""
+    return brief(float(f"{value:.{digits}g}") if isinstance(value, float) else value, 12)
+
+
+def _digits(row: Row, key: str = "limit") -> int:
+    """Enough to tell a value from the ends of its interval, and a limit from the other one."""
+    return digits_apart(row[key], [*(row[f"{key}_ci"] or ()), row["other_limit"]], 3, "g")
 
 
 def _with_interval(row: Row, key: str) -> str:
-    low, high = (_short(end) if end is not None else "?" for end in row[f"{key}_ci"])
-    return f"{_short(row[key])} ({low} to {high})"
+    value, low, high = (
+        "?" if each is None else _short(each, _digits(row, key))
+        for each in (row[key], *row[f"{key}_ci"])
+    )
+    return f"{value} ({low} to {high})"
+
+
+def _has_no_margin(row: Row) -> bool:
+    return bool(row["status"] == "none" and row["within_error"])
 
 
 def _limit_cell(row: Row) -> str:
+    if _has_no_margin(row):
+        return "no clear margin"
     if row["status"] != "limited":
         return f"{'every' if row['status'] == 'all' else 'no'} value meets it"
     cell = _with_interval(row, "limit") if row["limit_ci"] else _short(row["limit"])
+    if row["within_error"] and row["limit"] in (row["limit_ci"] or ()):
+        cell = f"{_short(row['limit'])}, or looser"
     other = row["other_limit"]
-    return cell if other is None else f"{cell}; other side {_short(other)}"
+    return cell if other is None else f"{cell}; other side {_short(other, _digits(row))}"
 
 
 class BudgetResult(Result):
@@ -42,13 +76,16 @@ class BudgetResult(Result):
         The ends of the range searched.
     rows : list[dict]
         For each `size`: its `limit`, `other_limit`, `status`, `within_error` and `most_served`, and
-        the `break_even` value at which it `beats` the size that it is set `against`.
+        the `break_even` value at which it `beats` the size that it is set `against`. The status
+        "none" with `within_error` is a design with no margin. `flat` is the range about the curve's
+        top in which no value clearly serves fewer. Past the top, the target is first clearly
+        `missed_at` a value.
     curves : list[dict]
         The share `served` at each `size` and `value` tried.
 
     Examples
     --------
-    >>> butlerkit.budget(vary="link.adc_bits", sizes=8, trials=4).rows[0]["limit"]
+    >>> butlerkit.budget(vary="link.adc_bits", sizes=8, trials=10).rows[0]["limit"]
     4
     """
 
@@ -67,7 +104,7 @@ class BudgetResult(Result):
     @property
     def summary(self) -> str:
         sizes = {
-            status: [row for row in self.rows if row["status"] == status]
+            status: [r for r in self.rows if r["status"] == status and not _has_no_margin(r)]
             for status in ("limited", "all", "none")
         }
         searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
@@ -80,8 +117,18 @@ class BudgetResult(Result):
                 text += f" {amount.title()}" if text else f"{goal} {amount}"
                 text += f" value of {self['key']} {searched} will do for "
                 text += f"size {', '.join(names)}."
-        if close := [str(row["size"]) for row in self.rows if row["within_error"]]:
-            text += f" For size {', '.join(close)}, that is within the statistical error."
+        for row in filter(_has_no_margin, self.rows):
+            text += f" Size {row['size']}" if text else f"{goal} size {row['size']}"
+            text += self._no_margin(row)
+        for status, remark in _REMARKS.items():
+            if close := [str(row["size"]) for row in sizes[status] if row["within_error"]]:
+                text += f" For size {', '.join(close)}, {remark}."
+        whole = sorted((self.best_value, self.worst_value))
+        if idle := [str(r["size"]) for r in self.rows if r["flat"] == whole]:
+            text += (
+                f" For size {', '.join(idle)} the curve is flat {searched}: as far as "
+                f"{self.trials} drops can tell, {self.key} does not matter."
+            )
         section, *names = self.key.split(".")
         is_error = bool(names) and names[0] in Coupler.model_fields
         if is_error and "file" in self.design.get(section, ()):
@@ -97,25 +144,48 @@ class BudgetResult(Result):
     def _less_is_better(self) -> bool:
         return bool(self.best_value < self.worst_value)
 
-    def _amount(self, value: float) -> str:
-        return _short(value) + unit(self.key)
+    def _amount(self, value: float, digits: int = 3) -> str:
+        return _short(value, digits) + unit(self.key)
+
+    def _between(self, ends: Sequence[float], least: int = 3) -> str:
+        low, high = sorted(ends)
+        digits = digits_apart(low, [high], least, "g")
+        return f"from {_short(low, digits)} to {self._amount(high, digits)}"
 
     def _allowed(self, row: Row) -> str:
-        if row["other_limit"] is None:
-            return (
-                f"{'at most' if self._less_is_better else 'at least'} {self._amount(row['limit'])}"
-            )
-        low, high = sorted((row["limit"], row["other_limit"]))
-        return f"from {_short(low)} to {self._amount(high)}"
+        if row["other_limit"] is not None:
+            return self._between([row["limit"], row["other_limit"]], _digits(row))
+        bound = "at most" if self._less_is_better else "at least"
+        return f"{bound} {self._amount(row['limit'], _digits(row))}"
 
     def _safe_values(self, rows: list[Row]) -> str:
         near = 0 if self._less_is_better else 1
         ends = [
-            f"{'no value' if end is None else self._amount(end)} for size {row['size']}"
+            f"{'no value' if end is None else self._amount(end, _digits(row))} "
+            f"for size {row['size']}"
             for row in rows
             if row["other_limit"] is None and (end := row["limit_ci"][near]) != row["limit"]
         ]
         return f" Allowing for the statistical error leaves {', '.join(ends)}." if ends else ""
+
+    def _no_margin(self, row: Row) -> str:
+        """The rest of a sentence that starts with the size."""
+        points = (point for point in self.curves if point["size"] == row["size"])
+        share, ends = percent_estimate(max(points, key=lambda point: point["served"]), "served")
+        if abs(row["most_served"] - self.target) > _NEAR_SHARE:
+            return (
+                f" gets no limit on {self.key}: at best it serves {share} ({ends}), and "
+                f"{self.trials} drops are too few to tell that from the target. Run more trials."
+            )
+        text = (
+            f" has no margin, so {self.key} gets no limit: at best it serves {share} ({ends}), "
+            "which is too near the target to tell whether it is met."
+        )
+        if row["flat"] and row["flat"] != sorted((self.best_value, self.worst_value)):
+            text += f" The curve is flat {self._between(row['flat'])}."
+        if row["missed_at"] is not None:
+            text += f" At {self._amount(row['missed_at'])} the target is clearly missed."
+        return f"{text} Gain margin elsewhere, lower the target, or run more trials."
 
     def _rows(self) -> dict[str, list[Row]]:
         return {"rows": self.rows, "curves": self.curves}

@@ -13,7 +13,7 @@ from butlerkit.report.path_plots import MOST_PANELS, draw_beam_panels, panel_inc
 from butlerkit.report.paths import stored_design
 from butlerkit.report.plotting import GREY, Axes, Plot, color
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, TextTable, fixed, span
+from butlerkit.report.tables import Row, TextTable, digits_apart, estimate, fixed
 
 _NEPERS_DB = 20 / np.log(10)
 
@@ -54,7 +54,7 @@ class CompareResult(Result):
     labels : list[str | None]
         Of the model's beams.
     design_file, fitted_design : str
-        The design with the findings put in, and its path once saved.
+        The design with the findings and the shared loss put in, and its path once saved.
 
     Examples
     --------
@@ -84,7 +84,9 @@ class CompareResult(Result):
 
     @property
     def summary(self) -> str:
-        before, after = (_level(self.residual_db[key]) for key in ("before", "after"))
+        levels_db = [self.residual_db[key] for key in ("before", "after")]
+        digits = digits_apart(levels_db[0], levels_db[1:], 0)
+        before, after = (_level(level_db, digits) for level_db in levels_db)
         sentences = [*map(finding_text, self.findings)]
         if self.findings:
             rest = "" if self.explained else ", but no small set of errors explains the rest"
@@ -147,8 +149,7 @@ class CompareResult(Result):
             [
                 ", ".join(row["parts"]) or "The board",
                 row["key"],
-                fixed(row["value"], 3),
-                span(row["value_ci"], 3),
+                *estimate(row, "value", 3),
                 fixed(row["length_mm"], 3),
             ]
             for row in self.findings
@@ -237,5 +238,5 @@ class CompareResult(Result):
         return {"fitted_design": ("fitted.toml", stored_design(self.design_file, folder))}
 
 
-def _level(level_db: float) -> str:
-    return f"{level_db:.0f} dB".replace("-", "−") if level_db > -100 else "under −100 dB"
+def _level(level_db: float, digits: int) -> str:
+    return f"{level_db:.{digits}f} dB".replace("-", "−") if level_db > -100 else "under −100 dB"

@@ -2,7 +2,7 @@
 
 from butlerkit._wording import listed
 from butlerkit.parts.kinds import KINDS
-from butlerkit.report.tables import Row
+from butlerkit.report.tables import Row, plus_minus
 
 
 def finding_text(finding: Row) -> str:
@@ -24,8 +24,9 @@ def claim(row: Row, reach: float | None = None) -> str:
     key, change = row["key"].removeprefix("stackup."), row["value"] - row["nominal"]
 
     def size(unit: str, digits: int, value: float = abs(change)) -> str:
-        error = "" if reach is None else f" ± {max(reach, 10**-digits):.{digits}f}{unit}"
-        return f"{value:.{digits}f}{unit}{error}"
+        if reach is None:
+            return f"{value:.{digits}f}{unit}"
+        return " ± ".join(each + unit for each in plus_minus(value, reach, digits))
 
     if key in ("permittivity", "height_mm"):
         name, unit = (

@@ -23,7 +23,19 @@ def migrate(record: Record) -> None:
         for key in ("user_dbm", "power_w", "excess_loss_db"):
             data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]
         data["best"] = [row | {"user_dbm": row.get("user_dbm")} for row in data["best"]]
+        for row in data["best"]:
+            row.setdefault("tied_with", [row["runner_up"]] if row["within_error"] else [])
+        for row in data["causes"]:
+            row.setdefault("within_error", row["regained_ci"][0] <= 0)
+            row.setdefault("leads", row["regained_ci"][1] >= data["causes"][0]["regained"])
+        for row in data["front"]:
+            row.setdefault("equals", 0)
+        for row in data["levels"]:
+            row.setdefault("quantisation_dbm", None)
     if data["study"] == "budget":
+        for row in data["rows"]:
+            row.setdefault("flat", None)
+            row.setdefault("missed_at", None)
         data.setdefault("user_dbm", None)
     if crossover := (data.get("design") or {}).get("crossover"):
         crossover.setdefault("compensation", "phase")  # the layout that was studied
@@ -32,6 +44,12 @@ def migrate(record: Record) -> None:
     if data["study"] == "tolerance":
         data.setdefault("corners", None)
         data.setdefault("lots", {})
+        data.setdefault("counted_units", None)
+        for row in data["spec"]:
+            row.setdefault("leads", row["figure"] == data["sensitivity_figure"])
+        for rows in data["stages_by_figure"].values():
+            for row in rows:
+                row.setdefault("leads", row is rows[0])
     if data["study"] == "build":
         data.setdefault("reference_ohm", 50.0)
         for key, usual in (("array", stored_array(Array())), ("figures_at", []), ("beams_at", [])):

@@ -5,7 +5,7 @@ from functools import partial
 from butlerkit.report.paper_figures import FIGURES
 from butlerkit.report.plotting import GREY, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, TextTable, fixed, span
+from butlerkit.report.tables import Row, TextTable, estimate
 
 _CHANNELS = {"los": "LoS", "nlos": "NLoS"}
 _METRICS = {"served": "Share of users served", "ber": "Uncoded BER"}
@@ -57,7 +57,7 @@ class PaperResult(Result):
                 claim["paper"],
                 claim["quantity"],
                 "1 % BER" if claim["snr_db"] is None else f"{claim['snr_db']:g} dB",
-                f"{fixed(claim['measured'], 3)} ({span(claim['measured_ci'], 3)})",
+                "{} ({})".format(*estimate(claim, "measured", 3)),
                 claim["rule"],
                 ("holds" if claim["holds"] else "FAILS") + ("" if claim["beyond_error"] else "*"),
             ]

@@ -18,10 +18,11 @@ def receiver_plots(view: TradeView) -> dict[str, Plot]:
             f"at {view.at_level}, with 95 % intervals.",
             partial(_causes, view),
         )
-    if data["front"]:
+    if view.fronts:
+        held = f" At {view.settings(view.point, view.conditions)}." if view.conditions else ""
         plots["power"] = Plot(
             f"Users served at {view.at_level} against the receiver's power. No cheaper option "
-            "matches one on the front.",
+            f"matches one on the front.{held}",
             partial(_power, view),
         )
     if data["levels"]:
@@ -38,7 +39,8 @@ def _causes(view: TradeView, ax: Axes) -> None:
     places = range(len(rows))
     points = [100 * row["regained"] for row in rows]
     low, high = 100 * np.array([row["regained_ci"] for row in rows]).T
-    ax.barh(places, points, 0.6, color=[BLUE if end > 0 else "#bbbbbb" for end in low], zorder=2)
+    shades = ["#bbbbbb" if row["within_error"] else BLUE for row in rows]
+    ax.barh(places, points, 0.6, color=shades, zorder=2)
     ax.hlines(places, low, high, color="black", linewidth=1.2, zorder=3)
     for place, value, end in zip(places, points, high, strict=True):
         ax.text(max(end, 0), place, f"  {round(value, 1) + 0.0:.1f}", va="center", fontsize=9)
@@ -53,8 +55,9 @@ def _causes(view: TradeView, ax: Axes) -> None:
 def _power(view: TradeView, ax: Axes) -> None:
     from matplotlib.ticker import LogFormatter
 
-    front = view.data["front"]
-    rows = where(view.at_headline(view.rows), hardware=front[0]["hardware"])
+    front = view.fronts[0]
+    held = {key: front[0][key] for key in ("hardware", *view.conditions)}
+    rows = where(view.at_headline(view.rows), **held)
     rows = sorted((r for r in rows if isinstance(r["power_w"], float)), key=lambda r: r["power_w"])
     sizes = sorted(distinct(view.rows, "size"))
     for size in sorted(distinct(rows, "size")):
@@ -97,6 +100,9 @@ def _levels(view: TradeView, ax: Axes) -> None:
     ):
         if rows[0][key] != "-inf":
             ax.plot(places, [float(row[key]) for row in rows], "o-", color=shade, label=name)
+    floors = {place: row["quantisation_dbm"] for place, row in enumerate(rows)}
+    if floors := {place: dbm for place, dbm in floors.items() if isinstance(dbm, float)}:
+        ax.plot([*floors], [*floors.values()], "s--", color=color(2), label="ADC floor")
     label = "input P1dB"
     for place, row in enumerate(rows):
         if (limit := row["p1db_dbm"]) is not None:

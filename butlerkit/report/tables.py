@@ -1,9 +1,11 @@
 """Tables for reading, and tables for computing with."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,8 +81,43 @@ def span(ends: Sequence[Any], digits: int = 2) -> str:
     return f"{fixed(ends[0], digits)} to {fixed(ends[1], digits)}"
 
 
-def percent_span(ends: Sequence[float], digits: int = 0) -> str:
-    return f"{percent(ends[0], digits).removesuffix(' %')}–{percent(ends[1], digits)}"
+def digits_apart(value: Any, others: Iterable[Any], least: int, form: str = "f") -> int:
+    """How many digits tell a value from each of the others, such as the ends of its interval."""
+    numbers = [each for each in others if isinstance(each, int | float)]
+    if not isinstance(value, int | float):
+        return least
+    apart = [each for each in numbers if not math.isclose(each, value, abs_tol=1e-9)]
+    return next(
+        digits
+        for digits in count(least)
+        if all(
+            float(f"{each:.{digits}{form}}") != float(f"{value:.{digits}{form}}") for each in apart
+        )
+    )
+
+
+def estimate(row: Row, key: str, digits: int, scale: float = 1) -> tuple[str, str]:
+    """A row's value and its interval, with more than `digits` if they would look alike."""
+    value, *ends = (
+        scale * each if isinstance(each, int | float) else each
+        for each in (row[key], *row[f"{key}_ci"])
+    )
+    digits = digits_apart(value, ends, digits)
+    return fixed(value, digits), span(ends, digits)
+
+
+def percent_estimate(row: Row, key: str, digits: int = 0) -> tuple[str, str]:
+    """As `estimate`, for a share."""
+    low, high = row[f"{key}_ci"]
+    digits = digits_apart(100 * row[key], [100 * low, 100 * high], digits)
+    ends = f"{percent(low, digits).removesuffix(' %')}–{percent(high, digits)}"
+    return percent(row[key], digits), ends
+
+
+def plus_minus(value: float, reach: float, digits: int) -> tuple[str, str]:
+    """A value and its error, with more than `digits` if the error would read as 0."""
+    digits = digits_apart(0, [reach], digits)
+    return fixed(value, digits), fixed(reach, digits)
 
 
 def label(key: str) -> str:
@@ -111,9 +148,11 @@ def listing(
     """Rows as they are, under their keys' labels. A design key keeps its own spelling."""
     keys = [key for key in (rows[0] if rows else ()) if any(row[key] is not None for row in rows)]
 
-    def cell(key: str, value: Any) -> str:
-        if key.endswith("_ci") and value:
-            return span(value, 3)
+    def cell(key: str, row: Row) -> str:
+        value, name = row[key], key.removesuffix("_ci")
+        if row.get(f"{name}_ci"):
+            shown, ends = estimate(row, name, 3)
+            return shown if key == name else ends
         if "." in key or key == "center_ghz" or not isinstance(value, float):
             return brief(value)
         return "ideal" if key.endswith("_db") and value >= CEILING_DB else fixed(value, digits)
@@ -122,9 +161,7 @@ def listing(
         key if "." in key else "95 % interval" if key.endswith("_ci") else label(key)
         for key in keys
     ]
-    return TextTable(
-        title, header, [[cell(k, row[k]) for k in keys] for row in rows], note, is_brief
-    )
+    return TextTable(title, header, [[cell(k, row) for k in keys] for row in rows], note, is_brief)
 
 
 def frame(rows: Iterable[Row]) -> "pd.DataFrame":

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from butlerkit._wording import listed
 from butlerkit.design import Design, load_design
 from butlerkit.execution.provenance import Record
 from butlerkit.execution.trials import trial_network
@@ -19,19 +20,21 @@ from butlerkit.report.tables import (
     TextTable,
     brief,
     definitions,
+    estimate,
     figure,
     fixed,
     label,
     limit,
     listing,
     percent,
-    percent_span,
-    span,
+    percent_estimate,
+    plus_minus,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_SYSTEM = ("system_yield", "system_yield_ci", "served", "served_ci")  # of a sweep's row
 _STATISTICS = {
     "nominal": "Nominal",
     "mean": "Mean",
@@ -43,8 +46,14 @@ _STATISTICS = {
 }
 
 
-def _yield_text(row: Row) -> str:
-    return f"{percent(row['yield'], 1)} ({percent_span(row['yield_ci'], 1)})"
+def _share_text(row: Row, key: str = "yield") -> str:
+    return "{} ({})".format(*percent_estimate(row, key, 1))
+
+
+def _system_yield_text(row: Row, key: str) -> str:
+    """Gives only the interval where that is so wide that the estimate is a matter of chance."""
+    low, high = row[f"{key}_ci"]
+    return percent_estimate(row, key, 1)[1] if high - low > 0.9 else _share_text(row, key)
 
 
 class ToleranceResult(Result):
@@ -61,7 +70,11 @@ class ToleranceResult(Result):
     yield_ci : list[float] | None
         The yield's interval.
     spec : list[dict]
-        For each limited `figure`: `min`, `max` and its own `yield`.
+        For each limited `figure`: `min`, `max` and its own `yield`. It `leads` if no other
+        line clearly fails more often.
+    counted_units : int | None
+        How many whole measured matrices there are, if nothing else varies. The yields and the
+        `figures` then count each of them once.
     figures : dict[str, dict[str, float]]
         Each figure's `nominal`, `mean`, `std`, `min`, `p05`, `median`, `p95` and `max`.
     sensitivity_figure : str
@@ -69,11 +82,13 @@ class ToleranceResult(Result):
     sensitivity : list[dict]
         For that figure, each design `key` with its `share` and `total_effect`, largest first.
     sensitivity_by_figure, stages_by_figure : dict[str, list[dict]]
-        The same for every figure, by `key` and by `stage`.
+        The same for every figure, by `key` and by `stage`. A stage `leads` if no other clearly
+        matters more.
     worst_trial, best_trial : int
         Counted from 0.
     sweep : list[dict]
-        The yield and the mean figures for each swept value.
+        The yield and the mean figures for each swept value. With `served`, also the
+        `system_yield` and the mean share `served`.
     corners : list[dict] | None
         The worst first: the board-wide values, `temperature_c`, the `figure` that is worst against
         its limit with its `value` and `margin`, whether the spec `holds`, and every figure.
@@ -102,6 +117,7 @@ class ToleranceResult(Result):
     band_ghz: list[float] | None
     yield_ci: list[float] | None
     spec: list[Row]
+    counted_units: int | None
     figures: dict[str, dict[str, float]]
     sensitivity_figure: str
     sensitivity: list[Row]
@@ -164,21 +180,34 @@ class ToleranceResult(Result):
     @property
     def summary(self) -> str:
         size, name = self.size, self.sensitivity_figure
+        count = self.counted_units or self.trials
         if self.spec:
-            text = f"Of {self['trials']} matrices of size {size}, {_yield_text(self.data)} pass."
-            text += (
-                f" {name} {'costs the most yield' if self['yield'] < 1 else 'is nearest its limit'}"
-            )
+            made = f"the {count} measured" if self.counted_units else count
+            text = f"Of {made} matrices of size {size}, {_share_text(self.data)} pass. "
+            tied = [r["figure"] for r in self.spec if r["leads"] and r["yield"] < 1]
+            if self["yield"] == 1:
+                text += f"{name} is nearest its limit"
+            elif tied := [other for other in tied if other != name]:
+                text += f"{name} ties with {listed(tied)} for costing the most yield"
+            else:
+                text += f"{name} costs the most yield"
         else:
             spread = self.figures[name]
+            mean, std = plus_minus(spread["mean"], spread["std"], 2)
             text = (
-                f"The design has no [spec], so there is no yield. Over {self['trials']} trials, "
-                f"{name} is {figure(spread['mean'])} ± {spread['std']:.2f}"
+                f"The design has no [spec], so there is no yield. Over {count} "
+                f"{'units' if self.counted_units else 'trials'}, "
+                f"{name} is {mean if spread['std'] else figure(spread['mean'])} ± {std}"
             )
         if self.sensitivity and (top := self.sensitivity[0])["share"]:
             text += f", and {top['key']} causes {percent(top['share'])} of its variance"
         if (stages := self.stages_by_figure[name]) and len(stages) > 1 and stages[0]["share"]:
-            text += f"; stage {stages[0]['stage']} matters most"
+            first, *others = sorted(row["stage"] for row in stages if row["leads"])
+            text += (
+                f"; stages {listed([first, *others])} tie for the largest share"
+                if others
+                else f"; stage {first} matters most"
+            )
         return " ".join(
             [f"{text}.", *corner_text(self.corners), *self._centering_text(), *self._system_text()]
         )
@@ -200,9 +229,7 @@ class ToleranceResult(Result):
     def _system_text(self) -> list[str]:
         if not (system := self.system):
             return []
-        low, high = system["yield_ci"]
-        # So wide an interval leaves the estimate a matter of chance.
-        share = percent_span([low, high], 1) if high - low > 0.9 else _yield_text(system)
+        share = _system_yield_text(system, "yield")
         return [
             f"At {tolerance_plots.level(self.data)}, {share} of base stations serve at "
             f"least {percent(system['target'])} of their users; the mean share served is "
@@ -235,7 +262,7 @@ class ToleranceResult(Result):
             [label(key), *(figure(values[column]) for column in _STATISTICS)]
             for key, values in self.figures.items()
         ]
-        spec = [[label(row["figure"]), limit(row), _yield_text(row)] for row in self.spec]
+        spec = [[label(row["figure"]), limit(row), _share_text(row)] for row in self.spec]
         causes = [[row["key"], fixed(row["share"])] for row in self.sensitivity]
         stages = [[str(row["stage"]), fixed(row["share"])] for row in self.stages_by_figure[name]]
         return [
@@ -253,7 +280,9 @@ class ToleranceResult(Result):
             *corner_tables(self.corners),
             listing(
                 "Yield and mean figures for each swept value",
-                narrowed(self.sweep, self.spec),
+                narrowed(
+                    [{k: row[k] for k in row if k not in _SYSTEM} for row in self.sweep], self.spec
+                ),
                 digits=3,
             ),
             listing("Trimmed phase shifters", self._rows()["trims"], is_brief=self.size <= 8),
@@ -265,11 +294,7 @@ class ToleranceResult(Result):
         if not (system := self.system):
             return []
         spread = [
-            [
-                "Hardware, from station to station",
-                fixed(system["hardware_std"], 4),
-                span(system["hardware_std_ci"], 4),
-            ],
+            ["Hardware, from station to station", *estimate(system, "hardware_std", 4)],
             ["Channels, from drop to drop", fixed(system["channel_std"], 4), ""],
             ["Their interaction", fixed(system["residual_std"], 4), ""],
         ]
@@ -278,13 +303,27 @@ class ToleranceResult(Result):
                 row["key"],
                 brief(row["value"]),
                 *(fixed(row[key]) for key in ("rms_phase_error_deg", "excess_loss_db")),
-                fixed(row["served"], 3),
-                span(row["served_ci"], 3),
+                *estimate(row, "served", 3),
             ]
             for row in system["curves"]
         ]
         header = ["Key", "Value", "RMS phase (°)", "Loss (dB)", "Served", "95 % interval"]
+        keys = [key for point in self.options["sweep"][:1] for key in point]
+        swept = [
+            [
+                *(brief(row[key]) for key in keys),
+                _system_yield_text(row, "system_yield"),
+                _share_text(row, "served"),
+            ]
+            for row in self.sweep
+            if "system_yield" in row
+        ]
         return [
+            TextTable(
+                "System yield for each swept value, with 95 % intervals",
+                [*keys, "Base stations that meet the target", "Mean share served"],
+                swept,
+            ),
             TextTable(
                 f"Spread of the share served: {system['stations']} stations, each on the same "
                 f"{system['drops']} drops",

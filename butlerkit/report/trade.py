@@ -23,14 +23,20 @@ class TradeResult(Result):
     best : list[dict]
         For each `snr_db`: the best `size`, its `hardware`, `served`, `ideal_served` and
         `loss_against_ideal`, and its `lead` over the `runner_up`, which may be `within_error`.
+        The best is the smallest size that no other clearly beats. `tied_with` lists the others
+        that none does, and in a tie the `lead` may be negative.
     causes : list[dict]
-        The share of users `regained` with each `cause` made ideal, largest first.
+        The share of users `regained` with each `cause` made ideal, largest first. It may be
+        `within_error` of none. A cause `leads` if no other is clearly larger.
     levels : list[dict]
         At each `stage`: `users_dbm`, `noise_dbm`, `jammer_dbm`, their `total_dbm`, and the
-        `p1db_dbm` of the amplifier that they enter. Empty without a bandwidth.
+        `p1db_dbm` of the amplifier that they enter. The beams have the ADCs' noise floor,
+        `quantisation_dbm`. Empty without a bandwidth.
     front : list[dict]
         The rows at the headline that no cheaper one matches, cheapest first. Each says whether it
-        is `within_error` of the last, which serves the most. Empty without ``[power]``.
+        is `within_error` of the option that serves the most, and how many `equals` of the same
+        power tie with it. Each swept condition, such as a modulation, has its own front. Empty
+        without ``[power]``, or if only conditions are swept.
     spectrum : list[dict]
         For each `size`, `hardware` and `frequency_ghz` at the headline: the `rmsse`, or RMS symbol
         error, of a drop's median user, as a mean over drops, and the `rmsse_limit` for being

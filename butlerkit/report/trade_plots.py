@@ -18,7 +18,7 @@ from butlerkit.report.plotting import (
 )
 from butlerkit.report.receiver_plots import receiver_plots
 from butlerkit.report.tables import Row, percent
-from butlerkit.report.trade_view import TradeView, distinct, where
+from butlerkit.report.trade_view import TradeView, anyone_served, distinct, where
 
 _PALE = "#a9c4e4"
 
@@ -96,7 +96,8 @@ def _sizes(view: TradeView, ax: Axes) -> None:
     has_losses = any(loss is not None for loss in losses.values())
     finish(ax, "Cluster size" + ", and its matrix's excess loss" * has_losses, "Users served")
     ax.grid(False, axis="x")
-    keys = {"best size": Patch(color=BLUE), "this design": Patch(color=_PALE)} if own else {}
+    chosen = "smallest of\nthose that tie" if best["tied_with"] else "best size"
+    keys = {chosen: Patch(color=BLUE), "this design": Patch(color=_PALE)} if own else {}
     _legend(ax, keys | {"ideal slicer": line})
 
 
@@ -178,10 +179,10 @@ def _map(view: TradeView, ax: Axes) -> None:
     fills = {size: to_rgba(color(place), 0.4) for place, size in enumerate(sizes)}
     colors = np.zeros((len(levels), len(best) // len(levels), 4))
     has_shares = colors.shape[1] <= 14 and len(levels) <= 7
-    served = [row for row in best if row["served"]]
+    served = [row for row in best if anyone_served(row)]
     for place, row in enumerate(best):
         column, line = divmod(place, len(levels))
-        if not row["served"]:
+        if not anyone_served(row):
             continue
         colors[line, column] = fills[row["size"]]
         name = f"{row['size']}{'*' if row['within_error'] else ''}"
@@ -194,12 +195,16 @@ def _map(view: TradeView, ax: Axes) -> None:
     ax.set_yticks(range(len(levels)), [f"{level:g}" for level in levels])
     ax.set(xlabel=literal(", ".join(view.keys)), ylabel=view.level_label)
     winners = sorted(distinct(served, "size"))
-    keys: dict[str, Any] = {f"size {size} is best": Patch(color=fills[size]) for size in winners}
+    keys: dict[str, Any] = {}
+    for size in winners:
+        ties = {bool(row["tied_with"]) for row in where(served, size=size)}
+        verdict = " or ".join("ties" if is_tie else "is best" for is_tie in sorted(ties))
+        keys[f"size {size} {verdict}"] = Patch(color=fills[size])
     if len(served) < len(best):
         keys["nobody is served"] = Patch(facecolor="white", edgecolor=GREY)
     if any(row["within_error"] for row in served):
         star = Line2D([], [], marker=(6, 2, 0), color="black", linestyle="", linewidth=0.6)
-        keys["the runner-up is within\nthe statistical error"] = star
+        keys["a tie within the statistical\nerror goes to the smallest"] = star
     title = "Top: the best size\nBelow: users served" if has_shares else "Number: the best size"
     _legend(ax, keys, title)
 

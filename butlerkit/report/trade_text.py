@@ -3,39 +3,65 @@
 from collections.abc import Callable
 from itertools import groupby
 
+from butlerkit._wording import listed
 from butlerkit.link.transforms import transform_name
-from butlerkit.report.tables import Row, TextTable, brief, fixed, percent, percent_span, span
-from butlerkit.report.trade_view import TradeView, where
+from butlerkit.report.tables import (
+    Row,
+    TextTable,
+    brief,
+    digits_apart,
+    estimate,
+    fixed,
+    percent,
+    percent_estimate,
+    plus_minus,
+)
+from butlerkit.report.trade_view import TradeView, anyone_served, tied_sizes, where
+
+_MOST_FRONTS = 3  # in the summary; the table has all
 
 
 def summary(view: TradeView) -> str:
     best = view.at_headline(view.best)
     verdict = _sweep_verdict(view, best) if view.keys else _verdict(view, best[0])
-    return " ".join(filter(None, [verdict, _cost(view), _reason(view)]))
+    costs = [_cost(view, front) for front in view.fronts[:_MOST_FRONTS]]
+    return " ".join(filter(None, [verdict, *costs, _reason(view)]))
 
 
 def _verdict(view: TradeView, row: Row) -> str:
-    if row["served"] == 0:
+    if not anyone_served(row):
         return f"At {view.at_level} no size serves any user, so none is best."
     (own,) = where(view.at_headline(view.rows), size=row["size"], hardware=row["hardware"])
-    ideal = "of the ideal slicers, size" if row["hardware"] == "ideal" else "size"
-    text = (
-        f"At {view.at_level}, {ideal} {row['size']} is best: it serves "
-        f"{percent(row['served'])} of the users ({percent_span(own['served_ci'])})"
-    )
-    if row["hardware"] == "design":
-        loss = row["loss_against_ideal"]
+    text = f"At {view.at_level}, {'of the ideal slicers, ' if row['hardware'] == 'ideal' else ''}"
+    if row["tied_with"]:
         text += (
-            f", {abs(100 * loss):.1f} points {'fewer' if loss >= 0 else 'more'} than "
-            f"{_ideal_name(view)} of that size"
+            f"sizes {listed(tied_sizes(row), 16)} tie within the statistical error, and a tie goes "
+            f"to the smallest. Size {row['size']}"
         )
+    else:
+        text += f"size {row['size']} is best: it"
+    text += " serves {} of the users ({})".format(*percent_estimate(own, "served"))
+    if row["hardware"] == "design":
+        loss, (low, high) = row["loss_against_ideal"], map(float, row["loss_against_ideal_ci"])
+        gap = f"{abs(100 * loss):.1f} points {'fewer' if loss >= 0 else 'more'} than"
+        gap = "within the statistical error of" if low <= 0 <= high else gap
+        text += f", {gap} {_ideal_name(view)} of that size"
     if row["runner_up"] is None:
         return text + "."
-    verdict = "within" if row["within_error"] else "beyond"
+    if row["tied_with"]:
+        lead, ends = estimate(_reversed_lead(row), "lead", 1, 100)
+        return (
+            f"{text}. Size {row['runner_up']} would gain {lead} points ({ends}) over it; if that "
+            "could matter, run more trials."
+        )
     return (
         f"{text}. The runner-up, size {row['runner_up']}, is {100 * row['lead']:.1f} points "
-        f"behind, which is {verdict} the statistical error."
+        "behind, which is beyond the statistical error."
     )
+
+
+def _reversed_lead(row: Row) -> Row:
+    return {"lead": -row["lead"], "lead_ci": [-end for end in reversed(row["lead_ci"])]}
 
 
 def _ideal_name(view: TradeView) -> str:
@@ -46,40 +72,56 @@ def _ideal_name(view: TradeView) -> str:
     return f"a lossless slicer with {transform_name(transform)}"
 
 
+def _outcome(best: Row) -> str:
+    if not anyone_served(best):
+        return "nobody is served"
+    size, *larger = tied_sizes(best)
+    return f"size {size} ties with {listed(larger, 16)}" if larger else f"size {size} is best"
+
+
 def _sweep_verdict(view: TradeView, best: list[Row]) -> str:
     stretches = []
-    for size, run in groupby(best, lambda row: row["size"] if row["served"] else None):
+    for outcome, run in groupby(best, _outcome):
         first, *others = map(view.point_name, run)
         is_range = len(others) > (1 if view.sweeps_one_number else 3)
         values = (
             f"from {first} to {others[-1]}" if is_range else f"at {' and '.join([first, *others])}"
         )
-        stretches.append(f"{f'size {size} is best' if size else 'nobody is served'} {values}")
-    close = sum(bool(row["within_error"] and row["served"]) for row in best)
+        stretches.append(f"{outcome} {values}")
     text = (
         f"At {view.at_level}, over {', '.join(view.keys)}: "
         f"{'; '.join(stretches if len(stretches) <= 6 else [*stretches[:5], '…'])}."
     )
-    if any(row["runner_up"] for row in best):
-        text += f" The runner-up is within the statistical error at {close} of {len(best)} values."
+    if any(row["tied_with"] and anyone_served(row) for row in best):
+        text += " A tie is within the statistical error, and goes to the smallest size."
+    if view.conditions:
+        text += (
+            f" No value of {' or '.join(view.conditions)} is best, since it changes what is asked "
+            "of the hardware."
+        )
     return text
 
 
-def _cost(view: TradeView) -> str:
-    front = view.data["front"]
-    if not front or not front[-1]["served"]:
+def _cost(view: TradeView, front: list[Row]) -> str:
+    most = max(front, key=lambda row: row["served"])
+    cheapest = next(row for row in front if row["within_error"])
+    if not most["served"]:
         return ""
-    most, cheapest = front[-1], next(row for row in front if row["within_error"])
     if not view.keys:
         return f"The receiver takes {_watts(most)} at every size, since a matrix is passive."
-    text = f"The most users, {percent(most['served'])}, are reached by {view.option_name(most)}"
-    text += f" for {_watts(most)}"
-    if cheapest is most:
-        return f"{text}, which is also the cheapest option within the statistical error of that."
-    return (
-        f"{text}; the cheapest option within the statistical error of that is "
-        f"{view.option_name(cheapest)}, with {percent(cheapest['served'])} for {_watts(cheapest)}."
-    )
+    lead = f"With {view.settings(most, view.conditions)}, the" if view.conditions else "The"
+    choices = [key for key in view.keys if key not in view.conditions]
+
+    def option(row: Row) -> str:
+        share = f"{percent(row['served'])} for {_watts(row)}"
+        return f"size {row['size']} with {view.settings(row, choices)} ({share})"
+
+    text = f"{lead} cheapest option within the statistical error of the most users is "
+    text += option(cheapest)
+    ties = [] if cheapest is most else [option(most)]
+    if equals := cheapest["equals"]:
+        ties.append(f"{equals} other{'s' if equals > 1 else ''} of the same power")
+    return f"{text}; it ties with {', and with '.join(ties)}." if ties else f"{text}."
 
 
 def _reason(view: TradeView) -> str:
@@ -87,17 +129,21 @@ def _reason(view: TradeView) -> str:
         return ""
     causes = view.data["causes"]
     name = view.option_name(causes[0])
-    clear = [row for row in causes if row["regained_ci"][0] > 0]
+    clear = [row for row in causes if not row["within_error"]]
     if not clear:
         return f"No one cause clearly costs {name} any users."
     first, *others = clear
-    text = (
-        f"S{name[1:]} loses most to {first['cause']}: {100 * first['regained']:.1f} points "
-        f"({_points_span(first)})"
-    )
+    points = "{} points ({})".format(*estimate(first, "regained", 1, 100))
+    if [row for row in causes if row["leads"]] == [first]:
+        text = f"S{name[1:]} loses most to {first['cause']}: {points}."
+    else:
+        tied = listed(row["cause"] for row in causes if row["leads"] and row is not first)
+        text = f"S{name[1:]} loses {points} to {first['cause']}, which ties with {tied}."
+        others = [row for row in others if not row["leads"]]
     if others:
-        text += f", and then {100 * others[0]['regained']:.1f} to {others[0]['cause']}"
-    return text + "."
+        rest = (f"{100 * row['regained']:.1f} to {row['cause']}" for row in others)
+        text += f" It also loses {listed(rest)}."
+    return text
 
 
 def _watts(row: Row) -> str:
@@ -105,10 +151,6 @@ def _watts(row: Row) -> str:
     return (
         f"{watts:,.0f} W" if isinstance(watts, float) and watts >= 100 else f"{brief(watts, 3)} W"
     )
-
-
-def _points_span(row: Row) -> str:
-    return span([100 * end for end in row["regained_ci"]], 1)
 
 
 def tables(view: TradeView) -> list[TextTable]:
@@ -119,9 +161,15 @@ def tables(view: TradeView) -> list[TextTable]:
     header = ["Size", "Served", "Below ideal", "Runner-up", "Lead, 95 %", "Verdict"]
     trials = view.data["options"]["trials"]
     title = f"Share of users served, with 95 % intervals over {trials} drops"
+    note = (
+        "A tie goes to the smallest size. To be clear, a lead must be beyond chance for the "
+        "luckiest of all sizes, which takes more than its 95 % interval."
+        if any(row["tied_with"] and anyone_served(row) for row in view.best)
+        else ""
+    )
     return [
         _pivot(view, title, _served_cell, is_main=True),
-        TextTable("Best size", [*view.keys, view.level_label, *header], best),
+        TextTable("Best size", [*view.keys, view.level_label, *header], best, note),
         *_front_table(view),
         *_cause_table(view),
         *_level_table(view),
@@ -131,7 +179,7 @@ def tables(view: TradeView) -> list[TextTable]:
 
 def _served_cell(row: Row) -> str:
     reach = max(row["served"] - row["served_ci"][0], row["served_ci"][1] - row["served"])
-    return f"{row['served']:.3f} ±{reach:.3f}"
+    return " ±".join(plus_minus(row["served"], reach, 3))
 
 
 def _ber_cell(row: Row) -> str:
@@ -140,18 +188,23 @@ def _ber_cell(row: Row) -> str:
         return f"< {high:.1e}"
     if high > 2 * row["ber"]:  # too skewed for ±, which would reach below zero
         return f"{row['ber']:.2e} (< {high:.1e})"
-    return f"{row['ber']:.2e} ±{max(row['ber'] - low, high - row['ber']) / row['ber']:.0%}"
+    reach = 100 * max(row["ber"] - low, high - row["ber"]) / row["ber"]
+    return f"{row['ber']:.2e} ±{fixed(reach, digits_apart(0, [reach], 0))}%"
 
 
 def _best_cells(row: Row) -> list[str]:
-    if not row["served"]:
+    if not anyone_served(row):
         return [*"–" * 5, "nobody is served"]
     return [
         str(row["size"]),
         *(fixed(row[key], 3) for key in ("served", "loss_against_ideal")),
         brief(row["runner_up"]),
-        span(row["lead_ci"], 3) if row["lead_ci"] else "–",
-        {True: "too close to call", False: "clear", None: ""}[row["within_error"]],
+        estimate(row, "lead", 3)[1] if row["lead_ci"] else "–",
+        f"ties with {listed(row['tied_with'], 16)}"
+        if row["tied_with"]
+        else "clear"
+        if row["runner_up"]
+        else "",
     ]
 
 
@@ -173,20 +226,16 @@ def _pivot(view: TradeView, title: str, cell: Callable[[Row], str], *, is_main: 
 
 
 def _front_table(view: TradeView) -> list[TextTable]:
-    front = view.data["front"]
-    if not (front and view.keys):
+    if not (view.fronts and view.keys):
         return []
     rows = [
         [
             *(brief(row[key]) for key in (*view.keys, "size")),
             _watts(row),
             _served_cell(row),
-            "the most"
-            if row is front[-1]
-            else "within the error"
-            if row["within_error"]
-            else "fewer",
+            "within the error" if row["within_error"] else "fewer",
         ]
+        for front in view.fronts
         for row in front
     ]
     title = f"The front at {view.at_level}: options that no cheaper one matches"
@@ -197,10 +246,7 @@ def _cause_table(view: TradeView) -> list[TextTable]:
     if not view.has_causes:
         return []
     first = view.data["causes"][0]
-    rows = [
-        [row["cause"], fixed(100 * row["regained"], 1), _points_span(row)]
-        for row in view.data["causes"]
-    ]
+    rows = [[row["cause"], *estimate(row, "regained", 1, 100)] for row in view.data["causes"]]
     title = f"Users regained with one cause made ideal, for {view.option_name(first)}"
     note = f"At {view.at_level}, on {first['trials']} paired drops. "
     note += "Causes overlap, and need not add up."
@@ -210,7 +256,7 @@ def _cause_table(view: TradeView) -> list[TextTable]:
 def _level_table(view: TradeView) -> list[TextTable]:
     if not (levels := view.data["levels"]):
         return []
-    keys = ("users_dbm", "noise_dbm", "jammer_dbm", "total_dbm", "p1db_dbm")
+    keys = ("users_dbm", "noise_dbm", "jammer_dbm", "total_dbm", "quantisation_dbm", "p1db_dbm")
     rows = [
         [
             row["stage"],
@@ -219,7 +265,8 @@ def _level_table(view: TradeView) -> list[TextTable]:
         ]
         for row in levels
     ]
-    header = ["Stage", "All users", "Noise", "Jammer", "Total", "Input P1dB", "Headroom (dB)"]
+    header = ["Stage", "All users", "Noise", "Jammer", "Total", "ADC floor", "Input P1dB"]
     title = f"Levels in dBm, for {view.option_name(levels[0])} at {view.at_level}"
-    note = "Mean powers, as if nothing compressed. Peaks lie several dB above them."
-    return [TextTable(title, header, rows, note)]
+    note = "Mean powers, as if nothing compressed. Peaks lie several dB above them. The ADC floor "
+    note += "is the quantisation noise, which follows each beam's total."
+    return [TextTable(title, [*header, "Headroom (dB)"], rows, note)]

@@ -1,11 +1,33 @@
 """The selections and names that the sentences, tables and plots of `trade` share."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from butlerkit.report.tables import Row, brief
 
 _USUAL_SNR_DB = 25.0
+# The keys of [link] that describe the receiver. All its others are the scene or the yardstick.
+_RECEIVER = ("antennas", "adc_bits", "detector", "jammer_slots", "transform", "rotations")
+
+
+def condition_keys(keys: Iterable[str]) -> list[str]:
+    """Those that change what is asked of the hardware, so that no value of them can be best."""
+    return [
+        key
+        for key in keys
+        if key in ("center_ghz", "temperature_c")
+        or (key.split(".")[0] == "link" and key.removeprefix("link.") not in _RECEIVER)
+    ]
+
+
+def anyone_served(best: Row) -> bool:
+    """Whether any size serves a user. The best may serve none, if it ties with one that does."""
+    return bool(best["served"] or best["lead"])
+
+
+def tied_sizes(best: Row) -> list[int]:
+    return sorted([best["size"], *best["tied_with"]])
 
 
 def headline_place(snr_db: Sequence[float]) -> int:
@@ -29,6 +51,7 @@ class TradeView:
         self.rows: list[Row] = data["rows"]
         self.best: list[Row] = data["best"]
         self.keys: list[str] = data["sweep_keys"]
+        self.conditions = condition_keys(self.keys)
         # The swept values that are shown in detail.
         self.point: Row = next((row for row in data["front"] if row["within_error"]), self.rows[0])
         in_dbm = data["options"].get("user_dbm") is not None
@@ -48,11 +71,20 @@ class TradeView:
     def point_name(self, row: Row) -> str:
         return ", ".join(brief(row[key]) for key in self.keys)
 
-    def settings(self, row: Row) -> str:
-        return ", ".join(f"{key} = {brief(row[key])}" for key in self.keys)
+    def settings(self, row: Row, keys: Sequence[str] = ()) -> str:
+        return ", ".join(f"{key} = {brief(row[key])}" for key in keys or self.keys)
 
     def option_name(self, row: Row) -> str:
         return f"size {row['size']}" + (f" with {self.settings(row)}" if self.keys else "")
+
+    @property
+    def fronts(self) -> list[list[Row]]:
+        """One for each combination of the swept conditions. Conditions alone make none."""
+        if self.keys and self.keys == self.conditions:
+            return []
+        runs = groupby(self.data["front"], lambda row: [row[key] for key in self.conditions])
+        fronts = ([*rows] for _, rows in runs)
+        return [front for front in fronts if any(row["within_error"] for row in front)]
 
     @property
     def sweeps_one_number(self) -> bool:

@@ -1,9 +1,11 @@
 """How bad may this part be? Every value is tried on the same drops and the same draws."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 from typing import Any
+
+import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
@@ -11,7 +13,14 @@ from butlerkit._options import BudgetOptions
 from butlerkit.design import Design
 from butlerkit.design.doubts import side_effects
 from butlerkit.design.station import Station
-from butlerkit.execution.statistics import half_width, share_interval
+from butlerkit.execution.statistics import (
+    FALSE_WINS,
+    TAIL,
+    half_width,
+    is_ahead,
+    leaders,
+    share_interval,
+)
 from butlerkit.report.budget import BudgetResult
 from butlerkit.studies import arguments
 from butlerkit.studies.budget_ranges import Range, search_range
@@ -22,11 +31,24 @@ from butlerkit.studies.search import Crossing, Curve, around_peak, first_crossin
 from butlerkit.studies.study import Study, public
 
 _MAX_ROUNDS = 8
+# A few drops cannot show any fall clearly, so a plateau must also be level, and more than a step.
+_FLAT_SHARE, _FLAT_POINTS = 0.05, 3
 # In share served: how closely samples must enclose an estimate, and the ends of its interval.
 _RESOLUTIONS = (0.03, 0.08, 0.08)
 
 # The crossing of the mean, then those of the interval's lower and upper edges.
 Crossings = list[Crossing | None]
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The share served at one value, and what the drops prove of it."""
+
+    value: float
+    served: float
+    served_ci: list[float]
+    sure_ci: list[float]  # wide enough that noise hardly ever puts it all on one side of a target
+    is_top: bool  # no other value clearly serves more
 
 
 class _Search:
@@ -65,48 +87,73 @@ class _Search:
         case = Case.of(station, station.built_clusters(size), self.power.snr_db(station))
         return trained(case, station, self.study)
 
-    def curve(self, size: int) -> list[tuple[float, float, float, float]]:
-        """(value, served, low, high) from the best value on."""
-        rows = []
-        for value in self._in_order(self.served[size]):
-            served, users = self.served[size][value], self.station(value).design.link.users
-            low, high = share_interval(served.mean(), served.var(ddof=1), len(served), users)
-            rows.append((value, float(served.mean()), low, high))
-        return rows
+    def curve(self, size: int) -> list[_Point]:
+        """The points from the best value on."""
+        values = self._in_order(self.served[size])
+        shares = np.array([self.served[size][value] for value in values])
+        tops, points = leaders(shares, 1 / min(map(self._users, values))), []
+        for value, served, is_top in zip(values, shares, tops, strict=True):
+            seen = float(served.mean()), served.var(ddof=1), len(served), self._users(value)
+            usual, sure = (share_interval(*seen, tail) for tail in (TAIL, FALSE_WINS / 2))
+            points.append(_Point(value, seen[0], usual, sure, bool(is_top)))
+        return points
 
-    def limit(self, size: int, falling: bool = True) -> Crossings:
-        rows = self.curve(size)
-        curves = [[(r[0], r[k] - self.target) for r in rows] for k in (1, 2, 3)]
-        return self._crossings(curves, falling)
+    def sides(self, size: int) -> tuple[list[_Point], list[_Point]] | None:
+        """The points from the first that clearly meets the target, to the worst and to the best."""
+        curve = self.curve(size)
+        first = next((k for k, point in enumerate(curve) if point.sure_ci[0] >= self.target), None)
+        return None if first is None else (curve[first:], curve[first::-1])
 
-    def other_limit(self, size: int) -> Crossing | None:
-        """Where the target is first met, if the best end of the range misses it."""
-        return self.limit(size, falling=False)[0] if self.curve(size)[0][1] < self.target else None
+    def crossings(self, points: list[_Point]) -> Crossings:
+        """Where the mean and the edges of its interval first fall below the target."""
+        rows = [(point.value, point.served, *point.served_ci) for point in points]
+        return self._crossings(
+            [[(r[0], r[k] - self.target) for r in rows] for k in (1, 2, 3)], True
+        )
+
+    def limit(self, side: list[_Point]) -> tuple[float | None, bool]:
+        """The last value on this side that meets the target, and whether any clearly misses it.
+
+        If none does, the crossing of the mean is a matter of chance. Where the curve clearly falls
+        that far, the limit is then the last value that is safe.
+        """
+        mean, safe, missed = self.crossings(side)
+        falls = any(point.served < self.target and not point.is_top for point in side)
+        if mean and ((missed and falls) or any(p.sure_ci[1] < self.target for p in side)):
+            return mean.value, True
+        return safe.value if safe and falls else None, False
 
     def limit_probes(self, size: int) -> list[float]:
-        gaps = [(value, served - self.target) for value, served, *_ in self.curve(size)]
+        if sides := self.sides(size):
+            onward, back = map(self.crossings, sides)
+            return [*_probes(onward), *_probes([back[0], None, None])]
+        curve = self.curve(size)
+        shares = [(point.value, point.served) for point in curve]
         return [
-            *_probes(self.limit(size)),
-            *_probes([self.other_limit(size), None, None]),
-            *around_peak(gaps, _RESOLUTIONS[0], whole=self.span.whole),
+            *_probes([None, None, self.crossings(curve)[2]]),
+            *around_peak(shares, _RESOLUTIONS[0], whole=self.span.whole),
         ]
 
-    def break_even(self, size: int, smaller: int) -> tuple[bool | None, Crossings]:
-        """Whether `size` is ahead where the two first differ clearly, and where that turns."""
+    def break_even(self, size: int, smaller: int) -> tuple[list[bool], Crossings]:
+        """Whether `size` is ahead at each value where the two clearly differ, and the turn."""
         rows: list[tuple[float, ...]] = []
-        for value in self._in_order(self.served[size].keys() & self.served[smaller].keys()):
+        ahead: list[bool] = []
+        values = self._in_order(self.served[size].keys() & self.served[smaller].keys())
+        for value in values:
             own, other = self.served[size][value], self.served[smaller][value]
-            lead, reach = (
-                float((own - other).mean()),
-                half_width((own - other).var(ddof=1), len(own)),
-            )
+            lead = float((own - other).mean())
+            reach = half_width((own - other).var(ddof=1), len(own))
+            pair = (own, other) if lead > 0 else (other, own)
+            if is_ahead(*pair, 1 / self._users(value), candidates=2):
+                ahead.append(lead > 0)
             # Where neither size serves anyone, they tie without either having overtaken.
-            if max(own.mean(), other.mean()) > 0.005 and (rows or abs(lead) > reach):
+            if ahead and max(own.mean(), other.mean()) > 0.005:
                 rows.append((value, lead, lead - reach, lead + reach))
-        if not rows:
-            return None, [None] * 3
-        ahead = rows[0][1] > 0
-        return ahead, self._crossings([[(r[0], r[k]) for r in rows] for k in (1, 2, 3)], ahead)
+        curves = [[(r[0], r[k]) for r in rows] for k in (1, 2, 3)]
+        return ahead, self._crossings(curves, ahead[:1] == [True])
+
+    def _users(self, value: float) -> int:
+        return self.station(value).design.link.users
 
     def _crossings(self, curves: list[Curve], falling: bool) -> Crossings:
         return [first_crossing(curve, whole=self.span.whole, falling=falling) for curve in curves]
@@ -125,7 +172,7 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
 
     Examples
     --------
-    >>> result = butlerkit.budget(vary="hybrid.loss_db", sizes=8, between=[0, 2], trials=4)
+    >>> result = butlerkit.budget(vary="hybrid.loss_db", sizes=8, between=[0, 2], trials=10)
     >>> result.rows[0]["status"]
     'limited'
     """
@@ -156,7 +203,7 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     }
     search.sample(((size, value) for size in chosen for value in span.grid()), count)
     if between is not None:
-        first, last = (sum(search.curve(size)[end][1] for size in chosen) for end in (0, -1))
+        first, last = (sum(search.curve(size)[end].served for size in chosen) for end in (0, -1))
         search.span = replace(span, best=span.worst, worst=span.best) if last > first else span
     smaller = {size: below for below, size in pairwise(chosen)}
     for _ in range(_MAX_ROUNDS):
@@ -174,13 +221,21 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
             "best_value": search.span.best,
             "worst_value": search.span.worst,
             "rows": [
-                {"size": size} | _limit(search, size) | _break_even(search, size, smaller.get(size))
+                {"size": size}
+                | _limit(search, size)
+                | _break_even(search, size, smaller.get(size))
+                | _shape(search, size)
                 for size in chosen
             ],
             "curves": [
-                {"size": size, "value": value, "served": mean, "served_ci": interval}
+                {
+                    "size": size,
+                    "value": each.value,
+                    "served": each.served,
+                    "served_ci": each.served_ci,
+                }
                 for size in chosen
-                for value, mean, *interval in search.curve(size)
+                for each in search.curve(size)
             ],
         }
     )
@@ -204,27 +259,50 @@ def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None
 
 
 def _limit(search: _Search, size: int) -> dict[str, Any]:
-    crossings, curve = search.limit(size), search.curve(size)
-    _, means, lows, highs = zip(*curve, strict=True)
-    other = search.other_limit(size)
-    limit, status, within_error = None, "none", max(highs) >= search.target
-    if crossings[0] or other:
-        limit = crossings[0].value if crossings[0] else search.span.worst
-        status, within_error = "limited", False
-    elif means[0] >= search.target:
-        limit, status, within_error = search.span.worst, "all", min(lows) < search.target
+    curve, sides = search.curve(size), search.sides(size)
+    means = [point.served for point in curve]
+    limit = other = interval = None
+    status, within_error = "none", any(point.sure_ci[1] >= search.target for point in curve)
+    if sides:
+        (limit, is_missed), (other, is_other_missed) = map(search.limit, sides)
+        if limit is None and other is None:
+            status, within_error = "all", any(p.served_ci[0] < search.target for p in curve)
+        else:
+            status = "limited"
+            within_error = not ((limit is None or is_missed) and (other is None or is_other_missed))
+        if limit is None:
+            limit = search.span.worst
+        else:
+            interval = _interval(search.crossings(sides[0]), search.span.best < search.span.worst)
     if size > 1 and 0 < min(means) == max(means) < 1:
         search.study.notes.warn(
             f"{search.key} has no effect on the link at size {size}. Check the key."
         )
-    interval = _interval(crossings, search.span.best < search.span.worst) if crossings[0] else None
     return {
         "limit": limit,
         "limit_ci": interval,
-        "other_limit": other and other.value,
+        "other_limit": other,
         "status": status,
         "within_error": within_error,
         "most_served": max(means),
+    }
+
+
+def _shape(search: _Search, size: int) -> dict[str, Any]:
+    """Where the curve is flat about its top, and the first value past it that clearly misses."""
+    curve = search.curve(size)
+    top = max(range(len(curve)), key=lambda place: curve[place].served)
+    least = curve[top].served - _FLAT_SHARE
+    flat = {
+        point.value
+        for side in (curve[top:], curve[top::-1])
+        for point in takewhile(lambda point: point.is_top and point.served > least, side)
+    }
+    missed = (p.value for p in curve[top:] if p.sure_ci[1] < search.target and not p.is_top)
+    is_flat = least > 0 and len(flat) >= min(_FLAT_POINTS, len(curve))
+    return {
+        "flat": [min(flat), max(flat)] if is_flat else None,
+        "missed_at": next(missed, None),
     }
 
 
@@ -233,9 +311,9 @@ def _break_even(search: _Search, size: int, smaller: int | None) -> dict[str, An
     if smaller is None:
         return result | {"beats": None}
     ahead, crossings = search.break_even(size, smaller)
-    if not crossings[0]:
-        return result | {"beats": {None: "tie", True: "always", False: "never"}[ahead]}
-    below = ahead == (search.span.best < search.span.worst)
+    if len(set(ahead)) < 2 or not crossings[0]:
+        return result | {"beats": "tie" if not ahead else "always" if ahead[0] else "never"}
+    below = ahead[0] == (search.span.best < search.span.worst)
     return result | {
         "break_even": crossings[0].value,
         "break_even_ci": _interval(crossings, below),

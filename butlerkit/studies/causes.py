@@ -5,9 +5,11 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from butlerkit._arrays import Real
 from butlerkit._wording import listed
-from butlerkit.execution.statistics import paired_difference
+from butlerkit.execution.statistics import is_ahead, leaders, paired_difference
 from butlerkit.hardware.causes import SEPARABLE_KINDS, without_dispersion, without_each_cause
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.studies.drops import SERVED, Case, all_drops
@@ -23,16 +25,18 @@ def cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
     variants = dict(_variants(case, study))
     present = {cause: variant for cause, variant in variants.items() if variant}
     scores = all_drops([*present.values()], len(served), study, "Finding causes") if present else []
-    found = dict(zip(present, scores, strict=True))
-    rows = []
-    for cause in variants:
+    found = {cause: each[:, SERVED, 0, 0] for cause, each in zip(present, scores, strict=True)}
+    users = case.channels.shape[2]
+    rows: list[dict[str, Any]] = []
+    shares = np.array([found.get(cause, served) for cause in variants])
+    for cause, share, leads in zip(variants, shares, leaders(shares, 1 / users), strict=True):
         regained, interval = (
-            paired_difference(found[cause][:, SERVED, 0, 0], served, case.channels.shape[2])
-            if cause in found
-            else (0.0, [0.0, 0.0])
+            paired_difference(share, served, users) if cause in found else (0.0, [0.0, 0.0])
         )
         rows.append(
             {"cause": cause, "regained": regained, "regained_ci": interval, "trials": len(served)}
+            | {"within_error": not is_ahead(share, served, 1 / users, max(len(found), 1))}
+            | {"leads": leads}
         )
     return sorted(rows, key=lambda row: -row["regained"])
 
@@ -60,6 +64,8 @@ def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
         yield "compression", replace(case, chain=linear)
     else:
         yield "compression", None
+    exact = tuple(replace(receiver, adc_bits=inf) for receiver in case.receivers)
+    yield "quantisation", None if exact == case.receivers else replace(case, receivers=exact)
     if case.subcarriers > 1:
         flat = case.channels.flattened(case.subcarriers)
         yield "delay spread", None if flat == case.channels else replace(case, channels=flat)

@@ -1,6 +1,7 @@
 """All sizes of one design, ideal and real, on the same drops."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -100,15 +101,22 @@ class Comparison:
         return {label: place for place, label in enumerate(self.cases) if label[1] == hardware}
 
     def ranked(self, snr: int) -> list[Label]:
-        """The rivals, best first. A tie goes to the smaller matrix, which is the cheaper one."""
+        """The rivals, from the one that served the most users on."""
         served, rivals = self.moments.mean[SERVED, snr], self.rivals
         return sorted(rivals, key=lambda label: (-round(served[rivals[label]], 12), label))
 
+    def tied(self, snr: int) -> list[Label]:
+        """The rivals that no other clearly beats, smallest first. That one is the best."""
+        rivals, users = self.rivals, self.station.design.link.users
+        return sorted(
+            compress(rivals, self.moments.leaders((SERVED, snr), [*rivals.values()], users))
+        )
+
     @property
     def explained(self) -> Label:
-        """The best at the headline. Where nobody is served, that with the fewest bit errors."""
+        """The best at the headline. Where it serves nobody, that with the fewest bit errors."""
         (served, ber), rivals = self.moments.mean[:, self.headline], self.rivals
-        best = self.ranked(self.headline)[0]
+        best = self.tied(self.headline)[0]
         return best if served[rivals[best]] else min(rivals, key=lambda each: ber[rivals[each]])
 
     def best(self) -> Iterator[dict[str, Any]]:
@@ -116,7 +124,8 @@ class Comparison:
         users = self.station.design.link.users
         for snr, snr_db in enumerate(self.snr_db):
             at, served = (SERVED, snr), self.moments.mean[SERVED, snr]
-            best, *others = self.ranked(snr)
+            best, *tied = self.tied(snr)
+            others = [label for label in self.ranked(snr) if label != best]
             own, ideal = places[best], places[best[0], "ideal"]
             loss, loss_ci = self.moments.difference(at, ideal, own, users)
             lead, lead_ci = (
@@ -136,8 +145,9 @@ class Comparison:
                 "runner_up": others[0][0] if others else None,
                 "lead": lead,
                 "lead_ci": lead_ci,
-                "within_error": lead_ci[0] <= 1e-12 if lead_ci else None,
+                "within_error": bool(tied) if others else None,
                 "user_dbm": self.user_dbm[snr],
+                "tied_with": [size for size, _ in tied],
             }
 
     def spectrum(self) -> Iterator[dict[str, Any]]:

@@ -11,7 +11,7 @@ from butlerkit.design.receiver import needed_chain
 from butlerkit.design.station import Station
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.runner import batches
-from butlerkit.link.levels import STAGES, stage_powers
+from butlerkit.link.levels import BEAMS, STAGES, stage_powers
 from butlerkit.studies import arguments
 from butlerkit.studies.drops import Case
 from butlerkit.studies.study import Study
@@ -29,18 +29,20 @@ class UserPowers:
 
     @classmethod
     def asked(cls, snr_db: Any, user_dbm: Any, default: Any) -> "UserPowers":
-        """Rising, and each once. `default` is the very object that stands for no `snr_db`."""
+        """Rising, and each once. None stands for no `snr_db`, as does the very object `default`."""
         given = cls.listed(snr_db, user_dbm, default)
         return cls(tuple(sorted(set(given.values))), given.in_dbm)
 
     @classmethod
     def one(cls, snr_db: Any, user_dbm: Any, default: Any) -> "UserPowers":
-        name, value = ("snr_db", snr_db) if user_dbm is None else ("user_dbm", user_dbm)
-        arguments.number(name, value, -math.inf, math.inf)
+        for name, value in (("snr_db", snr_db), ("user_dbm", user_dbm)):
+            if value is not None:
+                arguments.number(name, value, -math.inf, math.inf)
         return cls.listed(snr_db, user_dbm, default)
 
     @classmethod
     def listed(cls, snr_db: Any, user_dbm: Any, default: Any) -> "UserPowers":
+        snr_db = default if snr_db is None else snr_db
         name, values, span = "snr_db", snr_db, arguments.SNR_RANGE_DB
         if user_dbm is not None:
             if snr_db is not default:
@@ -79,12 +81,15 @@ def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[
     found = [part["powers"] for part in study.runner.map(_powers, jobs, len(drops), "")]
     with np.errstate(divide="ignore"):
         levels_dbm = 10 * np.log10(np.concatenate(found).mean(axis=0))
+        # Gain control scales each ADC to its beam, so its noise is a fixed share of the total.
+        floor_db = 10 * np.log10(station.receiver.quantiser.relative_distortion / 2)
     limits = (chain.lna_p1db_dbm, math.inf, chain.backend_p1db_dbm, chain.backend_p1db_dbm)
     rows = []
     for stage, (users, noise, jammer), p1db_dbm in zip(STAGES, levels_dbm, limits, strict=True):
         total = 10 * np.log10(sum(10 ** (part / 10) for part in (users, noise, jammer)))
         row = {"stage": stage, "users_dbm": users, "noise_dbm": noise, "jammer_dbm": jammer}
         row |= {"total_dbm": total, "p1db_dbm": p1db_dbm if math.isfinite(p1db_dbm) else None}
+        row["quantisation_dbm"] = total + floor_db if stage in BEAMS else None
         if stage != "LNA output" or station.design.front_end.has_lna:
             rows.append(row)
     return rows

@@ -65,7 +65,7 @@ class LinkResult:
 def simulate_link(
     slicer: Any,
     *,
-    snr_db: Sequence[float] | float = TradeOptions.snr_db,
+    snr_db: Sequence[float] | float | None = TradeOptions.snr_db,
     user_dbm: Sequence[float] | float | None = None,
     trials: int | None = None,
     seed: int = TradeOptions.seed,

@@ -72,6 +72,13 @@ class Production:
         return columns
 
 
+class EachUnit(Production):
+    """A lot of whole matrices with no other spread, whose trial n is its unit n."""
+
+    def sample(self, trials: range) -> Sample:
+        return dict.fromkeys(self.random_parameters, np.array(trials, float)[:, None])
+
+
 @dataclass(frozen=True)
 class TrialTable:
     """`table[trial]` has the worst figures over the band, the margins, then drawn values."""

@@ -51,10 +51,10 @@ def first_crossing(curve: Curve, *, whole: bool, falling: bool = True) -> Crossi
 
 
 def around_peak(curve: Curve, resolution: float, *, whole: bool) -> list[float]:
-    """Where to look for a hump that may reach zero between samples that all lie below."""
+    """Where to look for the top of a hump, which may lie between the samples."""
     heights = [height for _, height in curve]
     top = max(heights)
-    if top >= 0 or top - max(heights[0], heights[-1]) < resolution:
+    if top - max(heights[0], heights[-1]) < resolution:
         return []
     peak = heights.index(top)
     if top - min(heights[peak - 1 : peak + 2]) < resolution:

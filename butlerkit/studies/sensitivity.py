@@ -15,6 +15,7 @@ from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit.circuit.tolerances import RandomParameter, Sample
 from butlerkit.execution.checkpoint import Arrays
+from butlerkit.execution.statistics import leaders
 from butlerkit.studies.production import Production, TrialTable
 from butlerkit.studies.study import Study
 
@@ -31,13 +32,16 @@ def rankings(production: Production, made: TrialTable, study: Study) -> tuple[Ra
     if not keys:
         return {name: [] for name in made.figure_names}, {name: [] for name in made.figure_names}
     results = study.runner.map(_redraw, *production.jobs(trials), "Ranking tolerances")
-    effects = np.sum([result["squares"] for result in results], axis=0) / (2 * trials)
+    squares = np.concatenate([result["squares"] for result in results], axis=-1)
+    effects = squares.mean(axis=-1) / 2  # [group, figure]
     effects[effects < STEADY**2] = 0.0
     by_key, by_stage = {}, {}
-    for name, effect in zip(made.figure_names, effects.T, strict=True):
+    for place, (name, effect) in enumerate(zip(made.figure_names, effects.T, strict=True)):
         variance = float(made.figure(name)[:trials].var())
         by_key[name] = _ranked("key", keys, effect[: len(keys)], variance)
-        by_stage[name] = _ranked("stage", stages, effect[len(keys) :], variance)
+        leads = dict(zip(stages, leaders(squares[len(keys) :, place], STEADY**2), strict=True))
+        ranked = _ranked("stage", stages, effect[len(keys) :], variance)
+        by_stage[name] = [row | {"leads": leads[row["stage"]]} for row in ranked]
     return by_key, by_stage
 
 
@@ -86,5 +90,5 @@ def _redraw(job: tuple[Production, range]) -> Arrays:
     changes = [{item: new for item, new in second.items() if item.key == key} for key in keys]
     changes += map(in_stage, stages)
     before = figures(first)
-    squares = [((figures(first | change) - before) ** 2).sum(axis=1) for change in changes]
+    squares = [(figures(first | change) - before) ** 2 for change in changes]
     return {"squares": np.array(squares)}

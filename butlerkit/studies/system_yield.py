@@ -9,7 +9,7 @@ from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit._options import ToleranceOptions
 from butlerkit.circuit.tolerances import Sample, draw
-from butlerkit.design import nominal, value_at
+from butlerkit.design import Design, nominal, value_at
 from butlerkit.design.hardware import Hardware
 from butlerkit.design.station import Station
 from butlerkit.execution.statistics import share_interval
@@ -40,7 +40,9 @@ class Plan:
     drops: int
 
     @classmethod
-    def checked(cls, options: ToleranceOptions, size: int, study: Study) -> "Plan | None":
+    def checked(
+        cls, options: ToleranceOptions, design: Design, size: int, study: Study
+    ) -> "Plan | None":
         given = {name: getattr(options, name) for name in ("snr_db", "stations", "drops")}
         if options.served is None:
             if any(value is not None for value in (*given.values(), options.user_dbm)):
@@ -50,7 +52,7 @@ class Plan:
             return None
         snr_db, stations, drops = (options.usual(n) if v is None else v for n, v in given.items())
         station, drops = (
-            Station(study.design, study.loader),
+            Station(design, study.loader),
             arguments.whole("drops", drops, 2, 10_000),
         )
         station.sizes([size])
@@ -109,6 +111,17 @@ def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
             for index, share in enumerate(served)
         ],
         "curves": _curves(plan, case, study),
+    }
+
+
+def swept_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
+    """What a sweep's row holds of the system yield."""
+    found, _ = estimate_yield(plan, trained(plan.case, plan.station, study), units, study)
+    return {
+        "system_yield": found["yield"],
+        "system_yield_ci": found["yield_ci"],
+        "served": found["served"],
+        "served_ci": found["served_ci"],
     }
 
 

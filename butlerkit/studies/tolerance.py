@@ -13,18 +13,18 @@ from butlerkit._options import ToleranceOptions
 from butlerkit.circuit.tolerances import OneOf
 from butlerkit.design import Design
 from butlerkit.design.doubts import side_effects
-from butlerkit.execution.statistics import yield_interval
+from butlerkit.execution.statistics import leaders, yield_interval
 from butlerkit.execution.trials import checked_trial
 from butlerkit.report.tolerance import ToleranceResult
 from butlerkit.studies import arguments, centering
 from butlerkit.studies.corners import corners
 from butlerkit.studies.matrix import nominal_matrix
-from butlerkit.studies.production import Production, TrialTable, beam_patterns, produce
+from butlerkit.studies.production import EachUnit, Production, TrialTable, beam_patterns, produce
 from butlerkit.studies.reflection_phases import yield_warnings
 from butlerkit.studies.sensitivity import STEADY, rankings
 from butlerkit.studies.study import Study, public
 from butlerkit.studies.sweeps import swept
-from butlerkit.studies.system_yield import Plan, system_yield
+from butlerkit.studies.system_yield import Plan, swept_yield, system_yield
 
 _DRAWN_PATTERNS = 40
 
@@ -56,11 +56,18 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     production = _production(design, options.size, points, study)
     matrix, count = production.matrix, _trial_count(design, options)
     goal = options.trim and centering.checked_goal(options.trim, production, study)
-    plan = Plan.checked(options, matrix.size, study)
+    plan = Plan.checked(options, design, matrix.size, study)
     variants = [
-        (p, _production(d, matrix.size, points, study)) for p, d in swept(design, sweep) if p
+        (
+            p,
+            _production(d, matrix.size, points, study),
+            Plan.checked(options, d, matrix.size, study),
+        )
+        for p, d in swept(design, sweep)
+        if p
     ]
-    study.notes.warn(*side_effects(design, variants[0][0] if variants else ()))
+    keys = variants[0][0] if variants else ()
+    study.notes.warn(*side_effects(design, keys, in_dbm=options.user_dbm is not None))
     study.provenance.options = {
         "size": matrix.size,
         "trials": count,
@@ -74,7 +81,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         "system": plan
         and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")}
         | {"user_dbm": options.user_dbm},
-        "sweep": [point for point, _ in variants],
+        "sweep": [point for point, *_ in variants],
     }
     if not production.random_parameters and not options.corners:
         study.notes.warn(
@@ -87,8 +94,10 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     by_key, by_stage = rankings(production, made, study)
     nominal = matrix.over_grid(production.solve({}, 1))
     curves = {name: value[0] for name, value in production.judged({}, nominal)[0].items()}
-    headline, summary = _headline(made), _yield(made, production)
-    study.notes.warn(*_caveats(made, production), *yield_warnings(production))
+    counted = _counted(production, study)
+    judged = counted or made
+    headline, summary = _headline(judged), {"trials": len(made.table), **_yield(judged, production)}
+    study.notes.warn(*_caveats(judged, production), *yield_warnings(production))
     if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
         study.notes.warn(
             f"After {len(made.table)} trials the interval is still wider than asked. Allow more "
@@ -100,10 +109,16 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         **summary,
         "spec": [
             {"figure": name, **dict(design.spec.limits[name]), **_share(margins >= 0, production)}
-            for name, margins in zip(made.spec_names, made.margins.T, strict=True)
+            | {"leads": leads}
+            for name, margins, leads in zip(
+                made.spec_names,
+                judged.margins.T,
+                leaders(1.0 * (judged.margins.T < 0), 1),
+                strict=True,
+            )
         ],
         "figures": {
-            name: {"nominal": value, **_distribution(made.figure(name))}
+            name: {"nominal": value, **_distribution(judged.figure(name))}
             for name, value in metrics.worst_over_band(curves).items()
         },
         "sensitivity_figure": headline,
@@ -111,12 +126,13 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
         "sensitivity_by_figure": by_key,
         "stages_by_figure": by_stage,
         **_extremes(made, headline),
-        "sweep": [_swept(point, each, count, study) for point, each in variants],
+        "sweep": [_swept(*variant, count, study) for variant in variants],
         "corners": worst_corners,
         "temperatures_c": matrix.temperatures_c,
         "lots": matrix.lots,
         "centering": goal and centering.center(design, production, goal, len(made.table), study),
         "system": plan and system_yield(plan, _measured_units(production), study),
+        "counted_units": counted and len(counted.table),
     }
     drawn = range(min(len(made.table), _DRAWN_PATTERNS, production.trials_per_job))
     margins = [f"margin.{name}" for name in made.spec_names]
@@ -159,6 +175,14 @@ def _measured_units(production: Production) -> int | None:
     return len(units.s) if len(units.s) > 1 or not matrix.random_parameters else None
 
 
+def _counted(production: Production, study: Study) -> TrialTable | None:
+    """Each measured matrix once, if they are all that varies. Drawing them would only add noise."""
+    units = _measured_units(production)
+    if not units or any(item.key != "matrix.file" for item in production.random_parameters):
+        return None
+    return produce(EachUnit(**vars(production)), units, study, "Judging each unit")
+
+
 def _share(passed: Real, production: Production) -> dict[str, Any]:
     """Drawing the same few measured matrices again and again adds no evidence."""
     count = min(len(passed), _measured_units(production) or len(passed))
@@ -186,10 +210,7 @@ def _caveats(made: TrialTable, production: Production) -> Iterator[str]:
 
 
 def _yield(made: TrialTable, production: Production) -> dict[str, Any]:
-    verdict = (
-        _share(made.passed, production) if made.spec_names else {"yield": None, "yield_ci": None}
-    )
-    return {"trials": len(made.table), **verdict}
+    return _share(made.passed, production) if made.spec_names else {"yield": None, "yield_ci": None}
 
 
 def _distribution(values: Real) -> dict[str, float]:
@@ -223,12 +244,15 @@ def _extremes(made: TrialTable, headline: str) -> dict[str, int]:
 
 
 def _swept(
-    point: dict[str, Any], production: Production, trials: int, study: Study
+    point: dict[str, Any], production: Production, plan: Plan | None, trials: int, study: Study
 ) -> dict[str, Any]:
-    made = produce(production, trials, study, "Sweeping", study.provenance.options["precision"])
+    made = _counted(production, study) or produce(
+        production, trials, study, "Sweeping", study.provenance.options["precision"]
+    )
     study.notes.warn(*_few_units(production))
     return (
         point
-        | _yield(made, production)
+        | {"trials": len(made.table), **_yield(made, production)}
         | {name: made.figure(name).mean() for name in made.figure_names}
+        | (swept_yield(plan, _measured_units(production), study) if plan else {})
     )

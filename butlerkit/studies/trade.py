@@ -1,25 +1,30 @@
 """Which cluster size serves the most users with this hardware?"""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
+from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit._options import TradeOptions
+from butlerkit.design import as_json
 from butlerkit.design.doubts import side_effects
 from butlerkit.design.station import Station
-from butlerkit.execution.statistics import paired_difference
+from butlerkit.execution.statistics import is_ahead
 from butlerkit.report.tables import Row
 from butlerkit.report.trade import TradeResult
-from butlerkit.report.trade_view import headline_place
+from butlerkit.report.trade_view import condition_keys, headline_place
 from butlerkit.studies import arguments
 from butlerkit.studies.causes import cause_rows
-from butlerkit.studies.comparison import Comparison
+from butlerkit.studies.comparison import Comparison, Label
 from butlerkit.studies.drops import run_cases
 from butlerkit.studies.levels import UserPowers, level_rows
 from butlerkit.studies.rotations import trained
 from butlerkit.studies.study import Study, public
 from butlerkit.studies.sweeps import swept
+
+_LAST_COLUMNS = ("within_error", "leads", "quantisation_dbm")
 
 
 @public(TradeOptions)
@@ -69,24 +74,26 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         scores = iter(batch)
         for each in comparisons:
             each.add([next(scores) for _ in each.cases])
-    rows: list[list[Row]] = [list(each.rows()) for each in comparisons]
-    front = _front(comparisons, rows)
-    chosen = next((each for each, row in front if row["within_error"]), comparisons[0])
+    rows: list[Row] = [row for each in comparisons for row in each.rows()]
+    front = [option for rivals in _comparable(comparisons) for option in _front(rivals)]
+    chosen = next((option for option in front if option.is_tied), None)
+    explained = chosen.comparison if chosen else comparisons[0]
+    label = chosen.label if chosen and chosen.served.any() else explained.explained
     results = {
         "sweep_keys": list(points[0][0]),
-        "rows": [row for own in rows for row in own],
+        "rows": rows,
         "best": [row for each in comparisons for row in each.best()],
         "learned_rotations": [row for each in comparisons for row in each.learned()],
         "spectrum": [row for each in comparisons for row in each.spectrum()],
-        "front": [row for _, row in front],
-        **_explanation(chosen, study),
+        "front": [option.row for option in front],
+        **_explanation(explained, label, study),
     }
     return TradeResult(study.record(results))
 
 
-def _explanation(comparison: Comparison, study: Study) -> dict[str, Any]:
+def _explanation(comparison: Comparison, label: Label, study: Study) -> dict[str, Any]:
     """The causes and the levels of one size at the headline."""
-    label, at = comparison.explained, comparison.headline
+    at = comparison.headline
     case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
     served = comparison.served(label)
     where = {"size": label[0], "snr_db": case.snr_db[0], "user_dbm": comparison.user_dbm[at]}
@@ -94,30 +101,79 @@ def _explanation(comparison: Comparison, study: Study) -> dict[str, Any]:
         "causes": cause_rows(case, served, study) if label[1] == "design" else [],
         "levels": level_rows(case, comparison.station, len(served), study),
     }
-    return {name: [row | where | comparison.point for row in rows] for name, rows in found.items()}
+    return {name: [_placed(row, where | comparison.point) for row in found[name]] for name in found}
 
 
-def _front(comparisons: list[Comparison], rows: list[list[Row]]) -> list[tuple[Comparison, Row]]:
-    """The rows at the headline that no cheaper one matches, from the cheapest on."""
-    options = []
-    for each, own in zip(comparisons, rows, strict=True):
-        # A matrix is passive, so all sizes of one design take the same power.
-        best = each.ranked(each.headline)[0]
-        if each.power_w is not None and math.isfinite(each.power_w):
-            options.append((each, own[each.headline * len(each.cases) + each.rivals[best]]))
-    options = [option for option in options if option[1]["hardware"] == "design"] or options
-    options.sort(key=lambda option: _cost_order(option[1]))
-    front = options[:1]
-    for each, row in options:
-        if row["served"] > front[-1][1]["served"] + 1e-12:
-            front.append((each, row))
-    served = [each.served((row["size"], row["hardware"])) for each, row in front]
-    marked: list[tuple[Comparison, Row]] = []
-    for (each, row), shares in zip(front, served, strict=True):
-        _, (low, _) = paired_difference(served[-1], shares, each.station.design.link.users)
-        marked.append((each, {**row, "within_error": low <= 0}))
-    return marked
+def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
+    """Adds where a row was found, ahead of the columns that follow it in the released tables."""
+    return {key: row[key] for key in row if key not in _LAST_COLUMNS} | where | row
 
 
-def _cost_order(row: Row) -> tuple[float, float, int]:
-    return round(row["power_w"], 9), -round(row["served"], 12), row["size"]
+def _comparable(comparisons: list[Comparison]) -> list[list[Comparison]]:
+    """Groups the swept designs that share their conditions, and so differ only in hardware."""
+    keys = list(comparisons[0].point)
+    if keys and keys == condition_keys(keys):
+        return []
+    groups: dict[str, list[Comparison]] = {}
+    for each in comparisons:
+        conditions = [as_json(each.point[key]) for key in condition_keys(keys)]
+        groups.setdefault(str(conditions), []).append(each)
+    return list(groups.values())
+
+
+@dataclass(frozen=True)
+class _Option:
+    """One size of one design. It `is_tied` if the one that serves most is not clearly ahead."""
+
+    comparison: Comparison
+    label: Label
+    served: Real  # on each drop, at the headline
+    is_tied: bool = False
+    equals: int = 0  # how many other options of the same power tie with it
+
+    @property
+    def watts(self) -> float:
+        return round(self.comparison.power_w or 0.0, 9)
+
+    @property
+    def row(self) -> Row:
+        each = self.comparison
+        place = each.headline * len(each.cases) + each.rivals[self.label]
+        return [*each.rows()][place] | {"within_error": self.is_tied, "equals": self.equals}
+
+
+def _front(comparisons: list[Comparison]) -> list[_Option]:
+    """The options at the headline that no cheaper one matches, from the cheapest on."""
+    options = [
+        _Option(each, label, each.served(label))
+        for each in comparisons
+        if each.power_w is not None and math.isfinite(each.power_w)
+        for label in each.tied(each.headline)
+    ]
+    options = [option for option in options if option.label[1] == "design"] or options
+    if not options:
+        return []
+    most = max(options, key=lambda option: option.served.mean()).served
+    step = 1 / comparisons[0].station.design.link.users
+    count = sum(len(each.rivals) for each in comparisons)
+    options = [replace(o, is_tied=not is_ahead(most, o.served, step, count)) for o in options]
+    front: list[_Option] = []
+    # A matrix is passive, so all sizes of one design take the same power.
+    for _, alike in groupby(sorted(options, key=lambda o: o.watts), lambda o: o.watts):
+        best = _simplest([*alike], step, count)
+        if (
+            not front
+            or best.served.mean() > front[-1].served.mean() + 1e-12
+            or (best.is_tied and not any(option.is_tied for option in front))
+        ):
+            front.append(best)
+    return front
+
+
+def _simplest(options: list[_Option], step: float, candidates: int) -> _Option:
+    """Of options that cost the same, the smallest that ties with their best, and then the first."""
+    most = max(options, key=lambda option: option.served.mean()).served
+    close = [option for option in options if option.is_tied] or [
+        option for option in options if not is_ahead(most, option.served, step, candidates)
+    ]
+    return replace(min(close, key=lambda option: option.label), equals=len(close) - 1)

@@ -82,7 +82,7 @@ def test_a_users_hardware_runs_in_every_study(name, board, small):
     assert [(row["size"], row["hardware"]) for row in rows][-1] == (4, "design")
     vary = "matrix.loss_db" if name == "other" else "hybrid.loss_db"
     design = design.with_values({"link.jammer_db": 0, "link.adc_bits": 8})
-    (row,) = budget(design, vary=vary, served=0.2, snr_db=30, sizes=4, trials=3, workers=1).rows
+    (row,) = budget(design, vary=vary, served=0.2, snr_db=30, sizes=4, trials=10, workers=1).rows
     assert row["status"] == "limited"
 
 

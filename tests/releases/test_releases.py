@@ -12,6 +12,14 @@ HERE = Path(__file__).parent
 TODAY = runpy.run_path(str(HERE / "record.py"))
 RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
 
+# Seeded numbers that were wrong when they were released, with today's. By run.
+CORRECTED = {
+    # Three of the four leads are within the statistical error, and a tie goes to the smaller size.
+    "trade": {"best.size": [1, 1, 6, 4], "best.lead": [-1 / 96, -5 / 96, 12 / 96, -9 / 96]},
+    # At best, size 2 serves 41 % (25–59 %) for a target of 40 %, which is no margin.
+    "budget": {"rows.status": ["none", "limited"], "rows.limit": [None, 3.093750]},
+}
+
 
 def losses(then, now, path="", tolerance=1e-6):
     """Where `now` lacks, or differs from, what `then` holds."""
@@ -71,7 +79,8 @@ def test_keys_columns_files_and_seeded_numbers_are_kept(release, name):
     assert set(then["files"]) <= set(now["files"])
     # The detector's single precision rounds differently on other processors, which can turn a bit.
     is_link = name.startswith(("trade", "budget", "paper"))
-    assert list(losses(then["numbers"], now["numbers"], tolerance=2e-4 if is_link else 1e-6)) == []
+    numbers = then["numbers"] | CORRECTED.get(name, {})
+    assert list(losses(numbers, now["numbers"], tolerance=2e-4 if is_link else 1e-6)) == []
 
 
 def test_a_break_is_noticed(monkeypatch):

@@ -9,7 +9,8 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from butlerkit import InputError, build, load_result, read_touchstone, tolerance
+from butlerkit import InputError, budget, build, load_result, read_touchstone, tolerance
+from butlerkit.report import tables
 from butlerkit.report.folder import OutputFolder
 from butlerkit.report.tables import percent, write_csv
 
@@ -86,9 +87,13 @@ def test_the_sweep_map_explains_its_numbers_colours_and_marks(saved):
     legend = result.plot("map").get_legend()
     labels = " ".join(text.get_text() for text in legend.get_texts())
     assert "users served" in legend.get_title().get_text()
-    assert all(f"size {row['size']} is best" in labels for row in result.best if row["served"])
-    assert ("statistical" in labels) == any(r["within_error"] and r["served"] for r in result.best)
-    assert ("nobody" in labels) == any(not row["served"] for row in result.best)
+    served = [row for row in result.best if row["served"] or row["lead"]]
+    for row in served:
+        assert re.search(
+            rf"size {row['size']} .*{'ties' if row['tied_with'] else 'is best'}", labels
+        )
+    assert ("statistical" in labels) == any(row["within_error"] for row in served)
+    assert ("nobody" in labels) == (len(served) < len(result.best))
 
 
 def test_touchstone_files_read_back(saved):
@@ -197,3 +202,24 @@ def test_a_long_report_has_contents_and_folds_the_defaults_away(saved):
         True,
     )
     assert '<a href="#table-1">Datasheet</a>' in page
+
+
+def test_an_interval_has_enough_digits_to_differ_from_its_value():
+    def row(value, *ends):
+        return {"x": value, "x_ci": ends}
+
+    assert tables.estimate(row(0.5, 0.4, 0.6), "x", 2) == ("0.50", "0.40 to 0.60")
+    assert tables.estimate(row(0.5, 0.4998, 0.52), "x", 2) == ("0.5000", "0.4998 to 0.5200")
+    assert tables.estimate(row(0.0, 0.0, "inf"), "x", 2) == ("0.00", "0.00 to inf")
+    assert tables.percent_estimate(row(0.561, 0.558, 0.564), "x") == ("56.1 %", "55.8–56.4 %")
+    assert tables.plus_minus(0.25, 0.0002, 3) == ("0.2500", "0.0002")
+    assert tables.listing("", [row(0.5, 0.4998, 0.52)]).rows == [["0.5000", "0.4998 to 0.5200"]]
+    link = {"antennas": 32, "users": 8, "adc_bits": 6}
+    options = {"vary": "link.jammer_db", "sizes": 4, "trials": 10, "workers": 1}
+    result = budget({"link": link}, **options)
+    result.data["rows"][0] |= {"limit": 28.04, "limit_ci": [28.02, 28.049]}
+    assert "28.04 (28.02 to 28.05)" in str(result)
+    assert (
+        "at most 28.04 dB for size 4. Allowing for the statistical error leaves 28.02"
+        in result.summary
+    )

@@ -37,6 +37,7 @@ FIXES = {
     ),
     "failed parts": {"phase_shifter.failure_rate": 0},
     "compression": {"front_end.backend_p1db_dbm": None},
+    "quantisation": {"link.adc_bits": math.inf},
 }
 QUICK = {"sizes": 4, "snr_db": 25, "trials": 8, "workers": 1}
 
@@ -65,7 +66,7 @@ def test_a_cause_regains_what_the_mended_design_gains():
 
 def test_an_only_cause_is_the_whole_gap_and_the_others_are_nothing(flawless):
     result = bk.trade({"hybrid": {"model": "tem", "loss_db": 2}, "link": LINK}, **QUICK)
-    first, *others = result.causes
+    first, *others = (row for row in result.causes if row["cause"] != "quantisation")
     assert first["cause"] == "hybrid loss"
     assert first["regained"] == pytest.approx(flawless - result.rows[1]["served"])
     assert [row["regained_ci"] for row in others] == [[0, 0]] * 6

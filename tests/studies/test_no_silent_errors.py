@@ -133,7 +133,7 @@ def test_an_exported_trial_has_an_even_grid():
 def test_a_hadamard_network_is_not_blamed_for_not_being_a_dft():
     design = {"matrix": {"topology": "hadamard"}, "link": LINK}
     result = trade(design, sizes=8, **QUICK)
-    assert "than a lossless slicer with the DFT transform" in result.summary
+    assert "a lossless slicer with the DFT transform of that size" in result.summary
     assert told(result, 'set link.transform = "hadamard"')
     alike = trade(design | {"link": LINK | {"transform": "hadamard"}}, sizes=8, **QUICK)
     assert "0.0 points fewer than the ideal slicer" in alike.summary

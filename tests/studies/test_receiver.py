@@ -117,20 +117,14 @@ def test_watts_and_the_front():
     assert rows[0]["power_w"] == pytest.approx(48 * (0.069 + 4e9 * (27e-15 * 512 + 2e-12 * 9)))
     assert rows[-1]["power_w"] == "inf"
 
-    def rank(row):
-        return row["power_w"], -row["served"], row["size"]
-
-    unmatched = [
-        row
-        for row in sorted(rows[:-2], key=rank)
-        if not any(rank(r) < rank(row) and r["served"] >= row["served"] for r in rows[:-2])
-    ]
-    assert [row | {"within_error": 0} for row in result.front] == [
-        row | {"within_error": 0} for row in unmatched
-    ]
+    # At 7 bits size 4 serves no more than chance would give it, and at 3 bits nobody is served.
+    options = [(row["link.adc_bits"], row["size"]) for row in result.front]
+    assert options == [(3, 1), (5, 4), (7, 1), (9, 1)]
+    assert all(any(row.items() <= each.items() for row in rows) for each in result.front)
+    assert np.all(np.diff([[row["power_w"], row["served"]] for row in result.front], axis=0) > 0)
     most, cheapest = result.front[-1], next(row for row in result.front if row["within_error"])
     assert not result.front[0]["within_error"]
-    assert f"size {most['size']} with link.adc_bits = {most['link.adc_bits']} for" in result.summary
+    assert f"size {most['size']} with link.adc_bits = {most['link.adc_bits']} (" in result.summary
     assert {row["link.adc_bits"] for row in result.levels} == {cheapest["link.adc_bits"]}
     (line,) = [line for line in result.plot("power").lines if line.get_label() == "front"]
     assert line.get_xydata().tolist() == [[row["power_w"], row["served"]] for row in result.front]
@@ -139,7 +133,7 @@ def test_watts_and_the_front():
 def test_a_dearer_option_that_gains_only_by_chance_is_passed_over():
     result = trade({"power": POWER}, user_dbm=-65, sweep={"link.adc_bits": [7, 8, 9]})
     assert [row["within_error"] for row in result.front] == [False, True, True]
-    assert "error of that is size 4 with link.adc_bits = 8" in result.summary
+    assert "error of the most users is size 4 with link.adc_bits = 8" in result.summary
 
 
 @pytest.mark.parametrize(

@@ -186,9 +186,9 @@ def test_a_few_measured_matrices_give_a_wide_interval(network):
     s = build("ideal", size=4, points=2).network.s[0]
     units = [network(s * gain, f"unit {gain}") for gain in (0.99, 0.98, 0.8)]
     result = run({"matrix.file": units, "spec.excess_loss_db.max": 1})
-    assert result["yield"] == pytest.approx(2 / 3, abs=0.04)
+    assert result["yield"] == pytest.approx(2 / 3)
     exact = stats.binomtest(2, 3).proportion_ci()
-    assert result.yield_ci == pytest.approx([exact.low, exact.high], abs=0.03)
+    assert result.yield_ci == pytest.approx([exact.low, exact.high])
     assert "only the 3 units" in result.warnings[-1]
 
 
@@ -229,3 +229,54 @@ def test_every_link_study_says_that_a_few_units_stand_for_production(network, qu
     options = {"sizes": 4, "trials": 2, "workers": 1}
     for result in (trade(design, **options), budget(design, vary="link.adc_bits", **options)):
         assert any("only the 2 units of hybrid.file" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("seed", "trials"), [(0, 100), (1, 100), (2, 3)])
+def test_a_lot_of_whole_matrices_has_a_counted_yield(network, seed, trials):
+    s, losses_db = build("ideal", size=4, points=2).network.s[0], [0.1, 0.2, 0.3, 0.4, 0.6, 2]
+    units = [network(s * 10 ** (-loss / 20), f"unit {loss}") for loss in losses_db]
+    values = {"matrix.file": units, "spec.excess_loss_db.max": 1}
+    result = run(values, seed=seed, trials=trials, sweep={"matrix.loss_db": [0, 0.5]})
+    assert [row["yield"] for row in (result.data, *result.spec)] == [5 / 6, 5 / 6]
+    assert [row["yield"] for row in result.sweep] == [5 / 6, 4 / 6]
+    loss = result.figures["excess_loss_db"]
+    assert (loss["mean"], loss["max"]) == pytest.approx((np.mean(losses_db), 2))
+    assert "Of the 6 measured matrices of size 4, 83.3 % (35.9–99.6 %) pass." in result.summary
+    spread = run(values | {"matrix.phase_error_deg.sigma": 1}, seed=seed, trials=trials)
+    assert spread.counted_units is None
+
+
+def test_the_system_yield_follows_a_sweep(root):
+    design = load_design(root / "tests/faults/designs/own_losses.toml")
+    options = {"served": 0.3, "trials": 2, "stations": 4, "drops": 4, "workers": 1}
+    result = tolerance(design, sweep={"link.adc_bits": [2, 8]}, **options)
+    coarse, fine = result.sweep
+    assert (coarse["system_yield"], fine["system_yield"]) == (0, 1)
+    alone = tolerance(design.with_values({"link.adc_bits": 8}), **options).system
+    assert (fine["served"], fine["system_yield_ci"]) == (alone["served"], alone["yield_ci"])
+    assert "System yield for each swept value" in str(result)
+
+
+def test_the_statistics_are_those_of_the_trials():
+    key = "phase_shifter.phase_error_deg.sigma"
+    result = run(SHIFTERS, size=8, trials=600, sweep={key: [4]})
+    errors, figures = (
+        each["rms_phase_error_deg"] for each in (result.tables["trials"], result.figures)
+    )
+    ranks = [figures[name] for name in ("min", "p05", "median", "p95", "max")]
+    assert ranks == pytest.approx(errors.quantile([0, 0.05, 0.5, 0.95, 1]).tolist())
+    assert (result.best_trial, result.worst_trial) == (errors.idxmin(), errors.idxmax())
+    assert result.sweep[0]["rms_phase_error_deg"] == pytest.approx(errors.mean())
+    envelope = [result._arrays[f"{end}.rms_phase_error_deg"].item() for end in ("low", "high")]
+    assert envelope == pytest.approx([errors.min(), errors.max()])
+
+
+def test_stages_and_lines_of_the_spec_that_matter_alike_tie():
+    loss = {"hybrid.loss_db": {"nominal": 1, "sigma": 0.1}}
+    assert "stages 1 and 2 tie for the largest share" in run(loss, size=4).summary
+    # One hybrid's imbalance and its phase error each fail beyond one sigma.
+    values = {"hybrid.phase_error_deg.sigma": 4, "spec.rms_phase_error_deg.max": 2}
+    values |= {"hybrid.amplitude_imbalance_db.sigma": 1}
+    for limit_db, is_tie in ((1, True), (2, False)):
+        result = run(values | {"spec.amplitude_imbalance_db.max": limit_db}, size=2)
+        assert ("ties with" in result.summary) == is_tie

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from butlerkit import InputError, build, load_design, trade
+from butlerkit import InputError, budget, build, load_design, trade
 from butlerkit._notes import Notes
 from butlerkit._options import RunOptions
 from butlerkit.design.loader import Loader
@@ -255,3 +255,93 @@ def test_more_trials_than_drops_are_refused(small, tmp_path):
 def test_it_warns_of_too_few_users_for_gain_control(small):
     assert "few pilot slots" in run(small, trials=10).warnings[0]
     assert "pilot" not in " ".join(run(small | {"link.users": 8}, trials=10).warnings)
+
+
+def test_a_tie_goes_to_the_smaller_size_and_is_called_a_tie(root):
+    design = load_design(
+        root / "tests/faults/designs/receiver-3.5ghz.toml", {"link.channel": "nlos"}
+    )
+    sweep = {"link.adc_bits": [8, 10, 12]}
+    result = trade(design, user_dbm=-80, sizes=[1, 4, 8, 16], sweep=sweep, trials=40, workers=1)
+    assert [(row["size"], row["tied_with"]) for row in result.best] == [
+        (4, [8, 16]),
+        (1, [4, 8, 16]),
+        (1, [4, 8, 16]),
+    ]
+    assert result.best[1]["lead"] < 0
+    assert "is best" not in result.summary
+    assert "size 1 ties with 4, 8 and 16 at 10 and 12" in result.summary
+    assert "the most users is size 1 with link.adc_bits = 10" in result.summary
+    assert [row["cause"] for row in result.causes] == ["quantisation", "compression"]
+    assert [text.get_text()[:2] for text in result.plot("map").texts] == ["4*", "1*", "1*"]
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [
+        {"link.modulation": ["16qam", "qpsk"]},
+        {"link.evm_limit_percent": [8, 20]},
+        {"link.jammer_dbm": [-40, -60]},
+    ],
+)
+def test_no_condition_is_best(root, sweep):
+    design = root / "tests/faults/designs/receiver-28ghz.toml"
+    options = {"user_dbm": -72, "sizes": [1, 8], "trials": 10, "workers": 1}
+    ((key, values),) = sweep.items()
+    alone = trade(design, sweep=sweep, **options)
+    assert (alone.front, "cheapest" in alone.summary) == ([], False)
+    assert f"No value of {key} is best" in alone.summary
+    # With hardware swept too, each condition has the front that it would have by itself.
+    bits = {"link.adc_bits": [5, 8]}
+    both = trade(design, sweep=bits | sweep, **options)
+    for value in values:
+        own = trade(load_design(design, {key: value}), sweep=bits, **options).front
+        assert [row for row in both.front if row[key] == value] == [r | {key: value} for r in own]
+        assert f"With {key} = {value}, the cheapest" in both.summary
+    assert len(both.plot("power").lines[0].get_xdata()) == 2
+
+
+def test_quantisation_is_a_cause_and_a_floor(root):
+    design = load_design(root / "tests/faults/designs/receiver-28ghz.toml", {"link.adc_bits": 6})
+    result = trade(design, user_dbm=-72, sizes=[1, 8], trials=60, workers=1)
+    assert result.causes[0]["regained"] == pytest.approx(0.45, abs=0.03)
+    assert "Size 8 loses most to quantisation" in result.summary
+    # Max (1960) gives 29.8 dB for the best uniform quantiser of 6 bits.
+    antenna, _, *beams = result.levels
+    assert antenna["quantisation_dbm"] is None
+    for row in beams:
+        assert row["total_dbm"] - row["quantisation_dbm"] == pytest.approx(29.8, abs=0.1)
+    (line,) = [line for line in result.plot("levels").lines if line.get_label() == "ADC floor"]
+    assert list(line.get_ydata()) == [row["quantisation_dbm"] for row in beams]
+
+
+def test_equal_causes_tie():
+    """At size 4 a path has two hybrids and two shifters, the rotation's included."""
+    values = {"link.antennas": 48, "link.users": 8, "link.adc_bits": math.inf}
+    result = run(values | {"hybrid.loss_db": 2, "phase_shifter.loss_db": 2})
+    assert "to hybrid loss, which ties with shifter loss" in result.summary
+
+
+def test_an_snr_of_none_is_left_out(small):
+    values = small | {"link.bandwidth_mhz": 100}
+    assert run(values, snr_db=None, user_dbm=-80, trials=2).options["user_dbm"] == [-80]
+    assert run(values, snr_db=None, trials=2).options["snr_db"] == [10, 15, 20, 25, 30]
+    options = {"vary": "link.adc_bits", "sizes": 4, "trials": 2, "snr_db": None, "workers": 1}
+    assert budget(load_design({}, values), user_dbm=-80, **options).user_dbm == -80
+    assert budget(load_design({}, values), **options).snr_db == 25
+
+
+@pytest.mark.long
+def test_a_true_tie_has_no_winner_and_a_true_lead_has_one_on_many_seeds():
+    """With 10 bits and no jammer, lossless slicers differ only by their quantisers' noise."""
+    link = {"link.antennas": 32, "link.users": 8, "link.data_symbols": 32}
+    options = {"sizes": [1, 2, 4, 8, 16], "trials": 40}
+
+    def best(values, snr_db):
+        return [run(link | values, snr_db=snr_db, seed=s, **options).best[0] for s in range(20)]
+
+    ties = best({"link.adc_bits": 10, "link.jammer_db": -math.inf}, 17)
+    leads = best({"link.adc_bits": 6, "link.jammer_db": 25}, 25)
+    assert sum(row["lead"] < 0 for row in ties) >= 10  # a larger size often leads by luck
+    assert sum(row["size"] == 1 and row["within_error"] for row in ties) >= 19
+    assert sum(row["size"] > 2 for row in leads) >= 19

@@ -146,10 +146,12 @@ def test_a_wideband_file_gives_its_subcarriers_by_frequency(tmp_path):
 
 def test_which_size_for_my_bandwidth_and_how_wide_may_i_go():
     key = "link.bandwidth_mhz"
-    budget = bk.budget(BOARD, vary=key, between=[1000, 40_000], served=0.55, **QUICK)
+    budget = bk.budget(
+        BOARD, vary=key, between=[1000, 40_000], served=0.55, **QUICK | {"trials": 60}
+    )
     limit = budget.rows[0]["limit"]
     assert f"{key} must be at most" in budget.summary
-    swept = trade(sweep={key: [1, limit, 40_000]})
+    swept = trade(sweep={key: [1, limit, 40_000]}, trials=60)
     narrow, at_limit, wide = (row["served"] for row in swept.best)
     assert narrow > at_limit > wide
     assert at_limit == pytest.approx(0.55, abs=0.05)
