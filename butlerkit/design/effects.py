@@ -170,6 +170,9 @@ def _of_layout(hardware: Hardware, matrix: Beamformer) -> Verdicts:
         yield "matrix.file_per", "there is no lot of several files to draw from"
         is_trimmed = size in (design.phase_shifter.trim_deg or ())
         yield "phase_shifter.trim_deg", "" if is_trimmed else "it lists no size that is built"
+    for name in ("port_loss_db", "port_lag_deg"):
+        is_listed = size in (getattr(design.matrix, name) or ())
+        yield f"matrix.{name}", "" if is_listed else "it lists no size that is built"
     is_idle = design.reference_ohm == "native" and not hardware.measured.units
     yield "reference_ohm", '"native" needs a file to take it from' if is_idle else ""
     if design.crossover is None or not matrix.netlist.of("crossover"):

@@ -89,6 +89,8 @@ OTHER = {
     "parts.D1.model": ["flat"],
     "kind": ["180", "schiffman"],
     "routing_deg": [40],
+    "port_loss_db": [{4: [1, 0, 0, 0, 0, 0, 0, 0]}, {2: [1, 0, 0, 0]}],
+    "port_lag_deg": [{4: [0, 0, 0, 0, 9, 0, 0, 0]}],
     "trim_deg": [{4: [3, 0, 0, 0]}],
     "delay_deg": [30],
     "compensation": ["phase", "group-delay"],

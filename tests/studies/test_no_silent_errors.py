@@ -136,7 +136,8 @@ def test_a_hadamard_network_is_not_blamed_for_not_being_a_dft():
     assert "a lossless slicer with the DFT transform of that size" in result.summary
     assert told(result, 'set link.transform = "hadamard"')
     alike = trade(design | {"link": LINK | {"transform": "hadamard"}}, sizes=8, **QUICK)
-    assert "0.0 points fewer than the ideal slicer" in alike.summary
+    assert alike.best[0]["loss_against_ideal"] == pytest.approx(0)
+    assert "within the statistical error of the ideal slicer" in alike.summary
     assert alike.warnings == []
 
 
