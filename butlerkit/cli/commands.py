@@ -71,6 +71,8 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # a search of every package
+        # Apple's Accelerate takes its thread count only as it loads.
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=terminal.SPELL_OUT)
