@@ -15,11 +15,11 @@ from skrf.circuit import Circuit
 from threadpoolctl import threadpool_limits
 
 from butlerkit import build, load_design, tolerance
-from butlerkit._notes import Notes
-from butlerkit.circuit.export import circuit_connections
+from butlerkit._errors import Notes
+from butlerkit.circuit.netlist import circuit_connections
 from butlerkit.circuit.solver import solve
-from butlerkit.circuit.tolerances import draw
-from butlerkit.design.loader import Loader
+from butlerkit.hardware.loader import Loader
+from butlerkit.parts.tolerances import draw
 
 DESIGN = load_design(None, {"crossover": None, "phase_shifter.return_loss_db": 22})
 

@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import butlerkit
+from butlerkit._errors import Notes
 from butlerkit._networks import as_network
-from butlerkit._notes import Notes
-from butlerkit.design.loader import Loader
+from butlerkit.hardware.loader import Loader
 
 STACKUP = {"permittivity": 3.0, "height_mm": 0.127, "loss_tangent": 0.001, "roughness_um": 0.4}
 DESIGN = butlerkit.load_design(

@@ -19,8 +19,7 @@ from butlerkit.link.frame import draw_frame
 from butlerkit.link.modulation import MODULATIONS
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
-from butlerkit.link.slicer import ideal_slicer, make_slicer, uniform_rotations
-from butlerkit.link.transforms import transform
+from butlerkit.link.slicer import ideal_slicer, make_slicer, transform, uniform_rotations
 
 ANTENNAS, USERS, SIZE = 256, 32, 8
 SNR_DB = (0, 5, 10, 15, 20, 25, 30)

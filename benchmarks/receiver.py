@@ -15,18 +15,17 @@ from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms
 
 import butlerkit
 from butlerkit._options import RunOptions
-from butlerkit.design.station import Station
 from butlerkit.execution.statistics import half_width, paired_difference
 from butlerkit.execution.workers import one_blas_thread
+from butlerkit.hardware.station import Station
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
 from butlerkit.link.front_end import Chain
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
-from butlerkit.link.slicer import make_slicer, rotated, uniform_rotations
-from butlerkit.link.transforms import transform
-from butlerkit.studies.drops import RMSSE, SERVED, Case, all_drops
-from butlerkit.studies.study import Study
+from butlerkit.link.slicer import make_slicer, rotated, transform, uniform_rotations
+from butlerkit.studies.shared.drops import RMSSE, SERVED, Case, all_drops
+from butlerkit.studies.shared.study import Study
 
 
 def compression_cost():

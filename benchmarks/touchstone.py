@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from butlerkit.measured import load_measurement
+from butlerkit.measured.assemble.load import load_measurement
 
 CASES = [(4, 10_001), (4, 100_001), (32, 1_001), (32, 10_001)]
 

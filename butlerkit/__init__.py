@@ -12,27 +12,27 @@ from butlerkit._version import __version__
 
 if TYPE_CHECKING:
     from butlerkit import link, parts
+    from butlerkit.circuit.networks import beam_patterns, butler_matrix, matrix_figures
     from butlerkit.design import Design, load_design
-    from butlerkit.hardware.networks import beam_patterns, butler_matrix, matrix_figures
-    from butlerkit.io.formats import read_touchstone
-    from butlerkit.measured.load import read_network
-    from butlerkit.report.budget import BudgetResult
-    from butlerkit.report.build import BuildResult
-    from butlerkit.report.compare import CompareResult
-    from butlerkit.report.inspection import InspectResult
-    from butlerkit.report.paper import PaperResult
+    from butlerkit.io.networks.formats import read_touchstone
+    from butlerkit.measured.assemble.load import read_network
     from butlerkit.report.result import Result
-    from butlerkit.report.saved import load_result
-    from butlerkit.report.tolerance import ToleranceResult
-    from butlerkit.report.trade import TradeResult
-    from butlerkit.studies.budget import budget
-    from butlerkit.studies.build import build
-    from butlerkit.studies.compare import compare
-    from butlerkit.studies.inspection import inspect
-    from butlerkit.studies.link import LinkResult, simulate_link
-    from butlerkit.studies.paper.study import paper
-    from butlerkit.studies.tolerance import tolerance
-    from butlerkit.studies.trade import trade
+    from butlerkit.studies.budget.result import BudgetResult
+    from butlerkit.studies.budget.run import budget
+    from butlerkit.studies.build.result import BuildResult
+    from butlerkit.studies.build.run import build
+    from butlerkit.studies.compare.result import CompareResult
+    from butlerkit.studies.compare.run import compare
+    from butlerkit.studies.inspect.result import InspectResult
+    from butlerkit.studies.inspect.run import inspect
+    from butlerkit.studies.paper.result import PaperResult
+    from butlerkit.studies.paper.run import paper
+    from butlerkit.studies.saved import load_result
+    from butlerkit.studies.simulate import LinkResult, simulate_link
+    from butlerkit.studies.tolerance.result import ToleranceResult
+    from butlerkit.studies.tolerance.run import tolerance
+    from butlerkit.studies.trade.result import TradeResult
+    from butlerkit.studies.trade.run import trade
 
 __all__ = [
     "BudgetResult",
@@ -71,29 +71,29 @@ __all__ = [
 _HOMES = {
     "Design": "design",
     "load_design": "design",
-    "read_touchstone": "io.formats",
-    "read_network": "measured.load",
-    "beam_patterns": "hardware.networks",
-    "butler_matrix": "hardware.networks",
-    "matrix_figures": "hardware.networks",
-    "LinkResult": "studies.link",
-    "simulate_link": "studies.link",
+    "read_touchstone": "io.networks.formats",
+    "read_network": "measured.assemble.load",
+    "beam_patterns": "circuit.networks",
+    "butler_matrix": "circuit.networks",
+    "matrix_figures": "circuit.networks",
+    "LinkResult": "studies.simulate",
+    "simulate_link": "studies.simulate",
     "Result": "report.result",
-    "load_result": "report.saved",
-    "BudgetResult": "report.budget",
-    "BuildResult": "report.build",
-    "CompareResult": "report.compare",
-    "InspectResult": "report.inspection",
-    "PaperResult": "report.paper",
-    "ToleranceResult": "report.tolerance",
-    "TradeResult": "report.trade",
-    "budget": "studies.budget",
-    "build": "studies.build",
-    "compare": "studies.compare",
-    "inspect": "studies.inspection",
-    "paper": "studies.paper.study",
-    "tolerance": "studies.tolerance",
-    "trade": "studies.trade",
+    "load_result": "studies.saved",
+    "BudgetResult": "studies.budget.result",
+    "BuildResult": "studies.build.result",
+    "CompareResult": "studies.compare.result",
+    "InspectResult": "studies.inspect.result",
+    "PaperResult": "studies.paper.result",
+    "ToleranceResult": "studies.tolerance.result",
+    "TradeResult": "studies.trade.result",
+    "budget": "studies.budget.run",
+    "build": "studies.build.run",
+    "compare": "studies.compare.run",
+    "inspect": "studies.inspect.run",
+    "paper": "studies.paper.run",
+    "tolerance": "studies.tolerance.run",
+    "trade": "studies.trade.run",
 }
 
 

@@ -1,7 +1,13 @@
-"""Array type names shared by the whole package."""
+"""Array type names, and algebra on many small matrices [..., out, in].
 
+They are stored entry by entry. NumPy then runs its loops along the many matrices and not along
+their short rows, which is several times as fast. Any other layout gives the same values.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 # The dtype is left open, since both precisions pass through the same functions. The names say
@@ -10,3 +16,58 @@ Real = NDArray[Any]
 Complex = NDArray[Any]
 Integers = NDArray[Any]
 Mask = NDArray[Any]
+
+
+def empty(batch: tuple[int, ...], rows: int, columns: int) -> Complex:
+    return np.empty((rows, columns, *batch), complex).transpose(*range(2, len(batch) + 2), 0, 1)
+
+
+def spread(matrices: Complex, batch: tuple[int, ...]) -> Complex:
+    """A copy, repeated to fill `batch`."""
+    copy = empty(batch, *matrices.shape[-2:])
+    copy[...] = matrices
+    return copy
+
+
+def from_entries(rows: Sequence[Sequence[Complex | complex]]) -> Complex:
+    """Matrices from entries that broadcast."""
+    matrices = empty(np.broadcast(*(e for row in rows for e in row)).shape, len(rows), len(rows[0]))
+    for r, row in enumerate(rows):
+        for c, entry in enumerate(row):
+            matrices[..., r, c] = entry
+    return matrices
+
+
+def product(a: Complex, b: Complex) -> Complex:
+    """a @ b, where `a` has one or two columns."""
+    batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    result = np.multiply(a[..., :1], b[..., :1, :], out=empty(batch, a.shape[-2], b.shape[-1]))
+    if a.shape[-1] == 2:
+        result += np.multiply(a[..., 1:], b[..., 1:, :], out=np.empty_like(result))
+    return np.asarray(result)
+
+
+def attach(network: Complex, ends: slice, part: Complex) -> None:
+    """Connect a two-port or four-port to the `ends` of a network, whose place its outputs take."""
+    half = part.shape[-1] // 2
+    near, far = slice(half), slice(half, None)
+    reflection, entering = part[..., near, near], network[..., ends]
+    if reflection.any():
+        leaving = network[..., ends, :]
+        entering = product(entering, _bounces(product(reflection, leaving[..., ends])))
+        network += product(product(entering, reflection), leaving)
+    network[..., ends] = product(entering, part[..., near, far])
+    network[..., ends, :] = product(part[..., far, near], network[..., ends, :])
+    network[..., ends, ends] += part[..., far, far]
+
+
+def _bounces(loop: Complex) -> Complex:
+    """(I − loop)⁻¹, or zero for a lossless cavity that nothing leaks into, which adds nothing."""
+    determinant = first = 1 - loop[..., 0, 0]
+    adjugate = np.ones((1, 1), complex)
+    if loop.shape[-1] == 2:
+        above, below, last = loop[..., 0, 1], loop[..., 1, 0], 1 - loop[..., 1, 1]
+        determinant = first * last - above * below
+        adjugate = from_entries([[last, above], [below, first]])
+    scale = 1 / np.where(abs(determinant) > 1e-30, determinant, np.inf)
+    return np.asarray(adjugate * scale[..., None, None])

@@ -1,4 +1,4 @@
-"""The exceptions and the one warning that users meet."""
+"""What users are told: the exceptions, the one warning, and a result's notes."""
 
 import os
 import sys
@@ -31,3 +31,27 @@ def warn(notes: Iterable[str]) -> None:
         level, frame = level + 1, frame.f_back
     for note in dict.fromkeys(notes):
         warnings.warn(note, InputWarning, stacklevel=level)
+
+
+class Notes:
+    """Warnings and assumptions in the order in which they arose, each once."""
+
+    def __init__(self) -> None:
+        self.warnings: dict[str, None] = {}
+        self.assumptions: dict[str, None] = {}
+        self.verdicts: dict[str, str] = {}  # by design key: why it has no effect, or "" if it has
+
+    def warn(self, *sentences: str) -> None:
+        self.warnings.update(dict.fromkeys(sentences))
+
+    def assume(self, *sentences: str) -> None:
+        self.assumptions.update(dict.fromkeys(sentences))
+
+    def judge(self, verdicts: Iterable[tuple[str, str]]) -> None:
+        """Keep each key's first reason to be idle, unless it acts anywhere."""
+        for key, reason in verdicts:
+            self.verdicts[key] = reason and self.verdicts.get(key, reason)
+
+    def read(self, *keys: str) -> None:
+        """Note the sections or keys that the study uses."""
+        self.judge((key, "") for key in keys)

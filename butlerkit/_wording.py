@@ -1,6 +1,16 @@
-"""Frequencies, ports and lists as messages spell them."""
+"""Frequencies, ports, lists and users' own text, as messages spell them."""
 
+import re
 from collections.abc import Iterable
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: Any) -> str:
+    """Control characters in a user's file name must not reach a terminal."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
 
 GIVE_OPTION_LINE = (
     'option_line (an argument or design-file key, such as "# GHz S RI R 50") or --option-line '

@@ -1,7 +1,7 @@
 import pytest
 
 from butlerkit._errors import InputError
-from butlerkit.io.text import read_text
+from butlerkit.io.text.files import read_text
 
 TEXT = "! 23 °C, 50 µm\n# GHz S RI R 50\n1 0.5 0\n"
 

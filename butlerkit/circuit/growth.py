@@ -1,11 +1,11 @@
-"""Solve any netlist by sub-network growth: add an instance, then close its connections."""
+"""Sub-network growth in NumPy: for any wiring, and for a job too small to load the kernel."""
 
 from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from butlerkit._arrays import Complex
+from butlerkit._arrays import Complex, Integers, attach, spread
 from butlerkit.circuit.netlist import Instance, Netlist, Pin
 
 
@@ -56,3 +56,27 @@ def _order(netlist: Netlist) -> list[Instance]:
                 opened[partner[0]] -= 2
                 touched.add(partner[0])
     return order
+
+
+_CHUNK_ENTRIES = 60_000  # few enough to stay in the processor's cache
+
+
+def connect_all(
+    steps: Integers, ports: Integers, four: Complex, two: Complex, start: Complex, result: Complex
+) -> None:
+    count, order = len(ports), ports.astype(int)
+    flat = result.reshape(-1, count, count)
+    size = max(_CHUNK_ENTRIES // count**2, 16)
+    for first in range(0, len(flat), size):
+        trial, point = np.divmod(np.arange(first, min(first + size, len(flat))), result.shape[1])
+        fours, twos, ahead = (s[trial % s.shape[0], point % s.shape[1]] for s in (four, two, start))
+        state = spread(np.eye(count)[np.arange(count) ^ 1], trial.shape)
+        if ahead.size:
+            state[:, order[:, None], order] = ahead
+        parts = [iter(spread(s.swapaxes(0, 1), s.shape[1::-1])) for s in (fours, twos)]
+        for p, q, low, high in steps.astype(int).tolist():
+            first_end, last_end = p - low, q - low
+            beyond = last_end + (1 if q >= p else -1)
+            ends = slice(first_end, beyond if beyond >= 0 else None, q - p or 1)
+            attach(state[:, low:high, low:high], ends, next(parts[p == q]))
+        flat[first : first + size] = state[:, order[:, None], order]

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real
-from butlerkit.circuit.blocks import from_entries
+from butlerkit._arrays import Complex, Real, from_entries
 
 
 @dataclass(frozen=True)

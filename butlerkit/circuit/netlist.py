@@ -1,14 +1,16 @@
 """A circuit as named instances, the connections between their ports, and its own ports."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Integers
+from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
+from butlerkit._networks import as_network
 from butlerkit._wording import listed
 
 Pin = tuple[str, int]  # an instance's name and one of its ports, from 1
@@ -165,3 +167,23 @@ def along_tracks(
         tuple(starts[track] for track in sorted(starts)),
         tuple(ends[track] for track in antenna_tracks),
     )
+
+
+def circuit_connections(
+    netlist: Netlist, parts: Mapping[str, Complex], frequency_hz: Real, reference_ohm: float = 50.0
+) -> list[list[tuple[Any, int]]]:
+    """The connection list of a `skrf.Circuit`, from each instance's s[frequency, out, in]."""
+    from skrf.circuit import Circuit
+
+    networks = {name: as_network(frequency_hz, s, name, reference_ohm) for name, s in parts.items()}
+    frequency = next(iter(networks.values())).frequency
+    # `Circuit` numbers its ports in the order in which it meets them.
+    outer = [
+        [
+            (Circuit.Port(frequency, f"port{number}", z0=reference_ohm), 0),
+            (networks[name], port - 1),
+        ]
+        for number, (name, port) in enumerate(netlist.ports, 1)
+    ]
+    inner = [[(networks[name], port - 1) for name, port in wire] for wire in netlist.connections]
+    return outer + inner

@@ -10,8 +10,8 @@ from types import ModuleType
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Integers
-from butlerkit.circuit import blocks, plain_kernel
+from butlerkit._arrays import Complex, Integers, attach, spread
+from butlerkit.circuit import growth
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Netlist
 from butlerkit.circuit.tracks import Groups, Passage, find_tracks
@@ -56,10 +56,10 @@ def solve(netlist: Netlist, stacks: Stacks) -> Complex:
 
 def cascade(*parts: Complex) -> Complex:
     """Connect two-ports, or four-ports ordered [in, in, out, out], one behind the other."""
-    network = blocks.spread(parts[0], np.broadcast_shapes(*(part.shape[:-2] for part in parts)))
+    network = spread(parts[0], np.broadcast_shapes(*(part.shape[:-2] for part in parts)))
     for part in parts[1:]:
         ends = slice(part.shape[-1] // 2, None)
-        blocks.attach(network, ends, blocks.spread(part, part.shape[:-2]))
+        attach(network, ends, spread(part, part.shape[:-2]))
     return network
 
 
@@ -138,7 +138,7 @@ def _run(
     four, two, first = (np.require(a, complex, ["C", "W"]) for a in (four_ports, two_ports, start))
     batch = np.broadcast_shapes(four.shape[:2], two.shape[:2], first.shape[:2])
     result = np.empty((*batch, 2 * size, 2 * size), complex)
-    kernel: ModuleType = plain_kernel
+    kernel: ModuleType = growth
     if _is_compiled.get():
         from butlerkit.circuit import kernel as compiled  # Numba takes a second to load
 

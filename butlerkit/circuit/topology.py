@@ -15,11 +15,11 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.circuit.compensation import Crossing
 from butlerkit.circuit.mesh import coupler_matrix, dft_mesh, hybrid_matrix
 from butlerkit.circuit.netlist import Instance, Netlist, along_tracks
 from butlerkit.circuit.tracks import Groups
 from butlerkit.metrics import steered
+from butlerkit.parts.crossovers import Crossing
 
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))

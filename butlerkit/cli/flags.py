@@ -1,15 +1,91 @@
-"""A study's options as flags. A flag that is left out takes the option's default."""
+"""A study's options as flags, and their values: lists, ranges and KEY=VALUE."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
+from decimal import Decimal
 from typing import Any
 
 import click
 
 from butlerkit._errors import InputError
 from butlerkit._options import About, Options, shown_default
-from butlerkit.cli import values
+from butlerkit._wording import printable
+
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
+_RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
+_MAX_STEPS = 10_000
+
+
+def value_list(text: str, flag: str) -> list[Any]:
+    """`1,4,8`, or `0:30:5` from 0 to 30 in steps of 5, or a mix of both."""
+    from butlerkit.design import parse_value
+
+    values = []
+    for item in _split(text):
+        if found := _RANGE.fullmatch(item):
+            values += _steps(*(Decimal(part or 1) for part in found.groups()), flag=flag)
+        elif item.strip():
+            values.append(parse_value(item))
+        else:
+            raise InputError(f"{flag} {text!r} has an empty value. Write 1,4,8 or 0:30:5.")
+    return values
+
+
+def numbers(text: str, flag: str) -> list[Any]:
+    values = value_list(text, flag)
+    if not all(isinstance(value, int | float) for value in values):
+        raise InputError(f"{flag} {text!r} is not a list of numbers. Write 1,4,8 or 0:30:5.")
+    return values
+
+
+def assignments(items: tuple[str, ...], flag: str) -> dict[str, str]:
+    """Of two values for one key the later wins, with a warning."""
+    result: dict[str, str] = {}
+    for item in items:
+        key, equals, value = item.partition("=")
+        if not equals or not key.strip():
+            examples = {"--port-map": "P1P5.s2p=1,5", "--idle-loads": "3=load.s1p"}
+            example = examples.get(flag, "hybrid.loss_db=0.3")
+            raise InputError(f"{flag} {item!r} must be KEY=VALUE, such as {example}.")
+        if result.get(key.strip(), value) != value:
+            warn_of_repeat(f"{flag} gives {key.strip()}")
+        result[key.strip()] = value
+    return result
+
+
+def warn_of_repeat(what: str) -> None:
+    click.echo(printable(f"Warning: {what} twice. The last one counts."), err=True)
+
+
+def _steps(start: Decimal, stop: Decimal, step: Decimal, *, flag: str) -> list[float]:
+    if step == 0 or not 0 <= (stop - start) / step <= _MAX_STEPS:
+        raise InputError(
+            f"{flag} cannot go from {start} to {stop} in steps of {step}. Write START:STOP:STEP, "
+            "such as 0:30:5."
+        )
+    values = [start + index * step for index in range(int((stop - start) / step) + 1)]
+    is_whole = all(value == int(value) and abs(value) < 2**53 for value in values)
+    return [int(value) if is_whole else float(value) for value in values]
+
+
+def _split(text: str) -> list[str]:
+    """At the commas outside brackets and quotes."""
+    items, depth, quote = [""], 0, ""
+    for character in text:
+        if quote:
+            quote = "" if character == quote else quote
+        elif character in "\"'" and not items[-1].strip():
+            quote = character
+        else:
+            depth += (character in "[{") - (character in "]}")
+        if character == "," and not depth and not quote:
+            items.append("")
+        else:
+            items[-1] += character
+    return items
+
 
 _JSON = "Print one JSON object instead of tables."
 _SET = "Set a design key, such as hybrid.loss_db=0.3. KEY= removes it. Repeatable."
@@ -27,15 +103,13 @@ def _value(text: str, _: str) -> float | str:
 
 
 def _each(parse: Callable[[str, str], Any]) -> Callable[[tuple[str, ...], str], Any]:
-    return lambda items, flag: {
-        k: parse(v, flag) for k, v in values.assignments(items, flag).items()
-    }
+    return lambda items, flag: {k: parse(v, flag) for k, v in assignments(items, flag).items()}
 
 
 def _loads(items: tuple[str, ...], flag: str) -> Any:
     if len(items) == 1 and not items[0].partition("=")[0].isdecimal():
         return items[0]
-    return values.assignments(items, flag)
+    return assignments(items, flag)
 
 
 # By `About.reads`: what parses the text, and click's own arguments.
@@ -47,12 +121,12 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "path": (None, {"metavar": "PATH"}),
     "folder": (None, {"metavar": "DIR"}),
     "value": (_value, {"metavar": "VALUE"}),
-    "numbers": (values.numbers, {"metavar": "LIST"}),
+    "numbers": (numbers, {"metavar": "LIST"}),
     "titles": (None, {"metavar": "LIST"}),
     "words": (_words, {"metavar": "LIST"}),
-    "port_map": (_each(values.numbers), {"metavar": "FILE=PORTS", "multiple": True}),
+    "port_map": (_each(numbers), {"metavar": "FILE=PORTS", "multiple": True}),
     "loads": (_loads, {"metavar": "[PORT=]PATH", "multiple": True}),
-    "sweep": (_each(values.value_list), {"metavar": "KEY=LIST", "multiple": True, "help": _SWEEP}),
+    "sweep": (_each(value_list), {"metavar": "KEY=LIST", "multiple": True, "help": _SWEEP}),
 }
 
 
@@ -76,7 +150,7 @@ class StudyCommand(click.Command):
                     "designed. Run one budget for each key; two limits do not hold together."
                 )
             # Scripts override a flag by repeating it.
-            values.warn_of_repeat(f"{option.opts[0]} is given")
+            warn_of_repeat(f"{option.opts[0]} is given")
         return super().parse_args(ctx, args)
 
 

@@ -1,6 +1,6 @@
 """The design file: schema, distributions and presets."""
 
-from butlerkit.design.distributions import Distribution, Value, nominal
+from butlerkit.design.fields import Distribution, Value, nominal
 from butlerkit.design.files import DesignLike, design_text, load_design
 from butlerkit.design.schema import Design, as_json, model_of, value_at
 from butlerkit.design.syntax import parse_value

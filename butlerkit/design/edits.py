@@ -6,8 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from butlerkit._errors import InputError
-from butlerkit.design.distributions import SPREADS
-from butlerkit.design.fields import DEFAULT_CENTER_GHZ, MAX_DEPTH
+from butlerkit.design.fields import DEFAULT_CENTER_GHZ, MAX_DEPTH, SPREADS
 
 KeyPath = tuple[str, ...]
 

@@ -10,7 +10,7 @@ from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.design.schema import FORMAT, Design, Origin, as_json, is_empty, plain, validated
 from butlerkit.design.syntax import parse, toml_text
-from butlerkit.io.text import read_text
+from butlerkit.io.text.files import read_text
 
 DEFAULT_PRESET = "planar-60ghz"
 MAX_BYTES = 1_000_000

@@ -1,91 +1,213 @@
-"""From a design to its receiver in dBm and watts."""
+"""The design file's receiver, link and spec sections."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from butlerkit._errors import InputError
-from butlerkit._notes import Notes
-from butlerkit.design.schema import Design
-from butlerkit.link.front_end import Chain
-from butlerkit.link.settings import MAX_JAMMER_DB
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo, create_model, field_validator, model_validator
+
+from butlerkit._arrays import Real
+from butlerkit._checks import checked_number, suggestion
+from butlerkit.design.fields import (
+    Section,
+    checked_list,
+    choice,
+    interval,
+    name_or_path,
+    number,
+    whole,
+)
+from butlerkit.link.channels import ClusterModel
+from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.quantiser import checked_bits
+from butlerkit.link.settings import DETECTORS, IIP3_OVER_P1DB_DB, MAX_JAMMER_DB, Receiver, Scenario
+from butlerkit.link.slicer import TRANSFORMS, lna_noise_share
+from butlerkit.metrics import FIGURES
+
+_ROTATIONS = ("uniform", "none", "learned")
 
 
-def chain_of(design: Design) -> Chain | None:
-    """None for a design that gives no bandwidth, and nothing that needs one."""
-    levels = {f"front_end.{key}": value for key, value in design.front_end if key.endswith("_dbm")}
-    levels["link.jammer_dbm"] = design.link.jammer_dbm
-    given = [key for key, value in levels.items() if value not in (None, math.inf)]
-    if design.link.bandwidth_mhz is None and not given:
-        return None
-    return needed_chain(design, ", ".join(given[:1]))
+def _jammer_db(value: Any) -> float:
+    return checked_number(value, -math.inf, MAX_JAMMER_DB, infinite=True)
 
 
-def needed_chain(design: Design, what: str) -> Chain:
-    """The receiver in absolute power, without which `what` has no meaning."""
-    front, settings = design.front_end, design.link
-    if settings.bandwidth_mhz is None:
-        raise InputError(
-            f"{what} needs the channel's bandwidth, which sets the noise in dBm and the ADCs' "
-            "rate. Add link.bandwidth_mhz."
+def _rotations(value: Any) -> str | tuple[float, ...]:
+    if not isinstance(value, str):
+        return checked_list(value, -360, 360)
+    if value.lower() not in _ROTATIONS:
+        raise ValueError(f"is {value!r:.60}, which is not known. {suggestion(value, _ROTATIONS)}")
+    return value.lower()
+
+
+def _dbm(value: Any) -> float:
+    """An infinite compression point is a linear amplifier."""
+    if checked_number(value, -100, math.inf, infinite=True) == math.inf:
+        return math.inf
+    return checked_number(value, -100, 100)
+
+
+def _jammer_dbm(value: Any) -> float:
+    return checked_number(value, -math.inf, 50, infinite=True)
+
+
+class FrontEnd(Section):
+    lna_gain_db: Annotated[float, number(0, 100)] = 0.0
+    lna_noise_figure_db: Annotated[float, number(0, 50)] = 0.0
+    backend_noise_figure_db: Annotated[float, number(0, 50)] = 0.0
+    lna_p1db_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    lna_iip3_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    backend_p1db_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    backend_iip3_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+
+    @model_validator(mode="after")
+    def _one_compression_point(self) -> Self:
+        for stage in ("lna", "backend"):
+            if None not in (getattr(self, f"{stage}_p1db_dbm"), getattr(self, f"{stage}_iip3_dbm")):
+                raise ValueError(
+                    f"has both {stage}_p1db_dbm and {stage}_iip3_dbm, but the model's IIP3 is "
+                    f"always {IIP3_OVER_P1DB_DB:.2f} dB above its P1dB. Keep one: the IIP3 if the "
+                    "jammer stays well below compression, and else the P1dB"
+                )
+        return self
+
+    def p1db_dbm(self, stage: Literal["lna", "backend"]) -> float:
+        """The input-referred compression point, however it was given."""
+        p1db, iip3 = getattr(self, f"{stage}_p1db_dbm"), getattr(self, f"{stage}_iip3_dbm")
+        return float(
+            iip3 - IIP3_OVER_P1DB_DB if iip3 is not None else math.inf if p1db is None else p1db
         )
-    return Chain(
-        settings.bandwidth_mhz * 1e6,
-        settings.users,
-        front.lna_gain_db,
-        front.lna_noise_figure_db,
-        front.backend_noise_figure_db,
-        front.p1db_dbm("lna"),
-        front.p1db_dbm("backend"),
-        settings.jammer_dbm,
-    )
 
-
-def simulated_chain(chain: Chain | None, snr_db: Sequence[float]) -> Chain | None:
-    """None where the SNR says all, as in the paper's receiver."""
-    if chain is None or chain.jammer_dbm is None:
-        return chain if chain and chain.compresses else None
-    user_dbm = chain.user_dbm(min(snr_db))
-    if chain.jammer_dbm - user_dbm > MAX_JAMMER_DB:
-        raise InputError(
-            f"link.jammer_dbm is {chain.jammer_dbm:g}, which is more than {MAX_JAMMER_DB} dB "
-            f"above users of {user_dbm:.1f} dBm. Lower it, or raise the users' power."
+    @property
+    def has_lna(self) -> bool:
+        return (
+            max(self.lna_gain_db, self.lna_noise_figure_db) > 0 or self.p1db_dbm("lna") < math.inf
         )
-    return chain
 
-
-def power_w(design: Design, notes: Notes) -> float | None:
-    """What all antennas' chains consume, if the design has a [power]."""
-    power, settings = design.power, design.link
-    if power is None:
-        return None
-    notes.read("power")
-    converts = power.adc_fj_per_step or power.data_pj_per_bit
-    bandwidth_hz = needed_chain(design, "[power]").bandwidth_hz if converts else 0.0
-    if power.lna_mw and not design.front_end.has_lna:
-        notes.warn("power.lna_mw is counted, though [front_end] has no LNA.")
-    watts = settings.antennas * power.chain_w(bandwidth_hz, settings.adc_bits)
-    if math.isinf(watts):
-        notes.warn(
-            "ADCs of infinitely many bits take infinite power, so the front leaves them out."
+    @property
+    def alpha(self) -> float:
+        return lna_noise_share(
+            self.lna_gain_db, self.lna_noise_figure_db, self.backend_noise_figure_db
         )
-    return watts
 
 
-def receiver_assumptions(design: Design, chain: Chain | None) -> Iterator[str]:
-    settings = design.link
-    if settings.subcarriers == 1:
-        yield "The channel is flat in frequency."
-    else:
-        yield (
-            f"The link is OFDM, with {settings.subcarriers} subcarriers that sample "
-            f"{settings.bandwidth_mhz:g} MHz. The cyclic prefix covers every delay, the jammer's "
-            "too. A jammer without one has a higher rank, which is not modelled."
-        )
-    if chain and chain.compresses:
-        yield (
-            "Amplifiers compress along Rapp's curve with p = 1, with no change of phase, and all "
-            "of their distortion falls in the band. The ideal rows compress too, and since a "
-            "matrix's loss shields the back end, the design may beat them."
-        )
-    else:
-        yield "The LNAs and mixers do not compress."
+class Power(Section):
+    """What each antenna's chain consumes."""
+
+    lna_mw: Annotated[float, number(0, 1e6)] = 0.0
+    backend_mw: Annotated[float, number(0, 1e6)] = 0.0
+    adc_fj_per_step: Annotated[float, number(0, 1e6)] = 0.0
+    data_pj_per_bit: Annotated[float, number(0, 1e6)] = 0.0
+
+    def chain_w(self, bandwidth_hz: float, adc_bits: float) -> float:
+        """With two ADCs, for I and Q, that each take one sample for each hertz."""
+        steps_j = self.adc_fj_per_step and 1e-15 * self.adc_fj_per_step * 2**adc_bits
+        data_j = self.data_pj_per_bit and 1e-12 * self.data_pj_per_bit * adc_bits
+        return 1e-3 * (self.lna_mw + self.backend_mw) + 2 * bandwidth_hz * (steps_j + data_j)
+
+
+class Link(Section):
+    antennas: Annotated[int, whole(2, 4096)] = 256
+    users: Annotated[int, whole(1, 512)] = 32
+    adc_bits: Annotated[float, PlainValidator(checked_bits)] = Receiver.adc_bits
+    jammer_db: Annotated[float, PlainValidator(_jammer_db)] = Scenario.jammer_db
+    detector: Annotated[str, choice(*DETECTORS)] = Receiver.detector
+    channel: Annotated[str | Path, name_or_path("los", "nlos")] = "los"
+    modulation: Annotated[str, choice(*MODULATIONS, aliases={"4qam": "qpsk"})] = Scenario.modulation
+    evm_limit_percent: Annotated[float | None, number(0.01, 100)] = None
+    frequency_ghz: Annotated[float | None, number(1e-6, 1e4)] = None
+    jammer_slots: Annotated[int, whole(1, 1024)] = Scenario.jammer_slots
+    data_symbols: Annotated[int, whole(1, 2048)] = Scenario.data_symbols
+    power_control_db: Annotated[float, number(0, 30)] = Scenario.power_control_db
+    sector_deg: Annotated[float, number(1, 180)] = ClusterModel.sector_deg
+    min_separation_deg: Annotated[float, number(0, 90)] = ClusterModel.min_separation_deg
+    distance_m: Annotated[tuple[float, float], interval(1, 10_000)] = ClusterModel.distance_m
+    transform: Annotated[str | Path, name_or_path(*TRANSFORMS)] = "dft"
+    rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations)] = "uniform"
+    bandwidth_mhz: Annotated[float | None, number(1e-6, 1e6)] = None
+    subcarriers: Annotated[int, whole(1, 1024)] = 1
+    jammer_dbm: Annotated[float | None, PlainValidator(_jammer_dbm)] = None
+
+    @model_validator(mode="after")
+    def _one_jammer_power(self) -> Self:
+        # A resolved design has jammer_db's default filled in.
+        if self.jammer_dbm is not None and self.jammer_db != Scenario.jammer_db:
+            raise ValueError("has both jammer_db and jammer_dbm for the jammer's power. Keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _enough_antennas(self) -> Self:
+        if self.users >= self.antennas:
+            raise ValueError(
+                f"has {self.users} users, but {self.antennas} antennas can separate at most "
+                f"{self.antennas - 1} from the jammer. Lower link.users or raise link.antennas"
+            )
+        return self
+
+
+class Learning(Section):
+    """The coordinate descent behind `link.rotations = "learned"`."""
+
+    drops: Annotated[int, whole(1, 10_000)] = 24
+    angles: Annotated[int, whole(2, 1000)] = 12
+    passes: Annotated[int, whole(1, 1000)] = 1
+    snr_db: Annotated[float, number(-30, 100)] = 20.0
+
+
+class Limit(Section):
+    min: Annotated[float | None, number()] = None
+    max: Annotated[float | None, number()] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_table(cls, value: Any) -> Any:
+        if not isinstance(value, dict | Limit):
+            raise ValueError("must say which way it limits. Write { max = … } or { min = … }")
+        return value
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("sets no limit. Give min or max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("has min above max, which nothing can meet. Swap them")
+        return self
+
+    def margin(self, value: Real) -> Real:
+        """How far inside the limit a figure is; negative when it fails."""
+        below = np.inf if self.max is None else self.max - value
+        above = np.inf if self.min is None else value - self.min
+        # Rounding must not fail a figure that sits exactly on its limit.
+        return np.asarray(np.minimum(below, above) + 1e-9)
+
+
+class _Limits(Section):
+    @field_validator("*")
+    @classmethod
+    def _can_be_met(cls, limit: Limit, info: ValidationInfo) -> Limit:
+        low, high = FIGURES[str(info.field_name)].span
+        if all(bound is None or low <= bound <= high for bound in (limit.min, limit.max)):
+            return limit
+        if low == 0:
+            raise ValueError(
+                "is negative, but this figure is positive, as return loss and isolation are. "
+                "For S11 below −15 dB write return_loss_db = { min = 15 }"
+            )
+        if high == 0:
+            raise ValueError("is a level against the beam's peak. Write it as negative dB")
+        raise ValueError(f"must be from {low:g} to {high:g}. Write it as in {{ max = 1.5 }}")
+
+    @property
+    def limits(self) -> dict[str, Limit]:
+        return {name: limit for name, limit in self if limit is not None}
+
+    def margins(self, figures: Mapping[str, Real]) -> dict[str, Real]:
+        return {name: limit.margin(figures[name]) for name, limit in self.limits.items()}
+
+
+if TYPE_CHECKING:
+    Spec = _Limits
+else:
+    _KEYS = dict.fromkeys(FIGURES, (Limit | None, None))
+    Spec = create_model("Spec", __base__=_Limits, __module__=__name__, **_KEYS)

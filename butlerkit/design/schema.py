@@ -13,19 +13,19 @@ from pydantic import BaseModel, PlainValidator, PrivateAttr, ValidationError, mo
 from butlerkit._checks import checked_number, sentence, suggestion
 from butlerkit._errors import InputError
 from butlerkit._networks import json_scalar
-from butlerkit.design.circuits import is_circuit, with_circuit
-from butlerkit.design.distributions import Distribution
 from butlerkit.design.edits import changed, key_path
 from butlerkit.design.fields import (
     DEFAULT_CENTER_GHZ,
+    Distribution,
     Section,
     changed_keys,
     checked_list,
     interval,
     number,
 )
-from butlerkit.design.instances import PartEntry, Wiring, check_entries
-from butlerkit.design.parts import (
+from butlerkit.design.instances import PartEntry, Wiring, check_entries, is_circuit, with_circuit
+from butlerkit.design.receiver import FrontEnd, Learning, Link, Power, Spec
+from butlerkit.design.sections import (
     Antennas,
     Coupler,
     Crossover,
@@ -35,8 +35,7 @@ from butlerkit.design.parts import (
     PhaseShifter,
     Stackup,
 )
-from butlerkit.design.system import FrontEnd, Learning, Link, Power, Spec
-from butlerkit.parts.microstrip import ROOM_C
+from butlerkit.media.microstrip import ROOM_C
 
 FORMAT = 1
 

@@ -12,8 +12,7 @@ from typing import Any, TypeVar
 from butlerkit._checks import checked_whole, named
 from butlerkit._version import __version__
 from butlerkit.execution.checkpoint import Arrays, Checkpoint
-from butlerkit.execution.failures import WatchedFuture, explained
-from butlerkit.execution.workers import core_count, local_pool, run_job
+from butlerkit.execution.workers import WatchedFuture, core_count, explained, local_pool, run_job
 
 Progress = Callable[[str, int, int], None]
 Job = TypeVar("Job")

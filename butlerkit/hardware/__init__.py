@@ -1,1 +1,1 @@
-"""Netlists filled with parts: one beamformer, and all the clusters of a station."""
+"""The one place that turns a design into matrices and a base station."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Mask, Real
-from butlerkit.hardware.beamformer import Beamformer
+from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.parts.kinds import Load
 from butlerkit.parts.part import ERRORS, Conditions, Part

@@ -6,13 +6,12 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit.antennas.coupling import behind_antennas, reception, side_by_side
-from butlerkit.circuit.tolerances import Sample, draw
+from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import shortest_lags
-from butlerkit.hardware.beamformer import Beamformer
-from butlerkit.link.slicer import Slicer, ideal_slicer, make_slicer, rotated
-from butlerkit.link.transforms import transform
+from butlerkit.link.slicer import Slicer, ideal_slicer, make_slicer, rotated, transform
 from butlerkit.metrics import excess_loss_db, phase_errors_deg, transmission
 from butlerkit.parts.kinds import PhaseShifter
+from butlerkit.parts.tolerances import Sample, draw
 
 Blocks = tuple[Complex, Complex | None]  # what the signal, and the LNAs' noise, passes through
 

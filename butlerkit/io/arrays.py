@@ -15,7 +15,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex
 from butlerkit._errors import InputError
-from butlerkit.io import mat_file, mat_hdf5
+from butlerkit.io import matlab
 
 _MAX_ARRAYS = 1000
 # What the zip, zlib, HDF5 and .npy readers raise on bytes that are not what they expect.
@@ -117,7 +117,7 @@ def _not_numeric(label: str, name: str) -> InputError:
 
 def _entries(file: IO[bytes], path: Path) -> Generator[_Entry, None, None]:
     """The format is told from the first bytes, since a file's ending may not match it."""
-    start = file.read(mat_file.HEADER_BYTES)
+    start = file.read(matlab.HEADER_BYTES)
     file.seek(0)
     if start.startswith(b"\x93NUMPY"):
         yield _npy_entry("the unnamed array", file)
@@ -128,9 +128,9 @@ def _entries(file: IO[bytes], path: Path) -> Generator[_Entry, None, None]:
             f"{path.name} is an HDF5 file that MATLAB's save did not write, so the order of its "
             "axes is unknown. Save it with numpy.savez, or in MATLAB or Octave with '-v7'."
         )
-    elif mat_hdf5.is_version_73(start) or mat_file.is_version_5(start):
-        reader: Any = mat_hdf5 if mat_hdf5.is_version_73(start) else mat_file
-        for variable in reader.variables(file):
+    elif matlab.is_version_73(start) or matlab.is_version_5(start):
+        variables = matlab.hdf5_variables if matlab.is_version_73(start) else matlab.variables
+        for variable in variables(file):
             yield _Entry(variable.name, variable.shape, variable.dtype, variable.read)
     else:
         raise InputError(
@@ -167,7 +167,7 @@ def _npy_entry(name: str, stream: IO[bytes]) -> _Entry:
         shape, fortran_order, dtype = read_header(stream)
 
     def read() -> Complex:
-        flat = mat_file.read_numbers(stream.read, math.prod(shape), dtype)
+        flat = matlab.read_numbers(stream.read, math.prod(shape), dtype)
         # Reading to the end is also what makes zipfile verify its checksum.
         if stream.read(1):
             raise ValueError("more data than the header declares")

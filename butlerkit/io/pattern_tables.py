@@ -10,22 +10,23 @@ import numpy as np
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit._wording import quoted
-from butlerkit.io.cells import (
+from butlerkit.io.networks.traces import Collector
+from butlerkit.io.text.cells import (
     BLANK,
+    REPAIRS,
     SKIP,
     SPREADSHEET_ERROR,
     STARTS_WITH_NUMBER,
     cells,
     count_numbers,
     delimiter_of,
+    is_number,
     split_titles,
     with_variations,
 )
-from butlerkit.io.columns import Collector
-from butlerkit.io.dialects import Header
-from butlerkit.io.source import Source
-from butlerkit.io.titles import assignments, frequency_unit_hz
-from butlerkit.io.touchstone.spelling import REPAIRS, is_number
+from butlerkit.io.text.dialects import Header
+from butlerkit.io.text.files import Source
+from butlerkit.io.text.titles import assignments, frequency_unit_hz
 
 GIVE_TITLES = (
     "Title the columns angle_deg, gain_db and optionally phase_deg, or name them so in "

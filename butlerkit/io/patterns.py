@@ -10,12 +10,10 @@ import numpy as np
 from butlerkit._arrays import Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, listed, quoted
-from butlerkit.io.cells import SKIP
 from butlerkit.io.pattern_tables import ANGLES, GIVE_TITLES, LEVELS, Column, Table, read_tables
-from butlerkit.io.source import Source
-from butlerkit.io.text import read_text
-from butlerkit.io.titles import Variables, assignments, frequency_unit_hz
-from butlerkit.io.touchstone.options import UNITS_HZ
+from butlerkit.io.text.cells import SKIP
+from butlerkit.io.text.files import Source, read_text
+from butlerkit.io.text.titles import UNITS_HZ, Variables, assignments, frequency_unit_hz
 
 Pattern = tuple[tuple[float, float, float], ...]  # angle_deg, gain_db, phase_deg
 MAX_BYTES = 200_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from butlerkit._arrays import Complex
 from butlerkit._errors import InputError
 from butlerkit.io.arrays import read_arrays
-from butlerkit.io.text import read_text
+from butlerkit.io.text.files import read_text
 
 MAX_FILE_SIZE = 1024
 _MAX_FILE_BYTES = 64_000_000

@@ -7,8 +7,7 @@ reflected and leaked, and so cannot come out below that. All arguments broadcast
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real
-from butlerkit.circuit.blocks import empty, from_entries, product
+from butlerkit._arrays import Complex, Real, empty, from_entries, product
 from butlerkit.circuit.mesh import hybrid_matrix
 
 

@@ -1,17 +1,10 @@
 """The table of part kinds. Results list what varies in this order."""
 
-from butlerkit.parts._crossover import Crossover
-from butlerkit.parts._fixed import FixedNetwork, Load
-from butlerkit.parts._hybrid import HYBRID_KINDS, Coupler, Hybrid
-from butlerkit.parts._matrix import Matrix
-from butlerkit.parts._phase_shifter import (
-    SHIFTER_KINDS,
-    Connector,
-    Line,
-    PhaseShifter,
-    usual_routing_deg,
-)
+from butlerkit.parts.crossovers import Crossover
+from butlerkit.parts.fixed import FixedNetwork, Load, Matrix
+from butlerkit.parts.hybrids import HYBRID_KINDS, Coupler, Hybrid
 from butlerkit.parts.part import Part
+from butlerkit.parts.shifters import SHIFTER_KINDS, Connector, Line, PhaseShifter, usual_routing_deg
 
 __all__ = [
     "HYBRID_KINDS",

@@ -9,14 +9,14 @@ import numpy as np
 from butlerkit._checks import checked_choice, checked_number, named, suggestion
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz
-from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS, Crossover, Hybrid, PhaseShifter
-from butlerkit.parts.laminates import (
+from butlerkit.media.laminates import (
     FOIL_ALIASES,
     FOIL_ROUGHNESS_UM,
     checked_laminate,
     laminate_values,
 )
-from butlerkit.parts.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
+from butlerkit.media.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
+from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS, Crossover, Hybrid, PhaseShifter
 from butlerkit.parts.part import ERRORS, MODELS, Conditions, Part
 
 if TYPE_CHECKING:

@@ -14,10 +14,10 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit.circuit.solver import cascade
-from butlerkit.circuit.tolerances import Value, nominal
-from butlerkit.measured import MeasuredPart, Measurement
-from butlerkit.parts import lines
-from butlerkit.parts.microstrip import ROOM_C, STACKUP, Laminate
+from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.media.microstrip import ROOM_C, STACKUP, Laminate
+from butlerkit.parts import structures
+from butlerkit.parts.tolerances import Value, nominal
 
 IN_USE = "the frequencies in use"
 MODELS = ("flat", "tem", "microstrip")
@@ -165,7 +165,7 @@ class Part:
     def flat(self, at: Conditions) -> Complex:
         raise NotImplementedError
 
-    def from_lines(self, medium: lines.Medium, at: Conditions) -> Complex:
+    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
         raise NotImplementedError
 
     def from_file(self, at: Conditions) -> Complex:
@@ -226,9 +226,9 @@ class Part:
     def frequency_ratio(self, at: Conditions) -> Real:
         return at.frequency_hz[None, :, None] / self.center_hz
 
-    def _medium(self, at: Conditions) -> lines.Medium:
+    def _medium(self, at: Conditions) -> structures.Medium:
         if self.laminate is None or self.model == "tem":
-            return lines.lossless_medium(self.frequency_ratio(at))
+            return structures.lossless_medium(self.frequency_ratio(at))
         board = {name: np.array(nominal(v)) for name, v in self.values.items() if name in STACKUP}
         frequency_hz = at.frequency_hz[None, :, None]
         return self.laminate.medium(frequency_hz, board | dict(at.drawn), at.temperature_c)

@@ -5,7 +5,7 @@ import re
 from functools import cache
 from typing import Any
 
-from butlerkit._printable import printable
+from butlerkit._wording import printable
 from butlerkit.report.plotting import Plot
 from butlerkit.report.tables import TextTable
 

@@ -13,8 +13,8 @@ import numpy as np
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.execution.provenance import Record
-from butlerkit.report import fonts, html, paths, text
-from butlerkit.report.folder import Content, OutputFolder, digest
+from butlerkit.report import html, plotting, tables
+from butlerkit.report.folder import Content, OutputFolder, digest, shortened, stored
 from butlerkit.report.plotting import Axes, Plot, new_axes, png
 from butlerkit.report.tables import Row, TextTable, frame, write_csv
 
@@ -153,7 +153,7 @@ class Result(ABC):
             raise InputError(f"There is no plot {name!r}. {suggestion(str(name), plots)}")
         ax = ax or new_axes(plots[name].inches)
         plots[name].draw(ax)
-        fonts.add_fallbacks(ax)
+        plotting.add_fallbacks(ax)
         return ax
 
     def to_json(self) -> str:
@@ -181,7 +181,7 @@ class Result(ABC):
         for key, (name, content) in self._attachments(folder.path).items():
             self.data[key] = str(folder.write(name, content))
         # What people read and send on shows nothing of the user's folders.
-        shared = type(self)(Record(paths.shortened(self.data), self._arrays))
+        shared = type(self)(Record(shortened(self.data), self._arrays))
         for place, (name, table) in enumerate(shared.tables.items()):
             folder.write(
                 f"{study}-{name}.csv" if place else f"{study}.csv", partial(write_csv, table)
@@ -197,12 +197,12 @@ class Result(ABC):
         self.data["report"] = str(folder.write(f"{study}.html", page))
         folder.note_leftovers((f"{study}-", *self._other_prefixes))
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
-        path = folder.write(f"{study}.json", _json(paths.stored(self.data, folder.path)))
+        path = folder.write(f"{study}.json", _json(stored(self.data, folder.path)))
         self.data["warnings"] = list(dict.fromkeys(self.data["warnings"] + folder.notes))
         return path
 
     def __str__(self) -> str:
-        return text.render([table for table in self._text_tables() if table.brief], self.summary)
+        return tables.render([table for table in self._text_tables() if table.brief], self.summary)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"

@@ -6,7 +6,7 @@ import skrf
 
 import butlerkit
 from butlerkit import build, parts
-from butlerkit.parts.lines import CROSSOVER_SLOPE_DEG
+from butlerkit.parts.structures import CROSSOVER_SLOPE_DEG
 
 STACKUP = {"permittivity": 3, "height_mm": 0.127, "loss_tangent": 0.001, "roughness_um": 0.4}
 BOARD = {"center_ghz": 28, "band_ghz": [27, 29], "stackup": STACKUP}

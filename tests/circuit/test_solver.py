@@ -7,13 +7,12 @@ from hypothesis import strategies as st
 from skrf import Network
 from skrf.circuit import Circuit
 
-from butlerkit.circuit.export import circuit_connections
 from butlerkit.circuit.growth import grow
-from butlerkit.circuit.netlist import Instance, Netlist
+from butlerkit.circuit.netlist import Instance, Netlist, circuit_connections
 from butlerkit.circuit.solver import cascade, compiled_if, solve
-from butlerkit.circuit.tolerances import draw
 from butlerkit.circuit.topology import around_matrix
 from butlerkit.circuit.tracks import find_tracks
+from butlerkit.parts.tolerances import draw
 
 ROUGH = {
     "loss_db": {"nominal": 0.3, "sigma": 0.2},

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import butlerkit
-from butlerkit.cli.values import value_list
+from butlerkit.cli.flags import value_list
 from butlerkit.design.files import presets
 
 SMALL = ("--set", "link.antennas=32", "--set", "link.users=4", "--trials", "10")

@@ -8,8 +8,7 @@ from threadpoolctl import threadpool_limits
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
 from butlerkit.link.settings import Scenario
-from butlerkit.link.slicer import ideal_slicer, uniform_rotations
-from butlerkit.link.transforms import transform
+from butlerkit.link.slicer import ideal_slicer, transform, uniform_rotations
 
 
 @pytest.fixture(scope="module", autouse=True)

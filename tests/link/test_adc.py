@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from butlerkit.link.adc import digitise, input_level
 from butlerkit.link.quantiser import optimal_quantiser
+from butlerkit.link.receiver import digitise, input_level
 
 
 def test_four_bit_check_values():

@@ -6,8 +6,7 @@ import pytest
 from butlerkit.link.candidates import score_rotation_candidates
 from butlerkit.link.settings import DETECTORS, Receiver
 from butlerkit.link.simulation import simulate
-from butlerkit.link.slicer import ideal_slicer, make_slicer
-from butlerkit.link.transforms import transform
+from butlerkit.link.slicer import ideal_slicer, make_slicer, transform
 
 
 @pytest.mark.parametrize("detector", DETECTORS)

@@ -6,9 +6,8 @@ import pytest
 
 from butlerkit.link.frame import control_power, orthogonal_pilots
 from butlerkit.link.modulation import MODULATIONS
-from butlerkit.link.scoring import symbol_errors
 from butlerkit.link.settings import Receiver, Scenario
-from butlerkit.link.simulation import simulate
+from butlerkit.link.simulation import simulate, symbol_errors
 
 
 def all_levels(modulation):

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import block_diag, sqrtm
 
 from butlerkit import load_design
-from butlerkit.design.receiver import chain_of
+from butlerkit.hardware.station import chain_of
 from butlerkit.link.front_end import Chain, antenna_noise_weights
 from butlerkit.link.samples import AnalogPath
 from butlerkit.link.settings import DETECTORS, Receiver

@@ -13,8 +13,7 @@ from butlerkit.link.frame import draw_frame
 from butlerkit.link.receiver import SlicedFrame, detect, observe
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
-from butlerkit.link.slicer import ideal_slicer, uniform_rotations
-from butlerkit.link.transforms import transform
+from butlerkit.link.slicer import ideal_slicer, transform, uniform_rotations
 
 FILES = {"los": "umi-los.npz", "nlos": "umi-nlos.mat"}
 COLUMNS = ("size", "adc_bits", "jammer_db", "snr_db")

@@ -5,7 +5,7 @@ from scipy.io import savemat
 
 from butlerkit._errors import InputError
 from butlerkit.io.transforms import read_transform
-from butlerkit.link.transforms import TRANSFORMS, transform
+from butlerkit.link.slicer import TRANSFORMS, transform
 
 
 def haar_function(index, x):

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from scipy.signal import fftconvolve
 
 from butlerkit import InputError
-from butlerkit.io.wideband import read_band
+from butlerkit.io.channels import read_band
 from butlerkit.link import channels
 from butlerkit.link.channels import ClusterModel, Drop
 from butlerkit.link.frame import draw_frames

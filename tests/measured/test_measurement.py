@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from skrf.network import innerconnect_s
 
 from butlerkit._errors import InputError
-from butlerkit.measured import as_hybrid, load_measurement, remove_fixtures
+from butlerkit.measured.assemble.fixtures import remove_fixtures
+from butlerkit.measured.assemble.load import load_measurement
+from butlerkit.measured.identify.parts import as_hybrid
 
 
 def line(frequency_hz, delay_s, gain=0.9):

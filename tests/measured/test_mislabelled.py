@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from butlerkit import InputError, InputWarning, build, inspect, read_touchstone
-from butlerkit.measured import load_measurement
+from butlerkit.measured.assemble.load import load_measurement
 
 ROWS = "{} 0.1 0.1 0.6 -0.6 0.6 -0.6 0.1 0.1\n{} 0.1 0.1 0.5 -0.7 0.5 -0.7 0.1 0.1\n"
 

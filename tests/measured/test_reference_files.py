@@ -10,8 +10,10 @@ from skrf.io import Touchstone
 from skrf.network import renormalize_s
 
 from butlerkit._errors import InputError, InputWarning
-from butlerkit.io.formats import read_touchstone
-from butlerkit.measured import as_butler, as_hybrid, load_measurement, survey
+from butlerkit.io.networks.formats import read_touchstone
+from butlerkit.measured.assemble.load import load_measurement
+from butlerkit.measured.identify.finders import survey
+from butlerkit.measured.identify.parts import as_butler, as_hybrid
 
 
 def read_quietly(path):

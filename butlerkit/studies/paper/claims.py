@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from butlerkit._arrays import Real
-from butlerkit.link.transforms import TRANSFORMS
-from butlerkit.report.paper_figures import SIZES, Setting
-from butlerkit.studies.drops import BER, SERVED
+from butlerkit.link.slicer import TRANSFORMS
+from butlerkit.studies.paper.result import SIZES, Setting
+from butlerkit.studies.shared.drops import BER, SERVED
 
 HIGH_DB, FLOOR_DB = 25.0, 30.0
 CROSSING_GRID_DB = (5.0, 10.0, 15.0, 20.0, 25.0, 30.0)

@@ -1,0 +1,240 @@
+"""A netlist with a part for each instance, ready to be manufactured and solved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Complex, Integers, Mask, Real
+from butlerkit.antennas.coupling import loaded_network
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import Aim
+from butlerkit.circuit import solver
+from butlerkit.circuit.netlist import Instance, Netlist, pin_text
+from butlerkit.circuit.topology import Topology
+from butlerkit.media.microstrip import ROOM_C
+from butlerkit.parts.kinds import KINDS, Load
+from butlerkit.parts.part import Conditions, Part, scattered_deg
+from butlerkit.parts.tolerances import OneOf, RandomParameter, Sample, Tolerance
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Instances of one kind that are made alike, and so are computed at once."""
+
+    part: Part
+    instances: list[Instance]
+    slots: Integers
+    values: Real
+    longest: Real
+    places: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Beamformer:
+    topology: Topology
+    parts: Mapping[str, Part]  # by instance
+    frequency_hz: Real
+    center_hz: float
+    reference_ohm: float = 50.0
+    known: Mask | None = None  # the entries that were measured, if the whole matrix was
+    array: Array = Array()
+    elements: Complex | None = None  # S[frequency, out, in] of the antennas, if they are known
+    has_lna: bool = False  # between the elements and the matrix
+    temperatures_c: tuple[float, ...] = (ROOM_C,)  # the usual one, then the ends of a range
+
+    @property
+    def netlist(self) -> Netlist:
+        return self.topology.netlist
+
+    @property
+    def size(self) -> int:
+        return self.netlist.size
+
+    @property
+    def center(self) -> int:
+        """The centre frequency's place in the grid."""
+        return int(np.argmin(abs(self.frequency_hz - self.center_hz)))
+
+    def rewired(self, netlist: Netlist, **more_parts: Part) -> "Beamformer":
+        return replace(
+            self,
+            topology=replace(self.topology, netlist=netlist),
+            parts={**self.parts, **more_parts},
+        )
+
+    def with_rotation(self, shifter: Part) -> "Beamformer":
+        """With the phase shifters of a cluster's rotation on the antenna side."""
+        netlist = self.netlist.with_lines("rotation", "R")
+        return self.rewired(netlist, **{line.name: shifter for line in netlist.of("rotation")})
+
+    def squared(self) -> "Beamformer":
+        """With as many beam ports as antennas. The added ones receive nothing."""
+        netlist, load = self.netlist.squared(), Load(center_hz=self.center_hz)
+        added = netlist.instances[len(self.netlist.instances) :]
+        return self.rewired(netlist, **{each.name: load for each in added}) if added else self
+
+    @cached_property
+    def at_each_temperature(self) -> list["Beamformer"]:
+        return [self, *(replace(self, temperatures_c=(t,)) for t in self.temperatures_c[1:])]
+
+    @cached_property
+    def random_parameters(self) -> list[RandomParameter]:
+        """What differs from one manufactured matrix to the next."""
+        return self.parameters({name: part.values for name, part in self.parts.items()})
+
+    @property
+    def lots(self) -> dict[str, tuple[str, ...]]:
+        """The names of the measured units that are drawn from, by design key."""
+        laws = {item.key: item.tolerance.law for item in self.random_parameters}
+        return {key: law.names for key, law in laws.items() if isinstance(law, OneOf)}
+
+    def parameters(self, values: Mapping[str, Mapping[str, Any]]) -> list[RandomParameter]:
+        """The tolerances among these values by instance, each with the instances that share it."""
+        result = []
+        for kind in KINDS:
+            peers = [instance.name for instance in self.netlist.of(kind)]
+            columns: dict[tuple[str, Tolerance], list[int]] = {}
+            for column, peer in enumerate(peers):
+                for name, value in values.get(peer, {}).items():
+                    if isinstance(value, Tolerance):
+                        columns.setdefault((name, value), []).append(column)
+            result += [
+                RandomParameter(*given, kind, tuple(peers[c] for c in at), tuple(at), len(peers))
+                for given, at in columns.items()
+            ]
+        return result
+
+    def solve(self, sample: Sample | None = None, rotation_deg: Real | None = None) -> Complex:
+        """s[matrix, frequency, out, in]. With nothing drawn there is one matrix, the nominal one.
+
+        Flat parts are solved at one frequency. `rotation_deg[matrix, antenna]` are the lags of a
+        beamformer with rotation.
+        """
+        return solver.solve(self.netlist, self.stacks(sample or {}, rotation_deg))
+
+    def stacks(self, sample: Sample, rotation_deg: Real | None = None) -> solver.Stacks:
+        made = [self._made(group, sample, rotation_deg) for group in self._groups]
+        stacks = {}
+        for ports in {s.shape[-1] for s in made}:
+            alike = [
+                (g, s) for g, s in zip(self._groups, made, strict=True) if s.shape[-1] == ports
+            ]
+            batch = np.broadcast_shapes((1, 1), *(s.shape[:2] for _, s in alike))
+            count = sum(len(group.instances) for group, _ in alike)
+            stacks[ports] = np.empty((*batch, count, ports, ports), complex)
+            for group, s in alike:
+                stacks[ports][:, :, group.slots] = s
+        return stacks
+
+    def over_grid(self, s: Complex) -> Complex:
+        """With the result for flat parts repeated at every frequency."""
+        return np.broadcast_to(s, (len(s), len(self.frequency_hz), *s.shape[2:]))
+
+    def loaded(self, s: Complex) -> Complex:
+        """`s` with the elements connected, if there are any."""
+        if self.elements is None:
+            return s
+        return loaded_network(s, self.elements, has_lna=self.has_lna)
+
+    def paths(self, s: Complex) -> Complex:
+        return metrics.transmission(s, len(self.topology.ideal))
+
+    def figures(self, s: Complex, *, is_loaded: bool = False) -> dict[str, Real]:
+        """Of s[..., frequency or 1, out, in]. The beams' figures always vary with frequency."""
+        steps, ratios = self.topology.steps_deg, self.frequency_hz / self.center_hz
+        aim = Aim(steps, ratios, self.array) if steps else None
+        loaded = s if is_loaded else self.loaded(s)
+        return metrics.figures(s, self.topology.ideal, self.known, aim, loaded)
+
+    def hot_and_cold(self, sample: Sample, s: Complex) -> dict[str, Real]:
+        """The figures [temperature, matrix, frequency or 1], given `s` at the usual one."""
+        others = (np.broadcast_to(b.solve(sample), s.shape) for b in self.at_each_temperature[1:])
+        return self.figures(np.stack([s, *others]) if self.temperatures_c[1:] else s[None])
+
+    def worst_figures(self, sample: Sample, s: Complex) -> dict[str, Real]:
+        """Each matrix's worst over the band and the temperatures."""
+        return metrics.worst_over_band(metrics.worst_over_band(self.hot_and_cold(sample, s)), 0)
+
+    def parts_list(self) -> list[dict[str, Any]]:
+        """A row for each instance, with what each of its ports connects to."""
+        ends = {pin: pin_text(partner) for pin, partner in self.netlist.partners.items()}
+        ends |= {pin: f"port {number}" for number, pin in enumerate(self.netlist.ports, 1)}
+        rows = []
+        for instance in self.netlist.instances:
+            ports = self.parts[instance.name].numbering or range(1, instance.ports + 1)
+            labels = [ends[instance.name, port] for port in ports]
+            rows.append(
+                {"name": instance.name, "part": None, "stage": instance.stage}
+                | {"lag_deg": None, "coupling_db": None}
+                | self.parts[instance.name].listing(instance.value)
+                | {"inputs_from": ", ".join(labels[: instance.ports // 2])}
+                | {"outputs_to": ", ".join(labels[instance.ports // 2 :])}
+            )
+        return rows
+
+    def dimensions(self) -> list[dict[str, Any]]:
+        """Widths and lengths of the microstrip parts. Parts that are alike share their rows."""
+        rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+        for group in self._groups:
+            if group.part.model != "microstrip" or not (laminate := group.part.laminate):
+                continue
+            for instance, longest in zip(group.instances, group.longest, strict=True):
+                for arm in group.part.arms(instance.value, longest):
+                    key = (instance.kind, arm.name, *np.round(arm[1:3], 6))
+                    if key not in rows:
+                        rows[key] = {"parts": [], "line": arm.name} | laminate.dimensions(*arm[1:])
+                    rows[key]["parts"].append(instance.name)
+        return [row | {"parts": " ".join(row["parts"])} for row in rows.values()]
+
+    def microstrip_notes(self) -> list[str]:
+        """Where the lines leave the range of their model."""
+        laminate = next((part.laminate for part in self.parts.values() if part.laminate), None)
+        impedances = [row["impedance_ohm"] for row in self.dimensions()]
+        return laminate.notes(impedances, float(self.frequency_hz.max())) if laminate else []
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        members: dict[tuple[str, Part], list[int]] = {}
+        longest: dict[tuple[str, int], float] = {}
+        for place, instance in enumerate(self.netlist.instances):
+            members.setdefault((instance.kind, self.parts[instance.name]), []).append(place)
+            column = (instance.kind, instance.column)
+            longest[column] = max(longest.get(column, 0.0), instance.value)
+        groups = []
+        places = {i.name: n for kind in KINDS for n, i in enumerate(self.netlist.of(kind))}
+        for kind, part in sorted(members, key=lambda key: list(KINDS).index(key[0])):
+            instances = [self.netlist.instances[place] for place in members[kind, part]]
+            values = np.array(
+                [[i.value, longest[kind, i.column], places[i.name]] for i in instances]
+            )
+            groups.append(
+                _Group(part, instances, self.netlist.slots[members[kind, part]], *values.T)
+            )
+        return groups
+
+    def _made(self, group: _Group, sample: Sample, rotation_deg: Real | None) -> Complex:
+        names, drawn = tuple(instance.name for instance in group.instances), {}
+        for item, values in sample.items():
+            if names[0] in item.instances:
+                is_whole = not item.is_per_part or names == item.instances
+                own = values if is_whole else values[:, [*map(item.instances.index, names)]]
+                drawn[item.name] = own[:, None]
+        value, longest = group.values[None, None], group.longest[None, None]
+        if rotation_deg is not None and group.instances[0].kind == "rotation":
+            value, longest = rotation_deg[:, None], rotation_deg.max(axis=-1)[:, None, None]
+        serials = np.array([instance.serial for instance in group.instances])
+        at = (scattered_deg(serials), drawn, self.temperatures_c[0], group.places)
+        return group.part.scattering(Conditions(self.frequency_hz, value, longest, *at))
+
+
+def input_sides(netlist: Netlist, parts: Mapping[str, Part]) -> dict[str, tuple[int, ...]]:
+    """The input ports of each instance whose kind tells them."""
+    return {
+        each.name: (*(parts[each.name].numbering or range(1, each.ports + 1))[: each.ports // 2],)
+        for each in netlist.instances
+        if parts[each.name].ports > 1
+    }

@@ -1,0 +1,1 @@
+"""All that `compare` fits and judges."""

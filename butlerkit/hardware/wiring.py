@@ -1,0 +1,163 @@
+"""Between a design's `[netlist]` and the circuit's netlist, in both directions."""
+
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Complex
+from butlerkit._errors import InputError
+from butlerkit._wording import listed
+from butlerkit.circuit.beamformer import Beamformer, input_sides
+from butlerkit.circuit.netlist import Instance, Netlist, Pin, parsed_pin, pin_text
+from butlerkit.circuit.topology import Topology
+from butlerkit.circuit.tracks import find_tracks, flow, staged
+from butlerkit.design.files import design_text
+from butlerkit.design.instances import TYPES
+from butlerkit.design.schema import FORMAT, as_json, plain
+from butlerkit.design.syntax import toml_text
+from butlerkit.hardware.part_models import PartModels
+from butlerkit.measured.identify.beams import best_steps_deg, butler_steps_deg, hadamard_signs
+from butlerkit.parts.crossovers import Crossing
+from butlerkit.parts.kinds import KINDS
+
+_TYPE_NAMES = {kind: name for name, kind in TYPES.items()}
+_MOST_OFF_TRACKS = 2000
+_AS_OTHER = 'Set matrix.topology = "other"'
+
+
+def own_topology(models: PartModels) -> tuple[Topology, list[str]]:
+    """The user's wiring, the beams that it forms when no part has an error, and notes on those."""
+    design, center = models.design, np.array([models.center_hz])
+    models = PartModels(design, models.measured, center)
+    assert design.netlist is not None
+    try:
+        netlist = Netlist(
+            tuple(_instance(models, name) for name in models.entries),
+            tuple((parsed_pin(a), parsed_pin(b)) for a, b in design.netlist.connections),
+            tuple(map(parsed_pin, design.netlist.beam_ports)),
+            tuple(map(parsed_pin, design.netlist.antenna_ports)),
+        )
+    except InputError as error:
+        raise InputError(f"[netlist]: {error}") from None
+    if len(netlist.instances) > _MOST_OFF_TRACKS and not find_tracks(netlist):
+        raise InputError(
+            f"[netlist] has {len(netlist.instances):,} parts, but with loads, loops or junctions "
+            f"the limit is {_MOST_OFF_TRACKS:,}. Join some into one file."
+        )
+    parts = models.of(netlist)
+    netlist = staged(netlist, flow(netlist, input_sides(netlist, parts)))
+    faultless = {part: replace(part, values={}) for part in set(parts.values())}
+    draft = Topology(netlist, np.zeros((len(netlist.beam_ports), netlist.size), complex), None)
+    built = Beamformer(draft, {n: faultless[p] for n, p in parts.items()}, center, center[0])
+    paths = built.paths(built.solve()[0, 0])
+    if dead := np.flatnonzero(metrics.beam_losses_db(paths) > 60).tolist():
+        raise InputError(
+            f"[netlist]: no power reaches the antennas from "
+            f"{listed(design.netlist.beam_ports[beam] for beam in dead)}. Check the wiring: a "
+            "modelled four-port has the inputs 1 and 2, and a part with a file has its file's."
+        )
+    if steps_deg := design.netlist.steps_deg:
+        return _with_given_beams(draft, paths, design.matrix.topology, steps_deg)
+    return _with_beams(draft, paths, design.matrix.topology)
+
+
+def _with_given_beams(
+    draft: Topology, paths: Complex, name: str, steps_deg: tuple[float, ...]
+) -> tuple[Topology, list[str]]:
+    ideal = metrics.steered(steps_deg, paths.shape[-1])
+    found = best_steps_deg(paths)
+    off_deg = (np.subtract(found, steps_deg) + 180) % 360 - 180
+    notes = [
+        f"[netlist] is judged against its steps_deg, {listed(f'{s:g}°' for s in steps_deg)}, but "
+        f"forms steps of {listed(f'{s:.1f}°' for s in found)}. Check its parts and wiring. If the "
+        "beams are meant to change, correct or remove netlist.steps_deg."
+    ]
+    is_off = abs(off_deg).max() > 90 / paths.shape[-1]
+    return replace(draft, ideal=ideal, steps_deg=steps_deg, name=name), notes if is_off else []
+
+
+def _with_beams(draft: Topology, paths: Complex, name: str) -> tuple[Topology, list[str]]:
+    if name == "hadamard":
+        if (signs := hadamard_signs(paths)) is None:
+            raise InputError(
+                f"[netlist] is no Hadamard network. Check the wiring. Or: {_AS_OTHER}."
+            )
+        return replace(draft, ideal=signs / paths.shape[-1] ** 0.5 + 0j, name=name), []
+    best, notes = best_steps_deg(paths), []
+    free = replace(
+        draft, ideal=metrics.steered(best, paths.shape[-1]), steps_deg=best, name="other"
+    )
+    if name == "other":
+        return free, []
+    if (steps := butler_steps_deg(paths)) is None:
+        return free, [
+            f"[netlist] does not form a Butler matrix's beams: its steps are "
+            f"{listed(f'{step:.1f}°' for step in best)}. It is judged against those. If that is "
+            f'meant, set matrix.topology = "other"; if not, check the wiring.'
+        ]
+    butler = replace(draft, ideal=metrics.steered(steps), steps_deg=steps)
+    errors = [float(metrics.rms_phase_error_deg(paths, each.ideal)) for each in (butler, free)]
+    if errors[0] > max(3, 3 * errors[1]):
+        notes.append(
+            f"[netlist] is judged as a Butler matrix, from which it is {errors[0]:.1f}° RMS. "
+            f"From its best-fitting steps it is {errors[1]:.1f}°. {_AS_OTHER} if those are meant."
+        )
+    return butler, notes
+
+
+def _instance(models: PartModels, name: str) -> Instance:
+    entry = models.entries[name]
+    kind = entry.kind_of_part(name, has_netlist=True)
+    part, value = models.made(kind, name), 0.5 if kind == "hybrid" else 0.0
+    if entry.coupling_db is not None:
+        value = 10 ** (-entry.coupling_db / 10)
+    elif entry.lag_deg is not None:
+        value = entry.lag_deg
+    elif kind == "coupler":
+        value = part.file_share
+    elif kind in ("shifter", "line"):
+        lag_deg = round(part.file_lag_deg, 6)
+        value = Crossing(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
+    serial = zlib.crc32(name.encode()) % 2**20 if entry.serial is None else entry.serial
+    return Instance(name, kind, KINDS[kind].ports or len(part.units.ports), value, serial=serial)
+
+
+def netlist_text(models: PartModels, topology: Topology) -> str:
+    """A design file that wires this built-in matrix, before its trims, from single parts."""
+    design, netlist = models.design, topology.netlist
+    parts = models.of(netlist)
+    if design.netlist:
+        return design_text(design)
+    data = plain(design, given_only=True)
+    given, data["parts"] = data.get("parts", {}), {}
+    for each in netlist.instances:
+        part: Any = parts[each.name]
+        entry: dict[str, Any] = {"type": _TYPE_NAMES[each.kind]}
+        if each.kind in ("shifter", "line"):
+            entry["lag_deg"] = round(each.value, 10)
+        elif each.kind == "coupler":
+            entry["coupling_db"] = float(metrics.loss_db(np.array(each.value)))
+        if each.kind == "line" and not models.has_plain_lines:
+            entry |= {"model": part.model, "kind": part.kind, "routing_deg": part.routing_deg}
+        entry |= {"serial": each.serial} if models.needs_serial(part) else {}
+        data["parts"][each.name] = entry | given.get(each.name, {})
+    if routing_deg := models.part("shifter").routing_deg:
+        data["phase_shifter"] = data.get("phase_shifter", {}) | {"routing_deg": routing_deg}
+    for key in ("compensation", *(() if models.has_plain_lines else ["line_loss_db"])):
+        data.get("crossover", {}).pop(key, None)
+
+    def as_in_file(pin: Pin) -> str:
+        units = parts[pin[0]].units
+        return pin_text((pin[0], units.ports[pin[1] - 1]) if units else pin)
+
+    data["netlist"] = {
+        "connections": [list(map(as_in_file, wire)) for wire in netlist.connections],
+        "beam_ports": list(map(as_in_file, netlist.beam_ports)),
+        "antenna_ports": list(map(as_in_file, netlist.antenna_ports)),
+    }
+    if topology.steps_deg:
+        data["netlist"]["steps_deg"] = topology.steps_deg
+    return toml_text({"format": FORMAT} | as_json(data))

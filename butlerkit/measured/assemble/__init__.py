@@ -1,0 +1,1 @@
+"""From files, folders, idle loads and fixtures to one measurement."""

@@ -1,0 +1,1 @@
+"""What a measurement is: its kind, its port roles and its figures."""

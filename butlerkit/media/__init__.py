@@ -1,0 +1,1 @@
+"""What lines are made of: laminates, and the line models on them."""

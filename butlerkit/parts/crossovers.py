@@ -1,0 +1,98 @@
+"""Crossovers, with the ports [a in, b in, a out, b out], and the lines that stand beside them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Integers, Real
+from butlerkit.measured.identify.parts import as_crossover
+from butlerkit.parts import structures
+from butlerkit.parts.hybrids import branch_line_arms
+from butlerkit.parts.imperfections import crossover_errors
+from butlerkit.parts.part import TWO_PORT_ERRORS, Arm, Conditions, Part, Symbol, mean_phase_deg
+
+COMPENSATIONS = ("line", "group-delay", "phase")
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A crossover at the centre frequency. Its slope is that of a line `slope_deg` long."""
+
+    delay_deg: float = 0.0
+    slope_deg: float = 0.0
+    compensation: str = "line"
+
+    @property
+    def line_deg(self) -> float:
+        """The line with the crossover's phase and whole turns, or 0 where there is none.
+
+        A phase tells no turns, but a part's slope is seldom much less than its delay.
+        """
+        if self.compensation == "phase" or self.slope_deg <= self.delay_deg % 360 / 10:
+            return 0.0
+        turns = (self.slope_deg - self.delay_deg + 90) // 360
+        return max(self.delay_deg + 360 * turns, 0.0)
+
+    def added_turns(self, crossed: Integers, skipped: Integers) -> Integers:
+        """The turns that bring the slopes of a sub-matrix's tracks closest to each other.
+
+        Each track passes `crossed` crossovers and `skipped` lines, and only lines can grow.
+        """
+        if self.compensation != "group-delay":
+            return np.zeros_like(crossed)
+        slopes = crossed * self.slope_deg + skipped * self.line_deg
+        targets = slopes.max() + np.arange(-180, 181, 5)[:, None]
+        turns: Integers = np.maximum(np.round((targets - slopes) / 360), 0).astype(int)
+        turns *= skipped > 0
+        best: Integers = turns[(slopes + 360 * turns).var(axis=1).round(6).argmin()]
+        return best
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Crossover(Part):
+    plural = "Crossovers"
+    ports = 4
+    errors = (*TWO_PORT_ERRORS, "isolation_db")
+    symbol = Symbol(1.0, None)
+    recognise = staticmethod(as_crossover)
+
+    flat_delay_deg: float = 0.0
+
+    def flat(self, at: Conditions) -> Complex:
+        ratio = self.frequency_ratio(at) if self.flat_delay_deg else np.ones((1, 1, 1))
+        delay = np.exp(-1j * np.radians(self.flat_delay_deg) * ratio)
+        return structures.matched(delay[..., None, None] * np.eye(2))
+
+    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
+        return structures.two_hybrid_crossover(medium)
+
+    def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
+        return crossover_errors(**errors)
+
+    def arms(self, value: float, longest: float) -> list[Arm]:
+        return branch_line_arms(0.5, count=4)
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "crossover"}
+
+    def crossing(self, compensation: str) -> Crossing:
+        """What a layout must know of it."""
+        if self.units is not None:
+            delay_deg = -mean_phase_deg(self.units.at_center[:, [2, 3], [0, 1]])
+            slope_deg = float(self.units.slope_deg[[2, 3], [0, 1]].mean())
+        elif self.model == "flat":
+            delay_deg = slope_deg = self.flat_delay_deg
+        else:
+            delay_deg, slope_deg = structures.CROSSOVER_DELAY_DEG, structures.CROSSOVER_SLOPE_DEG
+        return Crossing(delay_deg, slope_deg, compensation)
+
+    @property
+    def behaviour(self) -> str:
+        if self.model == "flat" and self.flat_delay_deg:
+            return "pure delays, whose phase grows with frequency"
+        return super().behaviour
+
+    @property
+    def stray_power(self) -> float:
+        """Each path leaks into both ends of the other."""
+        return super().stray_power + self.share("isolation_db")

@@ -1,0 +1,46 @@
+"""Parts that are taken as they are: a whole matrix, any network from a file, and a load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit.measured.identify.parts import as_butler, as_fixed
+from butlerkit.parts.part import Arm, Conditions, Part, Symbol
+
+
+class Matrix(Part):
+    plural = "Matrices"
+    recognise = staticmethod(as_butler)
+
+
+class FixedNetwork(Part):
+    plural = "Fixed networks"
+    symbol = Symbol(1.5, "#ece4f5")
+    recognise = staticmethod(as_fixed)
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "network"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Load(Part):
+    plural = "Loads"
+    ports = 1
+    errors = ("return_loss_db", "reflection_phase_deg")
+
+    def flat(self, at: Conditions) -> Complex:
+        return np.zeros((1, 1, 1, 1, 1), complex)
+
+    def with_errors(self, response: Complex, at: Conditions, errors: dict[str, Real]) -> Complex:
+        turn = np.exp(1j * np.radians(errors["reflection_phase_deg"]))
+        return np.asarray(10 ** (-errors["return_loss_db"] / 20) * turn)[..., None, None]
+
+    def arms(self, value: float, longest: float) -> list[Arm]:
+        return []
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "load"}
+
+    def doubts(self, label: str, loss_name: str = "loss_db") -> list[str]:
+        return []

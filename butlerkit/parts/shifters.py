@@ -1,0 +1,132 @@
+"""Phase shifters and plain lines, with the ports [in, out]. Their instances give the lag."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from butlerkit._arrays import Complex, Real
+from butlerkit.circuit.solver import cascade
+from butlerkit.measured.identify.parts import as_two_port
+from butlerkit.parts import structures
+from butlerkit.parts.imperfections import two_port_errors
+from butlerkit.parts.part import TWO_PORT_ERRORS, Arm, Conditions, Part, Symbol, mean_phase_deg
+
+SHIFTER_KINDS = ("delay-line", "schiffman")
+# A microstrip line must reach from one part to the next even where it shifts no phase.
+SHORTEST_LINE_DEG = 90.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PhaseShifter(Part):
+    plural = "Phase shifters"
+    ports = 2
+    errors = TWO_PORT_ERRORS
+    symbol = Symbol(1.5, "#fdebd0")
+    recognise = staticmethod(as_two_port)
+
+    kind: str = "delay-line"
+    routing_deg: float | None = None  # line beyond the lag; None is the model's usual one
+    # For an instance's own file: the lag at which it stands as it is. Trims add to that.
+    untrimmed_lag_deg: float | None = None
+
+    def flat(self, at: Conditions) -> Complex:
+        return _shift(at.value + self._routing_deg)
+
+    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
+        length_deg = at.value + self._routing_deg
+        if self.kind == "delay-line":
+            return structures.delay_line(medium, length_deg=length_deg)
+        sections, ratio = structures.schiffman_sections(at.value, at.longest)
+        return structures.schiffman(
+            medium, length_deg=length_deg, sections=sections, even_ratio=ratio
+        )
+
+    def from_file(self, at: Conditions) -> Complex:
+        """Lengthen the file's line to each instance's lag, or turn any other part's phase."""
+        line_deg, held_deg = self.file_line_deg, self.untrimmed_lag_deg
+        added_deg = at.value - ((line_deg or self.file_lag_deg) if held_deg is None else held_deg)
+        if line_deg:
+            dispersion = self.file_slope_deg / line_deg
+            added_deg = added_deg * (1 + dispersion * (self.frequency_ratio(at) - 1))
+        return cascade(super().from_file(at), _shift(added_deg))
+
+    def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
+        return two_port_errors(**errors)
+
+    def arms(self, value: float, longest: float) -> list[Arm]:
+        arms = [Arm("line", 1.0, value + self._routing_deg)]
+        if self.kind == "schiffman" and self.laminate:
+            sections, ratio = structures.schiffman_sections(np.array(value), np.array(longest))
+            ohm = self.laminate.reference_ohm
+            modes = f"{ohm * ratio:.1f} even, {ohm / ratio:.1f} odd"
+            arms.append(Arm(f"{sections:.0f} x C-section ({modes})", 1.0, 90.0, float(ratio)))
+        return arms
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "phase shifter", "lag_deg": value}
+
+    @property
+    def file_lag_deg(self) -> float:
+        assert self.units is not None
+        return -mean_phase_deg(self.units.at_center[:, 1, 0])
+
+    @property
+    def file_slope_deg(self) -> float:
+        assert self.units is not None
+        return float(self.units.slope_deg[1, 0])
+
+    @property
+    def file_line_deg(self) -> float:
+        """The file's length with its whole turns, or 0 if its group delay is not a line's."""
+        lag_deg, slope_deg = self.file_lag_deg, self.file_slope_deg
+        length_deg = lag_deg + 360 * round((slope_deg - lag_deg) / 360)
+        is_line = length_deg > 1 and abs(slope_deg - length_deg) <= min(0.2 * length_deg, 60)
+        return length_deg if is_line else 0.0
+
+    @property
+    def file_rule(self) -> str:
+        """How one file was made to stand for every shifter, to follow the file's name."""
+        if line_deg := self.file_line_deg:
+            how = (
+                f"is a line, so each shifter is that line cut from {line_deg:.1f}° to the lag that "
+                "its place needs. All keep its loss and match, whatever their length."
+            )
+        else:
+            how = (
+                f"is not a line: it has the group delay of one that is {self.file_slope_deg:z.1f}° "
+                "long. So each shifter takes its loss, match and group delay, and their "
+                "phase differences hold at every frequency, which flatters the band."
+            )
+        return f"{how} A wrong phase in it does not show."
+
+    @property
+    def _routing_deg(self) -> float:
+        return usual_routing_deg(self.model) if self.routing_deg is None else self.routing_deg
+
+
+class Line(PhaseShifter):
+    """It stands beside crossovers, or evens out their delay at the antennas."""
+
+    plural = "Lines"
+    symbol = Symbol(1.5, "#eeeeee")
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "equalising line", "lag_deg": value}
+
+
+class Connector(PhaseShifter):
+    """It holds the loss and the lag of one of a matrix's own ports."""
+
+    plural = "Connectors"
+    symbol = Line.symbol
+
+    def listing(self, value: float) -> dict[str, str | float]:
+        return {"part": "connector"}
+
+
+def usual_routing_deg(model: str) -> float:
+    return SHORTEST_LINE_DEG if model == "microstrip" else 0.0
+
+
+def _shift(lag_deg: Real) -> Complex:
+    return structures.symmetric_two_port(0.0, np.exp(-1j * np.radians(lag_deg)))

@@ -1,0 +1,1 @@
+"""How bad may this part be?"""

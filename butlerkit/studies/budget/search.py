@@ -1,0 +1,207 @@
+"""The range over which `budget` searches a key, and where a sampled curve crosses its target."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from butlerkit._errors import InputError
+from butlerkit._wording import ghz, span
+from butlerkit.design import Design, value_at
+from butlerkit.hardware.loader import Loader
+from butlerkit.hardware.station import needed_chain
+from butlerkit.hardware.subcarriers import carrier_hz
+from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.levels import UserPowers
+
+# (value, height) pairs, in order from the good end of the range.
+Curve = list[tuple[float, float]]
+
+
+def rounded(value: float, *, whole: bool) -> float:
+    """A value to sample, short enough to print and to recognise when it comes again."""
+    return round(value) if whole else float(f"{value:.6g}")
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Two neighbouring samples: the height is at least 0 at `inside`, and below at `outside`."""
+
+    inside: tuple[float, float]
+    outside: tuple[float, float]
+    whole: bool  # the value takes whole numbers only
+
+    @property
+    def value(self) -> float:
+        return self.inside[0] if self.whole else self._at(self._fraction)
+
+    def next_probe(self, resolution: float) -> float | None:
+        """The value to sample next, or `None` once heights within `resolution` enclose the zero."""
+        if self.whole:
+            middle = round(self._at(0.5))
+            return None if middle in (self.inside[0], self.outside[0]) else middle
+        if self.inside[1] - self.outside[1] < resolution:
+            return None
+        # Keeping off the ends shrinks the bracket from both sides on a bent curve.
+        return rounded(self._at(min(max(self._fraction, 0.25), 0.75)), whole=False)
+
+    @property
+    def _fraction(self) -> float:
+        return self.inside[1] / (self.inside[1] - self.outside[1])
+
+    def _at(self, fraction: float) -> float:
+        return self.inside[0] + fraction * (self.outside[0] - self.inside[0])
+
+
+def first_crossing(curve: Curve, *, whole: bool, falling: bool = True) -> Crossing | None:
+    for a, b in pairwise(curve):
+        inside, outside = (a, b) if falling else (b, a)
+        if inside[1] >= 0 > outside[1]:
+            return Crossing(inside, outside, whole)
+    return None
+
+
+def around_peak(curve: Curve, resolution: float, *, whole: bool) -> list[float]:
+    """Where to look for the top of a hump, which may lie between the samples."""
+    heights = [height for _, height in curve]
+    top = max(heights)
+    if top - max(heights[0], heights[-1]) < resolution:
+        return []
+    peak = heights.index(top)
+    if top - min(heights[peak - 1 : peak + 2]) < resolution:
+        return []
+    middles = ((curve[peak][0] + curve[peak + side][0]) / 2 for side in (-1, 1))
+    return [rounded(middle, whole=whole) for middle in middles]
+
+
+_WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols", "subcarriers")
+# From the best value to the worst.
+_VALUES = {
+    "loss_db": (0, 12),
+    "phase_error_deg": (0, 90),
+    "amplitude_imbalance_db": (0, 24),
+    "return_loss_db": (40, 5),
+    "isolation_db": (41, 6),
+    "failure_rate": (0, 0.5),
+    "lna_gain_db": (35, 0),
+    "lna_noise_figure_db": (0, 21),
+    "lna_p1db_dbm": (10, -60),
+    "lna_iip3_dbm": (20, -50),
+    "backend_p1db_dbm": (20, -50),
+    "backend_iip3_dbm": (30, -40),
+    "backend_noise_figure_db": (0, 28),
+    "adc_bits": (10, 1),
+    "jammer_db": (-10, 60),
+    "jammer_slots": (256, 1),
+    "power_control_db": (0, 20),
+    "loss_tangent": (0, 0.2),
+    "roughness_um": (0, 8),
+}
+_SPREADS = {
+    "loss_db": 8,
+    "phase_error_deg": 64,
+    "amplitude_imbalance_db": 16,
+    "return_loss_db": 16,
+    "isolation_db": 16,
+    "reflection_phase_deg": 180,
+    "permittivity": 1,
+}
+
+
+@dataclass(frozen=True)
+class Range:
+    best: float
+    worst: float
+    whole: bool
+    is_logarithmic: bool = False
+
+    def grid(self) -> list[float]:
+        """An error that starts at zero is sampled in doubling steps."""
+        from_zero = self.best == 0 and not self.whole
+        steps = np.array([0, *0.5 ** np.arange(6, -1, -1)]) if from_zero else np.linspace(0, 1, 8)
+        values = self.best + steps * (self.worst - self.best)
+        if self.is_logarithmic:
+            values = np.geomspace(self.best, self.worst, 8)
+        return list(dict.fromkeys(rounded(v, whole=self.whole) for v in values))
+
+
+def search_range(
+    design: Design, key: str, given: Sequence[float] | None, power: UserPowers, loader: Loader
+) -> Range:
+    value_at(design, key)
+    if key == "front_end.lna_noise_figure_db" and not power.in_dbm:
+        raise InputError(
+            f"{key} has no budget at a given SNR: that is stated behind the receiver's noise "
+            "figure, so a noisier LNA would seem to help. Give --user-dbm in place of the SNR, "
+            "with link.bandwidth_mhz."
+        )
+    if key.startswith("power."):
+        raise InputError(
+            f"{key} has no budget, since it serves no user. Compare watts with: trade --sweep"
+        )
+    if key == "link.antennas":
+        raise InputError(
+            f"{key} has no budget, since each size must divide it. Compare arrays with: trade "
+            "--sweep link.antennas=64,128,256"
+        )
+    settings = design.link
+    if (
+        key == "link.bandwidth_mhz"
+        and settings.subcarriers > 1
+        and isinstance(settings.channel, Path)
+    ):
+        drops = loader.channels(settings.channel, settings.antennas, settings.users)
+        if drops.frequency_hz is not None:
+            raise InputError(
+                f"{key} has no budget on {settings.channel.name}, which holds only its own "
+                'frequencies. Use "los", "nlos" or a flat file, or run trade with --sweep over '
+                "bandwidths whose subcarriers the file holds."
+            )
+    *parents, name = key.removesuffix(".nominal").split(".")
+    if given is not None:
+        ends = [
+            arguments.number("between", end, -1e9, 1e9)
+            for end in arguments.listed("between", given)
+        ]
+        if len(ends) != 2 or ends[0] == ends[1]:
+            raise InputError("between must be two different values, such as 0,3.")
+        return Range(ends[0], ends[1], name in _WHOLE)
+    if name in _VALUES:
+        return Range(*_VALUES[name], name in _WHOLE)
+    if name == "bandwidth_mhz":
+        widest_mhz = _widest_mhz(design, loader)
+        return Range(rounded(widest_mhz / 128, whole=False), widest_mhz, False, True)
+    if name == "jammer_dbm":
+        user_dbm = power.values[0]
+        if not power.in_dbm:
+            user_dbm = needed_chain(design, key).user_dbm(user_dbm)
+        return Range(round(user_dbm) - 10, min(round(user_dbm) + 60, 50), False)
+    if name == "users":
+        return Range(1, min(3 * design.link.users, design.link.antennas - 1, 100), True)
+    if name in ("sigma_percent", "tolerance_percent"):
+        return Range(0, 32, False)
+    if name in ("sigma", "tolerance") and parents and parents[-1] in _SPREADS:
+        return Range(0, _SPREADS[parents[-1]], False)
+    raise InputError(f"{key} has no usual range to search. Give one with --between LOW,HIGH.")
+
+
+def _widest_mhz(design: Design, loader: Loader) -> float:
+    """A quarter of the carrier, or as much as the hardware's files cover."""
+    middle_hz = carrier_hz(design)
+    hardware = loader.hardware(design, np.array([middle_hz]), "link.frequency_ghz")
+    low_hz, high_hz = hardware.measured.coverage_hz
+    covered_hz = 2 * min(middle_hz - low_hz, high_hz - middle_hz)
+    if design.link.subcarriers == 1 or covered_hz >= middle_hz / 4:
+        return rounded(middle_hz / 4e6, whole=False)
+    if covered_hz < 1e-6 * middle_hz:
+        raise InputError(
+            f"The design's files cover {span(low_hz, high_hz)}, which leaves no band around the "
+            f"link's {ghz(middle_hz)}. Give files that reach further on both sides."
+        )
+    loader.notes.warn(f"The design's files cover {span(low_hz, high_hz)}, which ends the search.")
+    # The search rounds to six digits, which must not take it outside.
+    digit_mhz = 10 ** (math.floor(math.log10(covered_hz / 1e6)) - 5)
+    return rounded(math.floor(covered_hz / 1e6 / digit_mhz + 1e-6) * digit_mhz, whole=False)

@@ -1,0 +1,1 @@
+"""What does this matrix look like?"""

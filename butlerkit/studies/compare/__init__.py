@@ -1,0 +1,1 @@
+"""Why does my built matrix differ from its model?"""

@@ -1,0 +1,114 @@
+"""What is in this file or folder of measurements, and is it sound?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._options import InspectOptions
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import Aim, beam_rows, find_lobes
+from butlerkit.io.networks.formats import several_states
+from butlerkit.io.networks.sweep import checked_reference
+from butlerkit.io.text.files import MAX_PORTS
+from butlerkit.measured.identify.finders import survey
+from butlerkit.measured.measurement import MATRIX_KINDS
+from butlerkit.studies.inspect.result import InspectResult
+from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.study import Study, public
+
+_PLOTTED_POINTS = 801
+
+
+@public(InspectOptions)
+def inspect(options: InspectOptions, study: Study) -> InspectResult:
+    """What is in this measurement, and is it sound?
+
+    Returns
+    -------
+    InspectResult
+
+    Examples
+    --------
+    >>> result = butlerkit.inspect("measurements/hybrid.s4p")
+    >>> result.kind, result.roles
+    ('hybrid-90', {'inputs': [1, 4], 'outputs': [2, 3]})
+    """
+    center_hz = options.center_ghz
+    if center_hz is not None:
+        center_hz = arguments.number("center_ghz", center_hz, 0, 1e6) * 1e9
+    antenna_ports = _ports("antenna_ports", options.antenna_ports)
+    beam_ports = _ports("beam_ports", options.beam_ports)
+    reading = options.reading
+    reference_ohm = checked_reference(options.reference_ohm)
+    study.provenance.options = {"center_ghz": options.center_ghz, **reading} | {
+        "antenna_ports": antenna_ports,
+        "beam_ports": beam_ports,
+        "reference_ohm": reference_ohm,
+    }
+    data, *others = study.files.units(options.source, **reading, reference_ohm=reference_ohm)
+    if others:
+        study.notes.warn(
+            f"{several_states([data, *others])} This is the first; state (--state) gives another."
+        )
+    found = survey(data, center_hz, beam_ports=beam_ports, antenna_ports=antenna_ports)
+    study.notes.warn(*found.notes)
+    results = {
+        "name": data.name,
+        "kind": found.kind,
+        "ports": data.port_count,
+        "points": len(data.frequency_hz),
+        "range_ghz": data.frequency_hz[[0, -1]] / 1e9,
+        "center_ghz": found.center_hz / 1e9,
+        "band_ghz": found.band_hz and np.array(found.band_hz) / 1e9,
+        "band_rule": found.band_rule,
+        "roles": found.roles,
+        "figures": found.figures,
+        "largest_gain": found.largest_gain,
+        "passive": found.passive,
+        "reciprocity_error": found.reciprocity_error,
+    }
+    driven = found.part.ports[0] - 1 if found.part else 0
+    kept = np.unique(np.linspace(0, len(data.s) - 1, _PLOTTED_POINTS).round().astype(int))
+    column = np.where(data.covered[:, driven], data.s[kept, :, driven], np.nan)
+    arrays = {"frequency_hz": data.frequency_hz[kept], "column": column, "driven": np.array(driven)}
+    if found.part and found.kind in MATRIX_KINDS:
+        ideal, size = found.part.ideal, data.port_count // 2
+        measured_ports = found.part.data.reordered([*range(len(ideal)), *range(size, 2 * size)])
+        s = measured_ports.at(np.array([found.center_hz]))[0]
+        arrays["paths"] = metrics.transmission(s, len(ideal))
+        steps, known = found.part.steps_deg, measured_ports.known
+        at_center = metrics.figures(
+            s[None], ideal, known, Aim(steps, np.ones(1)) if steps else None
+        )
+        figures = {name: value[0] for name, value in at_center.items()}
+        arrays |= {
+            "ideal": ideal,
+            "s": np.where(measured_ports.covered, measured_ports.s[kept], np.nan),
+        }
+        if steps and len(kept) > 1:
+            paths = metrics.transmission(measured_ports.s[kept], len(ideal))
+            ratios = data.frequency_hz[kept] / found.center_hz
+            sines = find_lobes(paths, ratios, steps, Array()).sine
+            arrays["beam_angles_deg"] = np.degrees(np.arcsin(sines))
+        if len(ideal) < size:
+            # The worst port, or pair of ports, may be one that was not measured.
+            figures = {key: v for key, v in figures.items() if not metrics.FIGURES[key].needs}
+            figures.pop("crossover_db", None)
+        rows = beam_rows(arrays["paths"], found.part.steps_deg or None)
+        beams = zip(rows, found.roles["beam_ports"], strict=True)
+        results |= found.roles | {
+            "size": size,
+            "figures": figures,
+            "beams": [row | {"port": port} for row, port in beams],
+        }
+    return InspectResult(study.record(results, arrays))
+
+
+def _ports(name: str, given: Sequence[int] | None) -> list[int] | None:
+    if given is None:
+        return None
+    return [
+        arguments.whole(f"A port of {name}", port, 1, MAX_PORTS)
+        for port in arguments.listed(name, given)
+    ]

@@ -1,0 +1,179 @@
+"""Load a saved result, and fill in what one of an earlier version lacks."""
+
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit.antennas.elements import Array
+from butlerkit.antennas.lobes import beam_rows
+from butlerkit.circuit.netlist import Instance, along_tracks
+from butlerkit.execution.provenance import RESULT_FORMAT, Record, strict
+from butlerkit.io.text.files import read_text
+from butlerkit.media.microstrip import ROOM_C
+from butlerkit.report.folder import digest, restored
+from butlerkit.report.matrix_plots import stored_array
+from butlerkit.report.result import Result
+from butlerkit.studies.budget.result import BudgetResult
+from butlerkit.studies.build.result import BuildResult, stack_name, stored_wiring
+from butlerkit.studies.compare.result import CompareResult
+from butlerkit.studies.inspect.result import InspectResult
+from butlerkit.studies.paper.result import PaperResult
+from butlerkit.studies.tolerance.result import ToleranceResult
+from butlerkit.studies.trade.result import TradeResult
+
+
+def migrate(record: Record) -> None:
+    data = record.data
+    if data.get("beams") and "phases_deg" not in data["beams"][0]:
+        steps = [beam["step_deg"] for beam in data["beams"]]
+        found = beam_rows(record.arrays["paths"], steps)
+        data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
+    if data["study"] == "trade":
+        for key in ("causes", "levels", "front", "spectrum"):
+            data.setdefault(key, [])
+        for key in ("user_dbm", "power_w", "excess_loss_db"):
+            data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]
+        data["best"] = [row | {"user_dbm": row.get("user_dbm")} for row in data["best"]]
+        for row in data["best"]:
+            row.setdefault("tied_with", [row["runner_up"]] if row["within_error"] else [])
+        for row in data["causes"]:
+            row.setdefault("within_error", row["regained_ci"][0] <= 0)
+            row.setdefault("leads", row["regained_ci"][1] >= data["causes"][0]["regained"])
+        for row in data["front"]:
+            row.setdefault("equals", 0)
+        for row in data["levels"]:
+            row.setdefault("quantisation_dbm", None)
+    if data["study"] == "budget":
+        for row in data["rows"]:
+            row.setdefault("flat", None)
+            row.setdefault("missed_at", None)
+        data.setdefault("user_dbm", None)
+    if crossover := (data.get("design") or {}).get("crossover"):
+        crossover.setdefault("compensation", "phase")  # the layout that was studied
+    if data["study"] in ("build", "tolerance"):
+        data.setdefault("temperatures_c", [ROOM_C])
+    if data["study"] == "tolerance":
+        data.setdefault("corners", None)
+        data.setdefault("lots", {})
+        data.setdefault("counted_units", None)
+        for row in data["spec"]:
+            row.setdefault("leads", row["figure"] == data["sensitivity_figure"])
+        for rows in data["stages_by_figure"].values():
+            for row in rows:
+                row.setdefault("leads", row is rows[0])
+    if data["study"] == "build":
+        data.setdefault("reference_ohm", 50.0)
+        for key, usual in (("array", stored_array(Array())), ("figures_at", []), ("beams_at", [])):
+            data.setdefault(key, strict(usual))
+        if "connections" not in data["netlist"]:
+            _wire_tracks(record)
+
+
+def _wire_tracks(record: Record) -> None:
+    stored, arrays, size = record.data["netlist"], record.arrays, record.data["size"]
+    placed = [
+        (Instance(each["name"], each["role"], 2 * len(each["tracks"])), each["tracks"])
+        for each in stored["elements"]
+    ]
+    if stored["measured"]:
+        placed.insert(0, (Instance("M", "matrix", 2 * size), range(size)))
+        arrays[stack_name(2 * size)] = np.asarray(arrays["measured"])[:, None]
+    stored |= stored_wiring(along_tracks(placed, stored["antenna_tracks"]))
+
+
+_MAX_BYTES = 200_000_000
+_KINDS: dict[str, type[Result]] = {
+    "trade": TradeResult,
+    "build": BuildResult,
+    "inspect": InspectResult,
+    "compare": CompareResult,
+    "tolerance": ToleranceResult,
+    "budget": BudgetResult,
+    "paper": PaperResult,
+}
+_NEED_ARRAYS = ("build", "inspect", "compare", "tolerance")
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result that `--out` or `Result.save` wrote, in this or any earlier version.
+
+    Parameters
+    ----------
+    path : str or path
+        A study's JSON file, or a folder that holds just one.
+
+    Returns
+    -------
+    Result
+        Of the class that the study returned.
+
+    Examples
+    --------
+    >>> path = butlerkit.build("ideal", size=2, points=3).save("results")
+    >>> butlerkit.load_result(path).size
+    2
+    """
+    file = _json_file(Path(path))
+    text = read_text(file, max_bytes=_MAX_BYTES)
+    try:
+        data = json.loads(text)
+        version, study = data["format"], data["study"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{file} is not a butlerkit result. Give the JSON that --out wrote."
+        ) from None
+    if version != RESULT_FORMAT or not isinstance(study, str) or study not in _KINDS:
+        raise InputError(
+            f"{file} holds a {study!r:.40} result of format {version!r:.20}, but this butlerkit "
+            f"reads format {RESULT_FORMAT}. Upgrade butlerkit."
+        )
+    try:
+        data = restored(data, Path(os.path.abspath(file)).parent)
+        record = Record(data, _arrays(file, data) if study in _NEED_ARRAYS else {})
+        migrate(record)
+        result = _KINDS[study](record)
+        str(result)
+    except InputError:
+        raise
+    except (
+        KeyError,
+        TypeError,
+        IndexError,
+        ValueError,
+        AttributeError,
+        RecursionError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise InputError(f"{file} is damaged ({error!r:.80}). Run the study again.") from None
+    return result
+
+
+def _json_file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    found = [file for file in (path / f"{study}.json" for study in _KINDS) if file.is_file()]
+    if len(found) != 1:
+        held = " and ".join(file.name for file in found) or "no result"
+        raise InputError(f"{path} holds {held}. Give the path of one study's JSON file.")
+    return found[0]
+
+
+def _arrays(file: Path, data: dict[str, Any]) -> dict[str, Real]:
+    if "arrays" not in data:
+        raise InputError(
+            f"{file} came from --json, which leaves the long arrays out. Save with --out."
+        )
+    path = file.with_name(Path(data["arrays"]["file"]).name)
+    if not path.is_file() or digest(path) != data["arrays"]["sha256"]:
+        raise InputError(
+            f"{path.name} is missing, or is not the one saved with {file.name}. Keep the two "
+            "files together."
+        )
+    with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as saved:
+        return dict(saved)

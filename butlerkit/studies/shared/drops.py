@@ -1,0 +1,196 @@
+"""Run link cases on common drops, and learn their rotations by the paper's coordinate descent."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit.design.receiver import Learning
+from butlerkit.execution.checkpoint import Arrays
+from butlerkit.execution.runner import batches
+from butlerkit.hardware.clusters import Clusters
+from butlerkit.hardware.station import Station, simulated_chain
+from butlerkit.link.candidates import score_rotation_candidates
+from butlerkit.link.channels import Channels, FileDrops
+from butlerkit.link.frame import Frame, draw_frames
+from butlerkit.link.front_end import Chain
+from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.simulation import simulate
+from butlerkit.studies.shared.study import Study
+
+_DROPS_PER_JOB, _FRAMES_PER_JOB = 10, 80
+# The rows of a drop's scores. A wideband link has an RMSSE for each subcarrier.
+SERVED, BER, RMSSE = 0, 1, slice(2, None)
+
+
+@dataclass(frozen=True)
+class Case:
+    channels: Channels
+    scenario: Scenario
+    clusters: Clusters
+    snr_db: tuple[float, ...]
+    receivers: tuple[Receiver, ...]
+    chain: Chain | None = None
+    training: bool = False  # training drops and their hardware are independent of the test ones
+
+    @classmethod
+    def of(cls, station: Station, clusters: Clusters, snr_db: tuple[float, ...]) -> "Case":
+        chain = simulated_chain(station.chain, snr_db)
+        return cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,), chain)
+
+    @property
+    def subcarriers(self) -> int:
+        return self.channels.shape[0]
+
+    @property
+    def drops_per_job(self) -> int:
+        return min(max(_FRAMES_PER_JOB // self.subcarriers, 1), _DROPS_PER_JOB)
+
+    @property
+    def score_shape(self) -> tuple[int, int, int]:
+        rows = 2 + self.subcarriers * (self.subcarriers > 1)
+        return rows, len(self.receivers), len(self.snr_db)
+
+    @property
+    def stream(self) -> str:
+        return "training" if self.training else ""
+
+    def frames(self, seed: int, trial: int) -> list[Frame]:
+        """One for each subcarrier. They depend only on the seed and the trial's index."""
+        placing, sending = (
+            np.random.default_rng(
+                np.random.SeedSequence(seed, spawn_key=(self.training, use, trial))
+            )
+            for use in range(2)
+        )
+        if isinstance(self.channels, FileDrops):
+            drops = self.channels.band(trial)
+        else:
+            drops = self.channels.draw_band(placing)
+        return draw_frames(drops, self.scenario, sending)
+
+    def only(self, trials: range) -> "Case":
+        """With what a worker needs for these trials, so that it needs no access to a file."""
+        if not isinstance(self.channels, FileDrops):
+            return self
+        return replace(self, channels=self.channels.only(trials))
+
+
+def run_cases(cases: Sequence[Case], trials: int, study: Study, label: str) -> Iterator[list[Real]]:
+    """For each batch of drops, each case's scores[drop, SERVED or BER or RMSSE, receiver, snr]."""
+    distinct = {case: index for index, case in enumerate(dict.fromkeys(cases))}
+    drops_per_job = min(case.drops_per_job for case in distinct)
+    jobs = (
+        (study.seed, batch, [case.only(batch) for case in distinct])
+        for batch in batches(trials, drops_per_job)
+    )
+    ends = np.cumsum([math.prod(case.score_shape) for case in distinct])[:-1]
+    for result in study.runner.map(_score, jobs, math.ceil(trials / drops_per_job), label):
+        parts = np.split(result["scores"], ends, axis=-1)
+        yield [parts[distinct[case]].reshape(-1, *case.score_shape) for case in cases]
+
+
+def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> list[Real]:
+    """Each case's scores on every drop."""
+    finished = list(run_cases(cases, trials, study, label))
+    return [np.concatenate(parts) for parts in zip(*finished, strict=True)]
+
+
+def _score(job: tuple[int, range, list[Case]]) -> Arrays:
+    seed, trials, cases = job
+    groups: dict[tuple[Channels, Scenario, bool], list[int]] = {}
+    for index, case in enumerate(cases):
+        groups.setdefault((case.channels, case.scenario, case.training), []).append(index)
+    scores: dict[int, list[Real]] = {index: [] for index in range(len(cases))}
+    for (channels, scenario, _), members in groups.items():
+        for batch in batches(len(trials), _drops_at_once(channels, scenario), trials.start):
+            frames = [cases[members[0]].frames(seed, trial) for trial in batch]
+            for index in members:
+                case = cases[index]
+                for frame, slicer in zip(
+                    frames, case.clusters.slicers(seed, batch, case.stream), strict=True
+                ):
+                    result = simulate(frame, slicer, case.snr_db, case.receivers, case.chain)
+                    scores[index].append(np.ravel([result.served, result.ber, *result.rmsse]))
+    return {"scores": np.concatenate(list(scores.values()), axis=-1)}
+
+
+def _drops_at_once(channels: Channels, scenario: Scenario) -> int:
+    """As many drops as fit in about 100 MB."""
+    subcarriers, antennas, users = channels.shape
+    slots = scenario.jammer_slots + users + scenario.data_symbols
+    return max(3_000_000 // (subcarriers * antennas * slots), 1)
+
+
+_TRAINING_DROPS_PER_JOB = 6
+
+
+def trained(case: Case, station: Station, study: Study) -> Case:
+    """The case with learned rotations, if the design asks for them."""
+    if not station.learns or case.clusters.size in (1, station.design.link.antennas):
+        return case
+    schedule, scenario = station.design.learning, case.scenario
+    if (
+        chain := simulated_chain(station.chain, [schedule.snr_db])
+    ) and chain.jammer_dbm is not None:
+        scenario = replace(scenario, jammer_db=chain.jammer_dbm - chain.user_dbm(schedule.snr_db))
+    if chain and chain.compresses:
+        study.notes.assume("The rotations are learned with amplifiers that do not compress.")
+    if case.subcarriers > 1:
+        study.notes.assume("The rotations are learned at the carrier alone.")
+    training = replace(
+        case,
+        channels=station.training.flattened(1),
+        scenario=scenario,
+        clusters=case.clusters.at_carrier(),
+        training=True,
+    )
+    rotations_rad = _learn(training, schedule, study).rotations_rad
+    return replace(case, clusters=replace(case.clusters, rotations_rad=rotations_rad))
+
+
+def _learn(training: Case, schedule: Learning, study: Study) -> Clusters:
+    """Sweep one cluster's angle at a time, and keep the one with the lowest BER on training drops.
+
+    The present angle competes with the grid and wins a tie, so the training BER never rises.
+    """
+    clusters = training.clusters
+    grid = np.linspace(0, 2 * np.pi / clusters.size, schedule.angles, endpoint=False)
+    steps, count = (
+        schedule.passes * len(clusters.rotations_rad),
+        math.ceil(schedule.drops / _TRAINING_DROPS_PER_JOB),
+    )
+    for step in range(steps):
+        study.runner.report(f"Learning rotations, size {clusters.size}", step, steps)
+        cluster = step % len(clusters.rotations_rad)
+        angles = np.array([clusters.rotations_rad[cluster], *grid])
+        case = replace(training, clusters=clusters, snr_db=(schedule.snr_db,))
+        jobs = (
+            (study.seed, drops, case.only(drops), cluster, angles)
+            for drops in batches(schedule.drops, _TRAINING_DROPS_PER_JOB)
+        )
+        errors = sum(part["ber"] for part in study.runner.map(_try_angles, jobs, count, ""))
+        rotations = list(clusters.rotations_rad)
+        rotations[cluster] = float(angles[np.argmin(errors)])
+        clusters = replace(clusters, rotations_rad=tuple(rotations))
+    return clusters
+
+
+def _try_angles(job: tuple[int, range, Case, int, Real]) -> Arrays:
+    seed, drops, case, cluster, angles = job
+    total = np.zeros(len(angles))
+    for drop, slicer in zip(drops, case.clusters.slicers(seed, drops, case.stream), strict=True):
+        block, (signal, noise) = case.clusters.candidates(seed, drop, case.stream, cluster, angles)
+        total += score_rotation_candidates(
+            case.frames(seed, drop)[0],
+            slicer,
+            block,
+            signal,
+            case.snr_db[0],
+            case.receivers[0],
+            alpha=case.clusters.alpha,
+            noise_candidates=noise,
+        )
+    return {"ber": total}

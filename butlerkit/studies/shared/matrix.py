@@ -1,0 +1,237 @@
+"""The one matrix of a study: nominal, and manufactured many times."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
+from butlerkit._options import BuildOptions, ToleranceOptions
+from butlerkit._wording import listed
+from butlerkit.antennas import lobes
+from butlerkit.antennas.lobes import lobe_warnings
+from butlerkit.circuit.beamformer import Beamformer
+from butlerkit.design import Design
+from butlerkit.design.receiver import Spec
+from butlerkit.execution.checkpoint import Arrays
+from butlerkit.execution.runner import batches
+from butlerkit.execution.statistics import yield_interval
+from butlerkit.hardware.matrices import Hardware, band_hz
+from butlerkit.metrics import FIGURES
+from butlerkit.parts.tolerances import RandomParameter, Sample, draw
+from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.study import Study
+
+
+def nominal_matrix(
+    study: Study, design: Design, size: int | None, points: int = ToleranceOptions.points
+) -> tuple[Hardware, Beamformer]:
+    """Over the band. By default it has the size of a measured matrix or of the antenna file."""
+    hardware = study.loader.hardware(design, band_hz(design, points), "band_ghz")
+    if size is None and hardware.has_own_sizes:
+        size = hardware.sizes[-1]
+    elif size is None and hardware.antennas is not None:
+        size = hardware.antennas.shape[-1]
+    size = BuildOptions().usual("size") if size is None else size
+    matrix = with_antennas(hardware, arguments.whole("size", size, 0, 4096))
+    if unknown := hardware.unknown_parts(matrix.size):
+        hardware.refuse_unknown(unknown, matrix.size, "This matrix has no")
+    study.loader.describe(hardware, matrix)
+    study.notes.read("spec", "band_ghz", "antennas")
+    if matrix.elements is not None:
+        study.notes.read("front_end")
+    alone = [name for name in design.spec.limits if not FIGURES[name].includes_elements]
+    if hardware.antennas is not None and alone:
+        study.notes.warn(
+            f"[spec] judges {listed(alone)} between matched loads, without [antennas]."
+        )
+    if steps_deg := matrix.topology.steps_deg:
+        study.notes.warn(
+            *lobe_warnings(steps_deg, matrix.array, matrix.frequency_hz, matrix.center_hz),
+            *_unjudged_lobes(matrix, design),
+        )
+    ports = len(matrix.netlist.ports)
+    available = matrix.figures(np.zeros((1, ports, ports), complex))
+    for name in design.spec.limits.keys() - available.keys():
+        if FIGURES[name].needs_aim:
+            raise InputError(
+                f"spec.{name} cannot be judged, because a Hadamard network's beams have no "
+                "direction. Remove that line."
+            )
+        raise InputError(
+            f"spec.{name} cannot be judged, because matrix.file does not hold all that it needs. "
+            "Measure the missing ports, or remove that line."
+        )
+    return hardware, matrix
+
+
+def _unjudged_lobes(matrix: Beamformer, design: Design) -> list[str]:
+    limits = design.spec.limits
+    most_db = limits["side_lobe_db"].max if "side_lobe_db" in limits else None
+    if most_db is None or "peak_side_lobe_db" in limits:
+        return []
+    if (peak_db := matrix.worst_figures({}, matrix.solve())["peak_side_lobe_db"][0]) <= most_db:
+        return []
+    return [
+        f"spec.side_lobe_db judges only the first side lobes. The highest is at {peak_db:z.1f} "
+        f"dB, above the limit of {most_db:g} dB. To judge it, limit peak_side_lobe_db."
+    ]
+
+
+def with_antennas(hardware: Hardware, size: int) -> Beamformer:
+    matrix, elements = hardware.beamformer(size), hardware.antennas
+    if elements is None:
+        return matrix
+    if (count := elements.shape[-1]) != size:
+        raise InputError(
+            f"antennas.file has {count} elements, but the matrix has {size} antenna ports. Build "
+            f"size {count}, or give another file."
+        )
+    return replace(matrix, elements=elements, has_lna=hardware.design.front_end.has_lna)
+
+
+_MAX_TABLE_BYTES = 4e9
+
+
+@dataclass(frozen=True)
+class Production:
+    """The numbered trials of one matrix. Productions of different `stream`s are independent."""
+
+    matrix: Beamformer
+    spec: Spec
+    seed: int
+    stream: str = ""
+
+    @property
+    def random_parameters(self) -> list[RandomParameter]:
+        return self.matrix.random_parameters
+
+    @property
+    def trials_per_job(self) -> int:
+        """As many as keep a job's arrays near 16 MB."""
+        netlist = self.matrix.netlist
+        entries = max(4 * netlist.size**2, 16 * len(netlist.instances))
+        return min(max(1_000_000 // (entries * len(self.matrix.frequency_hz)), 1), 250)
+
+    def sample(self, trials: range) -> Sample:
+        return draw(self.random_parameters, self.seed, trials, stream=self.stream)
+
+    def solve(self, sample: Sample, count: int) -> Complex:
+        """s[trial, frequency or 1, out, in]"""
+        s = self.matrix.solve(sample)
+        return np.broadcast_to(s, (count, *s.shape[1:]))
+
+    def judged(self, sample: Sample, s: Complex) -> tuple[dict[str, Real], dict[str, Real]]:
+        """The figures and margins [trial, frequency or 1], each at its worst temperature."""
+        figures = self.matrix.hot_and_cold(sample, s)
+        margins = {name: value.min(axis=0) for name, value in self.spec.margins(figures).items()}
+        return metrics.worst_over_band(figures, axis=0), margins
+
+    def jobs(self, trials: int) -> tuple[Iterator[tuple["Production", range]], int]:
+        size = self.trials_per_job
+        return ((self, batch) for batch in batches(trials, size)), math.ceil(trials / size)
+
+    def columns(self) -> dict[str, tuple[RandomParameter, int]]:
+        """A name for every drawn value, and where it stands in a sample."""
+        columns = {}
+        for item in self.random_parameters:
+            key = item.key.replace("failure_rate", "failed").replace(".file", ".file_index")
+            if not item.is_per_part:
+                columns[key] = (item, 0)
+                continue
+            for index, name in enumerate(item.instances):
+                columns[f"{key}[{name}]"] = (item, index)
+        return columns
+
+
+class EachUnit(Production):
+    """A lot of whole matrices with no other spread, whose trial n is its unit n."""
+
+    def sample(self, trials: range) -> Sample:
+        return dict.fromkeys(self.random_parameters, np.array(trials, float)[:, None])
+
+
+@dataclass(frozen=True)
+class TrialTable:
+    """`table[trial]` has the worst figures over the band, the margins, then drawn values."""
+
+    table: Real
+    figure_names: list[str]
+    spec_names: list[str]
+    value_names: list[str]
+    envelopes: Arrays
+
+    def figure(self, name: str) -> Real:
+        return self.table[:, self.figure_names.index(name)]
+
+    @property
+    def margins(self) -> Real:
+        return self.table[:, len(self.figure_names) :][:, : len(self.spec_names)]
+
+    @property
+    def passed(self) -> Real:
+        return np.asarray((self.margins >= 0).all(axis=1))
+
+    @property
+    def has_failed_part(self) -> Real:
+        drawn = self.table[:, len(self.figure_names) + len(self.spec_names) :]
+        return np.asarray(drawn[:, [".failed[" in name for name in self.value_names]].any(axis=1))
+
+
+def produce(
+    production: Production,
+    trials: int,
+    study: Study,
+    label: str,
+    precision: float | None = None,
+) -> TrialTable:
+    """Run `trials` trials, or fewer once the yield's interval is within ±`precision`."""
+    figure_names = list(production.matrix.figures(production.solve({}, 1)))
+    spec_names, value_names = list(production.spec.limits), list(production.columns())
+    width = len(figure_names) + len(spec_names) + len(value_names)
+    if 8 * trials * width > _MAX_TABLE_BYTES:
+        raise InputError(
+            f"The table of {trials:,} trials would take {8 * trials * width / 1e9:.0f} GB. Ask for "
+            f"at most {int(_MAX_TABLE_BYTES / 8 / width):,} trials, or a wider interval."
+        )
+    table, done, passed = np.empty((trials, width)), 0, 0
+    envelopes: Arrays = {}
+    results = study.runner.map(_make, *production.jobs(trials), label)
+    for result in results:
+        rows = result["rows"]
+        table[done : done + len(rows)] = rows
+        done += len(rows)
+        for name, value in result.items():
+            if name.startswith(("low.", "high.")):
+                pick = np.minimum if name.startswith("low.") else np.maximum
+                envelopes[name] = pick(envelopes.get(name, value), value)
+        passed += int(TrialTable(rows, figure_names, spec_names, [], {}).passed.sum())
+        if precision and np.ptp(yield_interval(passed, done)) <= 2 * precision:
+            break
+    results.close()
+    return TrialTable(table[:done], figure_names, spec_names, value_names, envelopes)
+
+
+def beam_patterns(matrix: Beamformer, s: Complex) -> Real:
+    """Power gain [trial, beam, angle] at the centre frequency."""
+    paths = matrix.paths(matrix.over_grid(matrix.loaded(s))[:, matrix.center])
+    return matrix.array.gain(paths, np.sin(np.radians(lobes.PATTERN_ANGLES_DEG)))
+
+
+def _make(job: tuple[Production, range]) -> Arrays:
+    production, trials = job
+    sample = production.sample(trials)
+    s = production.solve(sample, len(trials))
+    figures, margins = production.judged(sample, s)
+    columns = [
+        *metrics.worst_over_band(figures).values(),
+        *(margin.min(axis=-1) for margin in margins.values()),
+        *(sample[item][:, index] for item, index in production.columns().values()),
+    ]
+    result = {"rows": np.stack(columns, axis=1)}
+    for name, values in (figures | {"pattern": beam_patterns(production.matrix, s)}).items():
+        result[f"low.{name}"], result[f"high.{name}"] = values.min(axis=0), values.max(axis=0)
+    return result

@@ -1,0 +1,1 @@
+"""What yield, and which tolerance limits it?"""

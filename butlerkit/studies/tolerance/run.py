@@ -1,0 +1,264 @@
+"""What yield, and which tolerance limits it?"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from butlerkit import metrics
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit._options import ToleranceOptions
+from butlerkit.design import Design
+from butlerkit.design.cautions import side_effects
+from butlerkit.execution.statistics import leaders, yield_interval
+from butlerkit.parts.tolerances import OneOf
+from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.arguments import swept
+from butlerkit.studies.shared.matrix import (
+    EachUnit,
+    Production,
+    TrialTable,
+    beam_patterns,
+    nominal_matrix,
+    produce,
+)
+from butlerkit.studies.shared.reflection_phases import yield_warnings
+from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.tolerance import centering
+from butlerkit.studies.tolerance.corners import corners
+from butlerkit.studies.tolerance.result import ToleranceResult, checked_trial
+from butlerkit.studies.tolerance.sensitivity import STEADY, rankings
+from butlerkit.studies.tolerance.system_yield import Plan, swept_yield, system_yield
+
+_DRAWN_PATTERNS = 40
+
+
+@public(ToleranceOptions)
+def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
+    """What yield, and which tolerance limits it?
+
+    Each trial is one manufactured matrix, judged against the design's spec over its band. The
+    system yield is the share of base stations that serve enough of their users.
+
+    Returns
+    -------
+    ToleranceResult
+
+    Examples
+    --------
+    >>> design = {"phase_shifter": {"phase_error_deg": {"sigma": 3}}}
+    >>> butlerkit.tolerance(design, size=4, trials=100).sensitivity[0]["key"]
+    'phase_shifter.phase_error_deg'
+    """
+    design, precision, sweep, export = (
+        study.design,
+        options.precision,
+        options.sweep,
+        options.export,
+    )
+    points = arguments.whole("points", options.points, 2, 401)
+    production = _production(design, options.size, points, study)
+    matrix, count = production.matrix, _trial_count(design, options)
+    goal = options.trim and centering.checked_goal(options.trim, production, study)
+    plan = Plan.checked(options, design, matrix.size, study)
+    variants = [
+        (
+            p,
+            _production(d, matrix.size, points, study),
+            Plan.checked(options, d, matrix.size, study),
+        )
+        for p, d in swept(design, sweep)
+        if p
+    ]
+    keys = variants[0][0] if variants else ()
+    study.notes.warn(*side_effects(design, keys, in_dbm=options.user_dbm is not None))
+    study.provenance.options = {
+        "size": matrix.size,
+        "trials": count,
+        "precision": precision,
+        "points": points,
+        "trim": goal,
+        "corners": bool(options.corners),
+        "export": [
+            checked_trial(trial, count) for trial in arguments.listed("export", export, least=0)
+        ],
+        "system": plan
+        and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")}
+        | {"user_dbm": options.user_dbm},
+        "sweep": [point for point, *_ in variants],
+    }
+    if not production.random_parameters and not options.corners:
+        study.notes.warn(
+            "No part varies, so all trials are alike. Add a spread, such as { sigma = 3 }."
+        )
+    worst_corners = corners(production, study) if options.corners else None
+    made = produce(production, count, study, "Building matrices", precision)
+    for trial in study.provenance.options["export"]:
+        checked_trial(trial, len(made.table))
+    by_key, by_stage = rankings(production, made, study)
+    nominal = matrix.over_grid(production.solve({}, 1))
+    curves = {name: value[0] for name, value in production.judged({}, nominal)[0].items()}
+    counted = _counted(production, study)
+    judged = counted or made
+    headline, summary = _headline(judged), {"trials": len(made.table), **_yield(judged, production)}
+    study.notes.warn(*_caveats(judged, production), *yield_warnings(production))
+    if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
+        study.notes.warn(
+            f"After {len(made.table)} trials the interval is still wider than asked. Allow more "
+            "trials, or with matrix.file, list more units."
+        )
+    results = {
+        "size": matrix.size,
+        "band_ghz": design.band_ghz,
+        **summary,
+        "spec": [
+            {"figure": name, **dict(design.spec.limits[name]), **_share(margins >= 0, production)}
+            | {"leads": leads}
+            for name, margins, leads in zip(
+                made.spec_names,
+                judged.margins.T,
+                leaders(1.0 * (judged.margins.T < 0), 1),
+                strict=True,
+            )
+        ],
+        "figures": {
+            name: {"nominal": value, **_distribution(judged.figure(name))}
+            for name, value in metrics.worst_over_band(curves).items()
+        },
+        "sensitivity_figure": headline,
+        "sensitivity": by_key[headline],
+        "sensitivity_by_figure": by_key,
+        "stages_by_figure": by_stage,
+        **_extremes(made, headline),
+        "sweep": [_swept(*variant, count, study) for variant in variants],
+        "corners": worst_corners,
+        "temperatures_c": matrix.temperatures_c,
+        "lots": matrix.lots,
+        "centering": goal and centering.center(design, production, goal, len(made.table), study),
+        "system": plan and system_yield(plan, _measured_units(production), study),
+        "counted_units": counted and len(counted.table),
+    }
+    drawn = range(min(len(made.table), _DRAWN_PATTERNS, production.trials_per_job))
+    margins = [f"margin.{name}" for name in made.spec_names]
+    arrays = {
+        "table": made.table,
+        "columns": np.array([*made.figure_names, *margins, *made.value_names]),
+        "frequency_hz": matrix.frequency_hz,
+        "nominal.pattern": beam_patterns(matrix, nominal)[0],
+        "drawn.pattern": beam_patterns(
+            matrix, production.solve(production.sample(drawn), len(drawn))
+        ),
+        **{f"nominal.{name}": curve for name, curve in curves.items()},
+        **made.envelopes,
+    }
+    return ToleranceResult(study.record(results, arrays), design)
+
+
+def _production(design: Design, size: int | None, points: int, study: Study) -> Production:
+    return Production(nominal_matrix(study, design, size, points)[1], design.spec, study.seed)
+
+
+def _trial_count(design: Design, options: ToleranceOptions) -> int:
+    count = options.usual("trials")
+    if options.precision is not None:
+        precision = arguments.number("precision", options.precision, 4e-4, 0.5)
+        if not design.spec.limits:
+            raise InputError(
+                "precision is for the yield, and without [spec] there is none. Add one."
+            )
+        # The interval is widest at a yield of one half.
+        count = math.ceil((0.98 / precision) ** 2 + 2 / precision)
+    return arguments.trials(options.trials) or count
+
+
+def _measured_units(production: Production) -> int | None:
+    """How many measured matrices stand for production. One with a spread on top is a model."""
+    matrix = production.matrix
+    if not matrix.netlist.of("matrix") or (units := matrix.parts["M"].units) is None:
+        return None
+    return len(units.s) if len(units.s) > 1 or not matrix.random_parameters else None
+
+
+def _counted(production: Production, study: Study) -> TrialTable | None:
+    """Each measured matrix once, if they are all that varies. Drawing them would only add noise."""
+    units = _measured_units(production)
+    if not units or any(item.key != "matrix.file" for item in production.random_parameters):
+        return None
+    return produce(EachUnit(**vars(production)), units, study, "Judging each unit")
+
+
+def _share(passed: Real, production: Production) -> dict[str, Any]:
+    """Drawing the same few measured matrices again and again adds no evidence."""
+    count = min(len(passed), _measured_units(production) or len(passed))
+    interval = yield_interval(passed.sum() * count / len(passed), count)
+    return {"yield": passed.mean(), "yield_ci": interval}
+
+
+def _few_units(production: Production) -> Iterator[str]:
+    for item in production.random_parameters:
+        if isinstance(law := item.tolerance.law, OneOf):
+            yield f"Trials draw from only the {law.count} units of {item.key}. " + (
+                "The yield's interval is that of so few units."
+                if item.key == "matrix.file"
+                else "Every interval takes them to be all of production."
+            )
+
+
+def _caveats(made: TrialTable, production: Production) -> Iterator[str]:
+    yield from _few_units(production)
+    if made.spec_names and (hidden := int(np.sum(made.passed & made.has_failed_part))):
+        yield (
+            f"{hidden} matrices with a failed part pass [spec], and count towards the yield. Add a "
+            "limit that catches them, such as insertion_loss_db."
+        )
+
+
+def _yield(made: TrialTable, production: Production) -> dict[str, Any]:
+    return _share(made.passed, production) if made.spec_names else {"yield": None, "yield_ci": None}
+
+
+def _distribution(values: Real) -> dict[str, float]:
+    ranks = np.percentile(values, [0, 5, 50, 95, 100])
+    std = float(values.std(ddof=1)) if len(values) > 1 else 0.0
+    named = dict(zip(("min", "p05", "median", "p95", "max"), ranks, strict=True))
+    return {"mean": float(values.mean()), "std": std if std > STEADY else 0.0, **named}
+
+
+def _headline(made: TrialTable) -> str:
+    """The figure that costs the most yield; on a tie, the one with the fewest sigmas of margin."""
+    if made.spec_names:
+        costs = [
+            (np.mean(margins >= 0), margins.mean() / max(margins.std(), STEADY))
+            for margins in made.margins.T
+        ]
+        return made.spec_names[costs.index(min(costs))]
+    names = ["rms_phase_error_deg", *made.figure_names]
+    return next((name for name in names if made.figure(name).std() > STEADY), names[0])
+
+
+def _extremes(made: TrialTable, headline: str) -> dict[str, int]:
+    """The trials with the least and the most margin, in sigmas; without a spec, by the headline."""
+    if made.spec_names:
+        spread = made.margins.std(axis=0)
+        moving = spread > STEADY
+        merit = np.min(made.margins[:, moving] / spread[moving], axis=1, initial=np.inf)
+    else:
+        merit = made.figure(headline) * (1 if metrics.FIGURES[headline].higher_is_better else -1)
+    return {"worst_trial": int(merit.argmin()), "best_trial": int(merit.argmax())}
+
+
+def _swept(
+    point: dict[str, Any], production: Production, plan: Plan | None, trials: int, study: Study
+) -> dict[str, Any]:
+    made = _counted(production, study) or produce(
+        production, trials, study, "Sweeping", study.provenance.options["precision"]
+    )
+    study.notes.warn(*_few_units(production))
+    return (
+        point
+        | {"trials": len(made.table), **_yield(made, production)}
+        | {name: made.figure(name).mean() for name in made.figure_names}
+        | (swept_yield(plan, _measured_units(production), study) if plan else {})
+    )

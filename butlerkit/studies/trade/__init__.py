@@ -1,0 +1,1 @@
+"""Which cluster size serves the most users?"""

@@ -1,0 +1,242 @@
+"""All sizes of one design on the same drops, and the causes of the best one's shortfall."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit._wording import listed
+from butlerkit.execution.statistics import (
+    Moments,
+    ber_interval,
+    half_width,
+    is_ahead,
+    leaders,
+    paired_difference,
+    share_interval,
+)
+from butlerkit.hardware.causes import SEPARABLE_KINDS, without_dispersion, without_each_cause
+from butlerkit.hardware.clusters import BuiltClusters
+from butlerkit.hardware.station import Station, power_w
+from butlerkit.link.slicer import transform_name
+from butlerkit.studies.shared.drops import BER, RMSSE, SERVED, Case, all_drops
+from butlerkit.studies.shared.levels import UserPowers
+from butlerkit.studies.shared.study import Study
+
+Label = tuple[int, str]  # the size, and "ideal" or "design"
+
+
+class Comparison:
+    """`headline` is the place among the `powers` at which each drop's share served is kept."""
+
+    def __init__(
+        self,
+        point: dict[str, Any],
+        station: Station,
+        sizes: list[int] | None,
+        powers: UserPowers,
+        headline: int,
+    ) -> None:
+        self.point, self.station, self.headline = point, station, headline
+        self.snr_db, self.user_dbm = powers.snr_db(station), powers.user_dbm(station)
+        self.power_w = power_w(station.design, station.notes)
+        self.cases: dict[Label, Case] = {}
+        self.moments = Moments()  # over [SERVED or BER, snr, case]
+        self._rmsse = Moments()  # over [subcarrier, case, 1], at the headline
+        self._served: list[Real] = []
+        topology, transform = station.design.matrix.topology, station.design.link.transform
+        if topology == "other" and isinstance(transform, str):
+            station.notes.warn(
+                "The design is a beamformer of its own kind, and the ideal rows use "
+                f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
+                "alone; for that, give its lossless matrix as link.transform."
+            )
+        elif transform != (alike := {"butler": "dft", "other": transform}.get(topology, topology)):
+            station.notes.warn(
+                f"The design is a {topology.title()} network, but the ideal rows use "
+                f"{transform_name(transform)}. So the gap between them is not the hardware's cost "
+                f'alone; for that, set link.transform = "{alike}".'
+            )
+        for size in station.sizes(sizes):
+            self.cases[size, "ideal"] = Case.of(station, station.ideal_clusters(size), self.snr_db)
+            if station.builds(size):
+                clusters = station.built_clusters(size)
+                self.cases[size, "design"] = Case.of(station, clusters, self.snr_db)
+            else:
+                station.notes.warn(
+                    f"This hardware has no matrix of size {size}, so that size has only ideal rows "
+                    "and does not compete for the best size."
+                )
+
+    def add(self, scores: list[Real]) -> None:
+        """Each case's scores on a batch of drops."""
+        stacked = np.stack([each[:, :, 0] for each in scores], axis=-1)
+        self.moments.add(stacked[:, [SERVED, BER]])
+        self._rmsse.add(stacked[:, RMSSE, self.headline, :, None])
+        self._served.append(stacked[:, SERVED, self.headline].copy())
+
+    def served(self, label: Label) -> Real:
+        """The share on each drop, at the headline."""
+        place = list(self.cases).index(label)
+        return np.concatenate([batch[:, place] for batch in self._served])
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        losses = {label: case.clusters.excess_loss_db for label, case in self.cases.items()}
+        moments, settings = self.moments, self.station.design.link
+        mean, variance = moments.mean, moments.variance
+        for snr, snr_db in enumerate(self.snr_db):
+            for case, (size, hardware) in enumerate(self.cases):
+                row = {"size": size, "hardware": hardware, "detector": settings.detector}
+                row |= {"snr_db": snr_db, **self.point}
+                for name, metric, interval in (
+                    ("served", SERVED, share_interval),
+                    ("ber", BER, ber_interval),
+                ):
+                    row[name] = value = mean[metric, snr, case]
+                    row[f"{name}_ci"] = interval(
+                        value, variance[metric, snr, case], moments.count, settings.users
+                    )
+                yield row | {
+                    "trials": moments.count,
+                    "user_dbm": self.user_dbm[snr],
+                    "power_w": self.power_w,
+                    "excess_loss_db": losses[size, hardware],
+                }
+
+    @property
+    def rivals(self) -> dict[Label, int]:
+        """The cases that compete for the best size, with their places."""
+        hardware = "design" if any(kind == "design" for _, kind in self.cases) else "ideal"
+        return {label: place for place, label in enumerate(self.cases) if label[1] == hardware}
+
+    def ranked(self, snr: int) -> list[Label]:
+        """The rivals, from the one that served the most users on."""
+        served, rivals = self.moments.mean[SERVED, snr], self.rivals
+        return sorted(rivals, key=lambda label: (-round(served[rivals[label]], 12), label))
+
+    def tied(self, snr: int) -> list[Label]:
+        """The rivals that no other clearly beats, smallest first. That one is the best."""
+        rivals, users = self.rivals, self.station.design.link.users
+        return sorted(
+            compress(rivals, self.moments.leaders((SERVED, snr), [*rivals.values()], users))
+        )
+
+    @property
+    def explained(self) -> Label:
+        """The best at the headline. Where it serves nobody, that with the fewest bit errors."""
+        (served, ber), rivals = self.moments.mean[:, self.headline], self.rivals
+        best = self.tied(self.headline)[0]
+        return best if served[rivals[best]] else min(rivals, key=lambda each: ber[rivals[each]])
+
+    def best(self) -> Iterator[dict[str, Any]]:
+        places = {label: place for place, label in enumerate(self.cases)}
+        users = self.station.design.link.users
+        for snr, snr_db in enumerate(self.snr_db):
+            at, served = (SERVED, snr), self.moments.mean[SERVED, snr]
+            best, *tied = self.tied(snr)
+            others = [label for label in self.ranked(snr) if label != best]
+            own, ideal = places[best], places[best[0], "ideal"]
+            loss, loss_ci = self.moments.difference(at, ideal, own, users)
+            lead, lead_ci = (
+                self.moments.difference(at, own, places[others[0]], users)
+                if others
+                else (None, None)
+            )
+            yield {
+                "snr_db": snr_db,
+                **self.point,
+                "size": best[0],
+                "hardware": best[1],
+                "served": served[own],
+                "ideal_served": served[ideal],
+                "loss_against_ideal": loss,
+                "loss_against_ideal_ci": loss_ci,
+                "runner_up": others[0][0] if others else None,
+                "lead": lead,
+                "lead_ci": lead_ci,
+                "within_error": bool(tied) if others else None,
+                "user_dbm": self.user_dbm[snr],
+                "tied_with": [size for size, _ in tied],
+            }
+
+    def spectrum(self) -> Iterator[dict[str, Any]]:
+        """The median user's symbol error on each of several subcarriers, at the headline."""
+        mean, variance = self._rmsse.mean[..., 0], self._rmsse.variance[..., 0]
+        level = {"snr_db": self.snr_db[self.headline], "user_dbm": self.user_dbm[self.headline]}
+        for case, k in np.ndindex(mean.T.shape):
+            (size, hardware), rmsse = list(self.cases)[case], mean[k, case]
+            reach = half_width(float(variance[k, case]), self._rmsse.count)
+            yield {"size": size, "hardware": hardware, **level, **self.point} | {
+                "frequency_ghz": self.station.frequency_hz[k] / 1e9,
+                "rmsse": rmsse,
+                "rmsse_ci": [max(rmsse - reach, 0.0), rmsse + reach],
+                "rmsse_limit": self.station.scenario.rmsse_limit,
+            }
+
+    def learned(self) -> Iterator[dict[str, Any]]:
+        for (size, hardware), case in self.cases.items():
+            if self.station.design.link.rotations == "learned" and size > 1:
+                angles = np.degrees(case.clusters.rotations_rad)
+                yield {**self.point, "size": size, "hardware": hardware, "rotations_deg": angles}
+
+
+# A paired difference needs fewer drops than the shares themselves, so a long study gives it a part.
+_FEWEST_DROPS, _SHARE_OF_DROPS = 80, 0.4
+
+
+def cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
+    """Largest first. `served` is the case's share on each of the study's drops, at its one SNR."""
+    served = served[: max(round(_SHARE_OF_DROPS * len(served)), _FEWEST_DROPS)]
+    variants = dict(_variants(case, study))
+    present = {cause: variant for cause, variant in variants.items() if variant}
+    scores = all_drops([*present.values()], len(served), study, "Finding causes") if present else []
+    found = {cause: each[:, SERVED, 0, 0] for cause, each in zip(present, scores, strict=True)}
+    users = case.channels.shape[2]
+    rows: list[dict[str, Any]] = []
+    shares = np.array([found.get(cause, served) for cause in variants])
+    for cause, share, leads in zip(variants, shares, leaders(shares, 1 / users), strict=True):
+        regained, interval = (
+            paired_difference(share, served, users) if cause in found else (0.0, [0.0, 0.0])
+        )
+        rows.append(
+            {"cause": cause, "regained": regained, "regained_ci": interval, "trials": len(served)}
+            | {"within_error": not is_ahead(share, served, 1 / users, max(len(found), 1))}
+            | {"leads": leads}
+        )
+    return sorted(rows, key=lambda row: -row["regained"])
+
+
+def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
+    """Each cause with the case that is free of it; None if the design has nothing of it."""
+    clusters = case.clusters
+    if not isinstance(clusters, BuiltClusters):
+        clusters = BuiltClusters(None, clusters.rotations_rad, 0.0)
+    for cause, ideal in without_each_cause(clusters):
+        yield cause, replace(case, clusters=ideal) if ideal else None
+    instances = clusters.beamformer.netlist.instances if clusters.beamformer else ()
+    if any(instance.kind == "matrix" for instance in instances):
+        study.notes.assume(
+            "A whole measured matrix does not show which of its parts lose the power, so its "
+            "causes have one matrix loss, in place of hybrid loss and crossover loss."
+        )
+    if fixed := [each.name for each in instances if each.kind not in SEPARABLE_KINDS]:
+        study.notes.warn(
+            f"The causes leave the loss, imbalance and mismatch of {listed(fixed)} as they are, "
+            "since no type says what such a part is meant to do."
+        )
+    if case.chain and case.chain.compresses:
+        linear = replace(case.chain, lna_p1db_dbm=inf, backend_p1db_dbm=inf)
+        yield "compression", replace(case, chain=linear)
+    else:
+        yield "compression", None
+    exact = tuple(replace(receiver, adc_bits=inf) for receiver in case.receivers)
+    yield "quantisation", None if exact == case.receivers else replace(case, receivers=exact)
+    if case.subcarriers > 1:
+        flat = case.channels.flattened(case.subcarriers)
+        yield "delay spread", None if flat == case.channels else replace(case, channels=flat)
+        steady = without_dispersion(clusters)
+        yield "dispersion", replace(case, clusters=steady) if steady else None

@@ -1,0 +1,177 @@
+"""Which cluster size serves the most users with this hardware?"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit._options import TradeOptions
+from butlerkit.design import as_json
+from butlerkit.design.cautions import side_effects
+from butlerkit.execution.statistics import is_ahead
+from butlerkit.hardware.station import Station
+from butlerkit.report.tables import Row
+from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.arguments import swept
+from butlerkit.studies.shared.drops import run_cases, trained
+from butlerkit.studies.shared.levels import UserPowers, level_rows
+from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.trade.comparison import Comparison, Label, cause_rows
+from butlerkit.studies.trade.result import TradeResult
+from butlerkit.studies.trade.sentences import condition_keys, headline_place
+
+_LAST_COLUMNS = ("within_error", "leads", "quantisation_dbm")
+
+
+@public(TradeOptions)
+def trade(options: TradeOptions, study: Study) -> TradeResult:
+    """Which cluster size serves the most users with this hardware?
+
+    Every size runs on the same drops, as the ideal slicer and as the design's hardware. The best
+    size then runs again with each cause of its shortfall made ideal.
+
+    Returns
+    -------
+    TradeResult
+
+    Examples
+    --------
+    >>> butlerkit.trade(sizes=[2, 8], snr_db=25, trials=10).best[0]["size"]
+    8
+    """
+    powers = UserPowers.asked(options.snr_db, options.user_dbm, TradeOptions.snr_db)
+    points = swept(study.design, options.sweep)
+    sizes, trials = arguments.sizes(options.sizes), arguments.trials(options.trials)
+    study.notes.warn(*side_effects(study.design, points[0][0], in_dbm=powers.in_dbm))
+    stations = [Station(design, study.loader) for _, design in points]
+    headline = headline_place(powers.snr_db(stations[0]))
+    comparisons = [
+        Comparison(point, station, sizes, powers, headline)
+        for (point, _), station in zip(points, stations, strict=True)
+    ]
+    count = min(station.trials(trials, options.usual("trials")) for station in stations)
+    if len(powers.values) * sum(len(each.cases) ** 2 for each in comparisons) > 5_000_000:
+        raise InputError("The study has too many points. Use fewer SNRs, sizes or swept values.")
+    if count < 10:
+        study.notes.warn(
+            f"With only {count} drops the intervals are rough. Use more trials to decide."
+        )
+    study.provenance.options = {
+        "sizes": sizes,
+        "snr_db": None if powers.in_dbm else powers.values,
+        "user_dbm": powers.values if powers.in_dbm else None,
+        "trials": count,
+        "sweep": [point for point, _ in points if point],
+    }
+    for each in comparisons:
+        each.cases = {name: trained(case, each.station, study) for name, case in each.cases.items()}
+    cases = [case for each in comparisons for case in each.cases.values()]
+    for batch in run_cases(cases, count, study, "Simulating drops"):
+        scores = iter(batch)
+        for each in comparisons:
+            each.add([next(scores) for _ in each.cases])
+    rows: list[Row] = [row for each in comparisons for row in each.rows()]
+    front = [option for rivals in _comparable(comparisons) for option in _front(rivals)]
+    chosen = next((option for option in front if option.is_tied), None)
+    explained = chosen.comparison if chosen else comparisons[0]
+    label = chosen.label if chosen and chosen.served.any() else explained.explained
+    results = {
+        "sweep_keys": list(points[0][0]),
+        "rows": rows,
+        "best": [row for each in comparisons for row in each.best()],
+        "learned_rotations": [row for each in comparisons for row in each.learned()],
+        "spectrum": [row for each in comparisons for row in each.spectrum()],
+        "front": [option.row for option in front],
+        **_explanation(explained, label, study),
+    }
+    return TradeResult(study.record(results))
+
+
+def _explanation(comparison: Comparison, label: Label, study: Study) -> dict[str, Any]:
+    """The causes and the levels of one size at the headline."""
+    at = comparison.headline
+    case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
+    served = comparison.served(label)
+    where = {"size": label[0], "snr_db": case.snr_db[0], "user_dbm": comparison.user_dbm[at]}
+    found = {
+        "causes": cause_rows(case, served, study) if label[1] == "design" else [],
+        "levels": level_rows(case, comparison.station, len(served), study),
+    }
+    return {name: [_placed(row, where | comparison.point) for row in found[name]] for name in found}
+
+
+def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
+    """Adds where a row was found, ahead of the columns that follow it in the released tables."""
+    return {key: row[key] for key in row if key not in _LAST_COLUMNS} | where | row
+
+
+def _comparable(comparisons: list[Comparison]) -> list[list[Comparison]]:
+    """Groups the swept designs that share their conditions, and so differ only in hardware."""
+    keys = list(comparisons[0].point)
+    if keys and keys == condition_keys(keys):
+        return []
+    groups: dict[str, list[Comparison]] = {}
+    for each in comparisons:
+        conditions = [as_json(each.point[key]) for key in condition_keys(keys)]
+        groups.setdefault(str(conditions), []).append(each)
+    return list(groups.values())
+
+
+@dataclass(frozen=True)
+class _Option:
+    """One size of one design. It `is_tied` if the one that serves most is not clearly ahead."""
+
+    comparison: Comparison
+    label: Label
+    served: Real  # on each drop, at the headline
+    is_tied: bool = False
+    equals: int = 0  # how many other options of the same power tie with it
+
+    @property
+    def watts(self) -> float:
+        return round(self.comparison.power_w or 0.0, 9)
+
+    @property
+    def row(self) -> Row:
+        each = self.comparison
+        place = each.headline * len(each.cases) + each.rivals[self.label]
+        return [*each.rows()][place] | {"within_error": self.is_tied, "equals": self.equals}
+
+
+def _front(comparisons: list[Comparison]) -> list[_Option]:
+    """The options at the headline that no cheaper one matches, from the cheapest on."""
+    options = [
+        _Option(each, label, each.served(label))
+        for each in comparisons
+        if each.power_w is not None and math.isfinite(each.power_w)
+        for label in each.tied(each.headline)
+    ]
+    options = [option for option in options if option.label[1] == "design"] or options
+    if not options:
+        return []
+    most = max(options, key=lambda option: option.served.mean()).served
+    step = 1 / comparisons[0].station.design.link.users
+    count = sum(len(each.rivals) for each in comparisons)
+    options = [replace(o, is_tied=not is_ahead(most, o.served, step, count)) for o in options]
+    front: list[_Option] = []
+    # A matrix is passive, so all sizes of one design take the same power.
+    for _, alike in groupby(sorted(options, key=lambda o: o.watts), lambda o: o.watts):
+        best = _simplest([*alike], step, count)
+        if (
+            not front
+            or best.served.mean() > front[-1].served.mean() + 1e-12
+            or (best.is_tied and not any(option.is_tied for option in front))
+        ):
+            front.append(best)
+    return front
+
+
+def _simplest(options: list[_Option], step: float, candidates: int) -> _Option:
+    """Of options that cost the same, the smallest that ties with their best, and then the first."""
+    most = max(options, key=lambda option: option.served.mean()).served
+    close = [option for option in options if option.is_tied] or [
+        option for option in options if not is_ahead(most, option.served, step, candidates)
+    ]
+    return replace(min(close, key=lambda option: option.label), equals=len(close) - 1)
