@@ -20,7 +20,7 @@ from butlerkit.execution.workers import one_blas_thread
 from butlerkit.hardware.station import Station
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
-from butlerkit.link.front_end import Chain
+from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import make_slicer, rotated, transform, uniform_rotations
@@ -32,7 +32,7 @@ def compression_cost():
     """Both amplifiers compress, behind hardware whose clusters all differ."""
     rng = np.random.default_rng(0)
     frame = draw_frame(ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9).draw(rng), Scenario(), rng)
-    chain = Chain(2e9, USERS, 15, 5, 8, lna_p1db_dbm=-20, backend_p1db_dbm=-15)
+    chain = RfFrontEnd(2e9, USERS, 15, 5, 8, lna_p1db_dbm=-20, backend_p1db_dbm=-15)
     blocks = rotated(transform("dft", SIZE), uniform_rotations(ANTENNAS, SIZE))
     slicer = make_slicer(blocks * rng.normal(0.7, 0.05, blocks.shape), chain.alpha)
     for snr_db in (SNR_DB, [25]):

@@ -67,7 +67,7 @@ def find_lobes(
 
 
 @dataclass(frozen=True, eq=False)
-class Aim:
+class IdealBeams:
     """The beams that a matrix should form with its elements, to judge it by."""
 
     steps_deg: tuple[float, ...]

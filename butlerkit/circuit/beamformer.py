@@ -11,14 +11,14 @@ from butlerkit import metrics
 from butlerkit._arrays import Complex, Integers, Mask, Real
 from butlerkit.antennas.coupling import loaded_network
 from butlerkit.antennas.elements import Array
-from butlerkit.antennas.lobes import Aim
+from butlerkit.antennas.lobes import IdealBeams
 from butlerkit.circuit import solver
 from butlerkit.circuit.netlist import Instance, Netlist, pin_text
 from butlerkit.circuit.topology import Topology
 from butlerkit.media.microstrip import ROOM_C
 from butlerkit.parts.kinds import KINDS, Load
 from butlerkit.parts.part import Conditions, Part, scattered_deg
-from butlerkit.parts.tolerances import OneOf, RandomParameter, Sample, Tolerance
+from butlerkit.parts.tolerances import DiscreteUniform, RandomParameter, Sample, Tolerance
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ class Beamformer:
         netlist = self.netlist.with_lines("rotation", "R")
         return self.rewired(netlist, **{line.name: shifter for line in netlist.of("rotation")})
 
-    def squared(self) -> "Beamformer":
+    def with_dummy_beam_ports(self) -> "Beamformer":
         """With as many beam ports as antennas. The added ones receive nothing."""
-        netlist, load = self.netlist.squared(), Load(center_hz=self.center_hz)
+        netlist, load = self.netlist.with_dummy_beam_ports(), Load(center_hz=self.center_hz)
         added = netlist.instances[len(self.netlist.instances) :]
         return self.rewired(netlist, **{each.name: load for each in added}) if added else self
 
@@ -89,8 +89,12 @@ class Beamformer:
     @property
     def lots(self) -> dict[str, tuple[str, ...]]:
         """The names of the measured units that are drawn from, by design key."""
-        laws = {item.key: item.tolerance.law for item in self.random_parameters}
-        return {key: law.names for key, law in laws.items() if isinstance(law, OneOf)}
+        laws = {item.key: item.tolerance.distribution for item in self.random_parameters}
+        return {
+            key: distribution.names
+            for key, distribution in laws.items()
+            if isinstance(distribution, DiscreteUniform)
+        }
 
     def parameters(self, values: Mapping[str, Mapping[str, Any]]) -> list[RandomParameter]:
         """The tolerances among these values by instance, each with the instances that share it."""
@@ -146,18 +150,20 @@ class Beamformer:
     def figures(self, s: Complex, *, is_loaded: bool = False) -> dict[str, Real]:
         """Of s[..., frequency or 1, out, in]. The beams' figures always vary with frequency."""
         steps, ratios = self.topology.steps_deg, self.frequency_hz / self.center_hz
-        aim = Aim(steps, ratios, self.array) if steps else None
+        aim = IdealBeams(steps, ratios, self.array) if steps else None
         loaded = s if is_loaded else self.loaded(s)
         return metrics.figures(s, self.topology.ideal, self.known, aim, loaded)
 
-    def hot_and_cold(self, sample: Sample, s: Complex) -> dict[str, Real]:
+    def figures_over_temperature(self, sample: Sample, s: Complex) -> dict[str, Real]:
         """The figures [temperature, matrix, frequency or 1], given `s` at the usual one."""
         others = (np.broadcast_to(b.solve(sample), s.shape) for b in self.at_each_temperature[1:])
         return self.figures(np.stack([s, *others]) if self.temperatures_c[1:] else s[None])
 
     def worst_figures(self, sample: Sample, s: Complex) -> dict[str, Real]:
         """Each matrix's worst over the band and the temperatures."""
-        return metrics.worst_over_band(metrics.worst_over_band(self.hot_and_cold(sample, s)), 0)
+        return metrics.worst_over_band(
+            metrics.worst_over_band(self.figures_over_temperature(sample, s)), 0
+        )
 
     def parts_list(self) -> list[dict[str, Any]]:
         """A row for each instance, with what each of its ports connects to."""

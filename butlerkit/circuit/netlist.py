@@ -125,7 +125,7 @@ class Netlist:
             tuple(ports[beams:]),
         )
 
-    def squared(self) -> "Netlist":
+    def with_dummy_beam_ports(self) -> "Netlist":
         """With a load for each beam port that it has fewer than antennas."""
         missing = range(len(self.beam_ports), self.size)
         loads = [Instance(f"no beam {number + 1}", "load", 1) for number in missing]

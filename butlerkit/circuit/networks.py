@@ -11,7 +11,7 @@ from butlerkit._checks import checked_choice, checked_number, checked_whole, nam
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz, is_network
 from butlerkit.antennas.elements import Array
-from butlerkit.antennas.lobes import Aim
+from butlerkit.antennas.lobes import IdealBeams
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import Layout, generate
 from butlerkit.measured.assemble.load import load_measurement
@@ -19,7 +19,7 @@ from butlerkit.measured.identify.finders import identify_matrix
 from butlerkit.measured.measurement import MeasuredPart
 from butlerkit.parts.crossovers import COMPENSATIONS
 from butlerkit.parts.kinds import Coupler, Crossover, Hybrid, Line, PhaseShifter
-from butlerkit.parts.part import Part, Units
+from butlerkit.parts.part import MeasuredSamples, Part
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +98,7 @@ def butler_matrix(
         data.within_range(frequency_hz, what="frequency")
         found = kind.recognise(data, center_hz, band_hz=(frequency_hz[0], frequency_hz[-1]))
         notes.extend(found.data.notes)
-        units = Units.of([found], frequency_hz, center_hz)
+        units = MeasuredSamples.of([found], frequency_hz, center_hz)
         return {"center_hz": center_hz, "model": "file", "units": units}, found.kind
 
     arguments, hybrid_kind = measured(Hybrid, "hybrid", hybrid)
@@ -167,7 +167,7 @@ def matrix_figures(
 
     found, center_hz = _identified(matrix, center_ghz, beam_ports, antenna_ports)
     data, steps = found.data, found.steps_deg
-    aim = Aim(steps, data.frequency_hz / center_hz)
+    aim = IdealBeams(steps, data.frequency_hz / center_hz)
     figures = metrics.figures(data.s, metrics.steered(steps), data.known, aim)
     return pd.DataFrame(figures, pd.Index(found.data.frequency_hz / 1e9, name="frequency_ghz"))
 

@@ -19,7 +19,7 @@ from butlerkit.circuit.mesh import coupler_matrix, dft_mesh, hybrid_matrix
 from butlerkit.circuit.netlist import Instance, Netlist, along_tracks
 from butlerkit.circuit.tracks import Groups
 from butlerkit.metrics import steered
-from butlerkit.parts.crossovers import Crossing
+from butlerkit.parts.crossovers import CrossoverDelay
 
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
@@ -46,7 +46,7 @@ class Layout:
 
     topology: str = "butler"
     hybrid_kind: str = "quadrature"
-    crossing: Crossing | None = None  # without it, lines pass each other freely
+    crossing: CrossoverDelay | None = None  # without it, lines pass each other freely
     coupler_delay_deg: float = 0.0
 
     @property
@@ -204,7 +204,7 @@ class _Board:
             self._cross(_swaps(self.order, wanted), crossing)
         self.order = wanted
 
-    def _cross(self, columns: list[list[list[int]]], crossing: Crossing) -> None:
+    def _cross(self, columns: list[list[list[int]]], crossing: CrossoverDelay) -> None:
         crossed = np.bincount([t for c in columns for pair in c for t in pair], None, self.size)
         skipped, turns = len(columns) - crossed, np.zeros(self.size, int)
         for group in map(list, set(self.groups.of)):

@@ -1,6 +1,6 @@
 """The design file: schema, distributions and presets."""
 
-from butlerkit.design.fields import Distribution, Value, nominal
+from butlerkit.design.fields import DistributionSection, Value, nominal
 from butlerkit.design.files import DesignLike, design_text, load_design
 from butlerkit.design.schema import Design, as_json, model_of, value_at
 from butlerkit.design.syntax import parse_value
@@ -8,7 +8,7 @@ from butlerkit.design.syntax import parse_value
 __all__ = [
     "Design",
     "DesignLike",
-    "Distribution",
+    "DistributionSection",
     "Value",
     "as_json",
     "design_text",

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from butlerkit._networks import is_network
 from butlerkit._wording import listed
-from butlerkit.design.fields import SPREADS, Distribution, Section
+from butlerkit.design.fields import SPREADS, DistributionSection, Section
 from butlerkit.design.schema import Design, value_at
 from butlerkit.design.sections import FromFile
 
@@ -35,7 +35,7 @@ _SIDE_EFFECTS = {
 }
 
 
-def doubts(design: Design) -> Iterator[str]:
+def design_warnings(design: Design) -> Iterator[str]:
     if design._origin.empty_file:
         yield empty_design(f" in {design._origin.empty_file}")
     if design.link.jammer_dbm is not None and "jammer_db" in design.link.model_fields_set:
@@ -46,7 +46,7 @@ def doubts(design: Design) -> Iterator[str]:
             for key in sorted(section.model_fields_set & {"port_count", "option_line"}):
                 yield f"{name}.{key} has no effect: a skrf.Network is not read from text."
         for key, value in section if isinstance(section, Section) else ():
-            if isinstance(value, Distribution):
+            if isinstance(value, DistributionSection):
                 yield from _about_distribution(f"{name}.{key}", value)
 
 
@@ -54,7 +54,7 @@ def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False)
     """Where varying a key does more, or less, than it seems to."""
     for key in keys:
         has_own_spread = any(f"{key}.{name}" in keys for name in SPREADS)
-        if isinstance(value_at(design, key), Distribution) and not has_own_spread:
+        if isinstance(value_at(design, key), DistributionSection) and not has_own_spread:
             yield (
                 f"Each value of {key} replaces its whole distribution. To keep the spread, vary "
                 f"{key}.nominal."
@@ -95,26 +95,26 @@ def empty_design(where: str = "") -> str:
     return f"The design is empty{where}, so its parts are ideal. `butlerkit init` gives a start."
 
 
-def _about_distribution(key: str, law: Distribution) -> Iterator[str]:
-    if law.is_range and law.spread:
+def _about_distribution(key: str, given: DistributionSection) -> Iterator[str]:
+    if given.is_range and given.spread:
         yield (
-            f"{key} gives min and max but no spread, so it is drawn from {law.min:g} to "
-            f"{law.max:g}, with half of the values evenly on each side of {law.nominal:g}. Add "
+            f"{key} gives min and max but no spread, so it is drawn from {given.min:g} to "
+            f"{given.max:g}, with half of the values evenly on each side of {given.nominal:g}. Add "
             "sigma for a normal spread."
         )
-    elif not law.nominal and (law.sigma_percent or law.tolerance_percent):
+    elif not given.nominal and (given.sigma_percent or given.tolerance_percent):
         yield f"{key} never varies: a percentage of 0 has no effect. Give sigma or tolerance."
-    elif law.min is not None and law.min == law.max:
+    elif given.min is not None and given.min == given.max:
         yield f"{key} never varies: its min equals its max, so a spread has no effect. Widen them."
-    elif all(getattr(law, name) is None for name in SPREADS) and (
-        law.min is not None or law.max is not None or law.per
+    elif all(getattr(given, name) is None for name in SPREADS) and (
+        given.min is not None or given.max is not None or given.per
     ):
         yield (
             f"{key} never varies: min, max or per has no effect without a spread. Add sigma, "
             "tolerance, or both min and max."
         )
-    elif not law.is_normal or law.truncate_sigmas:
-        reach = law.spread * (law.truncate_sigmas or 1)
-        for name, bound in (("min", law.min), ("max", law.max)):
-            if bound is not None and abs(bound - law.nominal) > reach * (1 + 1e-9):
+    elif not given.is_normal or given.truncate_sigmas:
+        reach = given.spread * (given.truncate_sigmas or 1)
+        for name, bound in (("min", given.min), ("max", given.max)):
+            if bound is not None and abs(bound - given.nominal) > reach * (1 + 1e-9):
                 yield f"{key}.{name} has no effect: the spread does not reach it."

@@ -148,7 +148,7 @@ Scope = Literal["part", "matrix", "array"]
 SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")
 
 
-class Distribution(Section):
+class DistributionSection(Section):
     """Normal (`sigma`) or uniform (`tolerance`) about `nominal`, cut off at `min` and `max`.
 
     With `min` and `max` alone, half of the values are uniform on each side of `nominal`. A board is
@@ -242,18 +242,18 @@ class Distribution(Section):
         return values
 
 
-Value = float | Distribution
+Value = float | DistributionSection
 
 
 def nominal(value: Value) -> float:
-    return value.nominal if isinstance(value, Distribution) else value
+    return value.nominal if isinstance(value, DistributionSection) else value
 
 
 def as_built(value: Value) -> float:
-    return value.as_built if isinstance(value, Distribution) else value
+    return value.as_built if isinstance(value, DistributionSection) else value
 
 
-def about(value: Distribution, nominal: float) -> Distribution:
+def about(value: DistributionSection, nominal: float) -> DistributionSection:
     """The same spread about another nominal value."""
     return value.model_copy(update={"nominal": nominal})
 
@@ -262,11 +262,11 @@ def varying(low: float, high: float, *, needs_nominal: bool = False) -> PlainVal
     """A number within its physical range, or a distribution that is kept within it."""
 
     def check(value: Any) -> Value:
-        if isinstance(value, Distribution):
+        if isinstance(value, DistributionSection):
             value = value.model_dump(exclude_unset=True)
         if not isinstance(value, dict):
             return checked_number(value, low, high, infinite=high == math.inf)
-        distribution = Distribution.model_validate(value)
+        distribution = DistributionSection.model_validate(value)
         if needs_nominal and "nominal" not in value:
             raise ValueError("has a spread but no nominal. Add the nominal value")
         checked_number(distribution.nominal, low, high)

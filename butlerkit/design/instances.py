@@ -12,7 +12,7 @@ from butlerkit._networks import as_network
 from butlerkit._wording import listed
 from butlerkit.circuit.topology import kind_of
 from butlerkit.design.fields import Section, checked_list, choice, number, whole
-from butlerkit.design.sections import Coupler, FromFile, PartSection
+from butlerkit.design.sections import CouplerSection, FromFile, PartSection
 from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
 
 MAX_PARTS = 20_000
@@ -44,7 +44,7 @@ _PIN = re.compile(r"\s*(.+)\.(\d{1,5})\s*")
 _ALIASES = {"phaseshifter": "phase_shifter", "phase shifter": "phase_shifter"}
 
 
-class PartEntry(PartSection, Coupler):
+class PartEntry(PartSection, CouplerSection):
     """One instance. What it leaves out comes from its type's section."""
 
     type: Annotated[str | None, choice(*TYPES, aliases=_ALIASES)] = None

@@ -16,7 +16,7 @@ from butlerkit._networks import json_scalar
 from butlerkit.design.edits import changed, key_path
 from butlerkit.design.fields import (
     DEFAULT_CENTER_GHZ,
-    Distribution,
+    DistributionSection,
     Section,
     changed_keys,
     checked_list,
@@ -26,14 +26,14 @@ from butlerkit.design.fields import (
 from butlerkit.design.instances import PartEntry, Wiring, check_entries, is_circuit, with_circuit
 from butlerkit.design.receiver import FrontEnd, Learning, Link, Power, Spec
 from butlerkit.design.sections import (
-    Antennas,
-    Coupler,
-    Crossover,
-    Hybrid,
-    Matrix,
+    AntennasSection,
+    CouplerSection,
+    CrossoverSection,
+    HybridSection,
+    MatrixSection,
     PartSection,
-    PhaseShifter,
-    Stackup,
+    PhaseShifterSection,
+    StackupSection,
 )
 from butlerkit.media.microstrip import ROOM_C
 
@@ -95,15 +95,15 @@ class Design(Section):
     reference_ohm: Annotated[float | Literal["native"], PlainValidator(_reference)] = 50.0
     temperature_c: Annotated[float | tuple[float, ...], PlainValidator(_temperature)] = ROOM_C
     # A section of defaults needs no validator of its own, which takes a while to build.
-    hybrid: Hybrid = Hybrid.model_construct()
-    coupler: Coupler | None = None
-    phase_shifter: PhaseShifter = PhaseShifter.model_construct()
-    crossover: Crossover | None = None
-    matrix: Matrix = Matrix.model_construct()
+    hybrid: HybridSection = HybridSection.model_construct()
+    coupler: CouplerSection | None = None
+    phase_shifter: PhaseShifterSection = PhaseShifterSection.model_construct()
+    crossover: CrossoverSection | None = None
+    matrix: MatrixSection = MatrixSection.model_construct()
     parts: dict[str, PartEntry] | None = None
     netlist: Wiring | None = None
-    antennas: Antennas | None = None
-    stackup: Stackup | None = None
+    antennas: AntennasSection | None = None
+    stackup: StackupSection | None = None
     front_end: FrontEnd = FrontEnd.model_construct()
     power: Power | None = None
     link: Link = Link.model_construct()
@@ -159,7 +159,7 @@ class Design(Section):
         for name, entry in (self.parts or {}).items():
             _check_model(self, name, entry)
         loss = self.coupler and self.coupler.loss_db
-        if isinstance(loss, Distribution) and "nominal" not in loss.model_fields_set:
+        if isinstance(loss, DistributionSection) and "nominal" not in loss.model_fields_set:
             raise ValueError(
                 "coupler.loss_db has a spread but no nominal, and would replace the hybrid's loss "
                 "with 0 dB. Add the nominal value"
@@ -191,7 +191,7 @@ class Design(Section):
 def _check_model(design: Design, name: str, entry: PartEntry) -> None:
     if entry.kind != "schiffman" and not entry.delay_deg:
         return
-    section = design.crossover or Crossover() if entry.delay_deg else design.phase_shifter
+    section = design.crossover or CrossoverSection() if entry.delay_deg else design.phase_shifter
     model = model_of(design, entry if entry.file is not None or entry.model else section)
     if entry.delay_deg and model != "flat":
         raise ValueError(f'parts.{name}.delay_deg is for the flat model. Add model = "flat"')
@@ -213,7 +213,7 @@ def model_of(design: Design, part: PartSection) -> str:
 def plain(value: Any, *, given_only: bool = False) -> Any:
     """Sections as nested dictionaries."""
     if isinstance(value, BaseModel):
-        only = given_only or type(value) in (Coupler, PartEntry)
+        only = given_only or type(value) in (CouplerSection, PartEntry)
         unused = "jammer_db" if isinstance(value, Link) and value.jammer_dbm is not None else ""
         return {
             name: plain(item, given_only=given_only)
@@ -286,7 +286,7 @@ def _check_known(path: tuple[str, ...]) -> None:
 
 def _unknown(path: tuple[str, ...]) -> str:
     *parents, name = path
-    section = section_at(tuple(parents)) or Distribution
+    section = section_at(tuple(parents)) or DistributionSection
     homes = [
         f"[{top}]"
         for top in Design.model_fields

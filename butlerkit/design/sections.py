@@ -157,7 +157,7 @@ class Errors(Section):
     failure_mode: Annotated[str, choice("dead", "open")] = "dead"
 
 
-class Coupler(Errors):
+class CouplerSection(Errors):
     """An unequal coupler of an odd-prime block. What is left out is the hybrid's."""
 
     amplitude_imbalance_db: Annotated[Value, _error("amplitude_imbalance_db")] = 0.0
@@ -166,7 +166,7 @@ class Coupler(Errors):
     @model_serializer(mode="wrap")
     def _given_only(self, dump: Any) -> Any:
         """A default written out would replace the value that a coupler or an instance inherits."""
-        is_whole = isinstance(self, Hybrid)
+        is_whole = isinstance(self, HybridSection)
         return {k: v for k, v in dump(self).items() if is_whole or k in self.model_fields_set}
 
 
@@ -176,24 +176,24 @@ class PartSection(FromFile, Errors):
     file_per: Scope = "part"
 
 
-class Hybrid(PartSection, Coupler):
+class HybridSection(PartSection, CouplerSection):
     kind: Annotated[str | None, choice(*HYBRID_KINDS, aliases={"90": "quadrature"})] = None
 
 
-class PhaseShifter(PartSection):
+class PhaseShifterSection(PartSection):
     kind: Annotated[str, choice(*SHIFTER_KINDS)] = "delay-line"
     routing_deg: Annotated[float | None, number(0, 36_000)] = None
     trim_deg: Annotated[dict[int, tuple[float, ...]] | None, _by_size(-360, 360)] = None
 
 
-class Crossover(PartSection):
+class CrossoverSection(PartSection):
     isolation_db: Suppression = math.inf
     delay_deg: Annotated[float, number(0, 36_000)] = 0.0
     compensation: Annotated[str, choice(*COMPENSATIONS)] = "line"
     line_loss_db: Loss = 0.0
 
 
-class Matrix(FromFile):
+class MatrixSection(FromFile):
     topology: Annotated[str, choice("butler", "hadamard", "other")] = "butler"
     beam_ports: Ports | None = None
     antenna_ports: Ports | None = None
@@ -228,7 +228,7 @@ def _pattern(value: Any, info: ValidationInfo) -> str | Path | Pattern:
     return checked_pattern(np.array(rows), "is a table that")
 
 
-class Antennas(FromFile):
+class AntennasSection(FromFile):
     spacing_mm: Annotated[float | None, number(1e-3, 1e5)] = None
     pattern: Annotated[str | Path | Pattern, PlainValidator(_pattern)] = "isotropic"
 
@@ -251,7 +251,7 @@ class Antennas(FromFile):
 _Drift = Annotated[float, number(-3000, 3000)]
 
 
-class Stackup(Section):
+class StackupSection(Section):
     laminate: Annotated[str | None, PlainValidator(checked_laminate)] = None
     permittivity: Annotated[Value, varying(*STACKUP["permittivity"], needs_nominal=True)]
     height_mm: Annotated[Value, varying(*STACKUP["height_mm"], needs_nominal=True)]

@@ -14,7 +14,7 @@ from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
 from butlerkit.media.microstrip import STACKUP
 from butlerkit.parts.part import ERRORS, Conditions
-from butlerkit.parts.tolerances import Chance, Sample, Tolerance, nominal
+from butlerkit.parts.tolerances import Bernoulli, Sample, Tolerance, nominal
 
 PHASE, LOSS, IMBALANCE = "phase_error_deg", "loss_db", "amplitude_imbalance_db"
 _SPLITTING = ("hybrid", "coupler")
@@ -101,7 +101,7 @@ class FaultyMatrix:
         matrix, sample = self.matrix, Sample()
         for fault, value in zip(self.faults, values, strict=True):
             if fault.scope == "board":
-                given = {fault.key: Tolerance(fault.key, 0, Chance(0), "matrix")}
+                given = {fault.key: Tolerance(fault.key, 0, Bernoulli(0), "matrix")}
                 items = matrix.parameters({n: given for n, p in matrix.parts.items() if p.laminate})
                 value = np.clip(board_value(matrix, fault.key) + value, *STACKUP[fault.key])
                 sample |= dict.fromkeys(items, np.full((1, 1), value))

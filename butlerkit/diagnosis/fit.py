@@ -309,7 +309,7 @@ def _sparse(
 
 def _stated_sigma(matrix: Beamformer, fault: Fault) -> float:
     value = stated_tolerance(matrix, fault)
-    return float(value.law.quantile(np.arange(0.005, 1, 0.01)).std()) if value else 0.0
+    return float(value.distribution.quantile(np.arange(0.005, 1, 0.01)).std()) if value else 0.0
 
 
 def _finding(sparse: SparseModel, fit: Fit, index: int, faults: list[Fault]) -> Finding:

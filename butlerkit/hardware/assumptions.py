@@ -10,7 +10,7 @@ from butlerkit._wording import listed
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
 from butlerkit.design.cautions import frozen_files, part_files
-from butlerkit.design.fields import Distribution
+from butlerkit.design.fields import DistributionSection
 from butlerkit.design.sections import SECTIONS
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.media.laminates import DRIFTS, FOIL_ROUGHNESS_UM, LAMINATES
@@ -104,7 +104,7 @@ def _number_warnings(
     is_own = any(key.startswith("parts.") for key, _ in settings.values())
     label = f"parts.{first}" if is_own else SECTIONS.get(kind, kind)
     if settings:
-        yield from part.doubts(label, settings.get("loss_db", [f"{label}.loss_db"])[0])
+        yield from part.warnings(label, settings.get("loss_db", [f"{label}.loss_db"])[0])
     if part.model != "file":
         return
     given = {
@@ -196,7 +196,7 @@ def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
     varying = [
         f"stackup.{name}"
         for name, value in stackup
-        if isinstance(value, Distribution) and (value.spread or value.offset)
+        if isinstance(value, DistributionSection) and (value.spread or value.offset)
     ] + (["temperature_c"] if is_warm else [])
     if varying and (files := part_files(design)):
         yield frozen_files(files, listed(varying))

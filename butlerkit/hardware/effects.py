@@ -15,7 +15,7 @@ from butlerkit.circuit.netlist import Instance
 from butlerkit.circuit.topology import generate
 from butlerkit.design.fields import Section, changed_keys
 from butlerkit.design.schema import Design
-from butlerkit.design.sections import SECTIONS, Coupler, FromFile
+from butlerkit.design.sections import SECTIONS, CouplerSection, FromFile
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.hardware.part_models import PartModels
 from butlerkit.media.laminates import DRIFTS
@@ -100,7 +100,7 @@ def _for_given(design: Design, verdicts: Iterable[tuple[str, str]]) -> Verdicts:
         for name, section in design:
             if isinstance(section, Section):
                 keys = section.model_fields_set
-                keys = keys if type(section) is Coupler else keys & {*changed_keys(section)}
+                keys = keys if type(section) is CouplerSection else keys & {*changed_keys(section)}
                 own |= {f"{name}.{key}" for key in keys}
     entries = (design.parts or {}).items()
     own |= {f"parts.{name}.{key}" for name, entry in entries for key in entry.model_fields_set}
@@ -120,7 +120,7 @@ def _of_instance(models: PartModels, each: Instance, part: Part) -> Verdicts:
     for home, names in given.items():
         for name in sorted(names):
             key, is_entry = f"{home}.{name}", home.startswith("parts.")
-            if name in Coupler.model_fields:
+            if name in CouplerSection.model_fields:
                 if name not in settings:
                     continue
                 is_hidden = settings[name][0] != key or name not in (*part.values, "failure_mode")

@@ -6,7 +6,7 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError, Notes
 from butlerkit.antennas.elements import Element
 from butlerkit.circuit.beamformer import Beamformer
-from butlerkit.design.cautions import doubts, empty_design
+from butlerkit.design.cautions import design_warnings, empty_design
 from butlerkit.design.schema import Design, is_empty
 from butlerkit.design.sections import FromFile
 from butlerkit.hardware.assumptions import assumptions, warnings
@@ -54,11 +54,11 @@ class Loader:
             self._parts[key] = load_measured_parts(
                 design, needed_hz, self.files.units, self.native_ohm
             )
-        self.notes.warn(*self._parts[key].notes, *doubts(design))
+        self.notes.warn(*self._parts[key].notes, *design_warnings(design))
         return Hardware(design, self._parts[key], frequency_hz, self._element(design))
 
-    def doubt(self, design: Design) -> None:
-        self.notes.warn(*doubts(design))
+    def warn_of(self, design: Design) -> None:
+        self.notes.warn(*design_warnings(design))
 
     def describe(self, hardware: Hardware, beamformer: Beamformer) -> None:
         if is_empty(hardware.design) and not hardware.design._origin.empty_file:

@@ -18,7 +18,7 @@ from butlerkit.hardware.wiring import own_topology
 from butlerkit.measured.measurement import MeasuredPart
 from butlerkit.media.microstrip import LIGHT_M_S, ROOM_C
 from butlerkit.parts import kinds
-from butlerkit.parts.part import IN_USE, Units
+from butlerkit.parts.part import IN_USE, MeasuredSamples
 
 
 def grid_hz(design: Design, *sweeps_hz: Real) -> Real:
@@ -53,7 +53,7 @@ _WIDEST = 20  # half wavelengths
 class MeasuredMatrices:
     """The production units of one size, with their beams in the first unit's order."""
 
-    units: Units
+    units: MeasuredSamples
     topology: Topology
     known: Mask
 
@@ -129,7 +129,7 @@ class Hardware:
                 f"The matrix has {beams} beams for {size} antennas, but the link has one ADC for "
                 f"each antenna. Keep {size} beam ports, and end the others in loads."
             )
-        matrix = matrix.squared()
+        matrix = matrix.with_dummy_beam_ports()
         return matrix.with_rotation(self.models.part("rotation")) if with_rotation else matrix
 
     @cached_property
@@ -213,7 +213,7 @@ class Hardware:
             ideal, steps = first.ideal, first.steps_deg or None
             ordered = [first, *(self._like(first, unit) for unit in others)]
             known = np.all([unit.data.known for unit in ordered], axis=0)
-            units = Units.of(ordered, self.frequency_hz, self.center_hz)
+            units = MeasuredSamples.of(ordered, self.frequency_hz, self.center_hz)
             result[size] = MeasuredMatrices(units, around_matrix(ideal, steps, name), known)
         return result
 

@@ -7,16 +7,16 @@ from typing import Any
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit.circuit.netlist import Instance, Netlist
-from butlerkit.design.fields import Distribution, Value, about, as_built, nominal
+from butlerkit.design.fields import DistributionSection, Value, about, as_built, nominal
 from butlerkit.design.instances import PartEntry
 from butlerkit.design.schema import Design, model_of
-from butlerkit.design.sections import SECTIONS, Coupler, Crossover
+from butlerkit.design.sections import SECTIONS, CouplerSection, CrossoverSection
 from butlerkit.hardware.measured_parts import MeasuredParts
 from butlerkit.media.microstrip import STACKUP, Laminate
 from butlerkit.parts import kinds, tolerances
-from butlerkit.parts.crossovers import Crossing
-from butlerkit.parts.part import ERRORS, Part, Units
-from butlerkit.parts.tolerances import Chance, OneOf, Shifted, Tolerance
+from butlerkit.parts.crossovers import CrossoverDelay
+from butlerkit.parts.part import ERRORS, MeasuredSamples, Part
+from butlerkit.parts.tolerances import Bernoulli, DiscreteUniform, Shifted, Tolerance
 
 Settings = dict[str, tuple[str, Value | str]]  # errors by name, each with the key that sets it
 _SIGNED = ("phase_error_deg", "amplitude_imbalance_db", "reflection_phase_deg")
@@ -30,7 +30,9 @@ class PartModels:
         self.center_hz = design.center_ghz * 1e9
         self.entries = design.parts or {}
         lots = {found for key, found in measured.units.items() if key not in ("matrix", "antennas")}
-        self._units = {found: Units.of(found, frequency_hz, self.center_hz) for found in lots}
+        self._units = {
+            found: MeasuredSamples.of(found, frequency_hz, self.center_hz) for found in lots
+        }
         self._parts: dict[Any, Part] = {}
         self._usual: dict[str, Any] = {}
         hybrids = measured.units.get("hybrid")
@@ -38,7 +40,7 @@ class PartModels:
         self.hybrid_kind = hybrids[0].kind if hybrids else design.hybrid.kind or usual
 
     @property
-    def crossing(self) -> Crossing | None:
+    def crossing(self) -> CrossoverDelay | None:
         section = self.design.crossover
         return self.part("crossover").crossing(section.compensation) if section else None
 
@@ -61,7 +63,7 @@ class PartModels:
     def part(self, kind: str) -> Any:
         """The `Part` that instances of this kind share."""
         if kind not in self._usual:
-            self._usual[kind] = self.made(kind)
+            self._usual[kind] = self.make_part(kind)
         return self._usual[kind]
 
     def of(self, netlist: Netlist) -> dict[str, Part]:
@@ -87,7 +89,7 @@ class PartModels:
         """Whether an instance's serial acts: on its own reflections, or on the rotations' ones."""
         return bool(part.reflects or self.part("rotation").reflects)
 
-    def units(self, key: str) -> Units:
+    def units(self, key: str) -> MeasuredSamples:
         return self._units[self.measured.units[key]]
 
     def settings(self, kind: str, name: str | None = None) -> Settings:
@@ -101,13 +103,13 @@ class PartModels:
             settings |= _given("coupler", design.coupler)
         own = _given(f"parts.{name}", self.entries[name]) if name else {}
         for error, (key, value) in own.items():
-            if isinstance(value, Distribution) and "nominal" not in value.model_fields_set:
+            if isinstance(value, DistributionSection) and "nominal" not in value.model_fields_set:
                 usual = settings.get(error, ("", 0.0))[1]
                 if not (isinstance(usual, str) or self.has_own_file(str(name)) or value.is_range):
                     own[error] = (key, about(value, nominal(usual)))
         return settings | own
 
-    def made(self, kind: str, name: str | None = None, *, spreads_only: bool = False) -> Any:
+    def make_part(self, kind: str, name: str | None = None, *, spreads_only: bool = False) -> Any:
         """With `spreads_only`, the section's nominal errors are left out."""
         entry = self.entries[name] if name else PartEntry.model_construct()
         key = f"parts.{name}" if self.has_own_file(str(name)) else SECTIONS.get(kind, "")
@@ -140,7 +142,7 @@ class PartModels:
     def _own(self, each: Instance, modelled: set[str]) -> Part:
         has_file = self.has_own_file(each.name)
         is_as_measured = has_file and _section_name(each.kind) in modelled
-        part = self.made(each.kind, each.name, spreads_only=is_as_measured)
+        part = self.make_part(each.kind, each.name, spreads_only=is_as_measured)
         if has_file and isinstance(part, kinds.PhaseShifter):
             part = self._parts.setdefault(
                 (part, each.value), replace(part, untrimmed_lag_deg=each.value)
@@ -159,7 +161,7 @@ class PartModels:
         return part  # type: ignore[no-any-return]
 
     def _section(self, kind: str) -> Any:
-        return getattr(self.design, SECTIONS[kind]) or Crossover.model_construct()
+        return getattr(self.design, SECTIONS[kind]) or CrossoverSection.model_construct()
 
     def _usual_model(self, kind: str) -> str:
         if kind in ("feed", "load"):
@@ -186,7 +188,7 @@ class PartModels:
         ):
             given = (
                 entry.model_fields_set
-                | (design.coupler or Coupler.model_construct()).model_fields_set
+                | (design.coupler or CouplerSection.model_construct()).model_fields_set
             )
             errors = self.part("hybrid").measured_errors()
             return {"inherited": {name: errors[name] for name in errors if name not in given}}
@@ -204,8 +206,8 @@ class PartModels:
         return {"kind": entry.kind or section.kind, "routing_deg": routing_deg}
 
 
-def lot(key: str, units: Units, scope: str) -> dict[str, tolerances.Value]:
-    choice = Tolerance(f"{key}.file", 0, OneOf(units.names), scope)
+def lot(key: str, units: MeasuredSamples, scope: str) -> dict[str, tolerances.Value]:
+    choice = Tolerance(f"{key}.file", 0, DiscreteUniform(units.names), scope)
     return {"file": choice} if len(units.s) > 1 else {}
 
 
@@ -216,7 +218,7 @@ def _section_name(kind: str) -> str:
 def _given(key: str, section: Any, *, all_keys: bool = False) -> Settings:
     return {
         name: (f"{key}.{name}", getattr(section, name))
-        for name in Coupler.model_fields
+        for name in CouplerSection.model_fields
         if (hasattr(section, name) if all_keys else name in section.model_fields_set)
     }
 
@@ -226,10 +228,10 @@ def _values(
 ) -> dict[str, tolerances.Value]:
     values: dict[str, tolerances.Value] = {}
     for name, (key, value) in settings.items():
-        if isinstance(value, Distribution) and value.spread > 0:
+        if isinstance(value, DistributionSection) and value.spread > 0:
             values[name] = Tolerance(key, value.as_built, value, value.per or usual_scope)
         elif name == "failure_rate" and isinstance(value, float) and value > 0:
-            values[name] = Tolerance(key, 0, Chance(value))
+            values[name] = Tolerance(key, 0, Bernoulli(value))
         elif not isinstance(value, str):
             values[name] = as_built(value)
     return values
@@ -238,7 +240,7 @@ def _values(
 def _spreads(values: Mapping[str, tolerances.Value]) -> dict[str, tolerances.Value]:
     """What varies about a file's own values. A loss or a match cannot be made better on top."""
     return {
-        name: replace(value, nominal=0.0, law=Shifted(value.law, -value.nominal))
+        name: replace(value, nominal=0.0, distribution=Shifted(value.distribution, -value.nominal))
         if value.nominal
         else value
         for name, value in values.items()

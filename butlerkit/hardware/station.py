@@ -22,12 +22,12 @@ from butlerkit.hardware.subcarriers import (
     places_in_file,
 )
 from butlerkit.link.channels import Channels, ClusterModel, FileDrops
-from butlerkit.link.front_end import Chain
+from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import MAX_JAMMER_DB, Receiver, Scenario
 from butlerkit.link.slicer import check_transform, uniform_rotations
 
 
-def chain_of(design: Design) -> Chain | None:
+def chain_of(design: Design) -> RfFrontEnd | None:
     """None for a design that gives no bandwidth, and nothing that needs one."""
     levels = {f"front_end.{key}": value for key, value in design.front_end if key.endswith("_dbm")}
     levels["link.jammer_dbm"] = design.link.jammer_dbm
@@ -37,7 +37,7 @@ def chain_of(design: Design) -> Chain | None:
     return needed_chain(design, ", ".join(given[:1]))
 
 
-def needed_chain(design: Design, what: str) -> Chain:
+def needed_chain(design: Design, what: str) -> RfFrontEnd:
     """The receiver in absolute power, without which `what` has no meaning."""
     front, settings = design.front_end, design.link
     if settings.bandwidth_mhz is None:
@@ -45,7 +45,7 @@ def needed_chain(design: Design, what: str) -> Chain:
             f"{what} needs the channel's bandwidth, which sets the noise in dBm and the ADCs' "
             "rate. Add link.bandwidth_mhz."
         )
-    return Chain(
+    return RfFrontEnd(
         settings.bandwidth_mhz * 1e6,
         settings.users,
         front.lna_gain_db,
@@ -57,7 +57,7 @@ def needed_chain(design: Design, what: str) -> Chain:
     )
 
 
-def simulated_chain(chain: Chain | None, snr_db: Sequence[float]) -> Chain | None:
+def simulated_chain(chain: RfFrontEnd | None, snr_db: Sequence[float]) -> RfFrontEnd | None:
     """None where the SNR says all, as in the paper's receiver."""
     if chain is None or chain.jammer_dbm is None:
         return chain if chain and chain.compresses else None
@@ -88,7 +88,7 @@ def power_w(design: Design, notes: Notes) -> float | None:
     return watts
 
 
-def receiver_assumptions(design: Design, chain: Chain | None) -> Iterator[str]:
+def receiver_assumptions(design: Design, chain: RfFrontEnd | None) -> Iterator[str]:
     settings = design.link
     if settings.subcarriers == 1:
         yield "The channel is flat in frequency."

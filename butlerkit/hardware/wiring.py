@@ -20,7 +20,7 @@ from butlerkit.design.schema import FORMAT, as_json, plain
 from butlerkit.design.syntax import toml_text
 from butlerkit.hardware.part_models import PartModels
 from butlerkit.measured.identify.beams import best_steps_deg, butler_steps_deg, hadamard_signs
-from butlerkit.parts.crossovers import Crossing
+from butlerkit.parts.crossovers import CrossoverDelay
 from butlerkit.parts.kinds import KINDS
 
 _TYPE_NAMES = {kind: name for name, kind in TYPES.items()}
@@ -111,7 +111,7 @@ def _with_beams(draft: Topology, paths: Complex, name: str) -> tuple[Topology, l
 def _instance(models: PartModels, name: str) -> Instance:
     entry = models.entries[name]
     kind = entry.kind_of_part(name, has_netlist=True)
-    part, value = models.made(kind, name), 0.5 if kind == "hybrid" else 0.0
+    part, value = models.make_part(kind, name), 0.5 if kind == "hybrid" else 0.0
     if entry.coupling_db is not None:
         value = 10 ** (-entry.coupling_db / 10)
     elif entry.lag_deg is not None:
@@ -120,7 +120,7 @@ def _instance(models: PartModels, name: str) -> Instance:
         value = part.file_share
     elif kind in ("shifter", "line"):
         lag_deg = round(part.file_lag_deg, 6)
-        value = Crossing(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
+        value = CrossoverDelay(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
     serial = zlib.crc32(name.encode()) % 2**20 if entry.serial is None else entry.serial
     return Instance(name, kind, KINDS[kind].ports or len(part.units.ports), value, serial=serial)
 

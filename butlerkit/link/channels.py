@@ -146,7 +146,9 @@ class ClusterModel:
         gain_db = rng.normal(
             -environment.path_loss_db_per_decade * np.log10(slant_m), environment.shadowing_db
         )
-        offset_deg, power, lateness = _draw_rays(environment, terminals, self.center_hz, rng)
+        offset_deg, power, normalised_delay = _draw_rays(
+            environment, terminals, self.center_hz, rng
+        )
         amplitude = np.sqrt(power * 10 ** (gain_db[:, None] / 10))
         weight = amplitude * np.exp(2j * np.pi * rng.random(power.shape))
         cos_elevation = (ground_m / slant_m)[:, None]
@@ -154,7 +156,7 @@ class ClusterModel:
         if self.element:
             elevation_deg = np.degrees(np.arccos(cos_elevation))
             weight = weight * self.element(azimuth_deg[:, None] + offset_deg, elevation_deg)
-        delay_s = _draw_delays(environment, power, lateness, self.center_hz, rng)
+        delay_s = _draw_delays(environment, power, normalised_delay, self.center_hz, rng)
         drops = {}
         for offset_hz in set(self.offsets_hz):
             frequency_hz = self.frequency_hz + offset_hz
@@ -206,14 +208,18 @@ def _draw_rays(
     )
     ray_deg = rng.normal(np.repeat(offset_deg, environment.rays, 1), environment.ray_spread_deg)
     ray_power = np.repeat(power / environment.rays, environment.rays, 1)
-    lateness = -environment.delay_scaling * np.log(uniform)
-    return np.hstack([np.zeros_like(direct), ray_deg]), np.hstack([direct, ray_power]), lateness
+    normalised_delay = -environment.delay_scaling * np.log(uniform)
+    return (
+        np.hstack([np.zeros_like(direct), ray_deg]),
+        np.hstack([direct, ray_power]),
+        normalised_delay,
+    )
 
 
 def _draw_delays(
     environment: _Environment,
     power: Real,
-    lateness: Real,
+    normalised_delay: Real,
     center_hz: float,
     rng: np.random.Generator,
 ) -> Real:
@@ -225,8 +231,8 @@ def _draw_delays(
     constant, slope, sigma = environment.delay_spread_log10_s
     decades = math.log10(1 + center_hz / 1e9)
     sigma += environment.delay_sigma_slope * decades
-    spread_s = 10 ** rng.normal(constant + slope * decades, sigma, (len(lateness), 1))
-    delay_s = np.repeat(spread_s * lateness, environment.rays, 1)
+    spread_s = 10 ** rng.normal(constant + slope * decades, sigma, (len(normalised_delay), 1))
+    delay_s = np.repeat(spread_s * normalised_delay, environment.rays, 1)
     delay_s += rng.exponential(environment.ray_delay_spread_s, delay_s.shape)
     delay_s *= spread_s / _rms_spread(delay_s, power[:, 1:])
     return np.hstack([np.zeros_like(spread_s), delay_s])

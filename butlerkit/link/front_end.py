@@ -28,7 +28,7 @@ THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
 
 
 @dataclass(frozen=True)
-class Chain:
+class RfFrontEnd:
     """Antenna, LNA, slicer and back end. Compression points are input-referred."""
 
     bandwidth_hz: float
@@ -148,7 +148,7 @@ BEAMS = ("mean beam", "worst beam")
 STAGES = ("antenna", "LNA output", *BEAMS)
 
 
-def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: Chain, snr_db: float) -> Real:
+def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: RfFrontEnd, snr_db: float) -> Real:
     """Milliwatts over the band, [stage, all users or noise or jammer].
 
     An amplifier's noise is counted at its input. The worst beam is that with the most power.

@@ -12,7 +12,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex
 from butlerkit.link.frame import Frame
-from butlerkit.link.front_end import Chain, antenna_noise_weights, compress, distortion
+from butlerkit.link.front_end import RfFrontEnd, antenna_noise_weights, compress, distortion
 from butlerkit.link.ofdm import empty_samples, fft_bins, to_bins, to_time
 from butlerkit.link.slicer import Slicer, on_subcarrier, through
 
@@ -20,7 +20,7 @@ from butlerkit.link.slicer import Slicer, on_subcarrier, through
 class AnalogPath:
     """One trial's frames, one for each subcarrier, on their way through a slicer."""
 
-    def __init__(self, frames: Sequence[Frame], slicer: Slicer, chain: Chain | None) -> None:
+    def __init__(self, frames: Sequence[Frame], slicer: Slicer, chain: RfFrontEnd | None) -> None:
         self.frames, self.slicer, self.chain = frames, slicer, chain
         # The allocator keeps one large block between calls, but returns two to the system.
         count, rows, slots = self._shape(slicer.transmission)

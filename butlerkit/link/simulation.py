@@ -9,7 +9,7 @@ import numpy as np
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._jit import fast_kernel
 from butlerkit.link.frame import Frame
-from butlerkit.link.front_end import Chain
+from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.modulation import MODULATIONS, Modulation
 from butlerkit.link.receiver import SlicedFrame, detect, observe
 from butlerkit.link.samples import AnalogPath
@@ -72,7 +72,7 @@ def simulate(
     slicer: Slicer,
     snr_db: Sequence[float],
     receivers: Sequence[Receiver],
-    chain: Chain | None = None,
+    chain: RfFrontEnd | None = None,
 ) -> Scores:
     """Score every receiver at every SNR. No point depends on which others are asked for."""
     frames = _listed(frames)
@@ -87,7 +87,11 @@ def simulate(
 
 
 def estimate_symbols(
-    frames: Frames, slicer: Slicer, snr_db: float, receiver: Receiver, chain: Chain | None = None
+    frames: Frames,
+    slicer: Slicer,
+    snr_db: float,
+    receiver: Receiver,
+    chain: RfFrontEnd | None = None,
 ) -> Complex:
     """The estimates of the symbols that `simulate` scores, with subcarriers side by side."""
     sliced = slice_frames(frames, slicer, chain)(snr_db)
@@ -108,7 +112,7 @@ def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[float,
 
 
 def slice_frames(
-    frames: Frames, slicer: Slicer, chain: Chain | None = None
+    frames: Frames, slicer: Slicer, chain: RfFrontEnd | None = None
 ) -> Callable[[float], SlicedFrame]:
     """ŷ = V·y, block by block. It gives a function of the SNR in dB, for which little is left."""
     frames = _listed(frames)

@@ -63,8 +63,8 @@ class Measurement:
     """S-parameters `s[frequency, out, in]` over rising frequencies.
 
     `known[out, in]` marks the entries that the source really held; the others hold assumed
-    values. `notes` tells every repair, assumption, gap and disagreement. `suspects` repeats the
-    notes that could explain impossible data, and `conflicts` those that rule out a simulation.
+    values. `notes` tells every repair, assumption, gap and disagreement. `likely_causes` repeats
+    the notes that could explain impossible data, and `conflicts` those that rule out a simulation.
     `reference_ohm` is the lowest and highest magnitude of the impedance to which `s` is referred.
     """
 
@@ -74,7 +74,7 @@ class Measurement:
     known: Mask
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
-    suspects: tuple[str, ...] = ()
+    likely_causes: tuple[str, ...] = ()
     conflicts: tuple[str, ...] = ()
     reference_ohm: tuple[float, float] = (50.0, 50.0)
     has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here

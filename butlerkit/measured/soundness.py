@@ -79,7 +79,7 @@ def refuse_unsound(m: Measurement, points: slice) -> None:
 
 def refuse_gross(m: Measurement, points: slice, gain: Real) -> None:
     if fault := gross_fault(m, points, gain):
-        remedy = " ".join(m.suspects) or (
+        remedy = " ".join(m.likely_causes) or (
             "Check the calibration, the port order and the option line, and that the file holds "
             "no amplifier."
         )

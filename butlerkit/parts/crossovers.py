@@ -15,7 +15,7 @@ COMPENSATIONS = ("line", "group-delay", "phase")
 
 
 @dataclass(frozen=True)
-class Crossing:
+class CrossoverDelay:
     """A crossover at the centre frequency. Its slope is that of a line `slope_deg` long."""
 
     delay_deg: float = 0.0
@@ -75,7 +75,7 @@ class Crossover(Part):
     def listing(self, value: float) -> dict[str, str | float]:
         return {"part": "crossover"}
 
-    def crossing(self, compensation: str) -> Crossing:
+    def crossing(self, compensation: str) -> CrossoverDelay:
         """What a layout must know of it."""
         if self.units is not None:
             delay_deg = -mean_phase_deg(self.units.at_center[:, [2, 3], [0, 1]])
@@ -84,7 +84,7 @@ class Crossover(Part):
             delay_deg = slope_deg = self.flat_delay_deg
         else:
             delay_deg, slope_deg = structures.CROSSOVER_DELAY_DEG, structures.CROSSOVER_SLOPE_DEG
-        return Crossing(delay_deg, slope_deg, compensation)
+        return CrossoverDelay(delay_deg, slope_deg, compensation)
 
     @property
     def behaviour(self) -> str:

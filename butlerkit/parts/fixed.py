@@ -42,5 +42,5 @@ class Load(Part):
     def listing(self, value: float) -> dict[str, str | float]:
         return {"part": "load"}
 
-    def doubts(self, label: str, loss_name: str = "loss_db") -> list[str]:
+    def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
         return []

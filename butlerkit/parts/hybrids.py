@@ -56,13 +56,13 @@ class Hybrid(Part):
         name = "hybrid-180" if self.kind == "180" else "hybrid-90"
         return {"part": name, "coupling_db": float(metrics.loss_db(np.array(value)))}
 
-    def doubts(self, label: str, loss_name: str = "loss_db") -> list[str]:
+    def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
         swapped = (
             f"{label}.isolation_db is worse than {label}.return_loss_db. That holds at the inputs; "
             "at the outputs, conservation of energy swaps the two figures."
         )
         is_swapped = self.share("isolation_db") > self.share("return_loss_db")
-        return super().doubts(label, loss_name) + [swapped] * is_swapped
+        return super().warnings(label, loss_name) + [swapped] * is_swapped
 
     def measured_errors(self) -> dict[str, float]:
         """The mean loss, match and isolation of its files."""

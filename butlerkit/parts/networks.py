@@ -207,7 +207,7 @@ def _network(
         if key in kind.errors
     }
     part = kind(center_hz=center_hz, model=model, values=values, laminate=laminate, **own)
-    warn(part.doubts(name))
+    warn(part.warnings(name))
     if laminate:
         if frequency_hz[0] == 0:
             raise InputError("The microstrip model does not hold at 0 Hz. Start the sweep higher.")

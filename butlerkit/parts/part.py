@@ -56,7 +56,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class MeasuredSamples:
     """Measured samples from a part's production, with their ports in the kind's order."""
 
     s: Complex  # [unit, frequency, out, in]
@@ -66,7 +66,9 @@ class Units:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, found: Sequence[MeasuredPart], frequency_hz: Real, center_hz: float) -> "Units":
+    def of(
+        cls, found: Sequence[MeasuredPart], frequency_hz: Real, center_hz: float
+    ) -> "MeasuredSamples":
         return cls(
             np.stack([unit.data.at(frequency_hz, what=IN_USE) for unit in found]),
             np.stack([unit.data.at(center_hz)[0] for unit in found]),
@@ -125,7 +127,7 @@ class Part:
     values: Mapping[str, Value] = field(default_factory=dict)
     fails_open: bool = False
     laminate: Laminate | None = None
-    units: Units | None = None
+    units: MeasuredSamples | None = None
     # Where a netlist wires it by its file's port numbers: those, in the kind's order.
     numbering: tuple[int, ...] | None = None
 
@@ -205,7 +207,7 @@ class Part:
         """The share of an input's power that is nominally reflected or leaked."""
         return self.share("return_loss_db") + self.share("isolation_db")
 
-    def doubts(self, label: str, loss_name: str = "loss_db") -> list[str]:
+    def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
         """What may surprise in the nominal errors. Those that no passive part has are refused."""
         if self.stray_power >= 1:
             raise InputError(

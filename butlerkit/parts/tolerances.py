@@ -15,12 +15,12 @@ import numpy as np
 from butlerkit._arrays import Real
 
 
-class Law(Protocol):
+class Distribution(Protocol):
     def quantile(self, probability: Real) -> Real: ...
 
 
 @dataclass(frozen=True)
-class Chance:
+class Bernoulli:
     """1 at this rate, and else 0."""
 
     rate: float
@@ -30,7 +30,7 @@ class Chance:
 
 
 @dataclass(frozen=True)
-class OneOf:
+class DiscreteUniform:
     """The index of one among the measured units with these names."""
 
     names: tuple[str, ...]
@@ -45,11 +45,11 @@ class OneOf:
 
 @dataclass(frozen=True)
 class Shifted:
-    law: Law
+    distribution: Distribution
     by: float
 
     def quantile(self, probability: Real) -> Real:
-        return self.law.quantile(probability) + self.by
+        return self.distribution.quantile(probability) + self.by
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Tolerance:
 
     key: str
     nominal: float
-    law: Law
+    distribution: Distribution
     scope: str = "part"  # one value for each "part", each "matrix", or the whole "array"
 
 
@@ -118,7 +118,7 @@ def draw(
         )
         bits.advance(arrays.start * rows * peers)
         uniform = np.random.Generator(bits).random((len(arrays), rows, peers))
-        values = item.tolerance.law.quantile(uniform[..., columns])
+        values = item.tolerance.distribution.quantile(uniform[..., columns])
         shape = (len(arrays), matrices, len(columns))
         sample[item] = np.broadcast_to(values, shape).reshape(-1, len(columns))
     return sample

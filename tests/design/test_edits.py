@@ -91,8 +91,8 @@ def test_minimum_typical_and_maximum_vary():
         {"nominal": 1, "sigma": 1, "min": 1, "max": 1},
     ],
 )
-def test_a_distribution_that_cannot_vary_says_so(law):
-    result = build({"hybrid": {"loss_db": law}}, size=2, points=2)
+def test_a_distribution_that_cannot_vary_says_so(distribution):
+    result = build({"hybrid": {"loss_db": distribution}}, size=2, points=2)
     assert "hybrid.loss_db never varies" in result.warnings[0]
 
 

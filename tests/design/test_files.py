@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from butlerkit import InputError, load_design
-from butlerkit.design import Design, Distribution, as_json, design_text, parse_value
+from butlerkit.design import Design, DistributionSection, as_json, design_text, parse_value
 from butlerkit.design.files import presets
 from butlerkit.design.schema import section_at
 
@@ -144,7 +144,9 @@ VALUES = st.recursive(
     st.one_of(st.floats(), st.integers(), st.booleans(), st.text(max_size=8), st.none()),
     lambda inner: (
         st.lists(inner, max_size=3)
-        | st.dictionaries(st.sampled_from([*Distribution.model_fields, "4"]), inner, max_size=3)
+        | st.dictionaries(
+            st.sampled_from([*DistributionSection.model_fields, "4"]), inner, max_size=3
+        )
     ),
     max_leaves=4,
 )
@@ -163,7 +165,7 @@ def test_any_value_gives_a_design_or_an_input_error(values):
 
 def test_the_manual_lists_every_key(root):
     manual = (root / "docs" / "design-file.md").read_text(encoding="utf-8")
-    names = {key.split(".")[-1] for key in all_keys()} | set(Distribution.model_fields)
+    names = {key.split(".")[-1] for key in all_keys()} | set(DistributionSection.model_fields)
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 

@@ -9,7 +9,7 @@ import pytest
 import skrf
 
 from butlerkit import Design, InputError, build, load_design, parts, tolerance, trade
-from butlerkit.design import Distribution, value_at
+from butlerkit.design import DistributionSection, value_at
 from butlerkit.design.schema import owner, section_at
 from butlerkit.hardware.part_models import PartModels
 
@@ -186,7 +186,7 @@ def keys_of(section, instances):
         ]
     if (kind := section_at((section,))) is None:
         return [section]
-    inner = Distribution.model_fields if section == "hybrid" else ()
+    inner = DistributionSection.model_fields if section == "hybrid" else ()
     return [
         f"{section}.{key}" for key in (*kind.model_fields, *(f"phase_error_deg.{k}" for k in inner))
     ]
@@ -266,12 +266,12 @@ def test_every_key_changes_the_result_is_refused_or_says_that_it_has_no_effect(s
 
 def test_a_key_that_is_disconnected_is_noticed(monkeypatch):
     assert outcome("datasheet parts", "hybrid.isolation_db", 22) == "changes"
-    made = PartModels.made
+    made = PartModels.make_part
 
     def without_isolation(*arguments, **named):
         part = made(*arguments, **named)
         part.values["isolation_db"] = float("inf")
         return part
 
-    monkeypatch.setattr(PartModels, "made", without_isolation)
+    monkeypatch.setattr(PartModels, "make_part", without_isolation)
     assert outcome("datasheet parts", "hybrid.isolation_db", 22) == "is ignored without a word"

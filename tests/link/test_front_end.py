@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, sqrtm
 
 from butlerkit import load_design
 from butlerkit.hardware.station import chain_of
-from butlerkit.link.front_end import Chain, antenna_noise_weights
+from butlerkit.link.front_end import RfFrontEnd, antenna_noise_weights
 from butlerkit.link.samples import AnalogPath
 from butlerkit.link.settings import DETECTORS, Receiver
 from butlerkit.link.simulation import estimate_symbols
@@ -44,8 +44,8 @@ def test_one_tone_loses_1_db_at_the_stated_p1db(make_frame, stage, gain_db):
 
 
 def test_the_snr_follows_from_ktb_and_friis():
-    assert Chain(1e6, 1).snr_db(-113.975) == pytest.approx(0, abs=1e-3)
-    chain = Chain(2e9, 32, 15, 5, 8)
+    assert RfFrontEnd(1e6, 1).snr_db(-113.975) == pytest.approx(0, abs=1e-3)
+    chain = RfFrontEnd(2e9, 32, 15, 5, 8)
     assert chain.snr_db(-65) == pytest.approx(-65 + 15.051 + 80.965 - 5.225, abs=2e-3)
     assert chain.user_dbm(chain.snr_db(-65)) == pytest.approx(-65)
 
@@ -55,7 +55,7 @@ def test_the_snr_follows_from_ktb_and_friis():
 def test_the_lnas_noise_is_white_and_reaches_the_beams_through_the_matrix(
     dft_slicer, roughen, beams, is_rough
 ):
-    blocks, chain = dft_slicer().transmission[:, :beams], Chain(1e9, 8, **NOISY)
+    blocks, chain = dft_slicer().transmission[:, :beams], RfFrontEnd(1e9, 8, **NOISY)
     blocks = roughen(blocks) if is_rough else 0.6 * blocks
     blocks[0, 0] *= not is_rough
     beta = chain.antenna_noise_share
@@ -70,7 +70,7 @@ def test_the_lnas_noise_is_white_and_reaches_the_beams_through_the_matrix(
 def test_amplifiers_far_from_compression_give_the_linear_estimates(
     make_frame, dft_slicer, roughen, detector
 ):
-    chain = Chain(1e9, 8, **NOISY, lna_p1db_dbm=90, backend_p1db_dbm=90)
+    chain = RfFrontEnd(1e9, 8, **NOISY, lna_p1db_dbm=90, backend_p1db_dbm=90)
     slicer = make_slicer(roughen(dft_slicer().transmission), chain.alpha)
     point = make_frame(), slicer, 20, Receiver(detector, 6)
     np.testing.assert_allclose(estimate_symbols(*point, chain), estimate_symbols(*point), atol=1e-5)
@@ -79,8 +79,8 @@ def test_amplifiers_far_from_compression_give_the_linear_estimates(
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_a_jammer_in_dbm_is_one_in_db_above_the_user(make_frame, dft_slicer, detector):
     compressing = {"lna_p1db_dbm": -25, "backend_p1db_dbm": -15}
-    relative = Chain(1e9, 8, **NOISY, **compressing)
-    absolute = Chain(1e9, 8, **NOISY, **compressing, jammer_dbm=-35)
+    relative = RfFrontEnd(1e9, 8, **NOISY, **compressing)
+    absolute = RfFrontEnd(1e9, 8, **NOISY, **compressing, jammer_dbm=-35)
     point = dft_slicer(), relative.snr_db(-65), Receiver(detector, 6)
     np.testing.assert_allclose(
         estimate_symbols(make_frame(jammer_db=0), *point, absolute),
@@ -98,7 +98,7 @@ def test_the_samples_are_those_of_the_literal_chain_in_milliwatts(
     The noise alone is near the LNAs' P1dB, so it matters which part of it passes them.
     """
     frame, rng = make_frame(8, 2, jammer_db=6, data_symbols=40_000), np.random.default_rng(1)
-    chain = Chain(1e9, 2, 3, 4, 6, lna_p1db_dbm=-80, backend_p1db_dbm=-76)
+    chain = RfFrontEnd(1e9, 2, 3, 4, 6, lna_p1db_dbm=-80, backend_p1db_dbm=-76)
     matrix = roughen(dft_slicer(8, 4).transmission)
     elements = np.tile(0.7 * np.eye(4) + 0.2j * np.eye(4, k=1), (2, 1, 1)) if is_coupled else None
     slicer = make_slicer(matrix, chain.alpha)

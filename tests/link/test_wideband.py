@@ -13,7 +13,7 @@ from butlerkit.io.channels import read_band
 from butlerkit.link import channels
 from butlerkit.link.channels import ClusterModel, Drop
 from butlerkit.link.frame import draw_frames
-from butlerkit.link.front_end import Chain
+from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import DETECTORS, Receiver, Scenario
 from butlerkit.link.simulation import estimate_symbols, simulate
 from butlerkit.link.slicer import make_slicer
@@ -113,7 +113,7 @@ def test_a_frame_is_that_of_a_tapped_channel_behind_a_cyclic_prefix(
 @pytest.mark.parametrize("detector", ["snips", "pos"])
 def test_both_amplifiers_compress_the_time_samples(literal, dft_slicer, detector):
     """At an SNR of 100 dB it does not matter which part of the noise passes the LNAs."""
-    chain = Chain(1e9, USERS, 10, 3, 6, lna_p1db_dbm=36, backend_p1db_dbm=44, jammer_dbm=28)
+    chain = RfFrontEnd(1e9, USERS, 10, 3, 6, lna_p1db_dbm=36, backend_p1db_dbm=44, jammer_dbm=28)
     link = TimeDomain(8, dft_slicer(ANTENNAS, 4).transmission, chain.alpha, 0)
     receiver, user_dbm = Receiver(detector, 5), chain.user_dbm(100)
     saturation = [10 ** ((dbm - user_dbm) / 10) / (10**0.1 - 1) for dbm in (36, 44 - 10)]
@@ -172,19 +172,19 @@ def test_the_carriers_channel_is_the_flat_one_and_the_rays_stay(kind):
 )
 def test_the_delays_follow_the_table(kind, mean, sigma, scaling, within_s):
     rng, environment = np.random.default_rng(0), channels._ENVIRONMENTS[kind]
-    _, power, lateness = channels._draw_rays(environment, 4000, 60e9, rng)
-    assert lateness.mean() == pytest.approx(scaling, rel=0.04)
+    _, power, normalised_delay = channels._draw_rays(environment, 4000, 60e9, rng)
+    assert normalised_delay.mean() == pytest.approx(scaling, rel=0.04)
     # Cluster powers fall as exp(−τ·(r − 1)/(r·DS)), apart from their shadowing.
     nepers = np.log(power[:, 1] / power[:, -1])
-    slope = np.polyfit(lateness[:, 0] - lateness[:, -1], nepers, 1)[0]
+    slope = np.polyfit(normalised_delay[:, 0] - normalised_delay[:, -1], nepers, 1)[0]
     assert slope == pytest.approx(-(scaling - 1) / scaling, abs=0.02)
-    delays_s = channels._draw_delays(environment, power, lateness, 60e9, rng)
+    delays_s = channels._draw_delays(environment, power, normalised_delay, 60e9, rng)
     middle_s = np.average(delays_s, axis=1, weights=power, keepdims=True)
     spread = np.log10(np.average((delays_s - middle_s) ** 2, axis=1, weights=power)) / 2
     assert (spread.mean(), spread.std()) == pytest.approx((mean, sigma), abs=0.015)
     assert delays_s[:, 0].max() == 0
     # Against a late cluster's own delay, its rays keep the table's spread.
-    late = np.full_like(lateness, 1e4)
+    late = np.full_like(normalised_delay, 1e4)
     rays_s = channels._draw_delays(environment, power, late, 60e9, rng)[:, 1 : 1 + environment.rays]
     within = np.log10(rays_s.std(axis=1, ddof=1) / rays_s.mean(axis=1) * 1e4).mean()
     exponential = np.log10(rng.exponential(within_s, rays_s.shape).std(axis=1, ddof=1)).mean()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from butlerkit._wording import GIVE_OPTION_LINE, quoted
-from butlerkit.io.networks.touchstone_header import Options
+from butlerkit.io.networks.touchstone_header import OptionLine
 from butlerkit.io.networks.traces import Axis, Collector, Trace
 from butlerkit.io.text.files import Source
 from butlerkit.io.text.titles import PAIRS, Title, Variables, frequency_unit_hz, parse_title
@@ -92,7 +92,7 @@ def _untyped(text: str) -> tuple[str, str]:
     return (typed[1], typed[2].lower()) if typed else (text, "")
 
 
-def _options(block: _Block, found: Collector) -> Options | None:
+def _options(block: _Block, found: Collector) -> OptionLine | None:
     if found.given or not block.option_line:
         if found.given and block.option_line:
             found.source.note(None, "the given option line replaced the file's own.")
@@ -103,7 +103,7 @@ def _options(block: _Block, found: Collector) -> Options | None:
     return found.options(text, number)
 
 
-def _columns(block: _Block, options: Options | None, source: Source) -> list[Title | str]:
+def _columns(block: _Block, options: OptionLine | None, source: Source) -> list[Title | str]:
     """What each number of a record is; text for one that is not network data."""
     columns: list[Title | str] = []
     for text in block.titles:

@@ -87,7 +87,7 @@ class Sweep:
     reference_ohm: Complex  # [frequency, port]
     waves: str  # scikit-rf's name for the wave definition
     files: tuple[Path, ...] = ()
-    suspects: tuple[str, ...] = ()  # the notes that could explain impossible data
+    likely_causes: tuple[str, ...] = ()  # the notes that could explain impossible data
     conflicts: tuple[str, ...] = ()  # those that rule out a simulation
     filler: str = "zeros"  # what the file has for an unmeasured entry; empty if it has nothing
     has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here

@@ -11,7 +11,7 @@ from butlerkit._checks import named
 from butlerkit._errors import InputError
 from butlerkit._wording import GIVE_COLUMNS, listed, quoted
 from butlerkit.io.networks.touchstone import is_touchstone
-from butlerkit.io.networks.touchstone_header import Options
+from butlerkit.io.networks.touchstone_header import OptionLine
 from butlerkit.io.networks.traces import Axis, Collector, NoNetworkError, Trace
 from butlerkit.io.text.cells import (
     BLANK,
@@ -78,7 +78,7 @@ def continued(blocks: list[Block]) -> list[Block]:
     return result
 
 
-def add_traces(block: Block, options: Options | None, found: Collector) -> None:
+def add_traces(block: Block, options: OptionLine | None, found: Collector) -> None:
     source, titles = found.source, block.heading.titles
     units = [frequency_unit_hz(text) for text in titles]
     places = [index for index, unit in enumerate(units) if unit is not None]
@@ -238,7 +238,7 @@ class _Reader:
         self.found, self.source, self.header, self.columns = found, found.source, header, columns
         self.awaits_rows = bool(columns)  # with titles from the user, or from a header key
         self.reference_ohm: tuple[complex, ...] = ()
-        self.options: Options | None = found.given
+        self.options: OptionLine | None = found.given
         self.blocks: list[Block] = []
         self.variables: Variables = ()
         self.begun: tuple[int, str] | None = None  # Keysight's BEGIN CH1_DATA

@@ -16,7 +16,7 @@ from butlerkit.io.networks.sweep import (
     measured_entries,
     ohms,
 )
-from butlerkit.io.networks.touchstone_header import Header, ports_in_name, read_header
+from butlerkit.io.networks.touchstone_header import TouchstoneHeader, ports_in_name, read_header
 from butlerkit.io.networks.touchstone_records import (
     Records,
     cut_records,
@@ -44,7 +44,9 @@ def check_sweep_type(found: Scan, source: Source, *, overruled: bool) -> None:
     source.note(line, f"{cause}. It was read as one, as the given option line says.")
 
 
-def check_format(records: Records, header: Header, source: Source, *, overruled: bool) -> None:
+def check_format(
+    records: Records, header: TouchstoneHeader, source: Source, *, overruled: bool
+) -> None:
     """Refuse S-parameters that are absurd in their stated format and passive in another."""
     if header.options.parameter != "s" or records.ports == 1 or records.has_noise:
         return
@@ -78,7 +80,7 @@ def check_format(records: Records, header: Header, source: Source, *, overruled:
         _check_degrees(records, source)
 
 
-def _gain(records: Records, header: Header, number_format: str, source: Source) -> float:
+def _gain(records: Records, header: TouchstoneHeader, number_format: str, source: Source) -> float:
     """The median of the largest singular value, with the pairs read in this format."""
     header = replace(header, options=replace(header.options, format=number_format))
     s = full_matrices(records, header, Source(source.name))
@@ -104,7 +106,7 @@ _DEFAULT_OHM = 50.0
 
 
 def reference_impedances(
-    found: Scan, header: Header, records: Records, source: Source
+    found: Scan, header: TouchstoneHeader, records: Records, source: Source
 ) -> tuple[Complex, str]:
     """The reference [frequency, port] in ohm, and scikit-rf's name for the wave definition."""
     shape = (len(records.table), records.ports)
@@ -211,7 +213,7 @@ def read(found: Scan, source: Source, *, port_count: int | None, option_line: st
     return in_order(written, records.lines, source, header.options.unit_hz)
 
 
-def _scattering(found: Scan, header: Header, records: Records, source: Source) -> Sweep:
+def _scattering(found: Scan, header: TouchstoneHeader, records: Records, source: Source) -> Sweep:
     """The S-parameters in the file's own reference, and in its order of frequencies."""
     parameter = header.options.parameter
     if parameter in "hg" and records.ports != 2:

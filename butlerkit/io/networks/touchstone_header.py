@@ -25,14 +25,14 @@ class SweepTypeError(ValueError):
 
 
 @dataclass(frozen=True)
-class Options:
+class OptionLine:
     unit_hz: float
     parameter: str
     format: str
     reference_ohm: tuple[complex, ...]  # empty where the line gives none
 
 
-def parse_options(line: str, *, has_impedances: bool = False) -> Options:
+def parse_options(line: str, *, has_impedances: bool = False) -> OptionLine:
     """Raises ValueError with the cause, for the caller to add the place.
 
     A bare R is sound in a file that `has_impedances` for its ports in comments.
@@ -57,7 +57,7 @@ def parse_options(line: str, *, has_impedances: bool = False) -> Options:
             reference.append(parse_impedance(word))
     if reference == [] and not has_impedances:
         raise ValueError("has no resistance after R")
-    return Options(
+    return OptionLine(
         unit_hz=UNITS_HZ[found.get("frequency unit", "ghz")],
         parameter=found.get("parameter", "s"),
         format=found.get("format", "ma"),
@@ -106,8 +106,8 @@ _KEYWORDS = {
 
 
 @dataclass(frozen=True)
-class Header:
-    options: Options
+class TouchstoneHeader:
+    options: OptionLine
     version_2: bool
     ports: int | None
     points: int | None
@@ -124,7 +124,7 @@ def ports_in_name(name: str) -> int | None:
 
 def read_header(
     found: Scan, source: Source, *, port_count: int | None, option_line: str | None
-) -> Header:
+) -> TouchstoneHeader:
     keywords = found.keywords
     for key, keyword in keywords.items():
         if key not in _KEYWORDS:
@@ -153,7 +153,7 @@ def read_header(
             raise source.error(line, f"[Reference] {error}. Correct it.") from None
     _check_commas(stated.partition("!")[0], reference_ohm, found, source, line)
     matrix_format = _choice(keywords.get("matrixformat"), ("full", "lower", "upper"), source)
-    return Header(
+    return TouchstoneHeader(
         options=options,
         version_2=version_2,
         ports=_ports(keywords.get("numberofports"), source, port_count),
@@ -181,8 +181,8 @@ def _check_commas(
             )
 
 
-def _options(found: Scan, source: Source, given: str | None) -> tuple[Options, int | None]:
-    valid: list[tuple[int, Options]] = []
+def _options(found: Scan, source: Source, given: str | None) -> tuple[OptionLine, int | None]:
+    valid: list[tuple[int, OptionLine]] = []
     broken: list[tuple[int, str]] = []
     for number, text in found.option_lines:
         try:
@@ -223,7 +223,10 @@ def _options(found: Scan, source: Source, given: str | None) -> tuple[Options, i
         remedy = f"Add the line to the file, or give {GIVE_OPTION_LINE}."
         # An option line would put any other table's columns in Touchstone's order.
         if not (found.keywords or ports_in_name(source.name)):
-            remedy = f"Give {GIVE_COLUMNS}."
+            remedy = (
+                f"Give {GIVE_COLUMNS}. Only if the columns are in Touchstone's order will "
+                "--option-line and --port-count do."
+            )
         raise source.error(
             found.row_lines[0],
             "numbers start with no option line before them, so their unit and format are "

@@ -8,7 +8,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Mask, Real
 from butlerkit._wording import GIVE_COLUMNS, GIVE_OPTION_LINE, GIVE_PORT_COUNT, quoted
-from butlerkit.io.networks.touchstone_header import Header
+from butlerkit.io.networks.touchstone_header import TouchstoneHeader
 from butlerkit.io.networks.touchstone_scan import Keyword, Scan, too_many_ports
 from butlerkit.io.text.files import MAX_ENTRIES, MAX_PORTS, Source
 
@@ -24,7 +24,7 @@ class Records:
     has_gaps: bool  # entries that are NaN at every frequency, as for a port that was not excited
 
 
-def cut_records(found: Scan, header: Header, source: Source) -> Records:
+def cut_records(found: Scan, header: TouchstoneHeader, source: Source) -> Records:
     values = np.frombuffer(found.values, dtype=float)
     sizes = np.frombuffer(found.row_sizes, dtype=np.intc)
     lines = np.frombuffer(found.row_lines, dtype=np.intc)
@@ -68,7 +68,7 @@ def cut_records(found: Scan, header: Header, source: Source) -> Records:
     return Records(ports, table, lines[first_rows], has_noise, bool(gaps.any()))
 
 
-def _width(ports: int, header: Header) -> int:
+def _width(ports: int, header: TouchstoneHeader) -> int:
     return 1 + (2 * ports**2 if header.matrix_format == "full" else ports * (ports + 1))
 
 
@@ -92,7 +92,7 @@ def _odd_rows(sizes: Integers) -> Integers:
 
 
 def _port_count(
-    sizes: Integers, starts: Integers, header: Header, source: Source, line: int
+    sizes: Integers, starts: Integers, header: TouchstoneHeader, source: Source, line: int
 ) -> int:
     widths = np.diff(starts[_odd_rows(sizes)], append=starts[-1])
     usual = int(np.median(widths))
@@ -193,7 +193,7 @@ def _first_fault(table: Real, number_format: str, gaps: Mask) -> tuple[int, str]
 _MODE_WEIGHTS = {"s": (0.5**0.5, 0.5**0.5), "z": (0.5, 1.0), "y": (1.0, 0.5)}
 
 
-def full_matrices(records: Records, header: Header, source: Source) -> Complex:
+def full_matrices(records: Records, header: TouchstoneHeader, source: Source) -> Complex:
     ports = records.ports
     entries = _complex(records.table[:, 1::2], records.table[:, 2::2], header.options.format)
     if header.matrix_format != "full":
@@ -221,7 +221,9 @@ def _complex(first: Real, second: Real, number_format: str) -> Complex:
     return result
 
 
-def _two_port_order(matrices: Complex, records: Records, header: Header, source: Source) -> str:
+def _two_port_order(
+    matrices: Complex, records: Records, header: TouchstoneHeader, source: Source
+) -> str:
     if header.two_port_order or not header.version_2:
         return header.two_port_order or "21_12"
     second, third = matrices[:, 0, 1], matrices[:, 1, 0]

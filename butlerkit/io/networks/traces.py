@@ -20,7 +20,7 @@ from butlerkit.io.networks.sweep import (
     measured_entries,
     one_way_blanks,
 )
-from butlerkit.io.networks.touchstone_header import Options, parse_options
+from butlerkit.io.networks.touchstone_header import OptionLine, parse_options
 from butlerkit.io.networks.touchstone_scan import lines_of, too_many_ports
 from butlerkit.io.text.files import MAX_ENTRIES, MAX_MAGNITUDE, MAX_PORTS, MAX_TRACES, Source
 from butlerkit.io.text.titles import Form, Title, Variables
@@ -310,7 +310,7 @@ class Collector:
             plain = line if line.isascii() else line.translate(_PLAIN)
             yield number, plain.strip("\x1a\ufeff")
 
-    def options(self, text: str, line: int | None) -> Options:
+    def options(self, text: str, line: int | None) -> OptionLine:
         which = "the option line" if line else "the given option line"
         try:
             options = parse_options(text)

@@ -91,9 +91,9 @@ def assemble(name: str, placed: list[Placed]) -> Measurement:
         elif differences.max() > _DISAGREEMENT:
             disagreements.append(text)
 
-    suspects = _duplicates(name, placed)
+    likely_causes = _duplicates(name, placed)
     if disagreements:
-        suspects.append(
+        likely_causes.append(
             f"{name}: repeated readings disagree (RMS over the sweep): {listed(disagreements, 4)}. "
             "Their median was used. Check the port order and the loads on the idle ports; "
             "idle_loads (--idle-loads on butlerkit inspect) corrects for loads that reflect."
@@ -103,11 +103,13 @@ def assemble(name: str, placed: list[Placed]) -> Measurement:
             f"{name}: readings of the same path disagree (RMS over the sweep): "
             f"{listed(conflicts, 2)}. Keep the sweeps of one unit, in one state, in the folder."
         ]
-    notes = [*_file_notes(name, placed), *suspects, *conflicts]
+    notes = [*_file_notes(name, placed), *likely_causes, *conflicts]
     if missing := [f"{a + 1}–{b + 1}" for a, b in np.argwhere(np.triu(~(known | known.T), 1))]:
         pairs = "pairs {} are" if len(missing) > 1 else "pair {} is"
         notes.append(f"{name}: the {pairs.format(listed(missing, 12))} missing (never measured).")
-    return Measurement(name, grid_hz, s, known, tuple(notes), (), tuple(suspects), tuple(conflicts))
+    return Measurement(
+        name, grid_hz, s, known, tuple(notes), (), tuple(likely_causes), tuple(conflicts)
+    )
 
 
 def reflection_spread(placed: list[Placed]) -> float:

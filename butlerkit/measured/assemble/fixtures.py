@@ -43,7 +43,7 @@ def remove_fixtures(
         suspect = (
             "Check that the fixtures and extension_loss_db take off no more loss than is there."
         )
-        m = replace(m, suspects=(*m.suspects, suspect))
+        m = replace(m, likely_causes=(*m.likely_causes, suspect))
     return m
 
 

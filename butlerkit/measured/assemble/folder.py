@@ -267,14 +267,14 @@ def _merged(
     whole = replace(whole, has_phase=all(item.sweep.has_phase for item in placed))
     if len(blank) > 1:
         blank = [f"{blank[0]} The same holds for {len(blank) - 1} more in {name}."]
-    doubts = (*blank, *phase_notes(whole))
+    design_warnings = (*blank, *phase_notes(whole))
     if reference_ohm == "native" and written_ohm is not None:
         whole = in_reference(whole, written_ohm)
     whole = referred(whole, reference_ohm)
     return replace(
         whole,
-        notes=(*whole.notes, *doubts),
-        suspects=(*m.suspects, *doubts),
+        notes=(*whole.notes, *design_warnings),
+        likely_causes=(*m.likely_causes, *design_warnings),
         conflicts=m.conflicts,
     )
 

@@ -74,13 +74,15 @@ def without_loads(name: str, placed: list[Placed], loads: Loads) -> tuple[Measur
             f"{name}: reflections in files of their own were taken as measured with idle_loads on "
             "all other ports. If the analyser's second port was connected, that is approximate."
         )
-    doubts = []
+    design_warnings = []
     if reflection_spread(blocks) > 1.5 * reflection_spread(placed) + 1e-6:
-        doubts.append(
+        design_warnings.append(
             f"{name}: the repeated reflections agree worse with idle_loads than without. Check "
             "that these are the loads that were used, each on its port."
         )
-    return replace(m, s=s, suspects=(*m.suspects, *doubts)).noting(*notes, *doubts), reference_ohm
+    return replace(m, s=s, likely_causes=(*m.likely_causes, *design_warnings)).noting(
+        *notes, *design_warnings
+    ), reference_ohm
 
 
 def _shifted(s: Complex, gamma: Complex) -> Complex:

@@ -117,7 +117,7 @@ def load_units(
             sweep.known,
             sweep.notes,
             sweep.files,
-            sweep.suspects,
+            sweep.likely_causes,
             sweep.conflicts if sweep.has_phase else tuple(missing_phase_notes(sweep)),
             sweep.reference_range_ohm,
             sweep.has_phase,
@@ -187,9 +187,9 @@ def _load(
 def _judged(sweep: Sweep, reference_ohm: Reference) -> Sweep:
     """Another reference would hide zeros and distort phases, so both are judged as written."""
     sweep = _with_gaps_told(sweep)
-    doubts = (*missing_phase_notes(sweep), *phase_notes(sweep))
+    design_warnings = (*missing_phase_notes(sweep), *phase_notes(sweep))
     sweep = referred(sweep, reference_ohm)
-    return replace(sweep, notes=(*sweep.notes, *doubts), suspects=doubts)
+    return replace(sweep, notes=(*sweep.notes, *design_warnings), likely_causes=design_warnings)
 
 
 def _loads(given: Any) -> tuple[Loads | None, tuple[Path, ...]]:

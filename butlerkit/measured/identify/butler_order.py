@@ -19,7 +19,7 @@ _SAME_LINE_DEG = 20.0
 
 
 @dataclass(frozen=True)
-class Fit:
+class BeamFit:
     beams: tuple[int, ...]
     antennas: tuple[int, ...]
     steps_deg: tuple[float, ...]
@@ -30,12 +30,12 @@ class Fit:
 class LineFit:
     """A fit whose error is put down to the lines at the antenna ports."""
 
-    fit: Fit  # its error includes the lines'
+    fit: BeamFit  # its error includes the lines'
     leads_deg: dict[int, float]  # of the ports that differ from the rest
     residual_deg: float  # the RMS error that the lines leave unexplained
 
 
-def fitted_orders(s: Complex, beams: list[int], antennas: list[int]) -> list[Fit]:
+def fitted_orders(s: Complex, beams: list[int], antennas: list[int]) -> list[BeamFit]:
     """The ports' own order and the orders that the phases suggest."""
     ports = np.array(antennas)
     orders = {tuple(antennas), tuple(sorted(antennas))}
@@ -67,7 +67,7 @@ def _chains(phasors: Complex) -> list[Integers]:
     return chains
 
 
-def fitted(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> Fit:
+def fitted(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> BeamFit:
     """The better of the two ideal beam sets, for the antennas in this order."""
     size = len(beams)
     t = s[np.ix_(antennas, beams)]
@@ -78,7 +78,7 @@ def fitted(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> Fit:
         bins = 2 * _distinct_peaks(spectrum[parity::2]) + parity
         steps_deg = np.where(bins > size, bins - 2 * size, bins) * 180 / size
         error_deg = float(rms_phase_error_deg(t.T, steered(steps_deg)))
-        fits.append(Fit(tuple(beams), tuple(antennas), tuple(steps_deg.tolist()), error_deg))
+        fits.append(BeamFit(tuple(beams), tuple(antennas), tuple(steps_deg.tolist()), error_deg))
     return min(fits, key=lambda fit: fit.error_deg)
 
 
@@ -116,7 +116,7 @@ def line_fits(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> list
         error_deg = float(rms_phase_error_deg(t.T, steered(steps_deg)))
         found.append(
             LineFit(
-                Fit(tuple(beams), tuple(antennas), tuple(steps_deg.tolist()), error_deg),
+                BeamFit(tuple(beams), tuple(antennas), tuple(steps_deg.tolist()), error_deg),
                 {antennas[int(n)]: float(leads_deg[n]) for n in np.flatnonzero(~usual)},
                 float(rms_phase_error_deg(t.T * lines.conj(), steered(steps_deg))),
             )
@@ -139,8 +139,8 @@ _EQUAL_DEG = 1.0
 
 
 def chosen_reading(
-    name: str, s: Complex, own: Sequence[Fit], fits: Sequence[Fit], *, unexplained: bool
-) -> tuple[Fit, list[str]] | None:
+    name: str, s: Complex, own: Sequence[BeamFit], fits: Sequence[BeamFit], *, unexplained: bool
+) -> tuple[BeamFit, list[str]] | None:
     """The reading and its notes, or None if nothing fits.
 
     `own` holds the readings that keep the ports' numbering, the usual one first. With
@@ -170,8 +170,8 @@ def chosen_reading(
 
 
 def given_reading(
-    name: str, s: Complex, given: Fit, fits: Sequence[Fit]
-) -> tuple[Fit, list[str]] | None:
+    name: str, s: Complex, given: BeamFit, fits: Sequence[BeamFit]
+) -> tuple[BeamFit, list[str]] | None:
     """The user's order and its notes, or None if it is more likely a slip than a fault."""
     lines = _faulty_lines(s, given)
     if given.error_deg > OWN_ORDER_DEG:
@@ -181,7 +181,7 @@ def given_reading(
     return given, _fault_notes(name, given, lines, fits)
 
 
-def _faulty_lines(s: Complex, fit: Fit) -> list[LineFit]:
+def _faulty_lines(s: Complex, fit: BeamFit) -> list[LineFit]:
     """The ways in which antenna lines alone would explain the fit's error."""
     if fit.error_deg <= 2 * _BETTER_DEG:
         return []
@@ -190,7 +190,9 @@ def _faulty_lines(s: Complex, fit: Fit) -> list[LineFit]:
     return [item for item in lines if item.leads_deg and item.residual_deg <= limit_deg]
 
 
-def _fault_notes(name: str, kept: Fit, lines: list[LineFit], fits: Sequence[Fit]) -> list[str]:
+def _fault_notes(
+    name: str, kept: BeamFit, lines: list[LineFit], fits: Sequence[BeamFit]
+) -> list[str]:
     """For a reading that was kept though it fits poorly: the likely fault, and a better fit."""
     sentences = []
     if lines and lines[0].fit.steps_deg == kept.steps_deg:
@@ -220,11 +222,11 @@ def numbers(ports: Sequence[int]) -> list[int]:
     return [port + 1 for port in ports]
 
 
-def _spelt(fit: Fit) -> str:
+def _spelt(fit: BeamFit) -> str:
     return ", ".join(map(str, numbers(fit.antennas)))
 
 
-def _simpler_reading(lines: LineFit, good: Sequence[Fit], own: Sequence[Fit]) -> bool:
+def _simpler_reading(lines: LineFit, good: Sequence[BeamFit], own: Sequence[BeamFit]) -> bool:
     """Whether a change of order or of side alone fits as well as wrong lines do.
 
     One wrong line is the simplest reading of all, unless the ports are numbered at random.
@@ -258,11 +260,11 @@ def _line_sentence(lines: list[LineFit]) -> str:
     )
 
 
-def _distance_from_numbering(fit: Fit) -> tuple[object, ...]:
+def _distance_from_numbering(fit: BeamFit) -> tuple[object, ...]:
     return list(fit.antennas) != sorted(fit.antennas), 0 in fit.antennas, fit.antennas
 
 
-def _exchange_note(name: str, kept: Fit, usual: Fit) -> str:
+def _exchange_note(name: str, kept: BeamFit, usual: BeamFit) -> str:
     return (
         f"{name}: ports {_spelt(kept)} were taken as the antennas, since with the two sides "
         f"exchanged, as they are usually numbered, the phase error is {usual.error_deg:.1f}° RMS. "
@@ -270,12 +272,12 @@ def _exchange_note(name: str, kept: Fit, usual: Fit) -> str:
     )
 
 
-def _equal_orders(best: Fit, good: Sequence[Fit]) -> int:
+def _equal_orders(best: BeamFit, good: Sequence[BeamFit]) -> int:
     limit_deg = best.error_deg + _CLOSE_DEG
     return sum(fit.beams == best.beams and fit.error_deg <= limit_deg for fit in good)
 
 
-def _several_orders(best: Fit) -> str:
+def _several_orders(best: BeamFit) -> str:
     return (
         f"several antenna orders fit the data equally well. The order {_spelt(best)} was "
         "preferred, as the one nearest the file's numbering. Give antenna_ports if the array is "
@@ -284,7 +286,7 @@ def _several_orders(best: Fit) -> str:
 
 
 def _order_notes(
-    name: str, best: Fit, good: Sequence[Fit], own: Fit, lines: list[LineFit]
+    name: str, best: BeamFit, good: Sequence[BeamFit], own: BeamFit, lines: list[LineFit]
 ) -> list[str]:
     close = [fit for fit in good if fit.error_deg <= best.error_deg + _CLOSE_DEG]
     other_side = [fit.error_deg for fit in close if fit.beams != best.beams]

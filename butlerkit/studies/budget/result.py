@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from butlerkit.design.sections import Coupler
+from butlerkit.design.sections import CouplerSection
 from butlerkit.report.plotting import RED, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
 from butlerkit.report.tables import (
@@ -130,7 +130,7 @@ class BudgetResult(Result):
                 f"{self.trials} drops can tell, {self.key} does not matter."
             )
         section, *names = self.key.split(".")
-        is_error = bool(names) and names[0] in Coupler.model_fields
+        is_error = bool(names) and names[0] in CouplerSection.model_fields
         if is_error and "file" in self.design.get(section, ()):
             text += f" These values come on top of what {section}.file already holds."
         return text

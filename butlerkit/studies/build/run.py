@@ -17,10 +17,10 @@ from butlerkit.hardware.wiring import netlist_text
 from butlerkit.report.matrix_plots import stored_array
 from butlerkit.studies.build.result import BuildResult, stack_name, stored_netlist
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.arguments import Sweep, swept
 from butlerkit.studies.shared.matrix import nominal_matrix, with_antennas
 from butlerkit.studies.shared.reflection_phases import PHASE_TRIALS, datasheet_warnings
 from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.shared.sweeps import Sweep, swept
 
 _SPAN = 0.1  # of the centre frequency, on each side
 _MAX_ENTRIES = 20_000_000
@@ -72,7 +72,9 @@ def _built(
     if any(item.name == "file" for item in matrix.random_parameters):
         study.notes.warn("Of a list of files, the first is built. `tolerance` draws from all.")
     s = matrix.over_grid(matrix.solve())[0]
-    every = {name: value[:, 0] for name, value in matrix.hot_and_cold({}, s[None]).items()}
+    every = {
+        name: value[:, 0] for name, value in matrix.figures_over_temperature({}, s[None]).items()
+    }
     figures, worst = {n: v[0] for n, v in every.items()}, metrics.worst_over_band(every, axis=0)
     inside = (frequency_hz >= band[0] * (1 - 1e-9)) & (frequency_hz <= band[-1] * (1 + 1e-9))
     margins = {name: value.min(axis=0) for name, value in design.spec.margins(every).items()}

@@ -8,7 +8,7 @@ import numpy as np
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.circuit.beamformer import Beamformer
-from butlerkit.design import Design, Distribution
+from butlerkit.design import Design, DistributionSection
 from butlerkit.design.sections import SECTIONS
 from butlerkit.diagnosis.faults import (
     IMBALANCE,
@@ -77,7 +77,7 @@ def is_notable(finding: Finding, matrix: Beamformer) -> bool:
     fault, least = finding.fault, _LEAST[finding.fault.key]
     least *= board_value(matrix, fault.key) if fault.key in ("permittivity", "height_mm") else 1
     stated = stated_tolerance(matrix, fault)
-    ends = stated.law.quantile(_RANGE) - stated.nominal if stated else np.zeros(2)
+    ends = stated.distribution.quantile(_RANGE) - stated.nominal if stated else np.zeros(2)
     is_outside = not ends[0] - 2 * finding.sigma <= finding.value <= ends[1] + 2 * finding.sigma
     return finding.has_failed or (abs(finding.value) > least and is_outside)
 
@@ -137,7 +137,7 @@ def fitted_design(
         fault = finding.fault
         if fault.scope == "board":
             given = getattr(design.stackup, fault.key)
-            offset = (given.offset or 0.0) if isinstance(given, Distribution) else 0.0
+            offset = (given.offset or 0.0) if isinstance(given, DistributionSection) else 0.0
             values[f"stackup.{fault.key}.offset"] = float(f"{offset + finding.value:.4g}")
         elif (part and fault.scope == "port") or "network" in map(kinds.get, fault.parts):
             notes.append(

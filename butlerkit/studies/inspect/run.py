@@ -7,7 +7,7 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._options import InspectOptions
 from butlerkit.antennas.elements import Array
-from butlerkit.antennas.lobes import Aim, beam_rows, find_lobes
+from butlerkit.antennas.lobes import IdealBeams, beam_rows, find_lobes
 from butlerkit.io.networks.formats import several_states
 from butlerkit.io.networks.sweep import checked_reference
 from butlerkit.io.text.files import MAX_PORTS
@@ -79,7 +79,7 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
         arrays["paths"] = metrics.transmission(s, len(ideal))
         steps, known = found.part.steps_deg, measured_ports.known
         at_center = metrics.figures(
-            s[None], ideal, known, Aim(steps, np.ones(1)) if steps else None
+            s[None], ideal, known, IdealBeams(steps, np.ones(1)) if steps else None
         )
         figures = {name: value[0] for name, value in at_center.items()}
         arrays |= {

@@ -36,7 +36,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Figure:
+class PaperFigure:
     title: str
     metrics: tuple[str, ...]
     curves: list[Curve]
@@ -59,7 +59,7 @@ _BASELINES = {
 }
 
 FIGURES = {
-    "digital": Figure(
+    "digital": PaperFigure(
         "Digital mitigation alone",
         ("ber",),
         [
@@ -68,12 +68,12 @@ FIGURES = {
             for name, (detector, jammer_db) in _BASELINES.items()
         ],
     ),
-    "sizes": Figure(
+    "sizes": PaperFigure(
         "Cluster size",
         ("served", "ber"),
         [Curve(d.upper(), _slicing(s), "", Setting(s, d)) for d in _DETECTORS for s in SIZES],
     ),
-    "bits": Figure(
+    "bits": PaperFigure(
         "ADC resolution",
         ("served",),
         [
@@ -83,7 +83,7 @@ FIGURES = {
             for size in (8, 1)
         ],
     ),
-    "jammer": Figure(
+    "jammer": PaperFigure(
         "Jammer power",
         ("served",),
         [
@@ -93,7 +93,7 @@ FIGURES = {
             for size in (8, 1)
         ],
     ),
-    "transforms": Figure(
+    "transforms": PaperFigure(
         "Transforms of size 8",
         ("served", "ber"),
         [
@@ -104,7 +104,7 @@ FIGURES = {
             Curve("", _slicing(1), "", Setting(1)),
         ],
     ),
-    "rotations": Figure(
+    "rotations": PaperFigure(
         "Rotations",
         ("ber",),
         [
@@ -113,7 +113,7 @@ FIGURES = {
             for r in ("uniform", "none")
         ],
     ),
-    "learned": Figure(
+    "learned": PaperFigure(
         "Learned rotations at size 8",
         ("ber",),
         [

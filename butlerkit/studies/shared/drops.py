@@ -15,7 +15,7 @@ from butlerkit.hardware.station import Station, simulated_chain
 from butlerkit.link.candidates import score_rotation_candidates
 from butlerkit.link.channels import Channels, FileDrops
 from butlerkit.link.frame import Frame, draw_frames
-from butlerkit.link.front_end import Chain
+from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.studies.shared.study import Study
@@ -32,7 +32,7 @@ class Case:
     clusters: Clusters
     snr_db: tuple[float, ...]
     receivers: tuple[Receiver, ...]
-    chain: Chain | None = None
+    chain: RfFrontEnd | None = None
     training: bool = False  # training drops and their hardware are independent of the test ones
 
     @classmethod

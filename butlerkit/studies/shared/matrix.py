@@ -126,7 +126,7 @@ class Production:
 
     def judged(self, sample: Sample, s: Complex) -> tuple[dict[str, Real], dict[str, Real]]:
         """The figures and margins [trial, frequency or 1], each at its worst temperature."""
-        figures = self.matrix.hot_and_cold(sample, s)
+        figures = self.matrix.figures_over_temperature(sample, s)
         margins = {name: value.min(axis=0) for name, value in self.spec.margins(figures).items()}
         return metrics.worst_over_band(figures, axis=0), margins
 
@@ -181,7 +181,7 @@ class TrialTable:
         return np.asarray(drawn[:, [".failed[" in name for name in self.value_names]].any(axis=1))
 
 
-def produce(
+def run_trials(
     production: Production,
     trials: int,
     study: Study,

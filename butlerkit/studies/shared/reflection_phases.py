@@ -7,14 +7,14 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit.circuit.beamformer import Beamformer
-from butlerkit.design import Distribution
+from butlerkit.design import DistributionSection
 from butlerkit.design.receiver import Spec
 from butlerkit.design.sections import SECTIONS
 from butlerkit.execution.runner import batches
 from butlerkit.parts.tolerances import RandomParameter, Sample, Tolerance, draw
 from butlerkit.studies.shared.matrix import Production
 
-_ANY_PHASE = Distribution(tolerance=180)
+_ANY_PHASE = DistributionSection(tolerance=180)
 _PHASE = "reflection_phase_deg"
 PHASE_TRIALS = 100
 # A figure that the phases move by less, in dB or degrees, is not worth a warning.
@@ -81,7 +81,7 @@ def _is_drawn(matrix: Beamformer, item: RandomParameter) -> bool:
     return all(
         isinstance(value, Tolerance)
         and value.scope == "part"
-        and np.ptp(value.law.quantile(np.array([0.16, 0.84]))) >= 120
+        and np.ptp(value.distribution.quantile(np.array([0.16, 0.84]))) >= 120
         for value in values
     )
 

@@ -39,7 +39,7 @@ class Study:
         out = None if options.out is None else checked_folder(options.out)
         self.runner = Runner(run.workers, run.client, out, run.progress, self.provenance.header)
         if design and design._origin.empty_file:
-            self.loader.doubt(design)
+            self.loader.warn_of(design)
 
     @property
     def design(self) -> "Design":
@@ -60,7 +60,7 @@ class Study:
 
     def _warn_of_idle_keys(self, rows: list[dict[str, Any]]) -> None:
         from butlerkit.hardware.effects import no_effect_warnings
-        from butlerkit.studies.shared.arguments import idle_sweeps
+        from butlerkit.studies.shared.sweeps import idle_sweeps
 
         verdicts = self.notes.verdicts | idle_sweeps(self._swept, rows, self.notes.verdicts)
         self.notes.warn(*no_effect_warnings(self.design, verdicts, self._name))

@@ -19,7 +19,7 @@ from butlerkit.design import Design, design_text
 from butlerkit.design.receiver import Spec
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import half_width, yield_interval
-from butlerkit.studies.shared.matrix import Production, produce, with_antennas
+from butlerkit.studies.shared.matrix import Production, run_trials, with_antennas
 from butlerkit.studies.shared.study import Study
 
 _TRAINING_TRIALS = 500
@@ -88,7 +88,7 @@ def _confirm(
     result: dict[str, Any] = {"trials": trials}
     scores = []
     for name, production in (("before", fresh), ("after", replace(fresh, matrix=best))):
-        made = produce(production, trials, study, f"Fresh draws, {name} trimming")
+        made = run_trials(production, trials, study, f"Fresh draws, {name} trimming")
         passed, errors = made.passed, made.figure("rms_phase_error_deg").copy()
         result[name] = {
             "yield": passed.mean() if made.spec_names else None,

@@ -7,9 +7,9 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._errors import InputError
-from butlerkit.design import Distribution
+from butlerkit.design import DistributionSection
 from butlerkit.execution.runner import batches
-from butlerkit.parts.tolerances import OneOf, Shifted, Tolerance
+from butlerkit.parts.tolerances import DiscreteUniform, Shifted, Tolerance
 from butlerkit.studies.shared.matrix import Production
 from butlerkit.studies.shared.study import Study
 
@@ -42,7 +42,7 @@ def corners(production: Production, study: Study) -> list[dict[str, Any]]:
     for batch in batches(len(table), production.trials_per_job):
         drawn = dict(zip(ends, table[batch].T[..., None], strict=True))
         sample = {i: drawn[i.key] + (i.tolerance.nominal - given[i.key].nominal) for i in shared}
-        figures = matrix.hot_and_cold(sample, production.solve(sample, len(batch)))
+        figures = matrix.figures_over_temperature(sample, production.solve(sample, len(batch)))
         worst = metrics.worst_over_band(figures)
         margins = {name: margin.min(axis=-1) for name, margin in spec.margins(figures).items()}
         for at in np.ndindex(len(matrix.temperatures_c), len(batch)):
@@ -64,13 +64,17 @@ def corners(production: Production, study: Study) -> list[dict[str, Any]]:
 
 
 def _ends(tolerance: Tolerance) -> list[float]:
-    law = tolerance.law
-    if isinstance(law, OneOf):
-        return list(range(law.count))
-    ends = law.quantile(np.array([0.0, 1.0]))
-    law = law.law if isinstance(law, Shifted) else law
-    if isinstance(law, Distribution) and law.is_normal and law.truncate_sigmas is None:
-        ends = np.clip(tolerance.nominal + np.array([-3, 3]) * law.spread, *ends)
+    distribution = tolerance.distribution
+    if isinstance(distribution, DiscreteUniform):
+        return list(range(distribution.count))
+    ends = distribution.quantile(np.array([0.0, 1.0]))
+    distribution = distribution.distribution if isinstance(distribution, Shifted) else distribution
+    if (
+        isinstance(distribution, DistributionSection)
+        and distribution.is_normal
+        and distribution.truncate_sigmas is None
+    ):
+        ends = np.clip(tolerance.nominal + np.array([-3, 3]) * distribution.spread, *ends)
     return [float(f"{end:.12g}") for end in ends]
 
 

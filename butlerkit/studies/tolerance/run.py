@@ -13,19 +13,19 @@ from butlerkit._options import ToleranceOptions
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.statistics import leaders, yield_interval
-from butlerkit.parts.tolerances import OneOf
+from butlerkit.parts.tolerances import DiscreteUniform
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.arguments import swept
 from butlerkit.studies.shared.matrix import (
     EachUnit,
     Production,
     TrialTable,
     beam_patterns,
     nominal_matrix,
-    produce,
+    run_trials,
 )
 from butlerkit.studies.shared.reflection_phases import yield_warnings
 from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.shared.sweeps import swept
 from butlerkit.studies.tolerance import centering
 from butlerkit.studies.tolerance.corners import corners
 from butlerkit.studies.tolerance.result import ToleranceResult, checked_trial
@@ -94,7 +94,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
             "No part varies, so all trials are alike. Add a spread, such as { sigma = 3 }."
         )
     worst_corners = corners(production, study) if options.corners else None
-    made = produce(production, count, study, "Building matrices", precision)
+    made = run_trials(production, count, study, "Building matrices", precision)
     for trial in study.provenance.options["export"]:
         checked_trial(trial, len(made.table))
     by_key, by_stage = rankings(production, made, study)
@@ -186,7 +186,7 @@ def _counted(production: Production, study: Study) -> TrialTable | None:
     units = _measured_units(production)
     if not units or any(item.key != "matrix.file" for item in production.random_parameters):
         return None
-    return produce(EachUnit(**vars(production)), units, study, "Judging each unit")
+    return run_trials(EachUnit(**vars(production)), units, study, "Judging each unit")
 
 
 def _share(passed: Real, production: Production) -> dict[str, Any]:
@@ -198,8 +198,8 @@ def _share(passed: Real, production: Production) -> dict[str, Any]:
 
 def _few_units(production: Production) -> Iterator[str]:
     for item in production.random_parameters:
-        if isinstance(law := item.tolerance.law, OneOf):
-            yield f"Trials draw from only the {law.count} units of {item.key}. " + (
+        if isinstance(distribution := item.tolerance.distribution, DiscreteUniform):
+            yield f"Trials draw from only the {distribution.count} units of {item.key}. " + (
                 "The yield's interval is that of so few units."
                 if item.key == "matrix.file"
                 else "Every interval takes them to be all of production."
@@ -252,7 +252,7 @@ def _extremes(made: TrialTable, headline: str) -> dict[str, int]:
 def _swept(
     point: dict[str, Any], production: Production, plan: Plan | None, trials: int, study: Study
 ) -> dict[str, Any]:
-    made = _counted(production, study) or produce(
+    made = _counted(production, study) or run_trials(
         production, trials, study, "Sweeping", study.provenance.options["precision"]
     )
     study.notes.warn(*_few_units(production))

@@ -30,7 +30,7 @@ from butlerkit.studies.shared.study import Study
 Label = tuple[int, str]  # the size, and "ideal" or "design"
 
 
-class Comparison:
+class SizeTrade:
     """`headline` is the place among the `powers` at which each drop's share served is kept."""
 
     def __init__(

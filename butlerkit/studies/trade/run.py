@@ -14,11 +14,11 @@ from butlerkit.execution.statistics import is_ahead
 from butlerkit.hardware.station import Station
 from butlerkit.report.tables import Row
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.arguments import swept
 from butlerkit.studies.shared.drops import run_cases, trained
 from butlerkit.studies.shared.levels import UserPowers, level_rows
 from butlerkit.studies.shared.study import Study, public
-from butlerkit.studies.trade.comparison import Comparison, Label, cause_rows
+from butlerkit.studies.shared.sweeps import swept
+from butlerkit.studies.trade.comparison import Label, SizeTrade, cause_rows
 from butlerkit.studies.trade.result import TradeResult
 from butlerkit.studies.trade.sentences import condition_keys, headline_place
 
@@ -48,7 +48,7 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     stations = [Station(design, study.loader) for _, design in points]
     headline = headline_place(powers.snr_db(stations[0]))
     comparisons = [
-        Comparison(point, station, sizes, powers, headline)
+        SizeTrade(point, station, sizes, powers, headline)
         for (point, _), station in zip(points, stations, strict=True)
     ]
     count = min(station.trials(trials, options.usual("trials")) for station in stations)
@@ -89,7 +89,7 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     return TradeResult(study.record(results))
 
 
-def _explanation(comparison: Comparison, label: Label, study: Study) -> dict[str, Any]:
+def _explanation(comparison: SizeTrade, label: Label, study: Study) -> dict[str, Any]:
     """The causes and the levels of one size at the headline."""
     at = comparison.headline
     case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
@@ -107,12 +107,12 @@ def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
     return {key: row[key] for key in row if key not in _LAST_COLUMNS} | where | row
 
 
-def _comparable(comparisons: list[Comparison]) -> list[list[Comparison]]:
+def _comparable(comparisons: list[SizeTrade]) -> list[list[SizeTrade]]:
     """Groups the swept designs that share their conditions, and so differ only in hardware."""
     keys = list(comparisons[0].point)
     if keys and keys == condition_keys(keys):
         return []
-    groups: dict[str, list[Comparison]] = {}
+    groups: dict[str, list[SizeTrade]] = {}
     for each in comparisons:
         conditions = [as_json(each.point[key]) for key in condition_keys(keys)]
         groups.setdefault(str(conditions), []).append(each)
@@ -123,7 +123,7 @@ def _comparable(comparisons: list[Comparison]) -> list[list[Comparison]]:
 class _Option:
     """One size of one design. It `is_tied` if the one that serves most is not clearly ahead."""
 
-    comparison: Comparison
+    comparison: SizeTrade
     label: Label
     served: Real  # on each drop, at the headline
     is_tied: bool = False
@@ -140,7 +140,7 @@ class _Option:
         return [*each.rows()][place] | {"within_error": self.is_tied, "equals": self.equals}
 
 
-def _front(comparisons: list[Comparison]) -> list[_Option]:
+def _front(comparisons: list[SizeTrade]) -> list[_Option]:
     """The options at the headline that no cheaper one matches, from the cheapest on."""
     options = [
         _Option(each, label, each.served(label))
