@@ -14,7 +14,7 @@ from butlerkit._errors import Notes
 from butlerkit._networks import as_network
 from butlerkit.cli import main
 from butlerkit.hardware.loader import Loader
-from butlerkit.measured.measurement import Measurement
+from butlerkit.io.networks.measurement import Measurement
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -115,7 +115,9 @@ class Lab:
     def measurement(self, s, known=None, grid_hz=None):
         known = np.ones(s.shape[1:], dtype=bool) if known is None else known
         grid_hz = self.grid_hz if grid_hz is None else np.asarray(grid_hz, dtype=float)
-        return Measurement("device", grid_hz, s * (known | known.T), known)
+        return Measurement(
+            "device", grid_hz, s * (known | known.T), known, np.full(s.shape[:2], 50 + 0j)
+        )
 
     def network(self, s, grid_hz=None, ohm=50, **options):
         grid_hz = self.grid_hz if grid_hz is None else grid_hz

@@ -16,7 +16,7 @@ from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import Layout, generate
 from butlerkit.measured.assemble.load import load_measurement
 from butlerkit.measured.identify.finders import identify_matrix
-from butlerkit.measured.measurement import MeasuredPart
+from butlerkit.measured.part import MeasuredPart
 from butlerkit.parts.crossovers import COMPENSATIONS
 from butlerkit.parts.kinds import Coupler, Crossover, Hybrid, Line, PhaseShifter
 from butlerkit.parts.part import MeasuredSamples, Part
@@ -97,7 +97,7 @@ def butler_matrix(
         data = load_measurement(_network(name, network), reference_ohm=ohm)
         data.within_range(frequency_hz, what="frequency")
         found = kind.recognise(data, center_hz, band_hz=(frequency_hz[0], frequency_hz[-1]))
-        notes.extend(found.data.notes)
+        notes.extend(found.data.warnings)
         units = MeasuredSamples.of([found], frequency_hz, center_hz)
         return {"center_hz": center_hz, "model": "file", "units": units}, found.kind
 
@@ -228,7 +228,7 @@ def _identified(
     center_hz = center_ghz and named("center_ghz", checked_number, center_ghz, 1e-6, 1e4) * 1e9
     data = load_measurement(_network("matrix", matrix), reference_ohm="native")
     found, center_hz = identify_matrix(data, center_hz, beam_ports, antenna_ports)
-    warn(found.data.notes)
+    warn(found.data.warnings)
     return found, center_hz
 
 

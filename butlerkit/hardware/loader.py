@@ -93,7 +93,7 @@ class Loader:
                     )
                 except InputError as error:
                     raise InputError(f"link.transform: {error}") from None
-                self.notes.warn(*part.data.notes)
+                self.notes.warn(*part.data.warnings)
                 matrix, notes = nearest_unitary(transmission(part.data.at(center_hz)[0]), path)
             else:
                 matrix, notes = read_transform(path)

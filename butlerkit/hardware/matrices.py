@@ -15,7 +15,7 @@ from butlerkit.design.schema import Design
 from butlerkit.hardware.measured_parts import MeasuredParts
 from butlerkit.hardware.part_models import PartModels, lot
 from butlerkit.hardware.wiring import own_topology
-from butlerkit.measured.measurement import MeasuredPart
+from butlerkit.measured.part import MeasuredPart
 from butlerkit.media.microstrip import LIGHT_M_S, ROOM_C
 from butlerkit.parts import kinds
 from butlerkit.parts.part import IN_USE, MeasuredSamples

@@ -12,10 +12,11 @@ from butlerkit._errors import InputError
 from butlerkit.design import Design
 from butlerkit.design.sections import PORT_KEYS, SECTIONS, FromFile
 from butlerkit.io.networks.formats import only, several_states
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.assemble.fixtures import remove_fixtures
 from butlerkit.measured.assemble.load import cache_key
 from butlerkit.measured.identify.parts import as_antennas, as_beamformer, as_hadamard
-from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.part import MeasuredPart
 from butlerkit.parts.kinds import HYBRID_KINDS, KINDS
 
 Reader = Callable[..., tuple[Measurement, ...]]  # as `measured.load_units`
@@ -62,7 +63,7 @@ def load_measured_parts(
                     ready[alike] = [
                         identify(d, center_hz, band_hz=band_hz, **ports) for d in states
                     ]
-                    found.notes += [note for unit in ready[alike] for note in unit.data.notes]
+                    found.notes += [note for unit in ready[alike] for note in unit.data.warnings]
                 units += ready[alike]
             except InputError as error:
                 advice = _ANY_BEAMFORMER if "a Butler matrix" in str(error) else ""
@@ -79,7 +80,9 @@ def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) 
     if design.reference_ohm != "native":
         return design.reference_ohm
     spans = {
-        unit.data.name: unit.data.reference_ohm for units in found.units.values() for unit in units
+        unit.data.name: unit.data.reference_range_ohm
+        for units in found.units.values()
+        for unit in units
     }
     if native_ohm:
         spans["the measurement"] = (native_ohm, native_ohm)
@@ -137,7 +140,7 @@ def _load(source: Any, section: FromFile, read: Reader, *, is_lot: bool) -> list
     )
     if len(units) > 1 and is_lot:
         note = f"{several_states(units)} They serve as a lot to draw from; to use one, set state."
-        return [_deembedded(unit.noting(note), section, read) for unit in units]
+        return [_deembedded(unit.with_warnings(note), section, read) for unit in units]
     return [_deembedded(only(units), section, read)]
 
 

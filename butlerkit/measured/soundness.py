@@ -7,8 +7,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, ghz, listed, span
-from butlerkit.io.networks.sweep import Sweep, blank_entries, entry_names
-from butlerkit.measured.measurement import Measurement
+from butlerkit.io.networks.measurement import Measurement
+from butlerkit.io.networks.sweep import blank_entries, entry_names
 
 # Gains are largest singular values: the most by which a network amplifies any incident wave.
 PASSIVE_GAIN = 1.0001  # what rounding to four or five digits explains
@@ -72,8 +72,8 @@ def points_used(m: Measurement, center_hz: float, band_hz: tuple[float, float] |
 
 def refuse_unsound(m: Measurement, points: slice) -> None:
     """Refuse data that no passive device could have given at these points."""
-    if m.conflicts:
-        raise InputError(" ".join(m.conflicts))
+    if m.errors:
+        raise InputError(" ".join(m.errors))
     refuse_gross(m, points, proven_gains(m.s[points], m.covered))
 
 
@@ -124,7 +124,7 @@ _JUMP_DEG = 20.0
 _SMOOTH_DEG = 5.0
 
 
-def missing_phase_notes(sweep: Sweep) -> list[str]:
+def missing_phase_notes(sweep: Measurement) -> list[str]:
     if not sweep.has_phase:
         return [
             f"{sweep.name} holds magnitudes only, of {entry_names(sweep.known)}: traces without "
@@ -146,11 +146,11 @@ def missing_phase_notes(sweep: Sweep) -> list[str]:
     ]
 
 
-def phase_notes(sweep: Sweep) -> list[str]:
+def phase_notes(sweep: Measurement) -> list[str]:
     """What is wrong with the way in which the main paths turn with frequency."""
     if len(sweep.s) < 2:
         return []
-    level = np.abs(sweep.s).mean(axis=0) * (sweep.known & ~np.eye(len(sweep.known), dtype=bool))
+    level = np.abs(sweep.s).mean(axis=0) * (sweep.known & ~np.eye(sweep.port_count, dtype=bool))
     main = level >= max(_STRONG, level.max() / 2)
     if not main.any():
         return []
@@ -165,7 +165,7 @@ def delays_ps(frequency_hz: Real, paths: Complex) -> Real:
     return np.asarray(-1e12 * turned / (2 * np.pi * np.diff(frequency_hz) @ weights))
 
 
-def _negative_delay_notes(sweep: Sweep, main: Mask) -> list[str]:
+def _negative_delay_notes(sweep: Measurement, main: Mask) -> list[str]:
     delay_ps = delays_ps(sweep.frequency_hz, sweep.s[:, main])
     typical_ps = float(np.median(np.abs(delay_ps)))
     negative = delay_ps < 0
@@ -188,7 +188,7 @@ def _negative_delay_notes(sweep: Sweep, main: Mask) -> list[str]:
     ]
 
 
-def _jump_notes(sweep: Sweep, main: Mask) -> list[str]:
+def _jump_notes(sweep: Measurement, main: Mask) -> list[str]:
     entries = np.argwhere(main)
     found, steps = [], np.zeros(len(sweep.s) - 1, dtype=bool)
     largest_deg = 0.0

@@ -14,7 +14,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit.circuit.solver import cascade
-from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.io.networks.measurement import Measurement
+from butlerkit.measured.part import MeasuredPart
 from butlerkit.media.microstrip import ROOM_C, STACKUP, Laminate
 from butlerkit.parts import structures
 from butlerkit.parts.tolerances import Value, nominal

@@ -152,7 +152,7 @@ def _paths(network: Any, station: Station) -> Complex:
     data = load_measurement(network, reference_ohm="native")
     data.within_range(band_edges_hz(station.design), what=station.band_key.replace("link.", ""))
     data = as_slicer(data, carrier_hz(station.design)).data
-    station.notes.warn(*data.notes)
+    station.notes.warn(*data.warnings)
     paths = metrics.transmission(data.at(station.frequency_hz))
     return paths[:, None] if len(paths) > 1 else paths[0]
 

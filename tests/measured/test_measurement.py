@@ -113,7 +113,7 @@ def test_a_narrower_fixture_narrows_the_measurement(lab):
     fixture = lab.measurement(line(lab.grid_hz[3:8], 1e-10), grid_hz=lab.grid_hz[3:8])
     m = remove_fixtures(lab.measurement(line(lab.grid_hz, 1e-10)), fixtures={2: fixture})
     assert_allclose(m.s[:, 1, 0], np.ones(5))
-    assert "cut to the 5 points" in m.notes[0]
+    assert "cut to the 5 points" in m.warnings[0]
 
 
 def test_wrong_fixture_settings_are_refused(lab):

@@ -13,7 +13,7 @@ ROWS = "{} 0.1 0.1 0.6 -0.6 0.6 -0.6 0.1 0.1\n{} 0.1 0.1 0.5 -0.7 0.5 -0.7 0.1 0
 
 
 def notes(source, **options):
-    return " ".join(load_measurement(source, **options).notes)
+    return " ".join(load_measurement(source, **options).warnings)
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_a_comma_in_a_reference_follows_the_data(saved):
         ("R 50.0,75.0", rows, (50, 75)),
     ]:
         path = saved(f"# GHz S RI {line}\n{data}")
-        assert load_measurement(path, reference_ohm="native").reference_ohm == expected
+        assert load_measurement(path, reference_ohm="native").reference_range_ohm == expected
     keywords = "[Number of Ports] 2\n[Reference] 50,75\n[Network Data]\n"
     with pytest.raises(InputError, match=r"line 4: .*one impedance or two"):
         load_measurement(saved(f"[Version] 2.0\n# GHz S RI\n{keywords}{rows}"))

@@ -92,7 +92,7 @@ def test_parts(reference_data, name, kind, center_ghz, ports, told):
     found = survey(load_measurement(reference_data / "touchstone" / "parts" / name))
     assert (found.kind, found.part and found.part.ports) == (kind, ports)
     assert found.center_hz == pytest.approx(center_ghz * 1e9, rel=0.025)
-    assert told in " ".join(found.notes)
+    assert told in " ".join(found.warnings)
 
 
 def test_gaps_are_simulated_and_the_slip_is_not(reference_data):

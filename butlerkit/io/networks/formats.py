@@ -7,10 +7,10 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,106 +18,18 @@ from butlerkit._errors import InputError
 from butlerkit._wording import listed, quoted
 from butlerkit.io.networks import citi, mdif, qucs, tables
 from butlerkit.io.networks import touchstone as touchstone
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.networks.states import GIVE_STATE, Choice, State, chosen, no_states, states_of
-from butlerkit.io.networks.sweep import Reference, Sweep, gap_note, referred, to_network
+from butlerkit.io.networks.sweep import Reference, gap_note, referred, to_network
 from butlerkit.io.networks.traces import NoNetworkError, Trace, as_sweep, port_total
 from butlerkit.io.text.files import MAX_BYTES, MAX_ENTRIES, MAX_FILES, Source, read_text
 
 if TYPE_CHECKING:
     import skrf
 
-    from butlerkit.measured.measurement import Measurement
-
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OverflowError, ValueError)
-
-
-@contextmanager
-def _unzipped(
-    path: Path, is_wanted: Callable[[str], bool], holds_network: Callable[[Path], bool]
-) -> Iterator[Path]:
-    """The path itself unless it is a zip. Only members that are wanted by name are _unzipped."""
-    if not _is_zip(path):
-        yield path
-        return
-    with tempfile.TemporaryDirectory(prefix="butlerkit-") as scratch:
-        folder = Path(scratch, path.name)
-        try:
-            folder.mkdir()
-            with zipfile.ZipFile(path) as archive:
-                for name, member in _members(archive, path.name, is_wanted).items():
-                    # zipfile stops at the size that the member declares.
-                    with archive.open(member) as packed, open(folder / name, "xb") as plain:
-                        shutil.copyfileobj(packed, plain)
-        except InputError:
-            raise
-        except _DAMAGE:
-            raise InputError(f"{path.name} is damaged or cut short. Copy it again.") from None
-        except OSError as error:
-            raise InputError(
-                f"{path.name} cannot be _unzipped: {error.strerror}. Copy it again, or unpack it "
-                "yourself."
-            ) from None
-        files = list(folder.iterdir())
-        files = [file for file in files if holds_network(file)] or files
-        yield files[0] if len(files) == 1 else folder
-
-
-def _is_zip(path: Path) -> bool:
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
-    except OSError:
-        return False
-
-
-def _members(
-    archive: zipfile.ZipFile, label: str, is_wanted: Callable[[str], bool]
-) -> dict[str, zipfile.ZipInfo]:
-    """By bare name, so that no member's path leads out of the folder."""
-    everything = [member for member in archive.infolist() if not member.is_dir()]
-    names = [member.filename for member in everything]
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError(
-            f"{label} is a workbook or a document. Save its sheet as CSV, with the titles."
-        )
-    members: dict[str, zipfile.ZipInfo] = {}
-    for member in everything:
-        folder, _, name = member.filename.replace("\\", "/").rpartition("/")
-        name = re.sub(r'[\x00-\x1f:*?"<>|]', "_", name)
-        is_note = re.match(r"(?i)(readme|licen[cs]e)\b", name)
-        if "__MACOSX" in folder or is_note or not is_wanted(name):
-            continue
-        first = next(iter(members.values()), member).filename.replace("\\", "/")
-        if members.setdefault(name, member) is not member or first.rpartition("/")[0] != folder:
-            raise InputError(
-                f"{label} holds network files in several folders, or two of one name "
-                f"({quoted(member.filename)}). Unpack it, and give one file or folder."
-            )
-    if not members:
-        raise InputError(
-            f"{label} holds no network file, only {listed(map(quoted, names), 3) or 'nothing'}. "
-            "Zip Touchstone, CITI, MDIF or CSV files; a zip inside a zip is not opened."
-        )
-    size = sum(member.file_size for member in members.values())
-    if size > MAX_BYTES or len(members) > MAX_FILES:
-        raise InputError(
-            f"{label} unpacks to {len(members):,} files of {size / 1e6:,.0f} MB in all, past the "
-            f"limit of {MAX_FILES:,} files or {MAX_BYTES / 1e6:,.0f} MB. Zip one device, with "
-            "fewer points."
-        )
-    for member in members.values():
-        # zipfile unpacks the other methods without a bound on memory.
-        usual = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-        if member.flag_bits & 1 or not usual:
-            raise InputError(
-                f"{label} has a password, or is packed by another method than deflate. Unpack it "
-                "yourself."
-            )
-    return members
-
-
+_HEAD_CHARS = 500_000
+COLUMNS_UNUSED = "columns has no effect, since this holds no table. Remove columns."
 _EXPORT = "Export the S-parameters as a Touchstone file."
 _PATTERN = (
     "an antenna's far-field pattern, not a network",
@@ -164,6 +76,89 @@ _BY_TEXT = {
 }
 
 
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """For a zip, its one network file or the folder of them. Any other path stands for itself."""
+    if not _is_zip(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="butlerkit-") as scratch:
+        folder = Path(scratch, path.name)
+        try:
+            folder.mkdir()
+            with zipfile.ZipFile(path) as archive:
+                for name, member in _members(archive, path.name).items():
+                    # zipfile stops at the size that the member declares.
+                    with archive.open(member) as packed, open(folder / name, "xb") as plain:
+                        shutil.copyfileobj(packed, plain)
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(f"{path.name} is damaged or cut short. Copy it again.") from None
+        except OSError as error:
+            raise InputError(
+                f"{path.name} cannot be unpacked: {error.strerror}. Copy it again, or unpack it "
+                "yourself."
+            ) from None
+        files = list(folder.iterdir())
+        files = [file for file in files if holds_network(file)] or files
+        yield files[0] if len(files) == 1 else folder
+
+
+def _is_zip(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
+    except OSError:
+        return False
+
+
+def _members(archive: zipfile.ZipFile, label: str) -> dict[str, zipfile.ZipInfo]:
+    """By bare name, so that no member's path leads out of the folder."""
+    everything = [member for member in archive.infolist() if not member.is_dir()]
+    names = [member.filename for member in everything]
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        raise InputError(
+            f"{label} is a workbook or a document. Save its sheet as CSV, with the titles."
+        )
+    members: dict[str, zipfile.ZipInfo] = {}
+    for member in everything:
+        folder, _, name = member.filename.replace("\\", "/").rpartition("/")
+        name = re.sub(r'[\x00-\x1f:*?"<>|]', "_", name)
+        is_note = re.match(r"(?i)(readme|licen[cs]e)\b", name)
+        if "__MACOSX" in folder or is_note or not has_network_name(name):
+            continue
+        first = next(iter(members.values()), member).filename.replace("\\", "/")
+        if members.setdefault(name, member) is not member or first.rpartition("/")[0] != folder:
+            raise InputError(
+                f"{label} holds network files in several folders, or two of one name "
+                f"({quoted(member.filename)}). Unpack it, and give one file or folder."
+            )
+    if not members:
+        raise InputError(
+            f"{label} holds no network file, only {listed(map(quoted, names), 3) or 'nothing'}. "
+            "Zip Touchstone, CITI, MDIF or CSV files; a zip inside a zip is not opened."
+        )
+    size = sum(member.file_size for member in members.values())
+    if size > MAX_BYTES or len(members) > MAX_FILES:
+        raise InputError(
+            f"{label} unpacks to {len(members):,} files of {size / 1e6:,.0f} MB in all, past the "
+            f"limit of {MAX_FILES:,} files or {MAX_BYTES / 1e6:,.0f} MB. Zip one device, with "
+            "fewer points."
+        )
+    for member in members.values():
+        # zipfile unpacks the other methods without a bound on memory.
+        usual = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        if member.flag_bits & 1 or not usual:
+            raise InputError(
+                f"{label} has a password, or is packed by another method than deflate. Unpack it "
+                "yourself."
+            )
+    return members
+
+
 def refuse_binary(path: Path) -> None:
     try:
         if not path.is_file():
@@ -184,11 +179,6 @@ def refuse_text(name: str, head: str) -> None:
     for pattern, (kind, remedy) in _BY_TEXT.items():
         if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             raise NoNetworkError(f"{name} is {kind}. {remedy}")
-
-
-_HEAD_CHARS = 500_000
-COLUMNS_UNUSED = "columns has no effect, since this holds no table. Remove columns."
-_Data = TypeVar("_Data", Sweep, "Measurement")
 
 
 @dataclass(frozen=True)
@@ -223,11 +213,6 @@ def holds_network(path: Path) -> bool:
         return False
 
 
-def unpacked(path: Path) -> AbstractContextManager[Path]:
-    """For a zip, its one network file or the folder of them. Any other path stands for itself."""
-    return _unzipped(path, has_network_name, holds_network)
-
-
 def _opened(path: Path, *, cut: bool = False) -> tuple[str, Format | None]:
     refuse_binary(path)
     text = read_text(path, max_bytes=2 * _HEAD_CHARS if cut else MAX_BYTES, cut=cut)
@@ -252,7 +237,7 @@ def read_file(
     port_count: int | None,
     option_line: str | None,
     columns: Sequence[str] | None = None,
-) -> Sweep | list[State]:
+) -> Measurement | list[State]:
     """A Touchstone file's sweep, or another format's traces by state."""
     touchstone.check_port_count(port_count, source)
     text, found = _opened(path)
@@ -284,11 +269,11 @@ def read_sweeps(
     option_line: str | None = None,
     state: Choice = None,
     columns: Sequence[str] | None = None,
-) -> list[Sweep]:
+) -> list[Measurement]:
     """The data as written: a sweep for each of the file's states, or for those chosen."""
     source = Source(path.name)
     found = read_file(path, source, port_count=port_count, option_line=option_line, columns=columns)
-    if isinstance(found, Sweep):
+    if isinstance(found, Measurement):
         if state is not None:
             raise no_states(source)
         return [found]
@@ -313,16 +298,16 @@ def read_sweeps(
     return sweeps
 
 
-def several_states(units: Sequence[_Data]) -> str:
+def several_states(units: Sequence[Measurement]) -> str:
     first = units[0]
     return (
-        f"{first.name.removesuffix(f' ({first.state})')} holds a {len(first.known)}-port at "
+        f"{first.name.removesuffix(f' ({first.state})')} holds a {first.port_count}-port at "
         f"{len(first.frequency_hz):,} frequencies in {len(units):,} states: "
         f"{listed((repr(unit.state) for unit in units), 12)}."
     )
 
 
-def only(units: Sequence[_Data]) -> _Data:
+def only(units: Sequence[Measurement]) -> Measurement:
     """For where one network is needed, and a lot will not do."""
     if len(units) > 1:
         raise InputError(f"{several_states(units)} Choose one with {GIVE_STATE}.")
@@ -386,5 +371,5 @@ def read_touchstone(
     sweep = referred(sweep, reference_ohm)
     if not sweep.known.all():
         note = gap_note(sweep.name, sweep.known, sweep.filler)
-        sweep = replace(sweep, s=np.where(sweep.known, sweep.s, 0), notes=(*sweep.notes, note))
+        sweep = replace(sweep, s=np.where(sweep.known, sweep.s, 0)).with_warnings(note)
     return to_network(sweep, path.stem)

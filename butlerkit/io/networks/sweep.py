@@ -4,8 +4,7 @@ No route passes through Z, which a through line or an ideal hybrid lacks. Impeda
 [frequency, port] in ohm, and `waves` is scikit-rf's name for the wave definition.
 """
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from butlerkit._arrays import Complex, Integers, Mask, Real
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network
 from butlerkit._wording import GIVE_OPTION_LINE, entry, ghz, listed
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.text.files import MAX_ENTRIES, MAX_MAGNITUDE, MAX_PORTS, Source
 
 if TYPE_CHECKING:
@@ -22,6 +22,18 @@ if TYPE_CHECKING:
 _BLOCK_ENTRIES = 1 << 18
 # True where a port's row gives a voltage, and False where it gives a current.
 _GIVES_VOLTAGE = {"z": (True,), "y": (False,), "h": (True, False), "g": (False, True)}
+_RANGE_OHM = (1e-3, 1e6)
+# Instruments write an unmeasured trace as 0 or as -200 dB.
+_BLANK = 1.001e-10
+_ALIVE = 1e-4
+# Two readings of one point differ by noise and drift; more means another device or setting.
+_REPEATABILITY = 0.02
+_ONE_SWEEP = "Keep one sweep in a file."
+# Analysers end near 1.1 THz, and even light ends below 1,000 THz.
+_UNLIKELY_HZ = 1.1e12
+_IMPOSSIBLE_HZ = 1e15
+
+Reference = float | Literal["native"]
 
 
 def renormalized(s: Complex, old_ohm: Complex, new_ohm: Complex, waves: str) -> Complex:
@@ -71,34 +83,6 @@ def _wave_terms(reference_ohm: Complex, waves: str) -> tuple[Complex, Complex, C
     return 0.5 * np.sqrt(z.real) / np.abs(z), z, z
 
 
-Reference = float | Literal["native"]
-_RANGE_OHM = (1e-3, 1e6)
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """S-parameters over rising frequencies. An unmeasured reverse path holds its forward value."""
-
-    name: str
-    frequency_hz: Real
-    s: Complex
-    known: Mask
-    notes: tuple[str, ...]
-    reference_ohm: Complex  # [frequency, port]
-    waves: str  # scikit-rf's name for the wave definition
-    files: tuple[Path, ...] = ()
-    likely_causes: tuple[str, ...] = ()  # the notes that could explain impossible data
-    conflicts: tuple[str, ...] = ()  # those that rule out a simulation
-    filler: str = "zeros"  # what the file has for an unmeasured entry; empty if it has nothing
-    has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here
-    state: str = ""  # which of its file's states it is
-
-    @property
-    def reference_range_ohm(self) -> tuple[float, float]:
-        size = np.abs(self.reference_ohm)
-        return float(size.min()), float(size.max())
-
-
 def checked_reference(value: object) -> Reference:
     if isinstance(value, str) and value == "native":
         return "native"
@@ -117,7 +101,7 @@ def same_reference(first_ohm: Complex, second_ohm: Complex | float) -> bool:
     return bool(np.allclose(first_ohm, second_ohm, rtol=1e-9, atol=0))
 
 
-def referred(sweep: Sweep, reference_ohm: Reference) -> Sweep:
+def referred(sweep: Measurement, reference_ohm: Reference) -> Measurement:
     """The sweep in the system's impedance, with a note if that changes its data."""
     reference_ohm = checked_reference(reference_ohm)
     if reference_ohm == "native":
@@ -143,10 +127,10 @@ def referred(sweep: Sweep, reference_ohm: Reference) -> Sweep:
             f"{sweep.name}: referring it to {reference_ohm:g} ohm needs the unmeasured entries. "
             "They were taken as 0, so every entry of the result is approximate."
         )
-    return replace(result, notes=(*sweep.notes, *notes))
+    return result.with_warnings(*notes)
 
 
-def in_reference(sweep: Sweep, reference_ohm: Complex | float) -> Sweep:
+def in_reference(sweep: Measurement, reference_ohm: Complex | float) -> Measurement:
     new_ohm = np.broadcast_to(np.asarray(reference_ohm, dtype=complex), sweep.reference_ohm.shape)
     if same_reference(sweep.reference_ohm, new_ohm):
         return replace(sweep, reference_ohm=new_ohm)
@@ -182,11 +166,6 @@ def ohms(reference_ohm: Complex) -> str:
         return f"{text} ohm"
     spread = f"from {spelt(size.min())} to {spelt(size.max())} over the sweep"
     return f"{text} ohm ({spread})"
-
-
-# Instruments write an unmeasured trace as 0 or as -200 dB.
-_BLANK = 1.001e-10
-_ALIVE = 1e-4
 
 
 def blank_entries(s: Complex) -> Mask:
@@ -238,28 +217,20 @@ def gap_note(name: str, known: Mask, filler: str) -> str:
     return f"{name} holds only {entry_names(known)} of a {len(known)}-port."
 
 
-# Two readings of one point differ by noise and drift; more means another device or setting.
-_REPEATABILITY = 0.02
-_ONE_SWEEP = "Keep one sweep in a file."
-# Analysers end near 1.1 THz, and even light ends below 1,000 THz.
-_UNLIKELY_HZ = 1.1e12
-_IMPOSSIBLE_HZ = 1e15
-
-
 def in_order(
-    sweep: Sweep,
+    sweep: Measurement,
     lines: Integers | None,
     source: Source,
     unit_hz: float | None = None,
     *,
     remedy: str = "Check the unit of its skrf.Frequency.",
-) -> Sweep:
+) -> Measurement:
     """The sweep over rising frequencies, with the source's notes. A file gives its `unit_hz`."""
     _check_unit(sweep.frequency_hz, source, unit_hz, remedy)
     frequency_hz, s = _rising(sweep.frequency_hz, sweep.s, lines, source)
     reference_ohm = sweep.reference_ohm[np.unique(sweep.frequency_hz, return_index=True)[1]]
-    notes = tuple(source.notes)
-    return replace(sweep, frequency_hz=frequency_hz, s=s, reference_ohm=reference_ohm, notes=notes)
+    rising = replace(sweep, frequency_hz=frequency_hz, s=s, reference_ohm=reference_ohm)
+    return rising.with_warnings(*source.notes)
 
 
 def _check_unit(frequency_hz: Real, source: Source, unit_hz: float | None, remedy: str) -> None:
@@ -342,16 +313,16 @@ def _check_interleaving(
         )
 
 
-def to_network(sweep: Sweep, name: str) -> "skrf.Network":
-    """A network has no place for the sweep's notes, so they become warnings."""
-    warn(sweep.notes)
+def to_network(sweep: Measurement, name: str) -> "skrf.Network":
+    """A network has no place for the sweep's warnings, so they are issued here."""
+    warn(sweep.warnings)
     z0 = np.array(sweep.reference_ohm)
     # The wave definitions differ only for a complex reference.
     waves = sweep.waves if z0.imag.any() else "power"
     return as_network(sweep.frequency_hz, sweep.s, name, z0, waves)
 
 
-def from_network(network: "skrf.Network") -> Sweep:
+def from_network(network: "skrf.Network") -> Measurement:
     import skrf
 
     if not isinstance(network, skrf.Network):
@@ -386,5 +357,5 @@ def from_network(network: "skrf.Network") -> Sweep:
         raise source.error(None, "it is mixed-mode. Convert it with gmm2se first.")
     known = measured_entries(s)
     s = by_reciprocity(s, known)
-    written = Sweep(source.name, frequency_hz, s, known, (), reference_ohm, network.s_def)
+    written = Measurement(source.name, frequency_hz, s, known, reference_ohm, network.s_def)
     return in_order(written, None, source)

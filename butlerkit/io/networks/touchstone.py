@@ -8,8 +8,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Integers
 from butlerkit._version import __version__
 from butlerkit._wording import GIVE_OPTION_LINE, quoted
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.networks.sweep import (
-    Sweep,
     by_reciprocity,
     from_immittance,
     in_order,
@@ -202,7 +202,9 @@ def scanned(text: str, source: Source) -> Scan:
     return found
 
 
-def read(found: Scan, source: Source, *, port_count: int | None, option_line: str | None) -> Sweep:
+def read(
+    found: Scan, source: Source, *, port_count: int | None, option_line: str | None
+) -> Measurement:
     header = read_header(found, source, port_count=port_count, option_line=option_line)
     # Damaged numbers may overflow on the way. What comes out is checked instead.
     with np.errstate(all="ignore"):
@@ -213,7 +215,9 @@ def read(found: Scan, source: Source, *, port_count: int | None, option_line: st
     return in_order(written, records.lines, source, header.options.unit_hz)
 
 
-def _scattering(found: Scan, header: TouchstoneHeader, records: Records, source: Source) -> Sweep:
+def _scattering(
+    found: Scan, header: TouchstoneHeader, records: Records, source: Source
+) -> Measurement:
     """The S-parameters in the file's own reference, and in its order of frequencies."""
     parameter = header.options.parameter
     if parameter in "hg" and records.ports != 2:
@@ -245,7 +249,7 @@ def _scattering(found: Scan, header: TouchstoneHeader, records: Records, source:
         _check_size(s, MAX_MAGNITUDE, records.lines, source)
     frequency_hz = records.table[:, 0] * header.options.unit_hz
     filler = "NaN" if records.has_gaps else "zeros"
-    return Sweep(source.name, frequency_hz, s, known, (), reference_ohm, waves, filler=filler)
+    return Measurement(source.name, frequency_hz, s, known, reference_ohm, waves, filler=filler)
 
 
 def _check_size(matrices: Complex, limit: float, lines: Integers, source: Source) -> None:

@@ -13,13 +13,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import GIVE_COLUMNS, GIVE_OPTION_LINE, entry, ghz, listed, quoted
-from butlerkit.io.networks.sweep import (
-    Sweep,
-    by_reciprocity,
-    in_order,
-    measured_entries,
-    one_way_blanks,
-)
+from butlerkit.io.networks.measurement import Measurement
+from butlerkit.io.networks.sweep import by_reciprocity, in_order, measured_entries, one_way_blanks
 from butlerkit.io.networks.touchstone_header import OptionLine, parse_options
 from butlerkit.io.networks.touchstone_scan import lines_of, too_many_ports
 from butlerkit.io.text.files import MAX_ENTRIES, MAX_MAGNITUDE, MAX_PORTS, MAX_TRACES, Source
@@ -78,7 +73,7 @@ def same_grid(first_hz: Real, second_hz: Real) -> bool:
     )
 
 
-def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = None) -> Sweep:
+def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = None) -> Measurement:
     """The traces of one state, as the network that their titles describe."""
     groups = by_entry(_with_level_units(traces, source), "s")
     if groups.pop(None, None) and not groups:
@@ -114,9 +109,8 @@ def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = N
     else:
         known &= ~one_way_blanks(s)
     s = by_reciprocity(s, known)
-    sweep = Sweep(source.name, first.frequency_hz, s, known, (), reference_ohm, "power")
+    sweep = Measurement(source.name, first.frequency_hz, s, known, reference_ohm)
     sweep = replace(sweep, filler=filler, has_phase=has_phase)
-    source.notes[:] = dict.fromkeys(source.notes)
     return in_order(sweep, first.lines, source, remedy="Correct the unit of its frequencies.")
 
 

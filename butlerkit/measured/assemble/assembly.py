@@ -14,25 +14,29 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, listed, span
-from butlerkit.io.networks.sweep import Sweep, by_reciprocity, in_reference, ohms, same_reference
+from butlerkit.io.networks.measurement import COARSE_DEG, ROUNDING, Measurement, interpolate
+from butlerkit.io.networks.sweep import by_reciprocity, in_reference, ohms, same_reference
 from butlerkit.io.text.files import MAX_ENTRIES
-from butlerkit.measured.measurement import COARSE_DEG, ROUNDING, Measurement, interpolate
 
 # RMS differences between readings of one entry. Reconnecting and imperfect loads explain the
 # first. Past the second, two readings of a path are not of the same device.
 _DISAGREEMENT = 0.05
 _CONFLICT = 0.1
+_USUAL_OHM = 50.0
+_MAX_CANDIDATES = 4
 
 _Readings = dict[tuple[int, int], list[tuple[str, Complex]]]
 
 
 @dataclass(frozen=True)
 class Placed:
-    sweep: Sweep
+    sweep: Measurement
     ports: tuple[int, ...]  # the device port, from 0, on each port of the analyser
 
 
-def on_one_grid(name: str, sweeps: list[Sweep], ports: int) -> tuple[list[Sweep], list[str]]:
+def on_one_grid(
+    name: str, sweeps: list[Measurement], ports: int
+) -> tuple[list[Measurement], list[str]]:
     """All sweeps on the finest of their grids, within the range that all of them cover."""
     last_to_start = max(sweeps, key=lambda sweep: sweep.frequency_hz[0])
     first_to_end = min(sweeps, key=lambda sweep: sweep.frequency_hz[-1])
@@ -75,11 +79,11 @@ def on_one_grid(name: str, sweeps: list[Sweep], ports: int) -> tuple[list[Sweep]
     return result, [note] if moved else []
 
 
-def assemble(name: str, placed: list[Placed]) -> Measurement:
+def assemble(name: str, placed: list[Placed], reference_ohm: Complex) -> Measurement:
     """The sweeps share grid and reference. Repeats give their median, which ignores one slip."""
-    grid_hz = placed[0].sweep.frequency_hz
+    first = placed[0].sweep
     s, known = merged(placed)
-    disagreements, conflicts = [], []
+    disagreements, errors = [], []
     for (out, into), readings in sorted(_readings(placed).items()):
         traces = np.array([trace for _, trace in readings])
         stray = int(_rms(traces - s[:, out, into]).argmax())
@@ -87,29 +91,29 @@ def assemble(name: str, placed: list[Placed]) -> Measurement:
         files = f"{readings[stray][0]} and {readings[differences.argmax()][0]}"
         text = f"{entry(out, into)} by {differences.max():.2f} between {files}"
         if out != into and differences.max() > _CONFLICT:
-            conflicts.append(text)
+            errors.append(text)
         elif differences.max() > _DISAGREEMENT:
             disagreements.append(text)
 
-    likely_causes = _duplicates(name, placed)
+    causes = _duplicates(name, placed)
     if disagreements:
-        likely_causes.append(
+        causes.append(
             f"{name}: repeated readings disagree (RMS over the sweep): {listed(disagreements, 4)}. "
             "Their median was used. Check the port order and the loads on the idle ports; "
             "idle_loads (--idle-loads on butlerkit inspect) corrects for loads that reflect."
         )
-    if conflicts:
-        conflicts = [
+    if errors:
+        errors = [
             f"{name}: readings of the same path disagree (RMS over the sweep): "
-            f"{listed(conflicts, 2)}. Keep the sweeps of one unit, in one state, in the folder."
+            f"{listed(errors, 2)}. Keep the sweeps of one unit, in one state, in the folder."
         ]
-    notes = [*_file_notes(name, placed), *likely_causes, *conflicts]
+    notes = [*_file_notes(name, placed), *causes, *errors]
     if missing := [f"{a + 1}–{b + 1}" for a, b in np.argwhere(np.triu(~(known | known.T), 1))]:
         pairs = "pairs {} are" if len(missing) > 1 else "pair {} is"
         notes.append(f"{name}: the {pairs.format(listed(missing, 12))} missing (never measured).")
-    return Measurement(
-        name, grid_hz, s, known, tuple(notes), (), tuple(likely_causes), tuple(conflicts)
-    )
+    whole = Measurement(name, first.frequency_hz, s, known, reference_ohm, first.waves)
+    whole = replace(whole, has_phase=all(item.sweep.has_phase for item in placed))
+    return replace(whole, warnings=tuple(notes), likely_causes=tuple(causes), errors=tuple(errors))
 
 
 def reflection_spread(placed: list[Placed]) -> float:
@@ -170,7 +174,7 @@ def _duplicates(name: str, placed: list[Placed]) -> list[str]:
     return notes
 
 
-def _is_one_path(sweep: Sweep) -> bool:
+def _is_one_path(sweep: Measurement) -> bool:
     return sweep.filler == "zeros" and not sweep.known.all()
 
 
@@ -178,7 +182,7 @@ def _file_notes(name: str, placed: list[Placed]) -> list[str]:
     """The files' own notes, with those that repeat from file to file told once."""
     alike = defaultdict(list)
     for item in placed:
-        for note in item.sweep.notes:
+        for note in item.sweep.warnings:
             alike[note.removeprefix(item.sweep.name).partition(": ")[2]].append(note)
     notes = [
         group[0] + (f" The same holds for {len(group) - 1} more in {name}." * (len(group) > 1))
@@ -190,10 +194,6 @@ def _file_notes(name: str, placed: list[Placed]) -> list[str]:
             "used; a path measured in one direction only was taken as reciprocal."
         )
     return notes
-
-
-_USUAL_OHM = 50.0
-_MAX_CANDIDATES = 4
 
 
 def written_reference(placed: list[Placed]) -> Complex | None:
@@ -209,13 +209,13 @@ def in_load_reference(name: str, placed: list[Placed]) -> tuple[list[Placed], Co
     agreed = written_reference(placed) is not None
     if agreed and same_reference(loads_ohm, _USUAL_OHM):
         return placed, loads_ohm, []
-    best = _referred(placed, loads_ohm)
+    best = in_references(placed, loads_ohm)
     stated = Counter(complex(item.sweep.reference_ohm[0, 0]) for item in placed)
     others = [complex(_USUAL_OHM), *(ohm for ohm, _ in stated.most_common(_MAX_CANDIDATES))]
     # Only in the loads' impedance do the repeated readings of a reflection agree.
     for ohm in dict.fromkeys(others):
         other_ohm = np.full_like(loads_ohm, ohm)
-        other = _referred(placed, other_ohm)
+        other = in_references(placed, other_ohm)
         if reflection_spread(other) < 0.5 * reflection_spread(best):
             best, loads_ohm = other, other_ohm
     notes = []
@@ -247,7 +247,7 @@ def commonest_reference(placed: list[Placed]) -> Complex:
     return result
 
 
-def _referred(placed: list[Placed], reference_ohm: Complex) -> list[Placed]:
+def in_references(placed: list[Placed], reference_ohm: Complex) -> list[Placed]:
     return [
         replace(item, sweep=in_reference(item.sweep, reference_ohm[:, item.ports]))
         for item in placed

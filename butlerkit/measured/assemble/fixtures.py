@@ -8,8 +8,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import listed, span
+from butlerkit.io.networks.measurement import ROUNDING, Measurement
 from butlerkit.io.networks.sweep import by_reciprocity
-from butlerkit.measured.measurement import ROUNDING, Measurement
 
 _MAX_LOSS_DB = 60.0  # behind more than this, an analyser sees only its own noise
 
@@ -40,10 +40,8 @@ def remove_fixtures(
         undo = 10 ** (losses_db / 20) * np.exp(2j * np.pi * turns)
         m = replace(m, s=m.s * undo[:, :, None] * undo[:, None, :])
     if fixtures or losses_db.any():
-        suspect = (
-            "Check that the fixtures and extension_loss_db take off no more loss than is there."
-        )
-        m = replace(m, likely_causes=(*m.likely_causes, suspect))
+        cause = "Check that the fixtures and extension_loss_db take off no more loss than is there."
+        m = replace(m, likely_causes=(*m.likely_causes, cause))
     return m
 
 
@@ -73,7 +71,7 @@ def _deembedded(m: Measurement, fixtures: Mapping[int, Measurement]) -> Measurem
             "faces the analyser."
         ) from None
     s[:, ~m.covered] = 0
-    notes = [note for fixture in fixtures.values() for note in fixture.notes]
+    notes = [note for fixture in fixtures.values() for note in fixture.warnings]
     notes += [
         f"{fixture.name} lacks a reflection, so that side of the fixture was taken as matched."
         for fixture in fixtures.values()
@@ -83,7 +81,7 @@ def _deembedded(m: Measurement, fixtures: Mapping[int, Measurement]) -> Measurem
         f"The fixture {fixture.name} and {m.name} are referred to different impedances, so "
         "removing it leaves an error. Give reference_ohm as a number."
         for fixture in fixtures.values()
-        if not np.allclose(fixture.reference_ohm, m.reference_ohm, rtol=0.01)
+        if not np.allclose(fixture.reference_range_ohm, m.reference_range_ohm, rtol=0.01)
     ]
     if not m.covered.all() and inner.any():
         notes.append(
@@ -91,9 +89,9 @@ def _deembedded(m: Measurement, fixtures: Mapping[int, Measurement]) -> Measurem
             "be removed."
         )
     files = m.files + tuple(file for fixture in fixtures.values() for file in fixture.files)
-    return replace(m, s=by_reciprocity(s, m.known), files=tuple(dict.fromkeys(files))).noting(
-        *notes
-    )
+    return replace(
+        m, s=by_reciprocity(s, m.known), files=tuple(dict.fromkeys(files))
+    ).with_warnings(*notes)
 
 
 def _on_common_points(
@@ -126,7 +124,7 @@ def _on_common_points(
             "not known or do not transmit. Give fixtures for the same band."
         )
     kept_hz = m.frequency_hz[usable]
-    cut = replace(m, frequency_hz=kept_hz, s=m.s[usable]).noting(
+    cut = m.at_points(usable).with_warnings(
         f"{m.name} was cut to the {len(kept_hz)} points, over {span(kept_hz[0], kept_hz[-1])}, at "
         f"which its fixtures ({names}) are known and transmit."
     )

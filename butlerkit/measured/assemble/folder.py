@@ -1,7 +1,7 @@
 """Read the sweeps or traces of a folder, and merge them into one device."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
@@ -11,8 +11,9 @@ import numpy as np
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, listed
 from butlerkit.io.networks.formats import COLUMNS_UNUSED, has_network_name, holds_network, read_file
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.networks.states import GIVE_STATE, Choice, chosen, no_states
-from butlerkit.io.networks.sweep import Reference, Sweep, in_reference, referred
+from butlerkit.io.networks.sweep import Reference, in_reference, referred
 from butlerkit.io.networks.touchstone import is_touchstone
 from butlerkit.io.networks.touchstone_header import ports_in_name
 from butlerkit.io.networks.traces import NoNetworkError
@@ -30,83 +31,120 @@ from butlerkit.measured.assemble.placement import NamedPorts, Names, TraceFile, 
 from butlerkit.measured.soundness import missing_phase_notes, phase_notes
 
 GIVE_PORTS = "Name the files as in P1P5.s2p, or give each file's ports in port_map."
+_GUESSES = {
+    "bare": "numbers in the file names were taken as ports",
+    "sides": "the names were taken to give an input, on the analyser's port 1, and an output",
+}
 
 
 @dataclass
-class Contents:
-    paths: list[Path] = field(default_factory=list)
-    sweeps: list[tuple[Sweep, NamedPorts]] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)  # for lack of ports in the name
-    notes: list[str] = field(default_factory=list)
+class FolderReader:
+    """Collects a folder's sweeps with their ports. The options, but `port_map`, are each file's."""
 
+    folder: Path
+    port_count: int | None
+    option_line: str | None
+    port_map: Mapping[str, Sequence[int]]
+    state: Choice
+    columns: Sequence[str] | None
 
-def read_folder(
-    folder: Path,
-    name: str,
-    port_count: int | None,
-    option_line: str | None,
-    port_map: Mapping[str, Sequence[int]],
-    state: Choice,
-    columns: Sequence[str] | None,
-) -> Contents:
-    """`port_count`, `option_line`, `state` and `columns` apply to each file."""
-    files, found = _network_files(folder, name, port_map), Contents()
-    leading = [path for path in files if is_touchstone(path.name)] or files
-    _check_size(leading, name)
-    names = Names([path.name for path in leading])
-    traced: dict[Path, TraceFile] = {}
-    covered: set[frozenset[int]] = set()  # the ports and pairs that Touchstone files give
-    has_states = False
-    for path in sorted(files, key=lambda path: not is_touchstone(path.name)):
-        mapped, count = port_map.get(path.name), port_count or ports_in_name(path.name)
+    def __post_init__(self) -> None:
+        self.name = self.folder.resolve().name or str(self.folder)
+        self.paths: list[Path] = []
+        self.sweeps: list[tuple[Measurement, NamedPorts]] = []
+        self.skipped: list[str] = []  # for lack of ports in the name
+        self.notes: list[str] = []
+        self._traced: dict[Path, TraceFile] = {}
+        self._covered: set[frozenset[int]] = set()  # the ports and pairs of Touchstone files
+        self._has_states = False
+
+    def read(self) -> None:
+        files = _network_files(self.folder, self.name, self.port_map)
+        leading = [path for path in files if is_touchstone(path.name)] or files
+        _check_size(leading, self.name)
+        names = Names([path.name for path in leading])
+        for path in sorted(files, key=lambda path: not is_touchstone(path.name)):
+            self._read_file(path, names)
+        if self.state is not None and not self._has_states:
+            raise no_states(Source(self.name))
+        if self.columns is not None and not self._traced:
+            raise Source(self.name).error(None, COLUMNS_UNUSED)
+        if self._traced:
+            traced = [*self._traced.values()]
+            sweeps, left_out, notes = placed_traces(self.name, traced, names, bool(self._covered))
+            self.sweeps += sweeps
+            self.skipped += left_out
+            self.notes += notes
+            self.paths += [path for path in self._traced if path.name not in left_out]
+        if not self.sweeps and not self.skipped:
+            raise InputError(" ".join([_no_files(self.name), *self.notes[:1]]))
+
+    def _read_file(self, path: Path, names: Names) -> None:
+        mapped, count = self.port_map.get(path.name), self.port_count or ports_in_name(path.name)
         is_other = mapped is None and not is_touchstone(path.name)
-        if is_other and not _belongs(path, names, covered):
-            continue
-        if is_other and covered:
-            _check_size([*found.paths, *traced, path], name)
+        if is_other and not _belongs(path, names, self._covered):
+            return
+        if is_other and self._covered:
+            _check_size([*self.paths, *self._traced, path], self.name)
         unnamed = count and not names.ports(path.name, count) and not is_other
         if mapped is None and unnamed and not (count == 1 and names.entry(path.name)):
-            found.skipped.append(path.name)
-            continue
-        source, own_columns = Source(path.name), None if is_touchstone(path.name) else columns
+            self.skipped.append(path.name)
+            return
+        source, columns = Source(path.name), None if is_touchstone(path.name) else self.columns
         try:
             data = read_file(
-                path, source, port_count=port_count, option_line=option_line, columns=own_columns
+                path,
+                source,
+                port_count=self.port_count,
+                option_line=self.option_line,
+                columns=columns,
             )
         except InputError as error:
             # Beside Touchstone files a table is an extra, and any folder may hold other results.
             is_spare = isinstance(error, NoNetworkError) and not names.entry(path.name)
-            if not (is_other and (covered or is_spare)):
+            if not (is_other and (self._covered or is_spare)):
                 raise
-            found.notes.append(f"{name}: left out a file. {error}")
-            continue
-        if isinstance(data, Sweep):
-            _add_sweep(found, path, data, names, mapped)
-            if is_touchstone(path.name) and found.paths[-1:] == [path]:
-                own = found.sweeps[-1][1].ports
-                covered |= set(map(frozenset, product(own, own)))
-            continue
-        has_states |= len(data) > 1
-        if len(data := chosen(data, state if len(data) > 1 else None, source)) > 1:
+            self.notes.append(f"{self.name}: left out a file. {error}")
+            return
+        if isinstance(data, Measurement):
+            self._add_sweep(path, data, names, mapped)
+            return
+        self._has_states |= len(data) > 1
+        if len(data := chosen(data, self.state if len(data) > 1 else None, source)) > 1:
             raise InputError(
-                f"{path.name} in {name} holds several states: "
+                f"{path.name} in {self.name} holds several states: "
                 f"{listed((repr(item.label) for item in data), 12)}. Choose one with {GIVE_STATE}."
             )
         ports = None if mapped is None else _mapped(path.name, None, mapped)
-        traced[path] = TraceFile(source, data[0], ports)
-    if state is not None and not has_states:
-        raise no_states(Source(name))
-    if columns is not None and not traced:
-        raise Source(name).error(None, COLUMNS_UNUSED)
-    if traced:
-        sweeps, left_out, notes = placed_traces(name, [*traced.values()], names, bool(covered))
-        found.sweeps += sweeps
-        found.skipped += left_out
-        found.notes += notes
-        found.paths += [path for path in traced if path.name not in left_out]
-    if not found.sweeps and not found.skipped:
-        raise InputError(" ".join([_no_files(name), *found.notes[:1]]))
-    return found
+        self._traced[path] = TraceFile(source, data[0], ports)
+
+    def _add_sweep(
+        self, path: Path, sweep: Measurement, names: Names, mapped: Sequence[int] | None
+    ) -> None:
+        count = sweep.port_count
+        named_entry = names.entry(path.name) if mapped is None else None
+        path_ports = mapped if mapped is not None and len(mapped) == 2 else None
+        if named_entry and named_entry[0] != named_entry[1]:
+            path_ports = named_entry[::-1]
+        if count == 1 and path_ports is not None:
+            ports: NamedPorts | None = _mapped(path.name, 2, path_ports, may_be_zero=mapped is None)
+            sweep = _as_path(sweep)
+            if not any(not other.filler for other, _ in self.sweeps):
+                self.notes.append(
+                    f"{path.name} is a one-port file and was read as the trace "
+                    f"{entry(path_ports[1] - 1, path_ports[0] - 1)}, and other such files likewise."
+                )
+        elif mapped is not None:
+            ports = _mapped(path.name, count, mapped)
+        else:
+            ports = names.ports(path.name, count)
+        if ports:
+            self.paths.append(path)
+            self.sweeps.append((sweep, ports))
+            if is_touchstone(path.name):
+                self._covered |= set(map(frozenset, product(ports.ports, repeat=2)))
+        else:
+            self.skipped.append(path.name)
 
 
 def _belongs(path: Path, names: Names, covered: set[frozenset[int]]) -> bool:
@@ -118,34 +156,7 @@ def _belongs(path: Path, names: Names, covered: set[frozenset[int]]) -> bool:
     return bool(ports) or holds_network(path)
 
 
-def _add_sweep(
-    found: Contents, path: Path, sweep: Sweep, names: Names, mapped: Sequence[int] | None
-) -> None:
-    count = len(sweep.known)
-    named_entry = names.entry(path.name) if mapped is None else None
-    path_ports = mapped if mapped is not None and len(mapped) == 2 else None
-    if named_entry and named_entry[0] != named_entry[1]:
-        path_ports = named_entry[::-1]
-    if count == 1 and path_ports is not None:
-        ports: NamedPorts | None = _mapped(path.name, 2, path_ports, may_be_zero=mapped is None)
-        sweep = _as_path(sweep)
-        if not any(not other.filler for other, _ in found.sweeps):
-            found.notes.append(
-                f"{path.name} is a one-port file and was read as the trace "
-                f"{entry(path_ports[1] - 1, path_ports[0] - 1)}, and other such files likewise."
-            )
-    elif mapped is not None:
-        ports = _mapped(path.name, count, mapped)
-    else:
-        ports = names.ports(path.name, count)
-    if ports:
-        found.paths.append(path)
-        found.sweeps.append((sweep, ports))
-    else:
-        found.skipped.append(path.name)
-
-
-def _as_path(trace: Sweep) -> Sweep:
+def _as_path(trace: Measurement) -> Measurement:
     """Analysers save any single trace as a one-port."""
     return replace(
         trace,
@@ -202,25 +213,10 @@ def _check_size(paths: list[Path], name: str) -> None:
         )
 
 
-_GUESSES = {
-    "bare": "numbers in the file names were taken as ports",
-    "sides": "the names were taken to give an input, on the analyser's port 1, and an output",
-}
-
-
-def load_folder(
-    folder: Path,
-    port_count: int | None,
-    option_line: str | None,
-    port_map: Mapping[str, Sequence[int]],
-    reference_ohm: Reference,
-    state: Choice = None,
-    loads: Loads | None = None,
-    columns: Sequence[str] | None = None,
-) -> Sweep:
-    """`port_count`, `option_line`, `state` and `columns` apply to each file."""
-    name = folder.resolve().name or str(folder)
-    found = read_folder(folder, name, port_count, option_line, port_map, state, columns)
+def load_folder(found: FolderReader, reference_ohm: Reference, loads: Loads | None) -> Measurement:
+    """Read a folder, and merge its sweeps into one device."""
+    found.read()
+    name = found.name
     if not found.sweeps:
         raise InputError(
             f"The file names in {name} ({listed(found.skipped, 3)}) do not tell which ports were "
@@ -240,13 +236,13 @@ def load_folder(
     sweeps, grid_notes = on_one_grid(name, sweeps, max(max(n.ports) for n in named))
     placed, placing_notes = _placed(name, sweeps, named)
     m = _merged(name, placed, reference_ohm, loads)
-    notes += [*grid_notes, *placing_notes, *m.notes]
-    return replace(m, notes=tuple(notes), files=tuple(found.paths))
+    notes += [*grid_notes, *placing_notes, *m.warnings]
+    return replace(m, warnings=tuple(notes), files=tuple(found.paths))
 
 
 def _merged(
     name: str, placed: list[Placed], reference_ohm: Reference, loads: Loads | None
-) -> Sweep:
+) -> Measurement:
     """Only the whole device can change its reference: a sweep's idle ports keep their loads."""
     waves = {item.sweep.waves for item in placed if item.sweep.reference_ohm.imag.any()}
     if len(waves) > 1:
@@ -260,27 +256,20 @@ def _merged(
     blank = [note for item in placed for note in missing_phase_notes(item.sweep)]
     if loads is None:
         placed, loads_ohm, notes = in_load_reference(name, placed)
-        m = assemble(name, placed)
+        whole = assemble(name, placed, loads_ohm)
+        whole = replace(whole, warnings=(*notes, *whole.warnings))
     else:
-        (m, loads_ohm), notes = without_loads(name, placed, loads), []
-    whole = Sweep(name, m.frequency_hz, m.s, m.known, (*notes, *m.notes), loads_ohm, definition)
-    whole = replace(whole, has_phase=all(item.sweep.has_phase for item in placed))
+        whole = without_loads(name, placed, loads)
     if len(blank) > 1:
         blank = [f"{blank[0]} The same holds for {len(blank) - 1} more in {name}."]
-    design_warnings = (*blank, *phase_notes(whole))
+    causes = (*blank, *phase_notes(whole))
     if reference_ohm == "native" and written_ohm is not None:
         whole = in_reference(whole, written_ohm)
-    whole = referred(whole, reference_ohm)
-    return replace(
-        whole,
-        notes=(*whole.notes, *design_warnings),
-        likely_causes=(*m.likely_causes, *design_warnings),
-        conflicts=m.conflicts,
-    )
+    return referred(whole, reference_ohm).with_likely_causes(*causes)
 
 
 def _placed(
-    name: str, sweeps: list[Sweep], named: list[NamedPorts]
+    name: str, sweeps: list[Measurement], named: list[NamedPorts]
 ) -> tuple[list[Placed], list[str]]:
     """A name such as S15 leaves open which port was on which cable. The reflections tell."""
 

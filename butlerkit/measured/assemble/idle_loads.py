@@ -12,34 +12,32 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import listed, span
-from butlerkit.io.networks.sweep import Sweep, in_reference
+from butlerkit.io.networks.measurement import ROUNDING, Measurement, interpolate
+from butlerkit.io.networks.sweep import in_reference
 from butlerkit.io.text.files import MAX_MAGNITUDE
 from butlerkit.measured.assemble.assembly import (
     Placed,
     assemble,
     commonest_reference,
+    in_references,
     merged,
     reflection_spread,
 )
-from butlerkit.measured.measurement import ROUNDING, Measurement, interpolate
 from butlerkit.measured.soundness import SLIGHT_GAIN
 
-Loads = Sweep | Mapping[int, Sweep]  # one for all ports, or by port from 1
+Loads = Measurement | Mapping[int, Measurement]  # one for all ports, or by port from 1
 _MAX_ROUNDS = 200
 
 
-def without_loads(name: str, placed: list[Placed], loads: Loads) -> tuple[Measurement, Complex]:
-    """The device as matched loads would show it, and the real reference in which that holds."""
+def without_loads(name: str, placed: list[Placed], loads: Loads) -> Measurement:
+    """The device as matched loads would show it, in a real reference."""
     reference_ohm = np.abs(commonest_reference(placed)).astype(complex)
     ports = reference_ohm.shape[1]
     if all(len(item.ports) == ports for item in placed):
         raise InputError(
             f"Every sweep in {name} covers all ports, so none was idle. Remove idle_loads."
         )
-    placed = [
-        replace(item, sweep=in_reference(item.sweep, reference_ohm[:, item.ports]))
-        for item in placed
-    ]
+    placed = in_references(placed, reference_ohm)
     by_port = loads if isinstance(loads, Mapping) else dict.fromkeys(range(1, ports + 1), loads)
     gamma = np.zeros_like(reference_ohm)
     for port, load in by_port.items():
@@ -50,7 +48,7 @@ def without_loads(name: str, placed: list[Placed], loads: Loads) -> tuple[Measur
     try:
         with np.errstate(all="ignore"):
             blocks = _blocks(placed, gamma)
-            m = assemble(name, blocks)
+            m = assemble(name, blocks, reference_ohm)
             s = np.where(m.covered, _shifted(m.s, -gamma), 0)
     except np.linalg.LinAlgError:
         s = np.array(np.nan)
@@ -59,30 +57,35 @@ def without_loads(name: str, placed: list[Placed], loads: Loads) -> tuple[Measur
             f"No device gives the sweeps in {name} with these idle_loads, or they resonate with "
             "it. Check the loads' files and their ports."
         )
-    notes = [note for load in by_port.values() for note in load.notes]
-    if unnamed := [port for port in range(1, ports + 1) if port not in by_port]:
+    m = replace(m, s=s).with_warnings(*_assumptions(m, placed, by_port))
+    if reflection_spread(blocks) > 1.5 * reflection_spread(placed) + 1e-6:
+        return m.with_likely_causes(
+            f"{name}: the repeated reflections agree worse with idle_loads than without. Check "
+            "that these are the loads that were used, each on its port."
+        )
+    return m
+
+
+def _assumptions(
+    m: Measurement, placed: list[Placed], by_port: Mapping[int, Measurement]
+) -> list[str]:
+    """Say what the correction had to assume, after the loads' own warnings."""
+    notes = [note for load in by_port.values() for note in load.warnings]
+    if unnamed := [port for port in range(1, m.port_count + 1) if port not in by_port]:
         notes.append(
-            f"{name}: idle_loads has no load for port {listed(unnamed)}: taken as matched."
+            f"{m.name}: idle_loads has no load for port {listed(unnamed)}: taken as matched."
         )
     if not m.covered.all():
         notes.append(
-            f"{name}: the correction for idle_loads needs the unmeasured entries. They were taken "
+            f"{m.name}: the correction for idle_loads needs the unmeasured entries. They were taken "
             "as 0, so it is approximate."
         )
     if any(len(item.ports) == 1 for item in placed):
         notes.append(
-            f"{name}: reflections in files of their own were taken as measured with idle_loads on "
+            f"{m.name}: reflections in files of their own were taken as measured with idle_loads on "
             "all other ports. If the analyser's second port was connected, that is approximate."
         )
-    design_warnings = []
-    if reflection_spread(blocks) > 1.5 * reflection_spread(placed) + 1e-6:
-        design_warnings.append(
-            f"{name}: the repeated reflections agree worse with idle_loads than without. Check "
-            "that these are the loads that were used, each on its port."
-        )
-    return replace(m, s=s, likely_causes=(*m.likely_causes, *design_warnings)).noting(
-        *notes, *design_warnings
-    ), reference_ohm
+    return notes
 
 
 def _shifted(s: Complex, gamma: Complex) -> Complex:
@@ -114,11 +117,13 @@ def _blocks(placed: list[Placed], gamma: Complex) -> list[Placed]:
     raise np.linalg.LinAlgError
 
 
-def _reflection(load: Sweep, frequency_hz: Real, reference_ohm: Complex, name: str) -> Complex:
+def _reflection(
+    load: Measurement, frequency_hz: Real, reference_ohm: Complex, name: str
+) -> Complex:
     grid_hz = load.frequency_hz
-    if len(load.known) != 1:
+    if load.port_count != 1:
         raise InputError(
-            f"idle_loads: {load.name} is a {len(load.known)}-port. Give a one-port for each load."
+            f"idle_loads: {load.name} is a {load.port_count}-port. Give a one-port for each load."
         )
     low_hz, high_hz = grid_hz[[0, -1]] * [1 - ROUNDING, 1 + ROUNDING]
     if frequency_hz[0] < low_hz or frequency_hz[-1] > high_hz:

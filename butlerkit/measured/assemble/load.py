@@ -21,10 +21,10 @@ from butlerkit.io.networks.formats import (
     read_sweeps,
     unpacked,
 )
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.networks.states import Choice, no_states
 from butlerkit.io.networks.sweep import (
     Reference,
-    Sweep,
     blank_entries,
     checked_reference,
     entry_names,
@@ -34,9 +34,8 @@ from butlerkit.io.networks.sweep import (
     to_network,
 )
 from butlerkit.io.text.files import Source
-from butlerkit.measured.assemble.folder import load_folder
+from butlerkit.measured.assemble.folder import FolderReader, load_folder
 from butlerkit.measured.assemble.idle_loads import Loads
-from butlerkit.measured.measurement import Measurement
 from butlerkit.measured.soundness import PASSIVE_GAIN, gains, missing_phase_notes, phase_notes
 
 if TYPE_CHECKING:
@@ -88,8 +87,15 @@ def read_network(
     >>> butlerkit.read_network("measurements/butler4-pairs").nports
     8
     """
-    sweep = only(
-        _load(path, port_count, option_line, port_map, reference_ohm, state, idle_loads, columns)
+    sweep = load_measurement(
+        path,
+        port_count=port_count,
+        option_line=option_line,
+        port_map=port_map,
+        reference_ohm=reference_ohm,
+        state=state,
+        idle_loads=idle_loads,
+        columns=columns,
     )
     return to_network(sweep, Path(sweep.name.removesuffix(f" ({sweep.state})")).stem)
 
@@ -107,43 +113,8 @@ def load_units(
 ) -> tuple[Measurement, ...]:
     """As `read_network`, also from a network, with a measurement for each state.
 
-    Repairs and doubts go to `notes`. Any share of the entries may be `known`.
+    Repairs and assumptions go to `warnings`. Any share of the entries may be `known`.
     """
-    return tuple(
-        Measurement(
-            sweep.name,
-            sweep.frequency_hz,
-            sweep.s,
-            sweep.known,
-            sweep.notes,
-            sweep.files,
-            sweep.likely_causes,
-            sweep.conflicts if sweep.has_phase else tuple(missing_phase_notes(sweep)),
-            sweep.reference_range_ohm,
-            sweep.has_phase,
-            sweep.state,
-        )
-        for sweep in _load(
-            source, port_count, option_line, port_map, reference_ohm, state, idle_loads, columns
-        )
-    )
-
-
-def load_measurement(source: Any, **options: Any) -> Measurement:
-    """As `load_units`, for where several states will not do."""
-    return only(load_units(source, **options))
-
-
-def _load(
-    source: Any,
-    port_count: int | None,
-    option_line: str | None,
-    port_map: Mapping[str, Sequence[int]] | None,
-    reference_ohm: Reference,
-    state: Choice,
-    idle_loads: Any,
-    columns: Sequence[str] | None = None,
-) -> list[Sweep]:
     reference_ohm = checked_reference(reference_ohm)
     if not isinstance(source, str | os.PathLike):
         sweeps = [from_network(source)]
@@ -155,41 +126,48 @@ def _load(
         with unpacked(path := Path(source)) as inner:
             if os.path.isdir(inner):
                 loads, load_files = _loads(idle_loads)
-                whole = load_folder(
-                    inner,
-                    port_count,
-                    option_line,
-                    port_map or {},
-                    reference_ohm,
-                    state,
-                    loads,
-                    columns,
+                reader = FolderReader(
+                    inner, port_count, option_line, port_map or {}, state, columns
                 )
+                whole = load_folder(reader, reference_ohm, loads)
                 files = whole.files if inner == path else (path,)
-                return [replace(whole, files=(*files, *load_files))]
+                return (_needing_phases(replace(whole, files=(*files, *load_files))),)
             sweeps = read_sweeps(
                 inner, port_count=port_count, option_line=option_line, state=state, columns=columns
             )
         sweeps = [replace(sweep, files=(path,)) for sweep in sweeps]
+    _refuse_folder_options(sweeps[0].name, port_map, idle_loads)
+    return tuple(_needing_phases(_judged(sweep, reference_ohm)) for sweep in sweeps)
+
+
+def load_measurement(source: Any, **options: Any) -> Measurement:
+    """As `load_units`, for where several states will not do."""
+    return only(load_units(source, **options))
+
+
+def _needing_phases(m: Measurement) -> Measurement:
+    """Magnitudes alone can be inspected, but not simulated."""
+    return m if m.has_phase else replace(m, errors=tuple(missing_phase_notes(m)))
+
+
+def _refuse_folder_options(name: str, port_map: object, idle_loads: object) -> None:
     if port_map:
         raise InputError(
-            f"port_map places the files of a folder, but {sweeps[0].name} is one network. Remove "
+            f"port_map places the files of a folder, but {name} is one network. Remove "
             "port_map; to name the roles of its ports, give ports."
         )
     if idle_loads is not None:
         raise InputError(
-            f"idle_loads corrects a folder of sweeps, but {sweeps[0].name} is one network. Give "
+            f"idle_loads corrects a folder of sweeps, but {name} is one network. Give "
             "the folder of the sweeps that it was merged from, or remove idle_loads."
         )
-    return [_judged(sweep, reference_ohm) for sweep in sweeps]
 
 
-def _judged(sweep: Sweep, reference_ohm: Reference) -> Sweep:
+def _judged(sweep: Measurement, reference_ohm: Reference) -> Measurement:
     """Another reference would hide zeros and distort phases, so both are judged as written."""
     sweep = _with_gaps_told(sweep)
-    design_warnings = (*missing_phase_notes(sweep), *phase_notes(sweep))
-    sweep = referred(sweep, reference_ohm)
-    return replace(sweep, notes=(*sweep.notes, *design_warnings), likely_causes=design_warnings)
+    causes = (*missing_phase_notes(sweep), *phase_notes(sweep))
+    return referred(sweep, reference_ohm).with_likely_causes(*causes)
 
 
 def _loads(given: Any) -> tuple[Loads | None, tuple[Path, ...]]:
@@ -199,9 +177,9 @@ def _loads(given: Any) -> tuple[Loads | None, tuple[Path, ...]]:
     if isinstance(given, str | os.PathLike) and os.path.isdir(given):
         given = _loads_in(Path(given))
 
-    def read(item: Any) -> Sweep:
+    def read(item: Any) -> Measurement:
         try:
-            return only(_load(item, None, None, None, "native", None, None))
+            return load_measurement(item, reference_ohm="native")
         except InputError as error:
             raise InputError(f"idle_loads: {error}") from None
 
@@ -230,13 +208,13 @@ def _loads_in(folder: Path) -> dict[int, Path]:
     return loads
 
 
-def _with_gaps_told(sweep: Sweep) -> Sweep:
+def _with_gaps_told(sweep: Measurement) -> Measurement:
     """Tools that merge pairs write 0 for a missing one. An ideal 0 would leave the data passive."""
     if not sweep.known.all():
         note = (
             gap_note(sweep.name, sweep.known, sweep.filler) + " The device was taken as reciprocal."
         )
-        return replace(sweep, notes=(*sweep.notes, note))
+        return sweep.with_warnings(note)
     blank = blank_entries(sweep.s)
     if not sweep.has_phase:
         return sweep
@@ -246,7 +224,7 @@ def _with_gaps_told(sweep: Sweep) -> Sweep:
         f"{sweep.name} has exact zeros for {entry_names(blank)} and is not passive with them, so "
         "they were taken as not measured."
     )
-    return replace(sweep, known=~blank, notes=(*sweep.notes, note))
+    return replace(sweep, known=~blank).with_warnings(note)
 
 
 def cache_key(*values: Any) -> str:

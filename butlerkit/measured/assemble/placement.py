@@ -14,8 +14,8 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, listed
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.networks.states import State
-from butlerkit.io.networks.sweep import Sweep
 from butlerkit.io.networks.touchstone_header import EXTENSION
 from butlerkit.io.networks.traces import Trace, as_sweep, by_entry, is_complex, port_total
 from butlerkit.io.text.files import MAX_FOLDER_PORTS, Source
@@ -151,7 +151,7 @@ class TraceFile:
 
 def placed_traces(
     name: str, files: list[TraceFile], names: Names, beside_others: bool
-) -> tuple[list[tuple[Sweep, NamedPorts]], list[str], list[str]]:
+) -> tuple[list[tuple[Measurement, NamedPorts]], list[str], list[str]]:
     """The sweeps with their ports, the files left out for lack of ports, and notes."""
     _check_one_state(name, files)
     counts = Counter(key for file in files for key in _columns(file))
@@ -284,13 +284,13 @@ def _on_device(file: TraceFile) -> TraceFile:
     return TraceFile(file.source, replace(file.state, traces=traces), None)
 
 
-def _sweep(files: list[TraceFile]) -> tuple[Sweep, NamedPorts]:
+def _sweep(files: list[TraceFile]) -> tuple[Measurement, NamedPorts]:
     ports = files[0].ports
     label = listed((file.source.name for file in files), 2)
     source = Source(label, [note for file in files for note in file.source.notes])
     traces = [trace for file in files for trace in file.state.traces]
     sweep = as_sweep(traces, source, len(ports.ports) if ports else None)
-    return sweep, ports or NamedPorts(tuple(range(1, len(sweep.known) + 1)), "ports")
+    return sweep, ports or NamedPorts(tuple(range(1, sweep.port_count + 1)), "ports")
 
 
 def _check_one_state(name: str, files: list[TraceFile]) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 from butlerkit._arrays import Complex, Integers
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, listed
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.butler import gap_notes, level_fault, matrix_sides
 from butlerkit.measured.identify.butler_order import OWN_ORDER_DEG, fitted
-from butlerkit.measured.measurement import MeasuredPart, Measurement
+from butlerkit.measured.part import MeasuredPart
 from butlerkit.metrics import phase_errors_deg, power, rms_phase_error_deg, steered, transmission
 
 
@@ -71,7 +72,7 @@ def find_beamformer(
     notes = gap_notes(part.data)
     if idle := [port + 1 for port in ports if port + 1 not in part.ports]:
         notes.append(f"{m.name}: ports {listed(idle)} are taken to end in matched loads.")
-    return replace(part, data=part.data.noting(*notes), steps_deg=best_steps_deg(paths))
+    return replace(part, data=part.data.with_warnings(*notes), steps_deg=best_steps_deg(paths))
 
 
 # No Butler matrix of size 4 or more comes within 30° RMS of having only signs for phases.
@@ -121,4 +122,6 @@ def find_hadamard(
             f"{m.name} is a Hadamard network, and its phases are judged against ±1. If it is meant "
             "as a Butler matrix of 180° hybrids, it lacks its phase shifters."
         )
-    return replace(part, data=part.data.noting(*notes), signs=tuple(map(tuple, signs.tolist())))
+    return replace(
+        part, data=part.data.with_warnings(*notes), signs=tuple(map(tuple, signs.tolist()))
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from butlerkit._arrays import Complex
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, listed
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.butler_order import (
     OTHER_ORDER_DEG,
     OWN_ORDER_DEG,
@@ -17,7 +18,7 @@ from butlerkit.measured.identify.butler_order import (
     given_reading,
     numbers,
 )
-from butlerkit.measured.measurement import MeasuredPart, Measurement, forward
+from butlerkit.measured.part import MeasuredPart, forward
 from butlerkit.metrics import level_db, rms_phase_error_deg, steered
 
 MAX_SIZE = 16
@@ -80,7 +81,7 @@ def find_butler(
         )
     best, notes = reading
     part = MeasuredPart.of(m, "butler", best.beams + best.antennas, best.steps_deg)
-    return replace(part, data=part.data.noting(*notes, *gap_notes(m)))
+    return replace(part, data=part.data.with_warnings(*notes, *gap_notes(m)))
 
 
 def matrix_sides(
@@ -190,4 +191,4 @@ def find_beams(
     )
     if antenna_ports is None:
         note += f" Ports {listed(numbers(antennas), 16)} were taken as the antennas, in that order."
-    return replace(part, data=part.data.noting(note))
+    return replace(part, data=part.data.with_warnings(note))

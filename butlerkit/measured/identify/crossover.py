@@ -8,7 +8,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, ghz, listed
-from butlerkit.measured.measurement import MeasuredPart, Measurement, by_symmetry, reflections
+from butlerkit.io.networks.measurement import Measurement
+from butlerkit.measured.part import MeasuredPart, by_symmetry, reflections
 from butlerkit.metrics import level_db, worst_db
 
 _LOSS_DB = 6.0
@@ -93,4 +94,4 @@ def _completed(part: MeasuredPart) -> MeasuredPart:
         f"{m.name} lacks {listed(gaps)}: assumed from the symmetry of a crossover, or ideal where "
         "no mirror image was measured."
     )
-    return replace(part, data=replace(m, s=s).noting(note))
+    return replace(part, data=replace(m, s=s).with_warnings(note))

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butlerkit._arrays import Complex, Mask, Real
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.crossover import MAIN_PATHS, coupler_levels_db
-from butlerkit.measured.measurement import (
+from butlerkit.measured.part import (
     MATRIX_KINDS,
     MeasuredPart,
-    Measurement,
     driven_paths,
     forward,
     leaks,

@@ -10,12 +10,13 @@ import numpy as np
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, ghz, listed, span
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify import figures
 from butlerkit.measured.identify.beams import CLEAR_DEG, find_hadamard
 from butlerkit.measured.identify.butler import MAX_SIZE, find_beams, find_butler
 from butlerkit.measured.identify.crossover import coupler_levels_db, find_crossover, is_coupler
 from butlerkit.measured.identify.hybrid import find_hybrid
-from butlerkit.measured.measurement import MATRIX_KINDS, MeasuredPart, Measurement
+from butlerkit.measured.part import MATRIX_KINDS, MeasuredPart
 from butlerkit.measured.soundness import (
     PASSIVE_GAIN,
     SLIGHT_GAIN,
@@ -177,7 +178,7 @@ def _hybrid_despite_slip(m: Measurement, center_hz: float) -> MeasuredPart:
                 "port's paths and cannot be trusted."
             )
             return MeasuredPart.of(
-                m.noting(note), found.kind, [number - 1 for number in found.ports]
+                m.with_warnings(note), found.kind, [number - 1 for number in found.ports]
             )
     return find_hybrid(m, center_hz)
 
@@ -220,7 +221,7 @@ class Survey:
     passive: bool
     reciprocity_error: float | None
     part: MeasuredPart | None
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def survey(
@@ -249,7 +250,7 @@ def survey(
     roles: dict[str, list[int]] = {}
     if part:
         center_hz, usable = found_hz, figures.usable_points(part)
-        roles, found, notes = _roles(part), _figures(part, center_hz), list(part.data.notes)
+        roles, found, notes = _roles(part), _figures(part, center_hz), list(part.data.warnings)
     elif m.has_phase and (coupled_hz := coupler_center_hz(m, center_hz)):
         center_hz, usable = coupled_hz, figures.coupler_points(m, coupled_hz)
         s = m.at(center_hz)[0]
@@ -257,14 +258,14 @@ def survey(
         roles = {"input": [1], "through": [through], "coupled": [coupled], "isolated": [isolated]}
         found = figures.coupler_figures(s, m.covered)
         coupler = f"{m.name} is a {-found['coupled_db']:.1f} dB directional coupler"
-        notes = [*m.notes, f"{coupler}, not a 3 dB hybrid."]
+        notes = [*m.warnings, f"{coupler}, not a 3 dB hybrid."]
     else:
         usable = figures.matched_points(m)
         if center_hz is None:
             best_hz = float(m.frequency_hz[usable.tuning_db.argmax()])
             center_hz = usable.center_hz(best_hz if np.ptp(usable.tuning_db) > 1 else found_hz)
         found = figures.other_figures(m.at(center_hz)[0], m.covered)
-        notes = [*m.notes, *(why_not(m, center_hz) if m.has_phase else [_levels(m, center_hz)])]
+        notes = [*m.warnings, *(why_not(m, center_hz) if m.has_phase else [_levels(m, center_hz)])]
 
     band_hz = usable.band_hz(center_hz)
     if band_hz and not band_hz[0] * (1 - 1e-9) <= center_hz <= band_hz[1] * (1 + 1e-9):
@@ -287,7 +288,7 @@ def survey(
         passive=bool(gains[worst] <= PASSIVE_GAIN),
         reciprocity_error=None if errors is None else float(errors.max()),
         part=part,
-        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -303,7 +304,7 @@ def _usable_center(m: Measurement, center_hz: float) -> tuple[Measurement, float
         m.at(center_hz)
     except InputError as error:
         center_hz = figures.nearest_point_hz(m.frequency_hz, center_hz)
-        m = m.noting(f"{error} The nearest point, {ghz(center_hz)}, was used.")
+        m = m.with_warnings(f"{error} The nearest point, {ghz(center_hz)}, was used.")
     return m, float(center_hz)
 
 

@@ -9,14 +9,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, ghz, listed
-from butlerkit.measured.measurement import (
-    MeasuredPart,
-    Measurement,
-    by_symmetry,
-    forward,
-    leaks,
-    reflections,
-)
+from butlerkit.io.networks.measurement import Measurement
+from butlerkit.measured.part import MeasuredPart, by_symmetry, forward, leaks, reflections
 from butlerkit.measured.soundness import delays_ps
 from butlerkit.metrics import excess_loss_db, imbalance_db, level_db, worst_db
 
@@ -130,6 +124,7 @@ def find_hybrid(
         )
     if m.port_count == 3:
         m = replace(m, s=np.pad(m.s, ((0, 0), (0, 1), (0, 1))), known=np.pad(m.known, (0, 1)))
+        m = replace(m, reference_ohm=m.reference_ohm[:, [0, 1, 2, 0]])
         if ports is not None and len(ports) == 3 and 4 not in ports:
             ports = [ports[0], 4, ports[1], ports[2]]
     orders: list[tuple[int, ...]] = list(permutations(range(4)))
@@ -155,7 +150,7 @@ def find_hybrid(
             "and shows no second input. If it is a 180° hybrid with its difference port "
             f"terminated, say so with ports = {[port + 1 for port in best.order]}."
         )
-    m = m.noting(*_phase_notes(m, center_hz, best, level))
+    m = m.with_warnings(*_phase_notes(m, center_hz, best, level))
     return _completed(MeasuredPart.of(m, best.kind, best.order))
 
 
@@ -296,13 +291,15 @@ def _completed(part: MeasuredPart) -> MeasuredPart:
         )
     if not filled.all():
         notes.append(f"{m.name} lacks {names(~filled)}: assumed ideal, as far as passivity allows.")
-    return replace(part, data=replace(m, s=s).noting(*notes))
+    return replace(part, data=replace(m, s=s).with_warnings(*notes))
 
 
 def find_fixed(m: Measurement) -> MeasuredPart:
     if not m.covered.all():
         gaps = listed(entry(a, b) for a, b in np.argwhere(np.tril(~m.covered)))
-        m = m.noting(f"{m.name} lacks {gaps}: assumed to be zero, as far as passivity allows.")
+        m = m.with_warnings(
+            f"{m.name} lacks {gaps}: assumed to be zero, as far as passivity allows."
+        )
     return MeasuredPart.of(m, "network", range(m.port_count))
 
 

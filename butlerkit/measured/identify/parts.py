@@ -15,11 +15,12 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, listed, span
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.beams import find_beamformer, find_hadamard
 from butlerkit.measured.identify.butler import find_butler
 from butlerkit.measured.identify.crossover import MAIN_PATHS, find_crossover
 from butlerkit.measured.identify.hybrid import find_coupler, find_fixed, find_hybrid
-from butlerkit.measured.measurement import MeasuredPart, Measurement, forward, leaks, reflections
+from butlerkit.measured.part import MeasuredPart, forward, leaks, reflections
 from butlerkit.measured.soundness import (
     GROSS_GAIN,
     PASSIVE_GAIN,
@@ -69,7 +70,7 @@ def made_passive(part: MeasuredPart, points: slice) -> Measurement:
             f"{m.name} is non-passive away from the frequencies in use (gain {gain.max():.4f} at "
             f"{ghz(m.frequency_hz[gain.argmax()])}). It was repaired there."
         )
-    return replace(m, s=s).noting(*notes)
+    return replace(m, s=s).with_warnings(*notes)
 
 
 def _main_paths(part: MeasuredPart) -> Mask:
@@ -315,7 +316,7 @@ def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None
     s[:, [0, 1], [0, 1]] = np.where(matched, s[:, [0, 1], [0, 1]], s[:, [1, 0], [1, 0]])
     assumed = "both ends were assumed alike" if matched.any() else "it was assumed matched"
     note = f"{m.name} lacks a reflection, so {assumed}, as far as passivity allows."
-    return replace(part, data=replace(m, s=s).noting(note))
+    return replace(part, data=replace(m, s=s).with_warnings(note))
 
 
 def _find_slicer(m: Measurement, center_hz: float) -> MeasuredPart:
@@ -338,5 +339,7 @@ def _find_antennas(m: Measurement, center_hz: float) -> MeasuredPart:
             f"{share:.0%} of its power to the others. Give the S-parameters of the elements alone."
         )
     if not m.covered.all():
-        m = m.noting(f"{m.name}: unmeasured coupling and reflections were assumed to be zero.")
+        m = m.with_warnings(
+            f"{m.name}: unmeasured coupling and reflections were assumed to be zero."
+        )
     return MeasuredPart.of(m, "antennas", range(m.port_count))

@@ -14,8 +14,8 @@ from butlerkit.circuit.netlist import Instance, along_tracks
 from butlerkit.circuit.topology import Topology
 from butlerkit.diagnosis.residuals import MeasuredPaths
 from butlerkit.hardware.matrices import Hardware
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.finders import identify_matrix, survey
-from butlerkit.measured.measurement import Measurement
 from butlerkit.metrics import power
 from butlerkit.parts.part import Conditions
 from butlerkit.studies.shared import arguments
@@ -103,11 +103,12 @@ def _in_band(data: Measurement, hardware: Hardware, model: Beamformer, study: St
     )
     if not inside.size:
         center = np.array([hardware.center_hz])
-        return replace(data, frequency_hz=center, s=data.at(center))
+        nearest = data.at_points(abs(points - center).argmin(keepdims=True))
+        return replace(nearest, frequency_hz=center, s=data.at(center))
     if design.band_ghz and (points[0] > low * (1 + 1e-9) or points[-1] < high * (1 - 1e-9)):
         study.notes.warn(f"{data.name} covers only {span(points[0], points[-1])} of band_ghz.")
     inside = inside[:: -(-inside.size // _MOST_POINTS)]
-    return replace(data, frequency_hz=points[inside], s=data.s[inside])
+    return data.at_points(inside)
 
 
 def _the_part(
@@ -131,7 +132,7 @@ def _the_part(
             f"{data.name} is a {found.kind}, and the matrix of size {whole.size} has no such part"
             f"{f' named {name:.40}' if name else ''}. {valid}"
         )
-    study.notes.warn(*found.part.data.notes)
+    study.notes.warn(*found.part.data.warnings)
     if name is None:
         through = found.part.data.at(whole.center_hz)[0, 1, 0]
 
@@ -154,11 +155,7 @@ def _the_part(
 
 def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) -> Pairing:
     """In the model's own order, unless another is given, or only another fits."""
-    few = replace(
-        data,
-        frequency_hz=data.frequency_hz[len(data.s) // 2 :][:1],
-        s=data.s[len(data.s) // 2 :][:1],
-    )
+    few = data.at_points(np.array([len(data.s) // 2]))
     matrix, count, notes = pairing.model(few.frequency_hz), data.port_count, pairing.study.notes
     model, beams, size = matrix.paths(matrix.solve()[0]), len(matrix.topology.ideal), matrix.size
     given = [

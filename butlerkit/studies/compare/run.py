@@ -49,16 +49,16 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     source = study.files.measurement(
         options.measured, **reading, reference_ohm=design.reference_ohm
     )
-    study.notes.warn(*source.notes)
-    if source.conflicts or not source.has_phase:
+    study.notes.warn(*source.warnings)
+    if source.errors or not source.has_phase:
         fault = (
-            source.conflicts[0]
-            if source.conflicts
+            source.errors[0]
+            if source.errors
             else f"{source.name} holds no phases. Export them too."
         )
         raise InputError(f"The measurement cannot be compared: {fault}")
     if design.reference_ohm == "native" and np.ptp(source.reference_ohm) < 1e-6:
-        study.loader.native_ohm = source.reference_ohm[0]
+        study.loader.native_ohm = source.reference_range_ohm[0]
     pairing, source = paired(source, options, study)
     matrix = pairing.model(source.frequency_hz)
     data = pairing.paths(source, len(matrix.topology.ideal))

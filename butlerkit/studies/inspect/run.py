@@ -12,7 +12,7 @@ from butlerkit.io.networks.formats import several_states
 from butlerkit.io.networks.sweep import checked_reference
 from butlerkit.io.text.files import MAX_PORTS
 from butlerkit.measured.identify.finders import survey
-from butlerkit.measured.measurement import MATRIX_KINDS
+from butlerkit.measured.part import MATRIX_KINDS
 from butlerkit.studies.inspect.result import InspectResult
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.study import Study, public
@@ -52,7 +52,7 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
             f"{several_states([data, *others])} This is the first; state (--state) gives another."
         )
     found = survey(data, center_hz, beam_ports=beam_ports, antenna_ports=antenna_ports)
-    study.notes.warn(*found.notes)
+    study.notes.warn(*found.warnings)
     results = {
         "name": data.name,
         "kind": found.kind,

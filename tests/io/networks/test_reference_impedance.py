@@ -29,7 +29,10 @@ def test_a_waveguide_is_lossy_only_in_50_ohm(faults):
     assert native.warnings == []
     z0 = read_touchstone(path, reference_ohm="native").z0
     assert z0[0, 0] == 643.5803
-    assert load_measurement(path, reference_ohm="native").reference_ohm == (z0.real.min(), 643.5803)
+    assert load_measurement(path, reference_ohm="native").reference_range_ohm == (
+        z0.real.min(),
+        643.5803,
+    )
 
 
 def test_a_70_ohm_hybrid_is_matched_in_its_own_system(lab, faults, cli):
@@ -52,7 +55,7 @@ def test_a_part_without_z_is_converted_exactly(lab, faults):
     for ohm in np.arange(10, 151, 5):
         m = load_measurement(path, reference_ohm=ohm)
         assert_allclose(m.s, by_wave_formula(s, 75, ohm), atol=1e-14)
-        assert (m.reference_ohm, bool(m.notes)) == ((ohm, ohm), ohm != 75)
+        assert (m.reference_range_ohm, bool(m.warnings)) == ((ohm, ohm), ohm != 75)
         m = load_measurement(lab.network(s, lab.grid_hz[:3], ohm))
         assert_allclose(m.s, by_wave_formula(s, ohm, 50), atol=1e-14)
 
@@ -94,17 +97,17 @@ def test_sweeps_with_75_ohm_loads_are_merged_before_they_are_referred(lab, tmp_p
         lab.write(tmp_path / "P{}P{}.s2p".format(*pair), lab.ports(s, pair), ohm=75)
     m = load_measurement(tmp_path)
     assert_allclose(m.s, by_wave_formula(s, 75, 50), atol=1e-12)
-    assert len(m.notes) == 1
-    assert "for 75 ohm and were referred to 50 ohm" in m.notes[0]
+    assert len(m.warnings) == 1
+    assert "for 75 ohm and were referred to 50 ohm" in m.warnings[0]
 
     lab.write(tmp_path / "P1P3.s2p", by_wave_formula(lab.ports(s, (1, 3)), 75, 50))
     m = load_measurement(tmp_path, reference_ohm="native")
     assert_allclose(m.s, s, atol=1e-12)
-    assert m.reference_ohm == (75, 75)
-    assert "P1P3.s2p (saved for 50 ohm) had to be referred to 75 ohm" in m.notes[0]
+    assert m.reference_range_ohm == (75, 75)
+    assert "P1P3.s2p (saved for 50 ohm) had to be referred to 75 ohm" in m.warnings[0]
 
     (tmp_path / "P1P2.s2p").unlink()
-    assert "approximate" in load_measurement(tmp_path).notes[-1]
+    assert "approximate" in load_measurement(tmp_path).warnings[-1]
 
 
 def test_a_native_network_keeps_its_wave_definition(tmp_path):
@@ -121,7 +124,7 @@ def test_a_fixture_in_another_reference_is_told(lab):
     m, fixture = (
         load_measurement(lab.network(line, ohm=z), reference_ohm="native") for z in (75, 50)
     )
-    assert "different impedances" in remove_fixtures(m, fixtures={1: fixture}).notes[0]
+    assert "different impedances" in remove_fixtures(m, fixtures={1: fixture}).warnings[0]
 
 
 @pytest.mark.parametrize("value", [0, -50, np.nan, np.inf, "own", True, None, 50 + 1j])

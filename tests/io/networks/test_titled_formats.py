@@ -134,7 +134,7 @@ def test_any_table_gives_back_its_entries(lab, save, seed, ports, dialect, stack
     encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])
     m = load_measurement(save(text, encoding=encoding))
     assert_holds(m, s, entries)
-    assert any("50 ohm was assumed" in note for note in m.notes)
+    assert any("50 ohm was assumed" in note for note in m.warnings)
 
 
 @given(
@@ -302,7 +302,7 @@ def test_an_option_line_gives_the_reference_and_never_the_order(faults, save):
     path, line = faults / "pna_csv_trace_order.csv", "# GHz S MA R 75"
     m = load_measurement(path, option_line=line, reference_ohm="native")
     assert_allclose(m.s, clean.s, atol=1e-6)
-    assert m.reference_ohm == (75, 75)
+    assert m.reference_range_ohm == (75, 75)
     edited = save("# Hz S RI R 50\n" + path.read_text())
     assert_allclose(load_measurement(edited).s, clean.s, atol=1e-6)
     with warnings.catch_warnings(action="ignore"):

@@ -175,7 +175,7 @@ def test_complex_solver_impedances_follow_the_wave_definition(saved, waves):
     text = f"{declared}# GHz S RI\n1 {s.real} {s.imag}\n! Gamma ! 1 2\n! Port Impedance30 -10\n"
     m = load_measurement(saved(text, "a.s1p"))
     assert m.s[0, 0, 0] == pytest.approx((load - 50) / (load + 50))
-    assert any("traveling waves were assumed" in note for note in m.notes) == (not declared)
+    assert any("traveling waves were assumed" in note for note in m.warnings) == (not declared)
 
 
 def test_an_amplifier_with_noise_data_needs_no_data_order(saved):

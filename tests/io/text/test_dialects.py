@@ -27,7 +27,7 @@ def load(tmp_path):
 
 
 def told(measurement):
-    return " ".join(measurement.notes)
+    return " ".join(measurement.warnings)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_pairs_in_either_direction_rebuild_a_one_way_network(lab, rng, tmp_path)
         (tmp_path / clutter).write_bytes(b"\0")
     m = load_measurement(tmp_path)
     assert_allclose(m.s, s, atol=1e-12)
-    assert (m.known.all(), m.notes, len(m.files)) == (True, (), 6)
+    assert (m.known.all(), m.warnings, len(m.files)) == (True, (), 6)
 
 
 def test_four_port_sweeps_rebuild_an_eight_port(lab, rng, tmp_path):
@@ -101,7 +101,7 @@ def test_unequal_grids_meet_on_their_common_range(lab, hybrid, tmp_path):
     lab.write(tmp_path / "P1P3.s2p", lab.ports(hybrid, [1, 3])[2::2], lab.grid_hz[2::2])
     m = load_measurement(tmp_path)
     assert_allclose(m.s, hybrid[2:], atol=1e-12)
-    assert "different frequency grids" in m.notes[0]
+    assert "different frequency grids" in m.warnings[0]
     lab.write(tmp_path / "P1P3.s2p", lab.ports(hybrid, [1, 3]), lab.grid_hz + 5e9)
     with pytest.raises(InputError, match="share no frequency"):
         load_measurement(tmp_path)
@@ -112,7 +112,7 @@ def test_one_bad_reflection_is_named_and_outvoted(lab, hybrid, tmp_path):
     lab.write(tmp_path / "P1P3.s2p", lab.ports(hybrid, [1, 3]) + np.diag([0.3, 0]))
     m = load_measurement(tmp_path)
     assert_allclose(m.s, hybrid, atol=1e-12)
-    assert "S11 by 0.30 between P1P3.s2p" in m.notes[0]
+    assert "S11 by 0.30 between P1P3.s2p" in m.warnings[0]
 
 
 def test_two_units_in_one_folder_are_not_averaged_into_a_result(lab, hybrid, tmp_path):
@@ -139,7 +139,7 @@ def test_one_path_sweeps_in_both_directions_give_the_whole_network(lab, rng, tmp
         lab.write(tmp_path / "P{}P{}.s2p".format(*pair), lab.ports(s, pair) * [1, 0])
     m = load_measurement(tmp_path)
     assert_allclose(m.s, s, atol=1e-12)
-    assert "one-path" in m.notes[0]
+    assert "one-path" in m.warnings[0]
 
 
 @pytest.mark.parametrize("columns", [[1, 1], [1, 0]], ids=["two-path", "one-path"])
@@ -157,7 +157,7 @@ def test_beam_to_antenna_paths_alone_keep_their_loss(lab, rng, tmp_path, columns
     assert_allclose(part.steps_deg, steps_deg)
     assert_allclose(part.data.s[:, 4:, :4], s[:, 4:, :4], atol=1e-4)
     assert np.linalg.norm(part.data.s, 2, axis=(1, 2)).max() < 1 + 1e-9
-    assert any("assumed isolated" in note for note in part.data.notes)
+    assert any("assumed isolated" in note for note in part.data.warnings)
 
     (tmp_path / "P2P7.s2p").unlink()
     with pytest.raises(InputError, match="missing: 2–7"):

@@ -108,7 +108,7 @@ def test_states_serve_a_design_as_a_lot(faults, hardware, state, count):
     section = {"file": faults / "shifter_states.mdf", "state": state}
     found = hardware({"center_ghz": 28, "phase_shifter": section}).measured
     assert len(found.units["phase_shifter"]) == count
-    assert any("serve as a lot" in note for note in found.notes) == (count > 1)
+    assert any("serve as a lot" in note for note in found.warnings) == (count > 1)
 
 
 def test_idle_loads_in_inspect_and_in_a_design(faults, cli):
@@ -187,7 +187,7 @@ def test_citi_and_mdif_agree_with_each_other_and_with_scikit_rf(exports):
         networks = Citi(file).networks
     assert [m.state for m in citi] == ["Cm=7e-16", "Cm=8e-16", "Cm=9e-16"]
     for a, b, network in zip(citi, mdif, networks, strict=True):
-        assert (a.s.shape, a.notes, b.notes) == ((51, 4, 4), (), ())
+        assert (a.s.shape, a.warnings, b.warnings) == ((51, 4, 4), (), ())
         assert_allclose(a.s, b.s, atol=1e-7)
         assert_allclose(a.s, network.s, atol=1e-7)
 

@@ -63,7 +63,7 @@ def test_tables_of_pairs_are_placed_by_name_or_port_map(lab, rng, write, tmp_pat
         )
     m = load_measurement(tmp_path)
     assert not m.covered[1, 2]
-    assert any("left out last.csv" in note for note in m.notes)
+    assert any("left out last.csv" in note for note in m.warnings)
     assert_allclose(load_measurement(tmp_path, port_map={"last.csv": [2, 3]}).s, s, atol=1e-12)
 
 
@@ -99,7 +99,7 @@ def test_tables_beside_touchstone_sweeps_change_nothing(lab, rng, write, tmp_pat
     write("summary.csv", both("S21", s[:, 0, 0]))
     m = load_measurement(tmp_path)
     assert_allclose(m.s, s, atol=1e-12)
-    assert m.notes == ()
+    assert m.warnings == ()
 
 
 @pytest.mark.parametrize("beams", [[1, 2, 3, 4], [2]], ids=["transmissions", "one beam"])
@@ -132,7 +132,7 @@ def test_digits_that_end_a_name_are_ports_unless_they_count_units(lab, rng, tmp_
     s = lab.passive(rng, 4)
     m = load_measurement(lab.write_pairs(tmp_path, s, PAIRS, "dut_raw_{}{}.s2p"))
     assert_allclose(m.s, s, atol=1e-12)
-    assert "dut_raw_12.s2p for ports 1 and 2" in m.notes[0]
+    assert "dut_raw_12.s2p for ports 1 and 2" in m.warnings[0]
     lab.write(tmp_path / "dut_raw_11.s2p", s[:, :2, :2])
     with pytest.raises(InputError, match="do not tell which ports"):
         load_measurement(tmp_path)
@@ -161,7 +161,7 @@ def test_idle_loads_are_removed_exactly(lab, rng, tmp_path, size, ohm, one_path)
     assert np.abs(load_measurement(tmp_path).s - s).max() > 0.01
     m = load_measurement(tmp_path, idle_loads=loads)
     assert_allclose(m.s, s, atol=1e-8)
-    assert not any("disagree" in note or "worse" in note for note in m.notes)
+    assert not any("disagree" in note or "worse" in note for note in m.warnings)
 
 
 def test_one_load_may_serve_all_ports_and_a_wrong_one_is_noticed(lab, rng, tmp_path):
@@ -171,9 +171,9 @@ def test_one_load_may_serve_all_ports_and_a_wrong_one_is_noticed(lab, rng, tmp_p
     load = lab.write(tmp_path / "load.s1p", gamma[:2, :1, None], [1e9, 2e9])
     assert_allclose(load_measurement(tmp_path, idle_loads=load).s, s, atol=1e-10)
     wrong = load_measurement(tmp_path, idle_loads=lab.network(-gamma[:, :1, None]))
-    assert any("agree worse with idle_loads" in note for note in wrong.notes)
+    assert any("agree worse with idle_loads" in note for note in wrong.warnings)
     (tmp_path / "P3P4.s2p").unlink()
-    notes = " ".join(load_measurement(tmp_path, idle_loads={1: load}).notes)
+    notes = " ".join(load_measurement(tmp_path, idle_loads={1: load}).warnings)
     assert "no load for port 2, 3 and 4" in notes
     assert "it is approximate" in notes
 

@@ -88,7 +88,7 @@ def test_a_crossover_and_a_matrix(lab, rng):
     assert (found.kind, found.center_hz, found.figures) == ("butler", 1.5e9, {})
     assert found.part.steps_deg == pytest.approx(steps_deg)
     assert (found.passive, found.largest_gain) == (False, pytest.approx(1.3))
-    assert "A simulation refuses it" in found.notes[-1]
+    assert "A simulation refuses it" in found.warnings[-1]
 
 
 @pytest.mark.parametrize("ports", [1, 2, 3, 4, 5, 6, 8, 34])

@@ -36,7 +36,7 @@ def test_a_hybrid_is_found_under_every_numbering(lab, kind):
     for numbering in permutations([1, 2, 3, 4]):
         s = lab.ports(lab.two_sided(t, stray=0.05), numbering)
         part = as_hybrid(lab.measurement(s), CENTER_HZ)
-        assert (part.kind, part.data.notes) == (kind, ())
+        assert (part.kind, part.data.warnings) == (kind, ())
         assert 1 in part.ports[:2]
         assert_allclose(shape(part), t, atol=1e-12)
         assert_allclose(part.data.s, lab.ports(s, part.ports))
@@ -69,7 +69,7 @@ def test_missing_pairs_follow_from_symmetry(lab, kind, gaps):
     assert part.kind == kind
     assert_allclose(part.data.s, lab.ports(s, part.ports), atol=1e-12)
     assert part.data.known.sum() == known.sum()
-    assert "symmetry" in part.data.notes[0]
+    assert "symmetry" in part.data.warnings[0]
 
 
 def test_a_three_port_is_a_hybrid_with_its_isolated_port_terminated(lab):
@@ -142,7 +142,7 @@ def test_slight_gain_is_repaired_and_gross_gain_refused_only_in_band(lab):
     m = lab.measurement(s * gains)
     part = as_hybrid(m, CENTER_HZ, band_hz=(1.1e9, 2e9))
     assert_allclose(part.data.s, s * np.minimum(gains, 1), atol=1e-12)
-    assert "slightly non-passive (gain 1.0200 at 1.5 GHz)" in part.data.notes[0]
+    assert "slightly non-passive (gain 1.0200 at 1.5 GHz)" in part.data.warnings[0]
     with pytest.raises(InputError, match=r"not passive: at 1 GHz .*1\.500"):
         as_hybrid(m, CENTER_HZ, band_hz=(1.09e9, 2e9))
     with pytest.raises(InputError, match="band_ghz spans"):
@@ -153,7 +153,7 @@ def test_non_reciprocity_is_kept_and_told(lab):
     s = lab.two_sided(np.eye(1)) * [[1, 0.8], [1, 1]]
     part = as_two_port(lab.measurement(s), CENTER_HZ, ports=[2, 1])
     assert_allclose(part.data.s, s[:, ::-1, ::-1])
-    assert "not reciprocal" in part.data.notes[0]
+    assert "not reciprocal" in part.data.warnings[0]
 
 
 def test_antennas_keep_their_order(lab, rng):
@@ -193,14 +193,14 @@ def test_a_shuffled_dft_gets_one_of_its_equivalent_orders(lab, rng, size):
     found = part.data.s[5, size:, :size]
     ideal = np.exp(1j * np.deg2rad(np.outer(np.arange(size), part.steps_deg)))
     assert_allclose(found / found[0], ideal, atol=1e-9)
-    assert "several antenna orders" in part.data.notes[0]
+    assert "several antenna orders" in part.data.warnings[0]
 
 
 def test_the_files_numbering_settles_a_symmetric_dft(lab):
     m = lab.measurement(lab.two_sided(np.fft.fft(np.eye(4)) / 2))
     part = as_butler(m, CENTER_HZ)
     assert (part.ports, part.steps_deg) == ((1, 2, 3, 4, 5, 6, 7, 8), (0, -90, 180, 90))
-    assert part.data.notes == ()
+    assert part.data.warnings == ()
 
 
 def test_given_butler_ports_are_followed_or_refused(lab, rng):

@@ -168,10 +168,10 @@ def test_the_advised_extension_restores_a_hybrid(lab, faults, port, lag_deg):
     )
     found = survey(m)
     assert found.center_hz == 28e9
-    advised = json.loads(re.search(r"extension_delay_ps = (\[.*?\])", " ".join(found.notes))[1])
+    advised = json.loads(re.search(r"extension_delay_ps = (\[.*?\])", " ".join(found.warnings))[1])
     assert advised == pytest.approx(delays_ps, abs=0.06)
     part = as_hybrid(remove_fixtures(m, delay_ps=advised), 28e9)
-    assert (part.kind, part.ports, part.data.notes) == ("quadrature", (1, 4, 2, 3), ())
+    assert (part.kind, part.ports, part.data.warnings) == ("quadrature", (1, 4, 2, 3), ())
 
 
 def test_a_hybrids_reversed_port_is_told(lab, faults):
@@ -218,8 +218,8 @@ def test_a_rat_races_long_output_is_not_hidden_by_exchanging_its_sides(lab, lag_
     found = survey(lab.measurement(s))
     assert (found.kind, found.roles["sum"], found.center_hz) == ("hybrid-180", [1], 1.5e9)
     assert found.figures["peak_phase_error_deg"] == pytest.approx(lag_deg / 2)
-    assert f"[0, 0, 0, {delay_ps:.3g}]" in found.notes[0]
-    assert "give ports = [3, 4, 1, 2]" in found.notes[0]
+    assert f"[0, 0, 0, {delay_ps:.3g}]" in found.warnings[0]
+    assert "give ports = [3, 4, 1, 2]" in found.warnings[0]
 
 
 @pytest.mark.parametrize("error_deg", [0, -40, -20, 20, 40])

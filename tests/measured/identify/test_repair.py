@@ -38,8 +38,8 @@ def test_each_path_keeps_its_power(lab, kind, seed):
     assert_allclose(loss_db(repaired), 0.25, atol=0.003)
     assert_allclose(repaired, repaired.swapaxes(1, 2), atol=1e-9)
     before, after = (-20 * np.log10(np.abs(np.diag(x[5])).max()) for x in (s, repaired))
-    assert "added up to 0.00 dB of loss" in part.data.notes[0]
-    assert f"return loss from {before:.1f} to {after:.1f} dB" in part.data.notes[0]
+    assert "added up to 0.00 dB of loss" in part.data.warnings[0]
+    assert f"return loss from {before:.1f} to {after:.1f} dB" in part.data.warnings[0]
 
 
 def test_a_gain_of_1_1_is_usable_with_a_warning(lab):
@@ -63,7 +63,7 @@ def test_true_gain_is_refused_or_told(lab):
     assert gain(part.data.s) < 1 + 1e-9
     added_db = (loss_db(part.data.s) - loss_db(s)).max()
     assert added_db == pytest.approx(20 * np.log10(1.03), abs=0.02)
-    assert f"added up to {added_db:.2f} dB of loss" in part.data.notes[0]
+    assert f"added up to {added_db:.2f} dB of loss" in part.data.warnings[0]
 
 
 def test_a_real_phase_error_survives(lab):
@@ -82,8 +82,8 @@ def test_a_phase_error_that_passivity_forbids_is_told(lab):
     t = part.data.s[5, 2:, :2]
     left_deg = np.angle(t[0, 0] / t[1, 0], deg=True) - 90
     assert allowed_deg - 0.3 < left_deg <= allowed_deg
-    assert f"by up to {10 - left_deg:.1f}°" in part.data.notes[0]
-    assert "too little phase error" in part.data.notes[0]
+    assert f"by up to {10 - left_deg:.1f}°" in part.data.warnings[0]
+    assert "too little phase error" in part.data.warnings[0]
 
 
 def test_a_long_sweep_takes_few_passes(lab, rng, monkeypatch):

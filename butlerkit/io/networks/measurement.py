@@ -1,4 +1,4 @@
-"""Measured data as the rest of butlerkit receives them: a network, and a part with port roles."""
+"""Measured S-parameters, with where they came from and what was done to them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from butlerkit._arrays import Complex, Mask, Real
+from butlerkit._arrays import Complex, Integers, Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, listed, span
-from butlerkit.metrics import steered, transmission
 
 # Frequencies this close are the same one, written with other units or fewer digits.
 ROUNDING = 1e-9
@@ -55,30 +54,33 @@ def interpolate(grid_hz: Real, s: Complex, frequency_hz: Real) -> tuple[Complex,
     return result, coarse
 
 
-MATRIX_KINDS = ("butler", "hadamard")
-
-
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """S-parameters `s[frequency, out, in]` over rising frequencies.
 
     `known[out, in]` marks the entries that the source really held; the others hold assumed
-    values. `notes` tells every repair, assumption, gap and disagreement. `likely_causes` repeats
-    the notes that could explain impossible data, and `conflicts` those that rule out a simulation.
-    `reference_ohm` is the lowest and highest magnitude of the impedance to which `s` is referred.
+    values. `warnings` tells every repair, assumption, gap and disagreement. `likely_causes` repeats
+    those that could explain impossible data, and `errors` those that rule out a simulation.
     """
 
     name: str
     frequency_hz: Real
     s: Complex
     known: Mask
-    notes: tuple[str, ...] = ()
+    reference_ohm: Complex  # [frequency, port]
+    waves: str = "power"  # scikit-rf's name for the wave definition
     files: tuple[Path, ...] = ()
-    likely_causes: tuple[str, ...] = ()
-    conflicts: tuple[str, ...] = ()
-    reference_ohm: tuple[float, float] = (50.0, 50.0)
-    has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here
     state: str = ""  # which of its file's states it is
+    filler: str = "zeros"  # what the file has for an unmeasured entry; empty if it has nothing
+    has_phase: bool = True  # False for a table of magnitudes, whose phases are 0 here
+    warnings: tuple[str, ...] = ()
+    likely_causes: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()
+
+    @property
+    def reference_range_ohm(self) -> tuple[float, float]:
+        size = np.abs(self.reference_ohm)
+        return float(size.min()), float(size.max())
 
     @property
     def port_count(self) -> int:
@@ -125,13 +127,24 @@ class Measurement:
             )
         return np.asarray(np.clip(wanted_hz, low_hz, high_hz))
 
-    def noting(self, *notes: str) -> "Measurement":
-        return replace(self, notes=tuple(dict.fromkeys(self.notes + notes)))
+    def with_warnings(self, *warnings: str) -> "Measurement":
+        return replace(self, warnings=tuple(dict.fromkeys(self.warnings + warnings)))
+
+    def with_likely_causes(self, *causes: str) -> "Measurement":
+        return replace(self.with_warnings(*causes), likely_causes=self.likely_causes + causes)
+
+    def at_points(self, points: Mask | Integers | slice) -> "Measurement":
+        """The same network at some of its own frequencies."""
+        frequency_hz, reference_ohm = self.frequency_hz[points], self.reference_ohm[points]
+        return replace(
+            self, frequency_hz=frequency_hz, s=self.s[points], reference_ohm=reference_ohm
+        )
 
     def reordered(self, order: Sequence[int]) -> "Measurement":
         """The same network with its ports, counted from 0, in this order."""
         rows, columns = np.ix_(order, order)
-        return replace(self, s=self.s[:, rows, columns], known=self.known[rows, columns])
+        s, known = self.s[:, rows, columns], self.known[rows, columns]
+        return replace(self, s=s, known=known, reference_ohm=self.reference_ohm[:, order])
 
     def port_indices(self, ports: Sequence[int], count: int, key: str) -> list[int]:
         """A user's list of `count` different ports, counted from 0."""
@@ -142,72 +155,3 @@ class Measurement:
                 f"Choose from {listed(valid) if len(valid) < 5 else f'1 to {len(valid)}'}."
             )
         return [int(port) - 1 for port in ports]
-
-
-@dataclass(frozen=True, eq=False)
-class MeasuredPart:
-    """A measurement whose ports are in the standard order of its kind.
-
-    `kind` is "quadrature", "180", "crossover", "two-port", "antennas", "butler" or "hadamard".
-    `ports` gives the file's port, from 1, at each place. `steps_deg` is each beam's ideal phase
-    step; if some beams were not measured, they come last and have none. `signs` is a Hadamard
-    network's ±1 by beam and antenna.
-    """
-
-    data: Measurement
-    kind: str
-    ports: tuple[int, ...]
-    steps_deg: tuple[float, ...] = ()
-    signs: tuple[tuple[int, ...], ...] = ()
-
-    @property
-    def ideal(self) -> Complex:
-        """A matrix's intended T[beam, antenna], for the beams that were measured."""
-        size = (
-            len(self.ports) - len(self.steps_deg) if self.kind == "other" else len(self.ports) // 2
-        )
-        return (
-            np.array(self.signs, complex) / size**0.5
-            if self.signs
-            else steered(self.steps_deg, size)
-        )
-
-    @classmethod
-    def of(
-        cls, m: Measurement, kind: str, order: Sequence[int], steps_deg: Sequence[float] = ()
-    ) -> "MeasuredPart":
-        """From the file's ports, counted from 0, in the kind's order."""
-        ports = tuple(int(index) + 1 for index in order)
-        return cls(m.reordered(order), kind, ports, tuple(map(float, steps_deg)))
-
-
-def reflections(covered: Mask) -> Mask:
-    return np.asarray(covered & np.eye(len(covered), dtype=bool))
-
-
-def leaks(covered: Mask) -> Mask:
-    """The paths between two ports of the same side."""
-    side = np.arange(len(covered)) < len(covered) // 2
-    return np.asarray(covered & (side[:, None] == side) & ~reflections(covered))
-
-
-def forward(s: Complex) -> Complex:
-    """The block [out, in] from the inputs to the outputs."""
-    half = s.shape[-1] // 2
-    return s[..., half:, :half]
-
-
-def driven_paths(s: Complex) -> Complex:
-    """T[input, output] as the figures take it, for a device that is driven at its inputs."""
-    return transmission(s.mT)
-
-
-def by_symmetry(s: Complex, covered: Mask) -> tuple[Complex, Mask]:
-    """Fill a 4-port [in1, in2, out1, out2] from its mirror images. Also says what is filled."""
-    result, filled = s.copy(), covered.copy()
-    for mirror in ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]):
-        rows, columns = np.ix_(mirror, mirror)
-        take = ~filled & covered[rows, columns]
-        result[:, take] = s[:, rows, columns][:, take]
-        filled |= take
-    return result, filled
