@@ -77,13 +77,13 @@ def _assumptions(
         )
     if not m.covered.all():
         notes.append(
-            f"{m.name}: the correction for idle_loads needs the unmeasured entries. They were taken "
-            "as 0, so it is approximate."
+            f"{m.name}: the correction for idle_loads needs the unmeasured entries. They were "
+            "taken as 0, so it is approximate."
         )
     if any(len(item.ports) == 1 for item in placed):
         notes.append(
-            f"{m.name}: reflections in files of their own were taken as measured with idle_loads on "
-            "all other ports. If the analyser's second port was connected, that is approximate."
+            f"{m.name}: reflections in files of their own were taken as measured with idle_loads "
+            "on all other ports. If the analyser's second port was connected, that is approximate."
         )
     return notes
 

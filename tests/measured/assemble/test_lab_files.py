@@ -108,7 +108,7 @@ def test_states_serve_a_design_as_a_lot(faults, hardware, state, count):
     section = {"file": faults / "shifter_states.mdf", "state": state}
     found = hardware({"center_ghz": 28, "phase_shifter": section}).measured
     assert len(found.units["phase_shifter"]) == count
-    assert any("serve as a lot" in note for note in found.warnings) == (count > 1)
+    assert any("serve as a lot" in note for note in found.notes) == (count > 1)
 
 
 def test_idle_loads_in_inspect_and_in_a_design(faults, cli):
