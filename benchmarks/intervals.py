@@ -15,12 +15,13 @@ from scipy.special import ndtri
 
 from butlerkit import load_design
 from butlerkit._networks import as_network
-from butlerkit._options import RunOptions, ToleranceOptions
 from butlerkit.execution.statistics import ber_interval, share_interval
 from butlerkit.hardware.station import Station
 from butlerkit.link.channels import ClusterModel
 from butlerkit.studies.shared.drops import BER, SERVED, Case, all_drops
+from butlerkit.studies.shared.options import RunOptions
 from butlerkit.studies.shared.study import Study
+from butlerkit.studies.tolerance.options import ToleranceOptions
 from butlerkit.studies.tolerance.system_yield import Plan, estimate_yield
 
 ANTENNAS, USERS, SIZE, TRUTH_SEED = 32, 8, 4, 1_000_000

@@ -14,7 +14,6 @@ import numpy as np
 from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms
 
 import butlerkit
-from butlerkit._options import RunOptions
 from butlerkit.execution.statistics import half_width, paired_difference
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.hardware.station import Station
@@ -25,6 +24,7 @@ from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import make_slicer, rotated, transform, uniform_rotations
 from butlerkit.studies.shared.drops import RMSSE, SERVED, Case, all_drops
+from butlerkit.studies.shared.options import RunOptions
 from butlerkit.studies.shared.study import Study
 
 

@@ -15,7 +15,6 @@ from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms, literal_sweep
 from scipy.linalg import block_diag
 
 import butlerkit
-from butlerkit._options import RunOptions
 from butlerkit.execution.statistics import paired_difference
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.hardware.station import Station
@@ -25,6 +24,7 @@ from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import make_slicer, rotated, transform, uniform_rotations
 from butlerkit.studies.shared.drops import SERVED, Case, all_drops
+from butlerkit.studies.shared.options import RunOptions
 from butlerkit.studies.shared.study import Study
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from butlerkit._errors import InputError, InputWarning
 from butlerkit._version import __version__
+from butlerkit.studies import STUDIES
 
 if TYPE_CHECKING:
     from butlerkit import link, parts
@@ -80,20 +81,8 @@ _HOMES = {
     "simulate_link": "studies.simulate",
     "Result": "report.result",
     "load_result": "studies.saved",
-    "BudgetResult": "studies.budget.result",
-    "BuildResult": "studies.build.result",
-    "CompareResult": "studies.compare.result",
-    "InspectResult": "studies.inspect.result",
-    "PaperResult": "studies.paper.result",
-    "ToleranceResult": "studies.tolerance.result",
-    "TradeResult": "studies.trade.result",
-    "budget": "studies.budget.run",
-    "build": "studies.build.run",
-    "compare": "studies.compare.run",
-    "inspect": "studies.inspect.run",
-    "paper": "studies.paper.run",
-    "tolerance": "studies.tolerance.run",
-    "trade": "studies.trade.run",
+    **{study: f"studies.{study}.run" for study in STUDIES},
+    **{f"{study.title()}Result": f"studies.{study}.result" for study in STUDIES},
 }
 
 

@@ -16,10 +16,10 @@ from typing import Any
 import click
 
 from butlerkit._errors import OUT_OF_MEMORY, RESUMES, InputError, RunError
-from butlerkit._options import STUDIES
 from butlerkit._version import __version__
 from butlerkit._wording import printable
 from butlerkit.cli.flags import StudyCommand, assignments, flags
+from butlerkit.studies import STUDIES, study_class
 
 _QUIET_S = 10.0
 _SPELLINGS = {
@@ -52,7 +52,8 @@ def run(study: str, /, **flags: Any) -> None:
     if settings := assignments(flags.pop("set", ()), "--set"):
         from butlerkit.design import load_design, parse_value
 
-        start = STUDIES[study].no_design if flags["design"] is None else flags["design"]
+        no_design = study_class(study, "options").no_design
+        start = no_design if flags["design"] is None else flags["design"]
         flags["design"] = load_design(start, {k: parse_value(v) for k, v in settings.items()})
     arguments = {name: value for name, value in flags.items() if value is not None}
     with cluster(scheduler) as client, _progress() as progress:
@@ -117,7 +118,8 @@ def _cli() -> None:
     """
 
 
-for _name, _kind in STUDIES.items():
+for _name in STUDIES:
+    _kind = study_class(_name, "options")
     _cli.add_command(
         StudyCommand(_name, callback=partial(run, _name), params=flags(_kind), help=_kind.__doc__)
     )

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from butlerkit._errors import InputError
-from butlerkit._options import About, Options, shown_default
 from butlerkit._wording import printable
+from butlerkit.studies.shared.options import About, Options, shown_default
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")

@@ -84,6 +84,7 @@ class Result(ABC):
     report: str
 
     _title: ClassVar[str]
+    _needs_arrays = False  # whether it cannot be loaded from its JSON alone
     _other_prefixes: ClassVar[tuple[str, ...]] = ()  # of files that are not named after the study
 
     def __init_subclass__(cls) -> None:

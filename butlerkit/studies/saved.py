@@ -19,13 +19,10 @@ from butlerkit.media.microstrip import ROOM_C
 from butlerkit.report.folder import digest, restored
 from butlerkit.report.matrix_plots import stored_array
 from butlerkit.report.result import Result
-from butlerkit.studies.budget.result import BudgetResult
-from butlerkit.studies.build.result import BuildResult, stack_name, stored_wiring
-from butlerkit.studies.compare.result import CompareResult
-from butlerkit.studies.inspect.result import InspectResult
-from butlerkit.studies.paper.result import PaperResult
-from butlerkit.studies.tolerance.result import ToleranceResult
-from butlerkit.studies.trade.result import TradeResult
+from butlerkit.studies import STUDIES, study_class
+from butlerkit.studies.build.result import stack_name, stored_wiring
+
+_MAX_BYTES = 200_000_000
 
 
 def migrate(record: Record) -> None:
@@ -87,19 +84,6 @@ def _wire_tracks(record: Record) -> None:
     stored |= stored_wiring(along_tracks(placed, stored["antenna_tracks"]))
 
 
-_MAX_BYTES = 200_000_000
-_KINDS: dict[str, type[Result]] = {
-    "trade": TradeResult,
-    "build": BuildResult,
-    "inspect": InspectResult,
-    "compare": CompareResult,
-    "tolerance": ToleranceResult,
-    "budget": BudgetResult,
-    "paper": PaperResult,
-}
-_NEED_ARRAYS = ("build", "inspect", "compare", "tolerance")
-
-
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a result that `--out` or `Result.save` wrote, in this or any earlier version.
 
@@ -128,16 +112,17 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(
             f"{file} is not a butlerkit result. Give the JSON that --out wrote."
         ) from None
-    if version != RESULT_FORMAT or not isinstance(study, str) or study not in _KINDS:
+    if version != RESULT_FORMAT or study not in STUDIES:
         raise InputError(
             f"{file} holds a {study!r:.40} result of format {version!r:.20}, but this butlerkit "
             f"reads format {RESULT_FORMAT}. Upgrade butlerkit."
         )
     try:
         data = restored(data, Path(os.path.abspath(file)).parent)
-        record = Record(data, _arrays(file, data) if study in _NEED_ARRAYS else {})
+        kind: type[Result] = study_class(study, "result")
+        record = Record(data, _arrays(file, data) if kind._needs_arrays else {})
         migrate(record)
-        result = _KINDS[study](record)
+        result = kind(record)
         str(result)
     except InputError:
         raise
@@ -157,7 +142,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 def _json_file(path: Path) -> Path:
     if not path.is_dir():
         return path
-    found = [file for file in (path / f"{study}.json" for study in _KINDS) if file.is_file()]
+    found = [file for file in (path / f"{study}.json" for study in STUDIES) if file.is_file()]
     if len(found) != 1:
         held = " and ".join(file.name for file in found) or "no result"
         raise InputError(f"{path} holds {held}. Give the path of one study's JSON file.")

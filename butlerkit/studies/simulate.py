@@ -11,7 +11,6 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import is_network
-from butlerkit._options import TradeOptions
 from butlerkit.design import Design, load_design
 from butlerkit.design.receiver import FrontEnd, Link
 from butlerkit.execution.statistics import Moments, ber_interval, share_interval
@@ -24,6 +23,7 @@ from butlerkit.measured.soundness import PASSIVE_GAIN
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.drops import BER, SERVED, Case, run_cases, trained
 from butlerkit.studies.shared.levels import UserPowers
+from butlerkit.studies.shared.options import USUAL_DROPS, USUAL_SNRS_DB, RunOptions
 from butlerkit.studies.shared.study import Study
 
 _KEYS = {name: f"link.{name}" for name in Link.model_fields if name != "transform"}
@@ -64,10 +64,10 @@ class LinkResult:
 def simulate_link(
     slicer: Any,
     *,
-    snr_db: Sequence[float] | float | None = TradeOptions.snr_db,
+    snr_db: Sequence[float] | float | None = USUAL_SNRS_DB,
     user_dbm: Sequence[float] | float | None = None,
     trials: int | None = None,
-    seed: int = TradeOptions.seed,
+    seed: int = RunOptions.seed,
     workers: int | None = None,
     client: Any = None,
     **settings: Any,
@@ -113,8 +113,7 @@ def simulate_link(
                 "The slicer has several frequencies. Give the link's as frequency_ghz."
             )
         settings["frequency_ghz"] = slicer.f[0] / 1e9
-    options = TradeOptions(seed=seed, workers=workers, client=client)
-    study = Study("link", _design(settings), options)
+    study = Study("link", _design(settings), RunOptions(seed=seed, workers=workers, client=client))
     station = Station(study.design, study.loader)
     paths = _paths(slicer, station) if is_network(slicer) else _checked(slicer)
     (size,) = station.sizes([paths.shape[-1]])
@@ -124,9 +123,9 @@ def simulate_link(
             f"The slicer has {len(paths)} clusters of {size}, but antennas is "
             f"{size * len(rotations)}. Set antennas={size * len(paths)}."
         )
-    asked = UserPowers.listed(snr_db, user_dbm, TradeOptions.snr_db).snr_db(station)
+    asked = UserPowers.listed(snr_db, user_dbm, USUAL_SNRS_DB).snr_db(station)
     clusters = FixedClusters("given", size, rotations, paths, False, study.design.front_end.alpha)
-    count = station.trials(arguments.trials(trials), options.usual("trials"))
+    count = station.trials(arguments.trials(trials), USUAL_DROPS)
     warn(study.notes.warnings)
     case, moments = trained(Case.of(station, clusters, asked), station, study), Moments()
     for (scores,) in run_cases([case], count, study, ""):

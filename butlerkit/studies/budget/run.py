@@ -9,7 +9,6 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit._options import BudgetOptions
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.statistics import (
@@ -21,6 +20,7 @@ from butlerkit.execution.statistics import (
     share_interval,
 )
 from butlerkit.hardware.station import Station
+from butlerkit.studies.budget.options import BudgetOptions
 from butlerkit.studies.budget.result import BudgetResult
 from butlerkit.studies.budget.search import (
     Crossing,

@@ -181,6 +181,7 @@ class BuildResult(Result):
     netlist_file: str
 
     _title = "Matrix datasheet"
+    _needs_arrays = True
     _other_prefixes = ("netlist",)
 
     @property

@@ -7,7 +7,6 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit._options import BuildOptions
 from butlerkit.antennas.lobes import beam_rows, find_lobes, lobe_warnings
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.solver import compiled_if
@@ -15,6 +14,7 @@ from butlerkit.design.cautions import side_effects
 from butlerkit.hardware.matrices import Hardware, even_grid_hz, grid_hz
 from butlerkit.hardware.wiring import netlist_text
 from butlerkit.report.matrix_plots import stored_array
+from butlerkit.studies.build.options import BuildOptions
 from butlerkit.studies.build.result import BuildResult, stack_name, stored_netlist
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.matrix import nominal_matrix, with_antennas

@@ -7,7 +7,6 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit._options import CompareOptions
 from butlerkit._wording import listed, span
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance, along_tracks
@@ -18,6 +17,7 @@ from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.finders import identify_matrix, survey
 from butlerkit.metrics import power
 from butlerkit.parts.part import Conditions
+from butlerkit.studies.compare.options import CompareOptions
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.study import Study
 

@@ -135,6 +135,7 @@ class CompareResult(Result):
     fitted_design: str
 
     _title = "Measurement against model"
+    _needs_arrays = True
     _other_prefixes = ("fitted",)
 
     @property

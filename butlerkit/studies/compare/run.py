@@ -8,7 +8,6 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit._options import CompareOptions
 from butlerkit.antennas.lobes import beam_labels
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import design_text
@@ -17,6 +16,7 @@ from butlerkit.diagnosis.residuals import MeasuredPaths
 from butlerkit.execution.runner import batches
 from butlerkit.parts.tolerances import draw
 from butlerkit.studies.compare.findings import fault_filter, finding_row, fitted_design, is_notable
+from butlerkit.studies.compare.options import CompareOptions
 from butlerkit.studies.compare.pairing import paired
 from butlerkit.studies.compare.result import CompareResult
 from butlerkit.studies.shared.study import Study, public

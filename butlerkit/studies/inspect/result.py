@@ -86,6 +86,7 @@ class InspectResult(Result):
     beams: list[Row]
 
     _title = "Inspection of a measurement"
+    _needs_arrays = True
 
     @property
     def summary(self) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from butlerkit import metrics
-from butlerkit._options import InspectOptions
 from butlerkit.antennas.elements import Array
 from butlerkit.antennas.lobes import IdealBeams, beam_rows, find_lobes
 from butlerkit.io.networks.formats import several_states
@@ -13,6 +12,7 @@ from butlerkit.io.networks.sweep import checked_reference
 from butlerkit.io.text.files import MAX_PORTS
 from butlerkit.measured.identify.finders import survey
 from butlerkit.measured.part import MATRIX_KINDS
+from butlerkit.studies.inspect.options import InspectOptions
 from butlerkit.studies.inspect.result import InspectResult
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.study import Study, public

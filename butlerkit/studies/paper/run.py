@@ -9,7 +9,6 @@ from typing import Any
 from butlerkit._arrays import Real
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
-from butlerkit._options import PaperOptions
 from butlerkit.design import Design, load_design
 from butlerkit.design.fields import changed_keys
 from butlerkit.design.receiver import Link
@@ -30,6 +29,7 @@ from butlerkit.studies.paper.claims import (
     Claim,
     Curves,
 )
+from butlerkit.studies.paper.options import PaperOptions
 from butlerkit.studies.paper.result import FIGURES, PaperResult, Setting
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.drops import BER, SERVED, Case, run_cases, trained

@@ -9,7 +9,6 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit._options import BuildOptions, ToleranceOptions
 from butlerkit._wording import listed
 from butlerkit.antennas import lobes
 from butlerkit.antennas.lobes import lobe_warnings
@@ -23,11 +22,12 @@ from butlerkit.hardware.matrices import Hardware, band_hz
 from butlerkit.metrics import FIGURES
 from butlerkit.parts.tolerances import RandomParameter, Sample, draw
 from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.options import BAND_POINTS, USUAL_SIZE
 from butlerkit.studies.shared.study import Study
 
 
 def nominal_matrix(
-    study: Study, design: Design, size: int | None, points: int = ToleranceOptions.points
+    study: Study, design: Design, size: int | None, points: int = BAND_POINTS
 ) -> tuple[Hardware, Beamformer]:
     """Over the band. By default it has the size of a measured matrix or of the antenna file."""
     hardware = study.loader.hardware(design, band_hz(design, points), "band_ghz")
@@ -35,7 +35,7 @@ def nominal_matrix(
         size = hardware.sizes[-1]
     elif size is None and hardware.antennas is not None:
         size = hardware.antennas.shape[-1]
-    size = BuildOptions().usual("size") if size is None else size
+    size = USUAL_SIZE if size is None else size
     matrix = with_antennas(hardware, arguments.whole("size", size, 0, 4096))
     if unknown := hardware.unknown_parts(matrix.size):
         hardware.refuse_unknown(unknown, matrix.size, "This matrix has no")

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, get_args
 
 from butlerkit._arrays import Real
 from butlerkit._errors import Notes
-from butlerkit._options import Options, RunOptions, shown_default
 from butlerkit.execution.provenance import Provenance, Record, strict
 from butlerkit.execution.runner import Runner
 from butlerkit.measured.assemble.load import InputFiles
 from butlerkit.report.folder import checked_folder
 from butlerkit.report.result import Result
 from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.options import Options, RunOptions, shown_default
 
 # The design file's schema is imported on first use, since `inspect` needs none.
 if TYPE_CHECKING:

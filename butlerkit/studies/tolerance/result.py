@@ -231,6 +231,7 @@ class ToleranceResult(Result):
     trimmed_design: str
 
     _title = "Tolerance study"
+    _needs_arrays = True
     _other_prefixes = ("trial-", "trimmed")
 
     def __init__(self, record: Record, design: Design | None = None) -> None:

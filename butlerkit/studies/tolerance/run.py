@@ -9,7 +9,6 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit._options import ToleranceOptions
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.statistics import leaders, yield_interval
@@ -28,6 +27,7 @@ from butlerkit.studies.shared.study import Study, public
 from butlerkit.studies.shared.sweeps import swept
 from butlerkit.studies.tolerance import centering
 from butlerkit.studies.tolerance.corners import corners
+from butlerkit.studies.tolerance.options import ToleranceOptions
 from butlerkit.studies.tolerance.result import ToleranceResult, checked_trial
 from butlerkit.studies.tolerance.sensitivity import STEADY, rankings
 from butlerkit.studies.tolerance.system_yield import Plan, swept_yield, system_yield

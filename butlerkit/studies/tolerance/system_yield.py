@@ -9,7 +9,6 @@ from scipy.special import fdtri, ndtr, ndtri, stdtrit
 
 from butlerkit._arrays import Mask, Real
 from butlerkit._errors import InputError
-from butlerkit._options import ToleranceOptions
 from butlerkit.design import Design, nominal, value_at
 from butlerkit.execution.statistics import TAIL, half_width, share_interval, yield_interval
 from butlerkit.hardware.clusters import BuiltClusters
@@ -20,6 +19,7 @@ from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.drops import SERVED, Case, all_drops, trained
 from butlerkit.studies.shared.levels import UserPowers
 from butlerkit.studies.shared.study import Study
+from butlerkit.studies.tolerance.options import ToleranceOptions
 
 _DROPS_FOR_A_SLOPE = 5
 _NEAR_ERRORS = 5  # in standard errors, so that it takes in all of a group of like stations

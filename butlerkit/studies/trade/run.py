@@ -7,7 +7,6 @@ from typing import Any
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit._options import TradeOptions
 from butlerkit.design import as_json
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.statistics import is_ahead
@@ -19,6 +18,7 @@ from butlerkit.studies.shared.levels import UserPowers, level_rows
 from butlerkit.studies.shared.study import Study, public
 from butlerkit.studies.shared.sweeps import swept
 from butlerkit.studies.trade.comparison import Label, SizeTrade, cause_rows
+from butlerkit.studies.trade.options import TradeOptions
 from butlerkit.studies.trade.result import TradeResult
 from butlerkit.studies.trade.sentences import condition_keys, headline_place
 

@@ -6,13 +6,13 @@ import pytest
 
 from butlerkit import InputError, budget, build, load_design, trade
 from butlerkit._errors import Notes
-from butlerkit._options import RunOptions
 from butlerkit.hardware.loader import Loader
 from butlerkit.hardware.station import Station
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.slicer import transform, uniform_rotations
 from butlerkit.metrics import transmission
 from butlerkit.studies.shared.drops import BER, Case, all_drops, trained
+from butlerkit.studies.shared.options import RunOptions
 from butlerkit.studies.shared.study import Study
 
 

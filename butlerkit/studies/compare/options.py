@@ -1,0 +1,37 @@
+"""The options of `compare`."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from butlerkit.studies.shared.options import About, ReadOptions, SourceOption
+
+if TYPE_CHECKING:
+    from butlerkit.design import DesignLike
+
+
+@dataclass(frozen=True)
+class CompareOptions(ReadOptions):
+    """Why does my built matrix differ from its model?
+
+    MEASURED is a whole matrix, some of its paths or beams, or one part. With --out it saves the
+    design with the findings put in, as fitted.toml.
+    """
+
+    design: Annotated["DesignLike", About("design", "A design, or whatever `load_design` takes.")]
+    measured: SourceOption
+    _: KW_ONLY
+    fit: Annotated[
+        Sequence[str] | None,
+        About(
+            "words", "What to try, such as phase_error_deg,hybrid.loss_db,permittivity,P3.", "all"
+        ),
+    ] = None
+    size: Annotated[int | None, About("int", "The matrix's size.", "from the file")] = None
+    part: Annotated[str | None, About("text", "The instance, if one part was measured.")] = None
+    beam_ports: Annotated[
+        Sequence[int] | None, About("numbers", "The file's beam ports, in the model's order.")
+    ] = None
+    antenna_ports: Annotated[
+        Sequence[int] | None, About("numbers", "The file's antenna ports, in array order.")
+    ] = None

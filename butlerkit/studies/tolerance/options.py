@@ -1,0 +1,43 @@
+"""The options of `tolerance`."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+from butlerkit.studies.shared import options as shared
+from butlerkit.studies.shared.options import About
+
+
+@dataclass(frozen=True)
+class ToleranceOptions(shared.RunOptions):
+    """What yield, and which tolerance limits it?
+
+    With --out it saves every trial's values, the worst trial as Touchstone, and the trimmed design.
+    """
+
+    design: shared.DesignOption = None
+    _: KW_ONLY
+    size: shared.SizeOption = None
+    trials: Annotated[int | None, About("int", "Matrices to make.", 2000)] = None
+    precision: Annotated[
+        float | None, About("float", "Run until the yield is known to ± this, such as 0.01.")
+    ] = None
+    points: Annotated[int, About("int", "Frequencies in the band.")] = shared.BAND_POINTS
+    corners: Annotated[
+        bool, About("flag", "Also solve every corner of the board-wide values and the temperature.")
+    ] = False
+    trim: Annotated[
+        str | None, About(("yield", "phase"), 'Centre the phase shifters for "yield" or "phase".')
+    ] = None
+    export: Annotated[
+        Sequence[int | str],
+        About("words", "Trials to save as Touchstone beside the worst, such as best,17."),
+    ] = ()
+    served: Annotated[
+        float | None, About("float", "Add the system yield for this share of users, such as 0.4.")
+    ] = None
+    snr_db: Annotated[float | None, About("float", "The system yield's SNR in dB.", 25.0)] = None
+    user_dbm: Annotated[float | None, About("float", shared.USER_DBM)] = None
+    stations: Annotated[int | None, About("int", "Base stations for the system yield.", 100)] = None
+    drops: Annotated[int | None, About("int", "Drops for each station.", 40)] = None
+    sweep: shared.SweepOption = None
