@@ -14,13 +14,14 @@ from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 
 Arrays = dict[str, Real]
+_LAYOUT = 2  # of a job's arrays, so that those of another layout are never read
 
 
 class Checkpoint:
     """A folder named after the hash of the study's inputs, so that no other study reads it."""
 
     def __init__(self, out: Path, inputs: Any) -> None:
-        text = json.dumps([inputs, np.__version__], sort_keys=True)
+        text = json.dumps([inputs, np.__version__, _LAYOUT], sort_keys=True)
         self.folder = out / f".checkpoint-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
 
     def load(self, name: str) -> Arrays | None:

@@ -3,16 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._networks import json_scalar
 from butlerkit._version import __version__
-
-if TYPE_CHECKING:
-    from butlerkit.design import Design
 
 RESULT_FORMAT = 1
 
@@ -28,7 +25,8 @@ class Record:
 @dataclass
 class Provenance:
     study: str
-    design: "Design | None"
+    design: Any  # as nested dictionaries, with every default filled in
+    design_given: Any
     seed: int | None
     hashes: Mapping[str, str]  # by input file
     options: dict[str, Any] = field(default_factory=dict)
@@ -41,17 +39,13 @@ class Provenance:
             "seed": self.seed,
             "options": strict(self.options),
             "design": strict(self.design),
-            "design_given": self.design and strict(self.design, given_only=True),
+            "design_given": strict(self.design_given),
             "inputs": [{"file": name, "sha256": digest} for name, digest in self.hashes.items()],
         }
 
 
-def strict(value: Any, *, given_only: bool = False) -> Any:
+def strict(value: Any) -> Any:
     """Plain JSON types. NaN becomes null, and an infinity becomes text."""
-    if hasattr(value, "model_fields_set"):
-        from butlerkit.design.schema import plain  # `inspect` starts sooner without the schema
-
-        value = plain(value, given_only=given_only)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

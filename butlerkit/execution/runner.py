@@ -1,11 +1,13 @@
 """The one Monte-Carlo runner.
 
-A study cuts its trials into jobs whose size does not depend on the workers, and reads their results
-in order. So the same seed gives the same numbers wherever the jobs ran.
+`Runner.evaluate` cuts the trials into jobs whose size does not depend on the workers, and reads
+them in order. So the same seed gives the same numbers wherever the jobs ran.
 """
 
+import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +18,7 @@ from butlerkit.execution.workers import WatchedFuture, core_count, explained, lo
 
 Progress = Callable[[str, int, int], None]
 Job = TypeVar("Job")
+Variant = TypeVar("Variant", bound=Hashable)
 
 
 def batches(trials: int, size: int, first: int = 0) -> Generator[range, None, None]:
@@ -42,47 +45,69 @@ class Runner:
         self._checkpoints: dict[Path, Checkpoint] = {}
         self._rounds = 0
 
-    def map(
+    def evaluate(
         self,
-        function: Callable[[Job], Arrays],
-        jobs: Iterable[Job],
-        count: int,
+        score: Callable[[list[Variant], range], list[Arrays]],
+        variants: Sequence[Variant],
+        trials: int,
+        per_job: int,
         label: str,
+        narrowed: Callable[[Variant, range], Variant] = lambda variant, _: variant,
+    ) -> Generator[list[Arrays], None, None]:
+        """Yield every variant's scores on each batch of the same numbered trials.
+
+        `score` must draw by a trial's number alone, which is what pairs the variants. It gets them
+        together so that they can share their draws, and equal ones only once. `narrowed` cuts a
+        variant down to what a worker needs for one batch.
+        """
+        places = {variant: place for place, variant in enumerate(dict.fromkeys(variants))}
+        order = [places[variant] for variant in variants]
+        jobs = (
+            (score, [narrowed(variant, batch) for variant in places], batch)
+            for batch in batches(trials, per_job)
+        )
+        with closing(self.map(_scored, jobs, math.ceil(trials / per_job), label)) as results:
+            for result in results:
+                scores: list[Arrays] = [{} for _ in places]
+                for key, values in result.items():
+                    place, name = key.split(".", 1)
+                    scores[int(place)][name] = values
+                yield [scores[place] for place in order]
+
+    def map(
+        self, function: Callable[[Job], Arrays], jobs: Iterable[Job], count: int, label: str
     ) -> Generator[Arrays, None, None]:
         """Each job's result, in order. Only a few jobs exist at a time, however many there are."""
         self._rounds += 1
         prefix = f"{self._rounds}-"
-        checkpoint = Checkpoint(self.out, self.fingerprint()) if self.out else None
-        if checkpoint:
-            self._checkpoints[checkpoint.folder] = checkpoint
-        with explained(self.client):
-            submit, window = self._submitter(function, count)
         waiting: deque[tuple[int, Any]] = deque()
 
-        def next_result() -> Arrays:
+        def next_result(checkpoint: Checkpoint | None) -> Arrays:
             index, item = waiting[0]
-            with explained(self.client):
-                result: Arrays = item if isinstance(item, dict) else item.result()
+            result: Arrays = item if isinstance(item, dict) else item.result()
             waiting.popleft()
             if checkpoint and result is not item:
                 checkpoint.save(f"{prefix}{index}", result)
             self.report(label, index + 1, count)
             return result
 
-        self.report(label, 0, count)
-        try:
-            for index, job in enumerate(jobs):
-                saved = checkpoint.load(f"{prefix}{index}") if checkpoint else None
-                with explained(self.client):
+        with explained(self.client):
+            submit, window = self._submitter(function, count)
+            if checkpoint := Checkpoint(self.out, self.fingerprint()) if self.out else None:
+                self._checkpoints[checkpoint.folder] = checkpoint
+            self.report(label, 0, count)
+            try:
+                for index, job in enumerate(jobs):
+                    saved = checkpoint.load(f"{prefix}{index}") if checkpoint else None
                     waiting.append((index, submit(job) if saved is None else saved))
-                if len(waiting) >= window:
-                    yield next_result()
-            while waiting:
-                yield next_result()
-        finally:
-            for _, item in waiting:
-                if not isinstance(item, dict):
-                    item.cancel()
+                    if len(waiting) >= window:
+                        yield next_result(checkpoint)
+                while waiting:
+                    yield next_result(checkpoint)
+            finally:
+                for _, item in waiting:
+                    if not isinstance(item, dict):
+                        item.cancel()
 
     def report(self, label: str, done: int, total: int) -> None:
         """Work without a label is a small part of something that reports for itself."""
@@ -103,6 +128,13 @@ class Runner:
             return lambda job: _Call(function, job), 1
         pool = local_pool(self.workers)
         return lambda job: pool.submit(_Call(function, job)), 3 * self.workers
+
+
+def _scored(job: tuple[Callable[..., list[Arrays]], list[Any], range]) -> Arrays:
+    """Put all variants' scores in one flat mapping, which a checkpoint can hold."""
+    score, variants, trials = job
+    scores = enumerate(score(variants, trials))
+    return {f"{place}.{name}": values for place, each in scores for name, values in each.items()}
 
 
 class _Call:

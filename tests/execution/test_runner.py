@@ -77,7 +77,7 @@ def test_only_a_few_jobs_exist_at_a_time():
 def scored(monkeypatch):
     """The first trial of each job that really ran."""
     firsts, score = [], drops._score
-    monkeypatch.setattr(drops, "_score", lambda job: firsts.append(job[1].start) or score(job))
+    monkeypatch.setattr(drops, "_score", lambda *job: firsts.append(job[-1].start) or score(*job))
     return firsts
 
 
@@ -249,3 +249,14 @@ def test_on_dask_a_jobs_own_error_stays_and_the_last_workers_death_is_explained(
             run(lambda _: 1 // 0)
         with pytest.raises(RuntimeError, match="no workers left"):
             run(lambda _: os._exit(1))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_variants_meet_the_same_trials_and_equal_ones_are_scored_once(workers):
+    def score(gains, trials):
+        return [{"a.b": gain * np.array(trials), "peers": np.array(len(gains))} for gain in gains]
+
+    found = list(Runner(workers).evaluate(score, [2, 3, 2], 5, 2, ""))
+    joined = np.concatenate([[each["a.b"] for each in batch] for batch in found], axis=1)
+    assert np.array_equal(joined, np.outer([2, 3, 2], range(5)))
+    assert [batch[0]["peers"] for batch in found] == [2, 2, 2]

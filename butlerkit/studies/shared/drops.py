@@ -1,8 +1,8 @@
 """Run link cases on common drops, and learn their rotations by the paper's coordinate descent."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,9 +20,11 @@ from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.studies.shared.study import Study
 
-_DROPS_PER_JOB, _FRAMES_PER_JOB = 10, 80
+_DROPS_PER_JOB, _TRAINING_DROPS_PER_JOB, _FRAMES_PER_JOB = 10, 6, 80
 # The rows of a drop's scores. A wideband link has an RMSSE for each subcarrier.
 SERVED, BER, RMSSE = 0, 1, slice(2, None)
+# From the seed, the cases and the drops' numbers to each case's "scores".
+Score = Callable[[int, list["Case"], range], list[Arrays]]
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,6 @@ class Case:
         return min(max(_FRAMES_PER_JOB // self.subcarriers, 1), _DROPS_PER_JOB)
 
     @property
-    def score_shape(self) -> tuple[int, int, int]:
-        rows = 2 + self.subcarriers * (self.subcarriers > 1)
-        return rows, len(self.receivers), len(self.snr_db)
-
-    @property
     def stream(self) -> str:
         return "training" if self.training else ""
 
@@ -78,18 +75,22 @@ class Case:
         return replace(self, channels=self.channels.only(trials))
 
 
-def run_cases(cases: Sequence[Case], trials: int, study: Study, label: str) -> Iterator[list[Real]]:
-    """For each batch of drops, each case's scores[drop, SERVED or BER or RMSSE, receiver, snr]."""
-    distinct = {case: index for index, case in enumerate(dict.fromkeys(cases))}
-    drops_per_job = min(case.drops_per_job for case in distinct)
-    jobs = (
-        (study.seed, batch, [case.only(batch) for case in distinct])
-        for batch in batches(trials, drops_per_job)
-    )
-    ends = np.cumsum([math.prod(case.score_shape) for case in distinct])[:-1]
-    for result in study.runner.map(_score, jobs, math.ceil(trials / drops_per_job), label):
-        parts = np.split(result["scores"], ends, axis=-1)
-        yield [parts[distinct[case]].reshape(-1, *case.score_shape) for case in cases]
+def run_cases(
+    cases: Sequence[Case],
+    trials: int,
+    study: Study,
+    label: str,
+    score: Score | None = None,
+    per_job: int | None = None,
+) -> Iterator[list[Real]]:
+    """Yield each case's scores on each batch of drops.
+
+    Without a `score` of one's own they are [drop, SERVED or BER or RMSSE, receiver, snr].
+    """
+    seeded = partial(score or _score, study.seed)
+    per_job = per_job or min(case.drops_per_job for case in cases)
+    for batch in study.runner.evaluate(seeded, cases, trials, per_job, label, Case.only):
+        yield [each["scores"] for each in batch]
 
 
 def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> list[Real]:
@@ -98,8 +99,7 @@ def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> l
     return [np.concatenate(parts) for parts in zip(*finished, strict=True)]
 
 
-def _score(job: tuple[int, range, list[Case]]) -> Arrays:
-    seed, trials, cases = job
+def _score(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
     groups: dict[tuple[Channels, Scenario, bool], list[int]] = {}
     for index, case in enumerate(cases):
         groups.setdefault((case.channels, case.scenario, case.training), []).append(index)
@@ -113,8 +113,8 @@ def _score(job: tuple[int, range, list[Case]]) -> Arrays:
                     frames, case.clusters.slicers(seed, batch, case.stream), strict=True
                 ):
                     result = simulate(frame, slicer, case.snr_db, case.receivers, case.chain)
-                    scores[index].append(np.ravel([result.served, result.ber, *result.rmsse]))
-    return {"scores": np.concatenate(list(scores.values()), axis=-1)}
+                    scores[index].append(np.array([result.served, result.ber, *result.rmsse]))
+    return [{"scores": np.array(drops)} for drops in scores.values()]
 
 
 def _drops_at_once(channels: Channels, scenario: Scenario) -> int:
@@ -122,9 +122,6 @@ def _drops_at_once(channels: Channels, scenario: Scenario) -> int:
     subcarriers, antennas, users = channels.shape
     slots = scenario.jammer_slots + users + scenario.data_symbols
     return max(3_000_000 // (subcarriers * antennas * slots), 1)
-
-
-_TRAINING_DROPS_PER_JOB = 6
 
 
 def trained(case: Case, station: Station, study: Study) -> Case:
@@ -158,29 +155,25 @@ def _learn(training: Case, schedule: Learning, study: Study) -> Clusters:
     """
     clusters = training.clusters
     grid = np.linspace(0, 2 * np.pi / clusters.size, schedule.angles, endpoint=False)
-    steps, count = (
-        schedule.passes * len(clusters.rotations_rad),
-        math.ceil(schedule.drops / _TRAINING_DROPS_PER_JOB),
-    )
+    steps = schedule.passes * len(clusters.rotations_rad)
     for step in range(steps):
         study.runner.report(f"Learning rotations, size {clusters.size}", step, steps)
         cluster = step % len(clusters.rotations_rad)
         angles = np.array([clusters.rotations_rad[cluster], *grid])
         case = replace(training, clusters=clusters, snr_db=(schedule.snr_db,))
-        jobs = (
-            (study.seed, drops, case.only(drops), cluster, angles)
-            for drops in batches(schedule.drops, _TRAINING_DROPS_PER_JOB)
-        )
-        errors = sum(part["ber"] for part in study.runner.map(_try_angles, jobs, count, ""))
+        score = partial(_try_angles, cluster, angles)
+        found = run_cases([case], schedule.drops, study, "", score, _TRAINING_DROPS_PER_JOB)
+        errors = sum(ber for (ber,) in found)
         rotations = list(clusters.rotations_rad)
         rotations[cluster] = float(angles[np.argmin(errors)])
         clusters = replace(clusters, rotations_rad=tuple(rotations))
     return clusters
 
 
-def _try_angles(job: tuple[int, range, Case, int, Real]) -> Arrays:
-    seed, drops, case, cluster, angles = job
-    total = np.zeros(len(angles))
+def _try_angles(
+    cluster: int, angles: Real, seed: int, cases: list[Case], drops: range
+) -> list[Arrays]:
+    (case,), total = cases, np.zeros(len(angles))
     for drop, slicer in zip(drops, case.clusters.slicers(seed, drops, case.stream), strict=True):
         block, (signal, noise) = case.clusters.candidates(seed, drop, case.stream, cluster, angles)
         total += score_rotation_candidates(
@@ -193,4 +186,4 @@ def _try_angles(job: tuple[int, range, Case, int, Real]) -> Arrays:
             alpha=case.clusters.alpha,
             noise_candidates=noise,
         )
-    return {"ber": total}
+    return [{"scores": total}]

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit.execution.checkpoint import Arrays
-from butlerkit.execution.runner import batches
 from butlerkit.hardware.station import Station, needed_chain
-from butlerkit.link.front_end import BEAMS, STAGES, stage_powers
+from butlerkit.link.front_end import BEAMS, STAGES, RfFrontEnd, stage_powers
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import Case
+from butlerkit.studies.shared.drops import Case, run_cases
 from butlerkit.studies.shared.study import Study
 
 _USER_RANGE_DBM = (-200.0, 50.0)
@@ -75,9 +75,8 @@ def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[
     """The level diagram at the case's one SNR. Without a bandwidth nothing has a level in dBm."""
     if (chain := station.chain) is None:
         return []
-    drops = list(batches(min(trials, _DIAGRAM_DROPS), case.drops_per_job))
-    jobs = ((study.seed, batch, case.only(batch), chain) for batch in drops)
-    found = [part["powers"] for part in study.runner.map(_powers, jobs, len(drops), "")]
+    drops, score = min(trials, _DIAGRAM_DROPS), partial(_powers, chain)
+    found = [powers for (powers,) in run_cases([case], drops, study, "", score)]
     with np.errstate(divide="ignore"):
         levels_dbm = 10 * np.log10(np.concatenate(found).mean(axis=0))
         # Gain control scales each ADC to its beam, so its noise is a fixed share of the total.
@@ -94,11 +93,11 @@ def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[
     return rows
 
 
-def _powers(job: tuple[int, range, Case, Any]) -> Arrays:
-    seed, drops, case, chain = job
+def _powers(chain: RfFrontEnd, seed: int, cases: list[Case], drops: range) -> list[Arrays]:
+    (case,) = cases
     powers = [
         stage_powers(case.frames(seed, drop), slicer, chain, case.snr_db[0])
         for drop in drops
         for slicer in case.clusters.slicers(seed, range(drop, drop + 1))
     ]
-    return {"powers": np.array(powers)}
+    return [{"scores": np.array(powers)}]

@@ -1,7 +1,5 @@
 """The one matrix of a study: nominal, and manufactured many times."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +14,6 @@ from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import Design
 from butlerkit.design.receiver import Spec
 from butlerkit.execution.checkpoint import Arrays
-from butlerkit.execution.runner import batches
 from butlerkit.execution.statistics import yield_interval
 from butlerkit.hardware.matrices import Hardware, band_hz
 from butlerkit.metrics import FIGURES
@@ -24,6 +21,8 @@ from butlerkit.parts.tolerances import RandomParameter, Sample, draw
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.options import BAND_POINTS, USUAL_SIZE
 from butlerkit.studies.shared.study import Study
+
+_MAX_TABLE_BYTES = 4e9
 
 
 def nominal_matrix(
@@ -93,10 +92,7 @@ def with_antennas(hardware: Hardware, size: int) -> Beamformer:
     return replace(matrix, elements=elements, has_lna=hardware.design.front_end.has_lna)
 
 
-_MAX_TABLE_BYTES = 4e9
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Production:
     """The numbered trials of one matrix. Productions of different `stream`s are independent."""
 
@@ -129,10 +125,6 @@ class Production:
         figures = self.matrix.figures_over_temperature(sample, s)
         margins = {name: value.min(axis=0) for name, value in self.spec.margins(figures).items()}
         return metrics.worst_over_band(figures, axis=0), margins
-
-    def jobs(self, trials: int) -> tuple[Iterator[tuple["Production", range]], int]:
-        size = self.trials_per_job
-        return ((self, batch) for batch in batches(trials, size)), math.ceil(trials / size)
 
     def columns(self) -> dict[str, tuple[RandomParameter, int]]:
         """A name for every drawn value, and where it stands in a sample."""
@@ -199,8 +191,8 @@ def run_trials(
         )
     table, done, passed = np.empty((trials, width)), 0, 0
     envelopes: Arrays = {}
-    results = study.runner.map(_make, *production.jobs(trials), label)
-    for result in results:
+    results = study.runner.evaluate(_make, [production], trials, production.trials_per_job, label)
+    for (result,) in results:
         rows = result["rows"]
         table[done : done + len(rows)] = rows
         done += len(rows)
@@ -221,8 +213,8 @@ def beam_patterns(matrix: Beamformer, s: Complex) -> Real:
     return matrix.array.gain(paths, np.sin(np.radians(lobes.PATTERN_ANGLES_DEG)))
 
 
-def _make(job: tuple[Production, range]) -> Arrays:
-    production, trials = job
+def _make(productions: list[Production], trials: range) -> list[Arrays]:
+    (production,) = productions
     sample = production.sample(trials)
     s = production.solve(sample, len(trials))
     figures, margins = production.judged(sample, s)
@@ -234,4 +226,4 @@ def _make(job: tuple[Production, range]) -> Arrays:
     result = {"rows": np.stack(columns, axis=1)}
     for name, values in (figures | {"pattern": beam_patterns(production.matrix, s)}).items():
         result[f"low.{name}"], result[f"high.{name}"] = values.min(axis=0), values.max(axis=0)
-    return result
+    return [result]

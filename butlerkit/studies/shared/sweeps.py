@@ -28,7 +28,7 @@ def _distinct(key: str, values: Any) -> list[Any]:
 
 
 def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
-    """Every combination of the swept values, with its design. No sweep is one combination."""
+    """List each combination of the swept values as JSON, with its design. No sweep gives one."""
     axes = {key: _distinct(key, values) for key, values in (sweep or {}).items()}
     count = math.prod(map(len, axes.values()))
     if count > MAX_VALUES:
@@ -36,7 +36,7 @@ def swept(design: Design, sweep: Sweep) -> list[tuple[dict[str, Any], Design]]:
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     for point in points:
         check_independent(point)
-    return [(point, design.with_values(point) if point else design) for point in points]
+    return [(as_json(point), design.with_values(point) if point else design) for point in points]
 
 
 def idle_sweeps(

@@ -108,7 +108,10 @@ def _step(training: Production, goal: str, study: Study) -> Real:
 
     entries = training.matrix.size**2 * len(training.matrix.frequency_hz)
     count = min(_TRAINING_TRIALS, max(5_000_000 // entries, 10))
-    parts = list(study.runner.map(_phase_errors, *training.jobs(count), "Centring"))
+    found = study.runner.evaluate(
+        _phase_errors, [training], count, training.trials_per_job, "Centring"
+    )
+    parts = [part for (part,) in found]
     errors, usable = (np.concatenate([part[k] for part in parts]) for k in ("errors", "usable"))
     slopes = _slopes(training.matrix)
     # Many trims only add a phase to a whole beam. Leaving those directions out keeps trims small.
@@ -173,12 +176,12 @@ def _slopes(matrix: Beamformer) -> Real:
     return np.asarray(np.moveaxis((errors[1:] - errors[0]) / nudge, 0, -1))
 
 
-def _phase_errors(job: tuple[Production, range]) -> Arrays:
+def _phase_errors(productions: list[Production], trials: range) -> list[Arrays]:
     """`usable` marks the trials that pass the lines of the spec that trims do not move."""
-    production, trials = job
+    (production,) = productions
     sample = production.sample(trials)
     s = production.solve(sample, len(trials))
     usable = np.ones(len(trials), bool)
     for name, margin in production.judged(sample, s)[1].items():
         usable &= (name in _MOVED) | (margin.min(axis=-1) >= 0)
-    return {"errors": _errors_deg(production.matrix, s), "usable": usable}
+    return [{"errors": _errors_deg(production.matrix, s), "usable": usable}]

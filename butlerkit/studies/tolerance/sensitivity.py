@@ -7,6 +7,7 @@ value that the figure does not depend on.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,11 @@ def rankings(production: Production, made: TrialTable, study: Study) -> tuple[Ra
     trials = min(len(made.table), MAX_TRIALS)
     if not keys:
         return {name: [] for name in made.figure_names}, {name: [] for name in made.figure_names}
-    results = study.runner.map(_redraw, *production.jobs(trials), "Ranking tolerances")
-    squares = np.concatenate([result["squares"] for result in results], axis=-1)
+    redraw, groups = partial(_redraw, production), [*keys, *stages]
+    found = study.runner.evaluate(
+        redraw, groups, trials, production.trials_per_job, "Ranking tolerances"
+    )
+    squares = np.concatenate([[each["squares"] for each in batch] for batch in found], axis=-1)
     effects = squares.mean(axis=-1) / 2  # [group, figure]
     effects[effects < STEADY**2] = 0.0
     by_key, by_stage = {}, {}
@@ -71,24 +75,21 @@ def _stages(production: Production, item: RandomParameter) -> list[int]:
     return [peers[column].stage for column in item.columns]
 
 
-def _redraw(job: tuple[Production, range]) -> Arrays:
-    production, trials = job
+def _redraw(production: Production, groups: list[Any], trials: range) -> list[Arrays]:
     first, second = production.sample(trials), replace(production, stream="redrawn").sample(trials)
 
     def figures(sample: Sample) -> Real:
         found, _ = production.judged(sample, production.solve(sample, len(trials)))
         return np.array(list(metrics.worst_over_band(found).values()))
 
-    def in_stage(stage: int) -> Sample:
+    def redrawn(group: str | int) -> Sample:
+        if isinstance(group, str):
+            return {item: new for item, new in second.items() if item.key == group}
         return {
-            item: np.where(np.equal(_stages(production, item), stage), new, first[item])
+            item: np.where(np.equal(_stages(production, item), group), new, first[item])
             for item, new in second.items()
             if item.is_per_part
         }
 
-    keys, stages = _groups(production)
-    changes = [{item: new for item, new in second.items() if item.key == key} for key in keys]
-    changes += map(in_stage, stages)
     before = figures(first)
-    squares = [(figures(first | change) - before) ** 2 for change in changes]
-    return {"squares": np.array(squares)}
+    return [{"squares": (figures(first | redrawn(group)) - before) ** 2} for group in groups]
