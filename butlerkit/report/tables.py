@@ -149,6 +149,21 @@ def limit(row: Row) -> str:
     return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
 
 
+def narrowed(sweep: list[Row], spec: list[Row]) -> list[Row]:
+    """A sweep's rows with few enough figures to read: the main three, and those of the spec."""
+    shown = {"excess_loss_db", "amplitude_imbalance_db", "rms_phase_error_deg"}
+    hidden = FIGURES.keys() - shown - {row["figure"] for row in spec}
+    return [{key: value for key, value in row.items() if key not in hidden} for row in sweep]
+
+
+def conditions(band_ghz: list[float] | None, temperatures_c: list[float]) -> str:
+    """What a worst figure is taken over."""
+    spans = [f"{band_ghz[0]:g}–{band_ghz[1]:g} GHz"] if band_ghz else []
+    if temperatures_c[1:]:
+        spans.append(f"{min(temperatures_c):g} to {max(temperatures_c):g} °C")
+    return ", ".join(spans)
+
+
 def listing(
     title: str, rows: Sequence[Row], note: str = "", *, digits: int = 2, is_brief: bool = True
 ) -> TextTable:

@@ -24,7 +24,17 @@ from butlerkit.report.matrix_plots import (
 )
 from butlerkit.report.plotting import BLUE, Axes, Plot, draw_limits, finish, svg
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, TextTable, definitions, figure, label, limit, listing
+from butlerkit.report.tables import (
+    Row,
+    TextTable,
+    conditions,
+    definitions,
+    figure,
+    label,
+    limit,
+    listing,
+    narrowed,
+)
 from butlerkit.studies.build.schematic import schematic_plot
 
 
@@ -344,21 +354,6 @@ class BuildResult(Result):
             ax.axvspan(*self.band_ghz, color="#000000", alpha=0.06, linewidth=0)
         ax.ticklabel_format(useOffset=False)
         finish(ax, "Frequency (GHz)", y_label)
-
-
-def narrowed(sweep: list[Row], spec: list[Row]) -> list[Row]:
-    """A sweep's rows with few enough figures to read: the main three, and those of the spec."""
-    shown = {"excess_loss_db", "amplitude_imbalance_db", "rms_phase_error_deg"}
-    hidden = metrics.FIGURES.keys() - shown - {row["figure"] for row in spec}
-    return [{key: value for key, value in row.items() if key not in hidden} for row in sweep]
-
-
-def conditions(band_ghz: list[float] | None, temperatures_c: list[float]) -> str:
-    """What a worst figure is taken over."""
-    spans = [f"{band_ghz[0]:g}–{band_ghz[1]:g} GHz"] if band_ghz else []
-    if temperatures_c[1:]:
-        spans.append(f"{min(temperatures_c):g} to {max(temperatures_c):g} °C")
-    return ", ".join(spans)
 
 
 def _some(names: str) -> str:

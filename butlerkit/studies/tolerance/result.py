@@ -25,6 +25,7 @@ from butlerkit.report.tables import (
     Row,
     TextTable,
     brief,
+    conditions,
     definitions,
     estimate,
     figure,
@@ -32,11 +33,11 @@ from butlerkit.report.tables import (
     label,
     limit,
     listing,
+    narrowed,
     percent,
     percent_estimate,
     plus_minus,
 )
-from butlerkit.studies.build.result import conditions, narrowed
 from butlerkit.studies.tolerance import plots
 
 if TYPE_CHECKING:
