@@ -103,7 +103,9 @@ def system(production, seed, stations, drops, folder=None):
         model = ClusterModel("los", ANTENNAS, USERS, 60e9, 60e9)
         made = [model.draw(np.random.default_rng([seed, drop])) for drop in range(drops)]
         values = values | {"link.channel": Path(folder, "drops.npz")}
-        np.savez(values["link.channel"], H=[d.users for d in made], J=[d.jammer for d in made])
+        np.savez(
+            values["link.channel"], H=[d.users for d in made], J=[d.jammers[:, 0] for d in made]
+        )
     design = load_design({}, values)
     given = {"served": production.target, "snr_db": production.snr_db, "stations": stations}
     options = ToleranceOptions(**given, drops=drops, seed=seed, workers=1)

@@ -16,8 +16,7 @@ from butlerkit import trade
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.frame import draw_frame
-from butlerkit.link.modulation import MODULATIONS
-from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.settings import MODULATIONS, Receiver, Scenario
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import ideal_slicer, make_slicer, transform, uniform_rotations
 
@@ -58,7 +57,7 @@ def literal_receiver(sliced, frame, noise_variance, true_jammer, receiver, equal
         r_jammer = literal_convert(y_jammer, literal_gains(y_jammer), quantiser)
         interference = r_jammer @ (r_jammer.conj().T / silent)
     else:
-        interference = np.outer(true_jammer, true_jammer.conj())
+        interference = true_jammer @ true_jammer.conj().T
     if receiver.detector in ("chops", "pos") and interference.any():
         projection = np.eye(len(sliced)) - interference / np.trace(interference)
         r_pilot, r_data = projection @ r_pilot, projection @ r_data
@@ -88,7 +87,7 @@ def literal_scores(frame, estimates):
 
 def literal_sweep(frame, slicer_matrix, snr_db, receiver, *, tuned=False):
     """[served, BER] at each SNR. `tuned` slices once for all SNRs and solves without inverting."""
-    true_jammer = slicer_matrix @ frame.jammer
+    true_jammer = slicer_matrix @ frame.jammers
     if tuned:
         signal, noise = slicer_matrix @ frame.signal, slicer_matrix @ frame.noise
     scores = []

@@ -1,13 +1,16 @@
-"""A row of like antenna elements: their pitch and their pattern.
+"""An array of like antenna elements: their pattern, their geometry and its steering vector.
 
 Angles are from broadside, positive towards the first antenna.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit.metrics import power
 
 PATTERNS = ("isotropic", "cos", "3gpp")
 _FLOOR_DB = -60.0  # where a pattern gives nothing; no real element's null is deeper
@@ -26,8 +29,8 @@ class Element:
             angles, gains, _ = np.array(self.table).T
             return np.asarray(np.interp(azimuth_deg, angles, gains, _FLOOR_DB, _FLOOR_DB))
         if self.name == "cos":
-            power = np.maximum(np.cos(np.radians(azimuth_deg)), 10 ** (_FLOOR_DB / 10))
-            return np.asarray(10 * np.log10(power))
+            ratio = np.maximum(np.cos(np.radians(azimuth_deg)), 10 ** (_FLOOR_DB / 10))
+            return np.asarray(10 * np.log10(ratio))
         if self.name == "3gpp":  # TR 38.901, table 7.3-1
             return np.asarray(8 - np.minimum(12 * (azimuth_deg**2 + elevation_deg**2) / 65**2, 30))
         return np.zeros(azimuth_deg.shape)
@@ -48,14 +51,55 @@ class Element:
         return np.asarray(10 ** (self.gain_db(np.degrees(np.arcsin(sines))) / 10))
 
 
+class Direction(NamedTuple):
+    """Where waves come from, as the components of their unit vectors in the plane of the array."""
+
+    horizontal: Real | float  # sin(azimuth)·cos(elevation)
+    vertical: Real | float = 0.0  # sin(elevation)
+
+
 @dataclass(frozen=True)
 class Array:
+    """A horizontal row of evenly spaced elements. Frequencies are ratios to the centre."""
+
     spacing: float = 1.0  # in half wavelengths at the centre frequency
     element: Element = Element()
 
+    def step_rad(self, direction: Direction, frequency_ratio: Real | float) -> Real:
+        """The phase by which a wave lags from one element to the next."""
+        return np.asarray(np.pi * self.spacing * frequency_ratio * direction.horizontal)
+
+    def steering(
+        self, direction: Direction, frequency_ratio: Real | float, antennas: int
+    ) -> Complex:
+        """The steering vector [antenna, ...] of the first `antennas` elements, without pattern."""
+        turn = np.exp(-1j * self.step_rad(direction, frequency_ratio))
+        return _geometric_series(1, turn, antennas)
+
+    def sum_of_rays(
+        self, weight: Complex, direction: Direction, frequency_ratio: float, antennas: int
+    ) -> Complex:
+        """Σ over rays of weight·steering, from [terminals, rays] to [terminals, antennas].
+
+        The row is a series of short rows that differ by one factor. The sum is then a small matrix
+        product, and no ray needs its whole steering vector.
+        """
+        width = math.isqrt(antennas - 1) + 1
+        short = self.steering(direction, frequency_ratio, width + 1)
+        factors = _geometric_series(weight, short[-1], width)
+        channels: Complex = factors.transpose(1, 0, 2) @ short[:-1].transpose(1, 2, 0)
+        return channels.reshape(len(weight), -1)[:, :antennas]
+
     def gain(self, paths: Complex, sines: Real, frequency_ratio: Real | float = 1.0) -> Real:
         """Power gain [..., beam, direction] of T[..., beam, antenna]. Ratios may be [...]."""
-        reach = np.asarray(frequency_ratio)[..., None, None] * self.spacing
-        delays = np.outer(np.arange(paths.shape[-1]), sines) * reach
-        waves = paths @ np.exp(-1j * np.pi * delays)
-        return np.asarray((waves.real**2 + waves.imag**2) * self.element.power(sines))
+        ratios = np.asarray(frequency_ratio)[..., None]
+        steering = self.steering(Direction(sines), ratios, paths.shape[-1])
+        return power(paths @ np.moveaxis(steering, 0, -2)) * self.element.power(sines)
+
+
+def _geometric_series(first: Complex | float, ratio: Complex, count: int) -> Complex:
+    terms = np.empty((count, *ratio.shape), complex)
+    terms[0] = first
+    for index in range(1, count):
+        np.multiply(terms[index - 1], ratio, out=terms[index])
+    return terms

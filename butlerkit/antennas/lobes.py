@@ -12,7 +12,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._wording import ghz, listed
-from butlerkit.antennas.elements import Array
+from butlerkit.antennas.elements import Array, Direction
 from butlerkit.metrics import (
     CEILING_DB,
     BeamFigures,
@@ -23,6 +23,8 @@ from butlerkit.metrics import (
     steered,
 )
 
+PATTERN_ANGLES_DEG = np.linspace(-90, 90, 181)  # of the patterns that a tolerance study keeps
+_END_FIRE = Direction(1.0)
 _POINTS_PER_LOBE = 10
 _CHUNK_POINTS = 100_000  # few enough to stay in the processor's cache
 
@@ -40,7 +42,7 @@ class Lobes(NamedTuple):
 def find_lobes(
     paths: Complex, frequency_ratios: Real, steps_deg: Sequence[float] | None, array: Array
 ) -> Lobes:
-    """Of T[..., frequency or 1, beam, antenna].
+    """Find the lobes of T[..., frequency or 1, beam, antenna], in the plane of the row.
 
     Among a beam's grating lobes, its main lobe is the one nearest to its ideal step.
     """
@@ -100,13 +102,16 @@ class _Grid:
     steps_deg: Sequence[float] | None
 
     @cached_property
+    def matrix_ratios(self) -> Real:
+        return np.repeat(np.maximum(self.ratios, 1e-9), self.matrices)[:, None]
+
+    @cached_property
     def reach_rad(self) -> Real:
         """The phase step of a wave along the row."""
-        ratios = np.repeat(np.maximum(self.ratios, 1e-9), self.matrices)
-        return np.asarray(np.pi * self.array.spacing * ratios[:, None])
+        return self.array.step_rad(_END_FIRE, self.matrix_ratios)
 
     def lobes(self, paths: Complex) -> Lobes:
-        """Of T[frequency, matrix, beam, antenna]."""
+        """Find the lobes of T[frequency, matrix, beam, antenna]."""
         *_, beams, antennas = paths.shape
         gains = self.array.gain(paths.reshape(len(paths), -1, antennas), self.sines, self.ratios)
         paths, index = paths.reshape(-1, beams, antennas), np.arange(len(self.sines))
@@ -144,9 +149,8 @@ class _Grid:
         return Lobes(sine, gain_db, first, self._crossovers(paths, gains, peaks, gain_db), highest)
 
     def _gain(self, paths: Complex, sines: Real) -> Real:
-        turn, wave = np.exp(-1j * self.reach_rad * sines), paths[..., -1]
-        for antenna in range(paths.shape[-1] - 2, -1, -1):
-            wave = wave * turn + paths[..., antenna]
+        steering = self.array.steering(Direction(sines), self.matrix_ratios, paths.shape[-1])
+        wave = np.einsum("mba,a...mb->...mb", paths, steering)
         return power(wave) * self.array.element.power(sines)
 
     def _top(self, paths: Complex, gains: Real, index: Integers) -> tuple[Real, Real]:
@@ -195,9 +199,6 @@ def _vertex(values: Real, reach: Real | float) -> tuple[Real, Real]:
     slope, bend = (after - before) / 2, 2 * at - before - after
     shift = np.clip(slope / np.maximum(bend, 1e-12 * at + 1e-300), -reach, reach)
     return shift, at + slope * shift - bend * shift**2 / 2
-
-
-PATTERN_ANGLES_DEG = np.linspace(-90, 90, 181)  # of the patterns that a tolerance study keeps
 
 
 def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
@@ -257,7 +258,7 @@ def lobe_warnings(
     """Name the beams that the elements' pitch hides, or gives a grating lobe."""
     steps, pitch = np.abs(steps_deg), f"With elements {array.spacing / 2:.3g} wavelengths apart"
     # The phase step of a wave along the row, at both ends of the band.
-    low, high = 180 * array.spacing * frequency_hz[[0, -1]] / center_hz
+    low, high = np.degrees(array.step_rad(_END_FIRE, frequency_hz[[0, -1]] / center_hz))
     # A step of half a turn lies on the horizon by design, with a lobe at each end.
     is_aimed = (steps < 180 - 1e-6) | (abs(array.spacing - 1) > 0.01)
     if hidden := (np.flatnonzero(is_aimed & (steps > low + 1e-6)) + 1).tolist():

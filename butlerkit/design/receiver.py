@@ -20,9 +20,15 @@ from butlerkit.design.fields import (
     whole,
 )
 from butlerkit.link.channels import ClusterModel
-from butlerkit.link.modulation import MODULATIONS
+from butlerkit.link.detectors import DETECTORS
 from butlerkit.link.quantiser import checked_bits
-from butlerkit.link.settings import DETECTORS, IIP3_OVER_P1DB_DB, MAX_JAMMER_DB, Receiver, Scenario
+from butlerkit.link.settings import (
+    IIP3_OVER_P1DB_DB,
+    MAX_JAMMER_DB,
+    MODULATIONS,
+    Receiver,
+    Scenario,
+)
 from butlerkit.link.slicer import TRANSFORMS, lna_noise_share
 from butlerkit.metrics import FIGURES
 

@@ -281,8 +281,7 @@ class Station:
                 settings.sector_deg,
                 settings.min_separation_deg,
                 settings.distance_m,
-                array.spacing,
-                None if array.element.name == "isotropic" else array.element,
+                array,
                 tuple(offsets_hz(self.design).tolist()),
             )
             self.notes.warn(*model.notes)

@@ -20,12 +20,18 @@ _LAYOUTS = (
     "H as (drops, antennas, users) with J as (drops, antennas), or H as (antennas, users, drops) "
     "with J as (antennas, drops). A wideband file needs the vector frequency_hz too"
 )
+_BAND_LAYOUTS = (
+    "H as (drops, subcarriers, antennas, users) or (antennas, users, subcarriers, drops), and J "
+    "the same without users"
+)
+# Where drops, subcarriers, antennas and users stand in those layouts.
+_USUAL_AXES = ((0, 1, 2, 3), (3, 2, 0, 1))
 
 
 def read_channels(
     path: str | Path, *, antennas: int, users: int
 ) -> tuple[Complex, Complex | None, list[str]]:
-    """H[drop, antenna, user] and J[drop, antenna] in the file's precision, and notes on them.
+    """H[drop, antenna, user] and J[drop, antenna, jammer] in the file's precision, and notes.
 
     The counts tell the order of the file's axes. A file may have no J.
     """
@@ -38,10 +44,11 @@ def read_channels(
     # Sionna keeps an axis for receivers, paths and times even where there is one of each.
     arrays = {name: array.squeeze() if array.ndim > 3 else array for name, array in arrays.items()}
     channels, jammers = _arrange(arrays["H"], arrays.get("J"), antennas, users, path.name)
-    return channels, jammers, checked_channels(channels, jammers, path.name)
+    jammers = None if jammers is None else jammers[..., None]
+    return channels, jammers, _checked_channels(channels, jammers, path.name)
 
 
-def checked_channels(channels: Complex, jammers: Complex | None, label: str) -> list[str]:
+def _checked_channels(channels: Complex, jammers: Complex | None, label: str) -> list[str]:
     """Notes on H[drop, ..., antenna, user] and its J. Channels that cannot be used are refused."""
     if len(channels) > MAX_CHANNEL_DROPS:
         raise InputError(
@@ -50,7 +57,7 @@ def checked_channels(channels: Complex, jammers: Complex | None, label: str) -> 
         )
     _check_values(channels, "H", label)
     if jammers is not None:
-        _check_values(jammers[..., None], "J", label)
+        _check_values(jammers, "J", label)
     real = (
         f"H in {label} is real, so it is used with no imaginary part. If its phases were lost "
         "in the export, save it again as complex numbers."
@@ -58,7 +65,7 @@ def checked_channels(channels: Complex, jammers: Complex | None, label: str) -> 
     return [] if np.iscomplexobj(channels) else [real]
 
 
-def held_shapes(channels: Complex, jammers: Complex | None, label: str) -> str:
+def _held_shapes(channels: Complex, jammers: Complex | None, label: str) -> str:
     """Say which shapes a file holds."""
     jammer = "no J" if jammers is None else f"J of shape {jammers.shape}"
     return f"{label} holds H of shape {channels.shape} and {jammer}"
@@ -68,7 +75,7 @@ def _arrange(
     channels: Complex, jammers: Complex | None, antennas: int, users: int, label: str
 ) -> _Reading:
     """H as [drops, antennas, users] and J as [drops, antennas]."""
-    shapes = held_shapes(channels, jammers, label)
+    shapes = _held_shapes(channels, jammers, label)
     if channels.size == 0:
         raise InputError(f"{shapes}, so it has no channels. Save at least one drop.")
     readings = _readings(channels, jammers)
@@ -173,18 +180,10 @@ def _check_values(channels: Complex, name: str, label: str) -> None:
         )
 
 
-_BAND_LAYOUTS = (
-    "H as (drops, subcarriers, antennas, users) or (antennas, users, subcarriers, drops), and J "
-    "the same without users"
-)
-# Where drops, subcarriers, antennas and users stand in those layouts.
-_USUAL_AXES = ((0, 1, 2, 3), (3, 2, 0, 1))
-
-
 def read_band(
     path: Path, *, antennas: int, users: int
 ) -> tuple[Complex, Complex | None, Real | None, list[str]]:
-    """H[drop, frequency, antenna, user], J without users, the frequencies, and notes on them.
+    """H[drop, frequency, antenna, user], J with jammers for users, the frequencies, and notes.
 
     A flat file has one frequency, and None for its value. A file may have no J.
     """
@@ -194,7 +193,7 @@ def read_band(
         if arrays["H"].ndim > 3 or _holds(arrays["H"], len(frequency_hz), antennas, users):
             counts = len(frequency_hz), antennas, users
             channels, jammers = _arrange_band(arrays["H"], arrays.get("J"), counts, path.name)
-            notes = checked_channels(channels, jammers, path.name)
+            notes = _checked_channels(channels, jammers, path.name)
             return channels, jammers, _checked(frequency_hz, path.name), notes
         del arrays
         notes = [
@@ -238,7 +237,7 @@ def _arrange_band(
     channels: Complex, jammers: Complex | None, counts: tuple[int, int, int], label: str
 ) -> tuple[Complex, Complex | None]:
     """Any order of axes is read if the counts settle it. Where two are equal, the usual ones do."""
-    shapes = held_shapes(channels, jammers, label)
+    shapes = _held_shapes(channels, jammers, label)
     for orders in (_USUAL_AXES, tuple(permutations(range(4)))):
         readings: dict[tuple[int, ...], tuple[Complex, Complex | None]] = {}
         for order in orders:
@@ -249,7 +248,7 @@ def _arrange_band(
                 elif jammer := [
                     j for j in _views(jammers, own, counts[:2]) if len(j) == len(found)
                 ]:
-                    readings[found.squeeze().strides] = found, jammer[0]
+                    readings[found.squeeze().strides] = found, jammer[0][..., None]
         if len(readings) > 1:
             raise InputError(
                 f"{shapes}, so its axes cannot be told apart. Save one drop more or one fewer, "

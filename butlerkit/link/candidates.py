@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit.link.detectors import Equaliser, lmmse_weights, projection_weights
 from butlerkit.link.frame import Frame
 from butlerkit.link.receiver import Observation, observe
 from butlerkit.link.settings import Receiver
@@ -44,11 +45,10 @@ def score_rotation_candidates(
     own, behind = (slice(cluster * n, (cluster + 1) * n) for n in (size, antennas))
     whole = _observe(frame, slicer, snr_db, receiver)
     local = replace(
-        frame, signal=frame.signal[behind], noise=frame.noise[behind], jammer=frame.jammer[behind]
+        frame, signal=frame.signal[behind], noise=frame.noise[behind], jammers=frame.jammers[behind]
     )
-    update = None
-    if whole.condition_bound < _UPDATE_LIMIT:
-        prepare = _projection_update if receiver.projects else _lmmse_update
+    update, prepare = None, _UPDATES.get(receiver.method.equaliser)
+    if prepare and whole.condition_bound < _UPDATE_LIMIT:
         update = prepare(_without(whole, own), size)
 
     ber: list[float] = []
@@ -122,6 +122,13 @@ def _projection_update(rest: Observation, size: int) -> _Update:
         return estimates
 
     return update
+
+
+# With any other equaliser, each candidate is simulated in full.
+_UPDATES: dict[Equaliser, Callable[[Observation, int], _Update]] = {
+    lmmse_weights: _lmmse_update,
+    projection_weights: _projection_update,
+}
 
 
 def _whiten(seen: Observation) -> tuple[Complex, Complex]:

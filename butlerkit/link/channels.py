@@ -1,13 +1,13 @@
-"""Where users and jammer stand, and their channels: the built-in ones, or a user's own."""
+"""Where users and jammers stand, and their channels: the built-in ones, or a user's own."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit.antennas.elements import Array, Direction, Element
 
 ARRAY_HEIGHT_M = 10.0
 USER_HEIGHT_M = 1.5
@@ -21,7 +21,7 @@ class Drop:
     """One placement's raw channels on one subcarrier, before power control."""
 
     users: Complex  # [antennas, users]
-    jammer: Complex  # [antennas]
+    jammers: Complex  # [antennas, jammers]
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,10 @@ _ENVIRONMENTS = {
 
 @dataclass(frozen=True)
 class ClusterModel:
-    """Scattering clusters on the mmMAGIC UMi parameters, seen by a uniform linear array.
+    """Scattering clusters on the mmMAGIC UMi parameters, as an array sees them.
 
-    The elements are `spacing` half wavelengths apart at `center_hz`, which also sets the
-    statistics. `frequency_hz` changes only their electrical spacing, so a sweep keeps every ray.
+    `center_hz` sets the statistics. `frequency_hz` changes only the elements' electrical spacing,
+    so a sweep keeps every ray.
     """
 
     kind: str
@@ -91,17 +91,19 @@ class ClusterModel:
     sector_deg: float = 120.0
     min_separation_deg: float = 1.0
     distance_m: tuple[float, float] = (10.0, 100.0)
-    spacing: float = 1.0
-    element: Callable[[Real, Real], Complex] | None = None  # its field by azimuth and elevation
+    array: Array = Array()
     offsets_hz: tuple[float, ...] = (0.0,)  # of the subcarriers, from `frequency_hz`
+    jammers: int = 1
 
     def __post_init__(self) -> None:
         # The margin lets a sector be filled exactly by a separation such as 0.1°.
         room_deg = self.sector_deg * (1 + 1e-12)
-        if self.users * self.min_separation_deg > room_deg:
+        if (self.users + self.jammers - 1) * self.min_separation_deg > room_deg:
+            most = max(int(room_deg / self.min_separation_deg) + 1 - self.jammers, 0)
+            jammers = "the jammer" if self.jammers == 1 else f"{self.jammers} jammers"
             raise InputError(
                 f"link.users is {self.users}, but a {self.sector_deg:g}° sector holds at most "
-                f"{int(room_deg / self.min_separation_deg)} users and the jammer when they stand "
+                f"{most} users and {jammers} when they stand "
                 f"{self.min_separation_deg:g}° apart. Lower link.users or "
                 "link.min_separation_deg, or widen link.sector_deg."
             )
@@ -133,12 +135,12 @@ class ClusterModel:
         return self.flattened(1).draw_band(rng)[0]
 
     def draw_band(self, rng: np.random.Generator) -> list[Drop]:
-        """Place the users and the jammer, and draw their channels on each subcarrier.
+        """Place the users and the jammers, and draw their channels on each subcarrier.
 
         The rays and their delays do not depend on the subcarriers.
         """
         environment = _ENVIRONMENTS[self.kind]
-        terminals = self.users + 1
+        terminals = self.users + self.jammers
         azimuth_deg = place(terminals, self.sector_deg, self.min_separation_deg, rng)
         ground_m = rng.uniform(*self.distance_m, terminals)
         slant_m = np.hypot(ground_m, ARRAY_HEIGHT_M - USER_HEIGHT_M)
@@ -151,19 +153,18 @@ class ClusterModel:
         )
         amplitude = np.sqrt(power * 10 ** (gain_db[:, None] / 10))
         weight = amplitude * np.exp(2j * np.pi * rng.random(power.shape))
-        cos_elevation = (ground_m / slant_m)[:, None]
-        direction = np.sin(np.radians(azimuth_deg[:, None] + offset_deg)) * cos_elevation
-        if self.element:
-            elevation_deg = np.degrees(np.arccos(cos_elevation))
-            weight = weight * self.element(azimuth_deg[:, None] + offset_deg, elevation_deg)
+        ray_deg, cos_elevation = azimuth_deg[:, None] + offset_deg, (ground_m / slant_m)[:, None]
+        sin_elevation = (USER_HEIGHT_M - ARRAY_HEIGHT_M) / slant_m[:, None]
+        direction = Direction(np.sin(np.radians(ray_deg)) * cos_elevation, sin_elevation)
+        if self.array.element != Element():
+            weight = weight * self.array.element(ray_deg, np.degrees(np.arcsin(sin_elevation)))
         delay_s = _draw_delays(environment, power, normalised_delay, self.center_hz, rng)
         drops = {}
         for offset_hz in set(self.offsets_hz):
-            frequency_hz = self.frequency_hz + offset_hz
-            step_rad = np.pi * self.spacing * frequency_hz / self.center_hz * direction
+            ratio = (self.frequency_hz + offset_hz) / self.center_hz
             delayed = weight * np.exp(-2j * np.pi * offset_hz * delay_s) if offset_hz else weight
-            channels = sum_plane_waves(delayed, step_rad, self.antennas)
-            drops[offset_hz] = Drop(users=channels[:-1].T, jammer=channels[-1])
+            channels = self.array.sum_of_rays(delayed, direction, ratio, self.antennas).T
+            drops[offset_hz] = Drop(channels[:, : self.users], channels[:, self.users :])
         return [drops[offset_hz] for offset_hz in self.offsets_hz]
 
 
@@ -246,35 +247,13 @@ def _rms_spread(offset: Real, power: Real) -> Real:
     return spread
 
 
-def sum_plane_waves(weight: Complex, step_rad: Real, antennas: int) -> Complex:
-    """Σ over rays of weight·exp(−j·step·n), from [terminals, rays] to [terminals, antennas].
-
-    With n = width·p + q the exponential factors into a coarse and a fine table. The sum is then
-    a small matrix product, and each ray needs one exponential, not one per antenna.
-    """
-    width = math.isqrt(antennas - 1) + 1
-    turn = np.exp(-1j * step_rad)
-    fine = _geometric_series(np.ones_like(turn), turn, width)
-    coarse = _geometric_series(weight, fine[-1] * turn, width)
-    channels: Complex = coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)
-    return channels.reshape(len(weight), -1)[:, :antennas]
-
-
-def _geometric_series(first: Complex, ratio: Complex, count: int) -> Complex:
-    terms = np.empty((count, *first.shape), complex)
-    terms[0] = first
-    for index in range(1, count):
-        np.multiply(terms[index - 1], ratio, out=terms[index])
-    return terms
-
-
 @dataclass(frozen=True)
 class FileDrops:
     """Drops `first`, `first + 1`, … of a channel file."""
 
     name: str
     users: Complex = field(compare=False)  # [drop, frequency, antenna, user]
-    jammers: Complex | None = field(compare=False)  # [drop, frequency, antenna]
+    jammers: Complex | None = field(compare=False)  # [drop, frequency, antenna, jammer]
     frequency_hz: Real | None = field(default=None, compare=False)  # a flat file gives none
     places: tuple[int, ...] = (0,)  # each subcarrier's frequency in the file
     first: int = 0
@@ -295,7 +274,7 @@ class FileDrops:
         at = trial - self.first
         users = self.users[at]
         # A jammer that is off still needs a direction.
-        jammers = np.ones(users.shape[:2], complex) if self.jammers is None else self.jammers[at]
+        jammers = np.ones_like(users[..., :1]) if self.jammers is None else self.jammers[at]
         return [Drop(users[place], jammers[place]) for place in self.places]
 
     def only(self, trials: range) -> "FileDrops":

@@ -1,18 +1,43 @@
-"""The paper's linear detectors in low-rank form, in the precision of their arguments.
+"""The table of detectors, and their equalisers in low-rank form.
 
-The channel estimate is Ĥ = `training`·`despread`, [beams, users] times a unitary matrix. Since
-Ĥ·Ĥᴴ does not depend on the unitary factor, that product is never formed. `jammer` is a factor F
-[beams, rank] of the jammer's covariance F·Fᴴ. `weight` [beams] is one over the RMS of noise plus
-distortion. Each detector returns the adjoint Wᴴ [beams, users] of its matrix, without the paper's
-leading 1/γ.
+A new detector is a row of `DETECTORS` and, unless it shares one, an `Equaliser`.
 """
 
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+import scipy  # it loads `linalg` on first use, which reading a design never waits for
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
-from butlerkit.link.stages import project
+
+
+class Equaliser(Protocol):
+    """Return the adjoint Wᴴ [beams, users] of a detector's matrix, without the paper's 1/γ.
+
+    It is a new array in the precision of `training`. The channel estimate is
+    Ĥ = `training`·`despread`, [beams, users] times a unitary matrix, which Ĥ·Ĥᴴ does not depend on.
+    `jammer` is a factor F [beams, rank] of all jammers' covariance F·Fᴴ. `weight` [beams] is one
+    over the RMS of noise plus distortion.
+    """
+
+    def __call__(
+        self,
+        training: Complex,
+        despread: Complex,
+        jammer: Complex,
+        weight: Real,
+        *,
+        ill_conditioned: bool,
+    ) -> Complex: ...
+
+
+@dataclass(frozen=True)
+class Detector:
+    equaliser: Equaliser
+    jammers: Literal["estimated", "known", "ignored"]  # an estimate comes from the silent slots
+    projects: bool = False  # a projection mixes the beams, and so needs more precision
 
 
 def lmmse_weights(
@@ -49,6 +74,24 @@ def projection_weights(
     return project(adjoint, jammer)
 
 
+DETECTORS = {
+    "snips": Detector(lmmse_weights, "estimated"),
+    "chops": Detector(projection_weights, "estimated", projects=True),
+    "pos": Detector(projection_weights, "known", projects=True),
+    "ian": Detector(lmmse_weights, "known"),
+    "unmitigated": Detector(lmmse_weights, "ignored"),
+}
+
+
+def project(block: Complex, jammer: Complex) -> Complex:
+    """P·block, with P = I − F·Fᴴ / tr(F·Fᴴ). Where F is zero there is nothing to remove."""
+    trace = float(np.vdot(jammer, jammer).real)
+    if trace == 0:
+        return block
+    projected: Complex = block - jammer @ (jammer.conj().T @ block * (1 / trace))
+    return projected
+
+
 @fast_kernel
 def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
     for index in range(len(matrix)):
@@ -60,8 +103,8 @@ def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
 def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
     """A·(I + Aᴴ·A)⁻¹·[0; despread]."""
     dtype, rank, users = whitened.dtype, whitened.shape[1], len(despread)
-    herk, trsm = get_blas_funcs(("herk", "trsm"), dtype=dtype)
-    potrf = get_lapack_funcs("potrf", dtype=dtype)
+    herk, trsm = scipy.linalg.get_blas_funcs(("herk", "trsm"), dtype=dtype)
+    potrf = scipy.linalg.get_lapack_funcs("potrf", dtype=dtype)
     identity = np.eye(rank, dtype=dtype, order="F")
     # BLAS reads transposes without a copy, and is faster on lower triangles than on upper ones.
     gram = herk(1.0, whitened.T, beta=1.0, c=identity, lower=True, overwrite_c=True)

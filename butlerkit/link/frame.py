@@ -9,8 +9,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit.link.channels import Drop
-from butlerkit.link.modulation import MODULATIONS
-from butlerkit.link.settings import Scenario
+from butlerkit.link.settings import MODULATIONS, Scenario
 
 # Channels saved at equal power differ by rounding, which must not be stretched into a spread.
 _EQUAL_POWER_DB = 0.01
@@ -22,13 +21,13 @@ class Frame:
 
     scenario: Scenario
     channel: Complex  # [antennas, users], after power control, with mean |entry|² of 1
-    jammer: Complex  # [antennas], scaled to the jammer's power; zero without a jammer
+    jammers: Complex  # [antennas, jammers], each scaled to its power; zero if they are off
     pilots: Complex  # [users, users]
     levels: Integers  # [users, 2·data_symbols], see Modulation.modulate
     symbols: Complex  # [users, data_symbols]
-    signal: Complex  # [antennas, slots], users and jammer without noise
+    signal: Complex  # [antennas, slots], users and jammers without noise
     noise: Complex  # [antennas, slots], white with unit variance
-    jamming: Complex  # [1, slots], what the jammer sends
+    jamming: Complex  # [jammers, slots], what they send
     more_noise_seed: int
 
     @cached_property
@@ -48,7 +47,7 @@ class Frame:
 
 
 def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Frame:
-    """y = H·s + j·w for all slots, with the noise kept apart so that any SNR can share it."""
+    """y = H·s + J·w for all slots, with the noise kept apart so that any SNR can share it."""
     return draw_frames([drop], scenario, rng)[0]
 
 
@@ -56,7 +55,7 @@ def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Genera
     """A frame for each subcarrier's channels. Powers are set on the mean over the band."""
     users = drops[0].users.shape[1]
     channels = control_power(np.vstack([drop.users for drop in drops]), scenario.power_control_db)
-    jammers = _normalise(np.hstack([drop.jammer for drop in drops]))[0]
+    jammers = _normalise(np.vstack([drop.jammers for drop in drops]))[0]
     jammers *= 10 ** (scenario.jammer_db / 20)
     pilots = [orthogonal_pilots(users)] * len(drops)
     if len(drops) > 1:
@@ -67,7 +66,11 @@ def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Genera
 
 
 def _transmit(
-    scenario: Scenario, channel: Complex, jammer: Complex, pilots: Complex, rng: np.random.Generator
+    scenario: Scenario,
+    channel: Complex,
+    jammers: Complex,
+    pilots: Complex,
+    rng: np.random.Generator,
 ) -> Frame:
     antennas, users = channel.shape
     silent = scenario.jammer_slots
@@ -75,16 +78,16 @@ def _transmit(
     modulation = MODULATIONS[scenario.modulation]
 
     noise = _complex_normal((antennas, slots), rng)
-    jamming = _complex_normal((1, slots), rng)
+    jamming = _complex_normal((jammers.shape[1], slots), rng)
     # Every modulation takes its leading bits from the same draw.
     levels = rng.integers(0, 16, (users, 2 * scenario.data_symbols), dtype=np.int32)
     levels >>= 4 - modulation.bits_per_axis
 
     symbols = modulation.modulate(levels)
     sent = np.vstack([np.hstack([np.zeros((users, silent)), pilots, symbols]), jamming])
-    signal = np.column_stack([channel, jammer]) @ sent
+    signal = np.hstack([channel, jammers]) @ sent
     seed = int(rng.integers(2**63))
-    return Frame(scenario, channel, jammer, pilots, levels, symbols, signal, noise, jamming, seed)
+    return Frame(scenario, channel, jammers, pilots, levels, symbols, signal, noise, jamming, seed)
 
 
 def control_power(channel: Complex, half_span_db: float) -> Complex:

@@ -26,6 +26,9 @@ from butlerkit.link.slicer import (
 
 THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
 
+BEAMS = ("mean beam", "worst beam")
+STAGES = ("antenna", "LNA output", *BEAMS)
+
 
 @dataclass(frozen=True)
 class RfFrontEnd:
@@ -144,12 +147,8 @@ def _ratio(db: float) -> float:
     return float(10 ** (db / 10))
 
 
-BEAMS = ("mean beam", "worst beam")
-STAGES = ("antenna", "LNA output", *BEAMS)
-
-
 def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: RfFrontEnd, snr_db: float) -> Real:
-    """Milliwatts over the band, [stage, all users or noise or jammer].
+    """Milliwatts over the band, [stage, all users or noise or all jammers].
 
     An amplifier's noise is counted at its input. The worst beam is that with the most power.
     """
@@ -157,11 +156,12 @@ def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: RfFrontEnd, snr
 
     def behind(blocks: Complex, noise: Real | float) -> Real:
         outputs = (
-            through(on_subcarrier(blocks, k), np.column_stack([f.channel, jammer_gain * f.jammer]))
+            through(on_subcarrier(blocks, k), np.hstack([f.channel, jammer_gain * f.jammers]))
             for k, f in enumerate(frames)
         )
         power = sum(abs(each) ** 2 for each in outputs) / np.array(len(frames))
-        return np.stack(np.broadcast_arrays(power[:, :-1].sum(axis=1), noise, power[:, -1]))
+        users, jammers = np.split(power, [len(frames[0].pilots)], axis=1)
+        return np.stack(np.broadcast_arrays(users.sum(axis=1), noise, jammers.sum(axis=1)))
 
     elements = slicer.ahead_of_lnas
     antenna = behind(elements, noise_power * chain.antenna_noise_share).mean(axis=1)

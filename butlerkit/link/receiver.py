@@ -12,10 +12,15 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel, kernel
-from butlerkit.link.detectors import lmmse_weights, projection_weights
 from butlerkit.link.ofdm import empty_samples, fft_bins, to_bins
 from butlerkit.link.quantiser import Quantiser
 from butlerkit.link.settings import Receiver
+
+# Solving through the Gram matrix costs the estimates at most about the rounding unit times
+# `Observation.condition_bound`. Past the first limit double precision takes over, and past the
+# second QR.
+SINGLE_PRECISION_LIMIT = 6e4
+GRAM_LIMIT = 1e9
 
 
 def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range) -> Real:
@@ -98,13 +103,6 @@ def _quantise(
                 row[index] = min(max(out.dtype.type(code) + half, -top), top) * unit
 
 
-# Solving through the Gram matrix costs the estimates at most about the rounding unit times
-# `Observation.condition_bound`. Past the first limit double precision takes over, and past the
-# second QR.
-SINGLE_PRECISION_LIMIT = 6e4
-GRAM_LIMIT = 1e9
-
-
 @dataclass(frozen=True, eq=False)
 class SlicedFrame:
     """The ADCs' inputs, signal + noise_rms·noise. A flat link's slot has one sample."""
@@ -113,7 +111,7 @@ class SlicedFrame:
     noise: Complex
     noise_rms: float
     noise_power: Real  # [subcarriers, beams], diag(C)
-    jammer: Complex  # [subcarriers, beams, 1], the true channel at its power, for the genie
+    jammers: Complex  # [subcarriers, beams, jammers], the true channels at their power
     despread: Sequence[Complex]  # each subcarrier's `Frame.despread`
     jammer_slots: int
 
@@ -124,7 +122,7 @@ class Observation:
 
     training: Complex  # [beams, users], the received pilots R_P / √users
     despread: Complex  # [users, users]
-    jammer: Complex  # [beams, rank], a factor of the jammer's covariance
+    jammer: Complex  # [beams, rank], a factor of the jammers' covariance
     data: Complex  # [beams, data symbols]
     weight: Real  # [beams]
     condition_bound: float  # about the Gram matrix's trace, which bounds its condition number
@@ -137,9 +135,8 @@ class Observation:
 
 def detect(seen: Observation, receiver: Receiver) -> Complex:
     """The symbol estimates s* = W·r, [users, data symbols]."""
-    detector = projection_weights if receiver.projects else lmmse_weights
     ill_conditioned = seen.condition_bound > GRAM_LIMIT
-    adjoint = detector(
+    adjoint = receiver.method.equaliser(
         seen.training, seen.despread, seen.jammer, seen.weight, ill_conditioned=ill_conditioned
     )
     parts = np.conjugate(adjoint, out=adjoint).view(adjoint.real.dtype)
@@ -152,19 +149,19 @@ def observe(
     sliced: SlicedFrame, receiver: Receiver, *, allow_single: bool = True
 ) -> Iterator[Observation]:
     """Gain control, conversion, and each subcarrier's estimation, in single precision if safe."""
-    quantiser = receiver.quantiser
+    quantiser, method = receiver.quantiser, receiver.method
     analog = sliced.signal, sliced.noise, sliced.noise_rms
     silent = range(sliced.jammer_slots)
     pilot = range(silent.stop, silent.stop + len(sliced.despread[0]))
     data = range(pilot.stop, sliced.signal.shape[-1])
-    estimates_jammer = receiver.estimates_jammer
-    given = sliced.jammer[..., : 0 if receiver.detector == "unmitigated" else 1]
+    estimates_jammer = method.jammers == "estimated"
+    given = sliced.jammers[..., :0] if method.jammers == "ignored" else sliced.jammers
 
     jammer_level = input_level(*analog, silent) if estimates_jammer else _level(given)
     # The gains set on the pilots stay in force for the data.
     level = input_level(*analog, pilot)
     weights, bound, heaviest = _weights_and_bound(
-        sliced.noise_power, level, jammer_level, quantiser.relative_distortion, receiver.projects
+        sliced.noise_power, level, jammer_level, quantiser.relative_distortion, method.projects
     )
     # Hundreds of dB of loss would take the squares out of single precision's range.
     single = allow_single and bound < SINGLE_PRECISION_LIMIT and heaviest < 1e9

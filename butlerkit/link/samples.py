@@ -82,8 +82,8 @@ class AnalogPath:
     def _jammer_behind(self, blocks: Complex) -> Complex:
         bins = empty_samples(*self._shape(blocks))
         for k, (frame, place) in enumerate(zip(self.frames, fft_bins(len(bins)), strict=True)):
-            paths = through(on_subcarrier(blocks, k), frame.jammer[:, None])
-            np.multiply(paths, frame.jamming, out=bins[place])
+            paths = through(on_subcarrier(blocks, k), frame.jammers)
+            np.dot(paths, frame.jamming, out=bins[place])
         return to_time(bins)
 
     def _samples(

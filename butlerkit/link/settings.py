@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from butlerkit.link.modulation import MODULATIONS
+from butlerkit._arrays import Complex, Integers
+from butlerkit.link.detectors import DETECTORS, Detector
 from butlerkit.link.quantiser import Quantiser, optimal_quantiser
 
-DETECTORS = ("snips", "chops", "pos", "ian", "unmitigated")
 MAX_JAMMER_DB = 100
 # On Rapp's curve with p = 1, Psat = P1dB / (10^0.1 − 1) and IIP3 = 2·Psat.
 SATURATION_OVER_P1DB_DB = -10 * math.log10(10**0.1 - 1)
@@ -14,8 +14,36 @@ IIP3_OVER_P1DB_DB = SATURATION_OVER_P1DB_DB + 10 * math.log10(2)
 
 
 @dataclass(frozen=True)
+class Modulation:
+    """Square QAM: a symbol is two levels, 0 to 2^bits_per_axis − 1, each with its Gray code."""
+
+    bits_per_axis: int
+    evm_limit_percent: float
+
+    @property
+    def spacing(self) -> float:
+        """The distance between neighbouring levels at unit symbol energy."""
+        return math.sqrt(6 / (4**self.bits_per_axis - 1))
+
+    def modulate(self, levels: Integers) -> Complex:
+        """Symbols [users, slots] from levels [users, 2·slots], in-phase and quadrature in turn."""
+        middle = (2**self.bits_per_axis - 1) / 2
+        symbols: Complex = ((levels - middle) * self.spacing).view(complex)
+        return symbols
+
+
+# The EVM limits are those of 3GPP for 5G NR base stations, which the paper uses for 16-QAM.
+MODULATIONS = {
+    "qpsk": Modulation(1, 17.5),
+    "16qam": Modulation(2, 12.5),
+    "64qam": Modulation(3, 8.0),
+    "256qam": Modulation(4, 3.5),
+}
+
+
+@dataclass(frozen=True)
 class Scenario:
-    """`jammer_db` is the paper's ρ, over the mean user; −inf means no jammer."""
+    """`jammer_db` is the paper's ρ, of each jammer over the mean user; −inf means no jammer."""
 
     modulation: str = "16qam"
     jammer_db: float = 25.0
@@ -32,18 +60,14 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Receiver:
-    """The digital side. POS and IAN are told the true sliced jammer channel; the rest is learnt."""
+    """The digital side: the name of a row of `DETECTORS`, and the ADCs ahead of it."""
 
     detector: str = "snips"
     adc_bits: float = 4
 
     @property
-    def projects(self) -> bool:
-        return self.detector in ("chops", "pos")
-
-    @property
-    def estimates_jammer(self) -> bool:
-        return self.detector in ("snips", "chops")
+    def method(self) -> Detector:
+        return DETECTORS[self.detector]
 
     @property
     def quantiser(self) -> Quantiser:

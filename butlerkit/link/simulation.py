@@ -10,10 +10,9 @@ from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._jit import fast_kernel
 from butlerkit.link.frame import Frame
 from butlerkit.link.front_end import RfFrontEnd
-from butlerkit.link.modulation import MODULATIONS, Modulation
 from butlerkit.link.receiver import SlicedFrame, detect, observe
 from butlerkit.link.samples import AnalogPath
-from butlerkit.link.settings import Receiver
+from butlerkit.link.settings import MODULATIONS, Modulation, Receiver
 from butlerkit.link.slicer import Slicer, on_subcarrier, through
 
 
@@ -117,20 +116,20 @@ def slice_frames(
     """ŷ = V·y, block by block. It gives a function of the SNR in dB, for which little is left."""
     frames = _listed(frames)
     path = AnalogPath(frames, slicer, chain)
-    jammer = np.stack(
+    jammers = np.stack(
         [
-            through(on_subcarrier(slicer.transmission, k), frame.jammer[:, None])
+            through(on_subcarrier(slicer.transmission, k), frame.jammers)
             for k, frame in enumerate(frames)
         ]
     )
-    noise_gain = np.broadcast_to(slicer.noise_gain, jammer.shape[:2])
+    noise_gain = np.broadcast_to(slicer.noise_gain, jammers.shape[:2])
     despread = [frame.despread for frame in frames]
 
     def at_snr(snr_db: float) -> SlicedFrame:
         return SlicedFrame(
             *path.at(snr_db),
             noise_power=frames[0].noise_power(snr_db) * noise_gain,
-            jammer=jammer * chain.jammer_gain(snr_db) if chain else jammer,
+            jammers=jammers * chain.jammer_gain(snr_db) if chain else jammers,
             despread=despread,
             jammer_slots=frames[0].scenario.jammer_slots,
         )

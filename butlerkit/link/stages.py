@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from butlerkit._arrays import Complex, Real
 from butlerkit._checks import checked_number, named
 from butlerkit._errors import InputError
+from butlerkit.link.detectors import project
 from butlerkit.link.frame import Frame
 from butlerkit.link.quantiser import checked_bits, optimal_quantiser
 from butlerkit.link.settings import Receiver
@@ -160,11 +161,12 @@ def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> 
     y = through(slicer.transmission, frame.signal)
     y += math.sqrt(noise_power) * through(slicer.noise_colouring, frame.noise)
     y_jammer, y_pilot, y_data = np.split(y, [silent, silent + len(frame.pilots)], axis=1)
-    if receiver.estimates_jammer:
+    if receiver.method.jammers == "estimated":
         jammer = estimate_jammer(y_jammer, receiver.adc_bits)
+    elif receiver.method.jammers == "known":
+        jammer = through(slicer.transmission, frame.jammers)
     else:
-        jammer = through(slicer.transmission, frame.jammer[:, None])
-        jammer *= receiver.detector != "unmitigated"
+        jammer = y_jammer[:, :0]
     return detect(y_pilot, y_data, frame.pilots, jammer, noise_power * slicer.noise_gain, receiver)
 
 
@@ -184,19 +186,10 @@ def detect(
     gains, quantiser = gain_control(y_pilot), receiver.quantiser
     r_pilot, r_data = (quantize(y, receiver.adc_bits, gains) for y in (y_pilot, y_data))
     channel = r_pilot @ np.linalg.pinv(pilots)
-    if receiver.projects:
+    if receiver.method.projects:
         channel, r_data, jammer = project(channel, jammer), project(r_data, jammer), jammer[:, :0]
     variance = noise_power + quantiser.relative_distortion / gains**2
     return np.asarray(lmmse_equalizer(channel, jammer, variance) @ r_data / quantiser.gain)
-
-
-def project(block: Complex, jammer: Complex) -> Complex:
-    """P·block, with P = I − F·Fᴴ / tr(F·Fᴴ). Where F is zero there is nothing to remove."""
-    trace = float(np.vdot(jammer, jammer).real)
-    if trace == 0:
-        return block
-    projected: Complex = block - jammer @ (jammer.conj().T @ block * (1 / trace))
-    return projected
 
 
 def lmmse_equalizer(channel: Complex, jammer: Complex, variance: Real) -> Complex:

@@ -210,9 +210,9 @@ def test_pitch_and_pattern_reach_the_links_rays(small):
             .users
         )
 
-    np.testing.assert_allclose(drop(spacing=1.25), drop(75e9))
+    np.testing.assert_allclose(drop(array=Array(1.25)), drop(75e9))
     even = Element("table", ((-180, 6, 90), (180, 6, 90)))
-    np.testing.assert_allclose(drop(element=even), drop() * 1j * 10**0.3)
+    np.testing.assert_allclose(drop(array=Array(element=even)), drop() * 1j * 10**0.3)
     sweep = {"antennas": [{"pattern": "isotropic"}, {"pattern": "cos"}, {"spacing_mm": 0.6}]}
     rows = butlerkit.trade(
         butlerkit.load_design({}, small), sizes=4, snr_db=15, trials=6, sweep=sweep, workers=1

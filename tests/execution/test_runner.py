@@ -189,7 +189,9 @@ def test_dask_gives_the_same_rows_without_the_files_and_with_a_worker_killed(
     made = [model.draw(np.random.default_rng(index)) for index in range(200)]
     files = {"link.channel": tmp_path / "c.npz", "hybrid.file": tmp_path / "h.s4p"}
     np.savez(
-        files["link.channel"], H=[drop.users for drop in made], J=[drop.jammer for drop in made]
+        files["link.channel"],
+        H=[drop.users for drop in made],
+        J=[drop.jammers[:, 0] for drop in made],
     )
     network(quadrature(0.3)).write_touchstone("h", tmp_path)
     design, options = load_design(None, small | files), OPTIONS | {"trials": 200}

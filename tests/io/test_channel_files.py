@@ -57,14 +57,14 @@ def test_both_axis_orders_in_every_format(save, matlab_order, dtype):
     arrays = {"H": h.transpose(1, 2, 0), "J": j.T} if matlab_order else {"H": h, "J": j}
     users, jammer = load(save(note="ignored", options={"a": 1}, **arrays))
     np.testing.assert_array_equal(users, h)
-    np.testing.assert_array_equal(jammer, j)
+    np.testing.assert_array_equal(jammer, j[..., None])
 
 
 @pytest.mark.parametrize("shape", [(8,), (8, 1), (1, 8)])
 def test_a_single_drop(save, shape):
     users, jammer = load(save(H=H[0], J=J[0].reshape(shape)))
     np.testing.assert_array_equal(users, H[:1])
-    np.testing.assert_array_equal(jammer, J[:1])
+    np.testing.assert_array_equal(jammer, J[:1, :, None])
 
 
 def test_equal_axis_lengths_are_settled_or_refused(save):
@@ -194,7 +194,7 @@ def test_the_mat_reader_agrees_with_scipy_on_outside_data(reference_data):
     users, jammer = load(path, 256, 32)
     expected = loadmat(path)
     np.testing.assert_array_equal(users.transpose(1, 2, 0), expected["H"])
-    np.testing.assert_array_equal(jammer.T, expected["J"])
+    np.testing.assert_array_equal(jammer.T, expected["J"][None])
 
 
 @pytest.mark.parametrize("axes", list(permutations(range(3))))
@@ -202,7 +202,7 @@ def test_any_axis_order_that_the_counts_settle(save, axes):
     for j in (J, J.T, J.T[:, None], J[:, :, None]):
         users, jammer = load(save(H=H.transpose(axes), J=j))
         np.testing.assert_array_equal(users, H)
-        np.testing.assert_array_equal(jammer, J)
+        np.testing.assert_array_equal(jammer, J[..., None])
 
 
 def test_one_user_or_one_drop_needs_no_axis(save):
@@ -265,5 +265,5 @@ def test_extra_axes_of_length_one_are_dropped(root):
     users, jammers, _ = read_channels(path, antennas=16, users=4)
     with np.load(path) as saved:
         assert (users == saved["H"][:, 0, :, :, 0, 0, 0]).all()
-        assert (jammers == saved["J"][:, 0, :, 0, 0, 0, 0]).all()
+        assert (jammers == saved["J"][:, 0, :, :, 0, 0, 0]).all()
     assert served(path).trials == 6

@@ -54,7 +54,7 @@ def test_channels_in_any_axis_order(tmp_path, axes, dtype):
     users, jammer = load(tmp_path / "a.mat")
     assert users.dtype == dtype
     np.testing.assert_array_equal(users, h)
-    np.testing.assert_array_equal(jammer, j)
+    np.testing.assert_array_equal(jammer, j[..., None])
 
 
 def test_a_transform_is_not_transposed(tmp_path):

@@ -25,9 +25,9 @@ def literal(root):
 
 @pytest.fixture(scope="session")
 def make_frame():
-    def make(antennas=64, users=8, seed=0, kind="los", **scenario):
+    def make(antennas=64, users=8, seed=0, kind="los", jammers=1, **scenario):
         rng = np.random.default_rng(seed)
-        drop = ClusterModel(kind, antennas, users, 60e9, 60e9).draw(rng)
+        drop = ClusterModel(kind, antennas, users, 60e9, 60e9, jammers=jammers).draw(rng)
         return draw_frame(drop, Scenario(**scenario), rng)
 
     return make

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from butlerkit.link.candidates import score_rotation_candidates
-from butlerkit.link.settings import DETECTORS, Receiver
+from butlerkit.link.detectors import DETECTORS
+from butlerkit.link.settings import Receiver
 from butlerkit.link.simulation import simulate
 from butlerkit.link.slicer import ideal_slicer, make_slicer, transform
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from butlerkit.link.channels import _ENVIRONMENTS, ClusterModel, _draw_rays, place, sum_plane_waves
+from butlerkit.antennas.elements import Array, Direction
+from butlerkit.link.channels import _ENVIRONMENTS, ClusterModel, _draw_rays, place
 
 
 def model(**changes):
@@ -32,7 +33,10 @@ def test_factored_steering_matches_plain_exponentials(antennas):
     rng = np.random.default_rng(0)
     weight, step_rad = rng.normal(size=(3, 10)).view(complex), rng.uniform(-3, 3, (3, 5))
     plain = np.einsum("tr,tra->ta", weight, np.exp(-1j * step_rad[..., None] * np.arange(antennas)))
-    np.testing.assert_allclose(sum_plane_waves(weight, step_rad, antennas), plain, atol=1e-10)
+    array, direction = Array(1.25), Direction(step_rad / (np.pi * 1.25 * 0.9))
+    factored = array.sum_of_rays(weight, direction, 0.9, antennas)
+    whole = np.einsum("tr,atr->ta", weight, array.steering(direction, 0.9, antennas))
+    np.testing.assert_allclose([factored, whole], [plain, plain], atol=1e-10)
 
 
 @pytest.mark.parametrize("kind", ["los", "nlos"])
@@ -40,7 +44,7 @@ def test_doubling_the_frequency_is_skipping_every_other_element(kind):
     centre = model(kind=kind).draw(np.random.default_rng(1))
     double = model(kind=kind, antennas=32, frequency_hz=120e9).draw(np.random.default_rng(1))
     np.testing.assert_allclose(double.users, centre.users[::2], rtol=1e-9)
-    np.testing.assert_allclose(double.jammer, centre.jammer[::2], rtol=1e-9)
+    np.testing.assert_allclose(double.jammers, centre.jammers[::2], rtol=1e-9)
 
 
 def test_rays_have_the_published_k_factor():

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from butlerkit.link.frame import control_power, orthogonal_pilots
-from butlerkit.link.modulation import MODULATIONS
-from butlerkit.link.settings import Receiver, Scenario
+from butlerkit.link.settings import MODULATIONS, Receiver, Scenario
 from butlerkit.link.simulation import simulate, symbol_errors
 
 
@@ -73,7 +72,7 @@ def test_equal_powers_stay_equal():
 def test_snr_and_jammer_power_are_the_papers(make_frame):
     frame = make_frame(jammer_db=17, jammer_slots=4000)
     user_power = np.linalg.norm(frame.channel) ** 2
-    assert 8 * np.linalg.norm(frame.jammer) ** 2 / user_power == pytest.approx(10**1.7)
+    assert 8 * np.linalg.norm(frame.jammers) ** 2 / user_power == pytest.approx(10**1.7)
     assert user_power / (64 * frame.noise_power(12)) == pytest.approx(10**1.2)
     assert np.mean(np.abs(frame.noise) ** 2) == pytest.approx(1, rel=0.01)
     assert abs(np.mean(frame.noise**2)) < 0.01

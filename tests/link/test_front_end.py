@@ -8,9 +8,10 @@ from scipy.linalg import block_diag, sqrtm
 
 from butlerkit import load_design
 from butlerkit.hardware.station import chain_of
+from butlerkit.link.detectors import DETECTORS
 from butlerkit.link.front_end import RfFrontEnd, antenna_noise_weights
 from butlerkit.link.samples import AnalogPath
-from butlerkit.link.settings import DETECTORS, Receiver
+from butlerkit.link.settings import Receiver
 from butlerkit.link.simulation import estimate_symbols
 from butlerkit.link.slicer import make_slicer
 

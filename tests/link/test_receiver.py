@@ -6,8 +6,9 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.special import erfc
 
+from butlerkit.link.detectors import DETECTORS
 from butlerkit.link.receiver import detect, observe
-from butlerkit.link.settings import DETECTORS, Receiver
+from butlerkit.link.settings import Receiver
 from butlerkit.link.simulation import estimate_symbols, simulate, slice_frames
 from butlerkit.link.slicer import make_slicer
 from butlerkit.link.stages import receive
@@ -20,7 +21,7 @@ def literal_estimates(literal, frame, slicer, snr_db, receiver):
     n0 = frame.noise_power(snr_db)
     sliced = signal_path @ frame.signal + n0**0.5 * noise_path @ frame.noise
     variance = n0 * np.diag(noise_path @ noise_path.conj().T).real
-    return literal.literal_receiver(sliced, frame, variance, signal_path @ frame.jammer, receiver)
+    return literal.literal_receiver(sliced, frame, variance, signal_path @ frame.jammers, receiver)
 
 
 @pytest.mark.parametrize("detector", DETECTORS)
@@ -101,7 +102,7 @@ def test_extremes_match_exact_arithmetic(make_frame, dft_slicer, detector, jamme
     blocks[0, 0] = 0
     slicer, receiver = make_slicer(blocks), Receiver(detector, bits)
     (seen,) = observe(slice_frames(frame, slicer)(snr_db), receiver, allow_single=False)
-    expected = exact_estimates(seen, receiver.projects) / receiver.quantiser.gain
+    expected = exact_estimates(seen, receiver.method.projects) / receiver.quantiser.gain
     fast = estimate_symbols(frame, slicer, snr_db, receiver)
     np.testing.assert_allclose(fast, expected, atol=1e-4 if fast.dtype == np.complex64 else 1e-6)
 

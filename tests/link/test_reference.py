@@ -61,7 +61,7 @@ def test_symbol_estimates(reference_data, detector, bits):
         noise=np.zeros_like(received[None]),
         noise_rms=0.0,
         noise_power=np.full((1, 32), data["n0"]),
-        jammer=np.zeros((1, 32, 1), complex),
+        jammers=np.zeros((1, 32, 1), complex),
         despread=[data["pilots"].conj().T / len(data["pilots"]) ** 0.5],
         jammer_slots=data["y_jammer"].shape[1],
     )

@@ -12,9 +12,10 @@ from butlerkit import InputError
 from butlerkit.io.channels import read_band
 from butlerkit.link import channels
 from butlerkit.link.channels import ClusterModel, Drop
+from butlerkit.link.detectors import DETECTORS
 from butlerkit.link.frame import draw_frames
 from butlerkit.link.front_end import RfFrontEnd
-from butlerkit.link.settings import DETECTORS, Receiver, Scenario
+from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import estimate_symbols, simulate
 from butlerkit.link.slicer import make_slicer
 
@@ -42,12 +43,12 @@ class TimeDomain:
         taps = complex_normal(rng, 3, ANTENNAS, USERS + 1) * rng.uniform(1, 9, USERS + 1)
         self.slicer_taps = np.array([0.7 * blocks, 0.06 * complex_normal(rng, *blocks.shape)])
         responses = np.tensordot(self.waves[:3].conj().T, taps, 1)
-        drops = [Drop(each[:, :-1], each[:, -1]) for each in responses]
+        drops = [Drop(each[:, :-1], each[:, -1:]) for each in responses]
         scenario = Scenario(jammer_db=jammer_db, jammer_slots=6, data_symbols=10)
         self.frames = draw_frames(drops, scenario, rng)
         self.slicer = make_slicer(np.tensordot(self.waves[:2].conj().T, self.slicer_taps, 1), alpha)
         # Power control is one gain for each terminal, whatever the subcarrier.
-        gains = np.append(self.frames[0].channel[0], self.frames[0].jammer[0]) / responses[0, 0]
+        gains = np.append(self.frames[0].channel[0], self.frames[0].jammers[0]) / responses[0, 0]
         self.taps = taps * gains
 
     def modulate(self, symbols):
@@ -83,11 +84,11 @@ class TimeDomain:
         found = []
         for k, (silent, pilot, data) in enumerate(zip(*received, strict=True)):
             jammer = silent / math.sqrt(6)
-            if not receiver.estimates_jammer:
-                jammer = block_diag(*self.slicer.transmission[k]) @ frames[k].jammer[:, None]
+            if receiver.detector not in ("snips", "chops"):
+                jammer = block_diag(*self.slicer.transmission[k]) @ frames[k].jammers
                 jammer = jammer * jammer_gain * (receiver.detector != "unmitigated")
             interference = jammer @ jammer.conj().T
-            if receiver.projects:
+            if receiver.detector in ("chops", "pos"):
                 projection = np.eye(ANTENNAS) - interference / np.trace(interference)
                 pilot, data, interference = projection @ pilot, projection @ data, 0
             channel = pilot @ frames[k].pilots.conj().T / USERS
@@ -149,7 +150,7 @@ def test_powers_are_set_over_the_band_and_pilots_do_not_add_up_to_a_peak(dft_sli
     assert users.mean() == pytest.approx(1)
     assert np.ptp(10 * np.log10(users.mean(axis=0))) == pytest.approx(6)
     assert np.ptp(users.mean(axis=1)) > 0.1
-    assert np.mean([abs(frame.jammer) ** 2 for frame in frames]) == pytest.approx(10**1.5)
+    assert np.mean([abs(frame.jammers) ** 2 for frame in frames]) == pytest.approx(10**1.5)
     in_time = np.fft.ifft([frame.pilots for frame in frames], axis=0, norm="ortho")
     assert (abs(in_time) ** 2).max() < 10  # equal pilots would reach 64
 
@@ -222,7 +223,7 @@ def test_a_wideband_file_reads_in_any_order(tmp_path, suffix, order, drops, user
     h, j = H[:drops, ..., :users], J[:drops]
     saved = {"H": h.transpose(order).squeeze(), "J": j[..., None].transpose(order).squeeze()}
     found = read(tmp_path, suffix, users=users, **saved)
-    for own, expected in zip(found, (h, j, GRID_HZ, []), strict=True):
+    for own, expected in zip(found, (h, j[..., None], GRID_HZ, []), strict=True):
         np.testing.assert_array_equal(own, expected)
 
 
@@ -231,7 +232,7 @@ def test_equal_counts_are_read_in_the_usual_layouts(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, H=h, J=j)[0], h)
     found = read(tmp_path, H=h.transpose(2, 3, 1, 0), J=j.T)
     np.testing.assert_array_equal(found[0], h)
-    np.testing.assert_array_equal(found[1], j)
+    np.testing.assert_array_equal(found[1], j[..., None])
 
 
 @pytest.mark.parametrize(("given", "notes"), [(60e9, 0), ("60 GHz", 0), (GRID_HZ, 1)])

@@ -29,7 +29,7 @@ def pick(result, hardware, key="served", **where):
 def channel_file(path, drops=12, antennas=48, users=6):
     model = ClusterModel("los", antennas, users, 60e9, 60e9)
     made = [model.draw(np.random.default_rng(index)) for index in range(drops)]
-    np.savez(path, H=[drop.users for drop in made], J=[drop.jammer for drop in made])
+    np.savez(path, H=[drop.users for drop in made], J=[drop.jammers[:, 0] for drop in made])
     return path
 
 

@@ -40,7 +40,7 @@ def save_band(path, ghz, drops=6, **more):
     made = [model.draw_band(np.random.default_rng(seed)) for seed in range(drops)]
     arrays = {
         "H": np.squeeze([[drop.users for drop in band] for band in made]),
-        "J": np.squeeze([[drop.jammer for drop in band] for band in made]),
+        "J": np.squeeze([[drop.jammers[:, 0] for drop in band] for band in made]),
     }
     np.savez(path, **arrays | {"frequency_hz": 1e9 * np.array(ghz)} | more)
     return path
