@@ -61,6 +61,15 @@ def attach(network: Complex, ends: slice, part: Complex) -> None:
     network[..., ends, ends] += part[..., far, far]
 
 
+def cascade(*parts: Complex) -> Complex:
+    """Connect two-ports, or four-ports ordered [in, in, out, out], one behind the other."""
+    network = spread(parts[0], np.broadcast_shapes(*(part.shape[:-2] for part in parts)))
+    for part in parts[1:]:
+        ends = slice(part.shape[-1] // 2, None)
+        attach(network, ends, spread(part, part.shape[:-2]))
+    return network
+
+
 def _bounces(loop: Complex) -> Complex:
     """(I − loop)⁻¹, or zero for a lossless cavity that nothing leaks into, which adds nothing."""
     determinant = first = 1 - loop[..., 0, 0]

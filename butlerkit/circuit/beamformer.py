@@ -15,9 +15,11 @@ from butlerkit.antennas.lobes import IdealBeams
 from butlerkit.circuit import solver
 from butlerkit.circuit.netlist import Instance, Netlist, pin_text
 from butlerkit.circuit.topology import Topology
-from butlerkit.media.microstrip import ROOM_C
-from butlerkit.parts.kinds import KINDS, Load
+from butlerkit.media.stackup import ROOM_C, Stackup
+from butlerkit.parts.fixed import Load
+from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.part import Conditions, Part, scattered_deg
+from butlerkit.parts.shifters import Rotation
 from butlerkit.parts.tolerances import DiscreteUniform, RandomParameter, Sample, Tolerance
 
 
@@ -28,9 +30,7 @@ class _Group:
     part: Part
     instances: list[Instance]
     slots: Integers
-    values: Real
-    longest: Real
-    places: Real
+    at: Conditions  # with nothing drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +68,8 @@ class Beamformer:
 
     def with_rotation(self, shifter: Part) -> "Beamformer":
         """With the phase shifters of a cluster's rotation on the antenna side."""
-        netlist = self.netlist.with_lines("rotation", "R")
-        return self.rewired(netlist, **{line.name: shifter for line in netlist.of("rotation")})
+        netlist = self.netlist.with_lines(Rotation, "R")
+        return self.rewired(netlist, **{line.name: shifter for line in netlist.of(Rotation)})
 
     def with_dummy_beam_ports(self) -> "Beamformer":
         """With as many beam ports as antennas. The added ones receive nothing."""
@@ -99,7 +99,7 @@ class Beamformer:
     def parameters(self, values: Mapping[str, Mapping[str, Any]]) -> list[RandomParameter]:
         """The tolerances among these values by instance, each with the instances that share it."""
         result = []
-        for kind in KINDS:
+        for kind in KINDS.values():
             peers = [instance.name for instance in self.netlist.of(kind)]
             columns: dict[tuple[str, Tolerance], list[int]] = {}
             for column, peer in enumerate(peers):
@@ -107,7 +107,9 @@ class Beamformer:
                     if isinstance(value, Tolerance):
                         columns.setdefault((name, value), []).append(column)
             result += [
-                RandomParameter(*given, kind, tuple(peers[c] for c in at), tuple(at), len(peers))
+                RandomParameter(
+                    *given, kind.name, tuple(peers[c] for c in at), tuple(at), len(peers)
+                )
                 for given, at in columns.items()
             ]
         return result
@@ -176,50 +178,48 @@ class Beamformer:
             rows.append(
                 {"name": instance.name, "part": None, "stage": instance.stage}
                 | {"lag_deg": None, "coupling_db": None}
-                | self.parts[instance.name].listing(instance.value)
+                | self.parts[instance.name].listing(instance.lag_deg, instance.coupling)
                 | {"inputs_from": ", ".join(labels[: instance.ports // 2])}
                 | {"outputs_to": ", ".join(labels[instance.ports // 2 :])}
             )
         return rows
 
     def dimensions(self) -> list[dict[str, Any]]:
-        """Widths and lengths of the microstrip parts. Parts that are alike share their rows."""
+        """Widths and lengths of the printed parts. Parts that are alike share their rows."""
         rows: dict[tuple[Any, ...], dict[str, Any]] = {}
         for group in self._groups:
-            if group.part.model != "microstrip" or not (laminate := group.part.laminate):
+            if (stackup := group.part.stackup) is None:
                 continue
-            for instance, longest in zip(group.instances, group.longest, strict=True):
-                for arm in group.part.arms(instance.value, longest):
-                    key = (instance.kind, arm.name, *np.round(arm[1:3], 6))
-                    if key not in rows:
-                        rows[key] = {"parts": [], "line": arm.name} | laminate.dimensions(*arm[1:])
-                    rows[key]["parts"].append(instance.name)
+            for each in group.instances:
+                at = each.conditions(self.frequency_hz, self.netlist.longest_lag_deg(each))
+                for row in group.part.structure(at).dimensions(stackup):
+                    size = np.round([row["impedance_ohm"], row["length_mm"]], 7)
+                    key = (each.kind, row["line"], *size)
+                    rows.setdefault(key, {"parts": [], **row})["parts"].append(each.name)
         return [row | {"parts": " ".join(row["parts"])} for row in rows.values()]
 
-    def microstrip_notes(self) -> list[str]:
-        """Where the lines leave the range of their model."""
-        laminate = next((part.laminate for part in self.parts.values() if part.laminate), None)
-        impedances = [row["impedance_ohm"] for row in self.dimensions()]
-        return laminate.notes(impedances, float(self.frequency_hz.max())) if laminate else []
+    @property
+    def stackup(self) -> Stackup | None:
+        """The board, if any part is printed on one."""
+        return next((part.stackup for part in self.parts.values() if part.stackup), None)
 
     @cached_property
     def _groups(self) -> list[_Group]:
-        members: dict[tuple[str, Part], list[int]] = {}
-        longest: dict[tuple[str, int], float] = {}
-        for place, instance in enumerate(self.netlist.instances):
-            members.setdefault((instance.kind, self.parts[instance.name]), []).append(place)
-            column = (instance.kind, instance.column)
-            longest[column] = max(longest.get(column, 0.0), instance.value)
-        groups = []
-        places = {i.name: n for kind in KINDS for n, i in enumerate(self.netlist.of(kind))}
-        for kind, part in sorted(members, key=lambda key: list(KINDS).index(key[0])):
-            instances = [self.netlist.instances[place] for place in members[kind, part]]
-            values = np.array(
-                [[i.value, longest[kind, i.column], places[i.name]] for i in instances]
-            )
-            groups.append(
-                _Group(part, instances, self.netlist.slots[members[kind, part]], *values.T)
-            )
+        netlist, groups = self.netlist, []
+        slots = dict(zip(netlist.instances, netlist.slots, strict=True))
+        for kind in KINDS.values():
+            members: dict[Part, dict[Instance, int]] = {}
+            for place, each in enumerate(netlist.of(kind)):
+                members.setdefault(self.parts[each.name], {})[each] = place
+            for part, places in members.items():
+                values = [(i.lag_deg, netlist.longest_lag_deg(i), i.coupling) for i in places]
+                lag_deg, longest_deg, coupling = np.array(values).T[:, None, None]
+                phases_deg = scattered_deg(np.array([each.serial for each in places]))
+                at = Conditions(self.frequency_hz, lag_deg, longest_deg, coupling, phases_deg)
+                at = replace(
+                    at, temperature_c=self.temperatures_c[0], place=np.array([*places.values()])
+                )
+                groups.append(_Group(part, [*places], np.array([slots[i] for i in places]), at))
         return groups
 
     def _made(self, group: _Group, sample: Sample, rotation_deg: Real | None) -> Complex:
@@ -229,12 +229,11 @@ class Beamformer:
                 is_whole = not item.is_per_part or names == item.instances
                 own = values if is_whole else values[:, [*map(item.instances.index, names)]]
                 drawn[item.name] = own[:, None]
-        value, longest = group.values[None, None], group.longest[None, None]
-        if rotation_deg is not None and group.instances[0].kind == "rotation":
-            value, longest = rotation_deg[:, None], rotation_deg.max(axis=-1)[:, None, None]
-        serials = np.array([instance.serial for instance in group.instances])
-        at = (scattered_deg(serials), drawn, self.temperatures_c[0], group.places)
-        return group.part.scattering(Conditions(self.frequency_hz, value, longest, *at))
+        at = replace(group.at, drawn=drawn)
+        if rotation_deg is not None and group.instances[0].kind is Rotation:
+            longest_deg = rotation_deg.max(axis=-1)[:, None, None]
+            at = replace(at, lag_deg=rotation_deg[:, None], longest_lag_deg=longest_deg)
+        return group.part.scattering(at)
 
 
 def input_sides(netlist: Netlist, parts: Mapping[str, Part]) -> dict[str, tuple[int, ...]]:

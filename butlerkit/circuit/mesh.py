@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real, from_entries
+from butlerkit._arrays import Complex, Real
+from butlerkit.parts.structures import coupler_matrix
 
 
 @dataclass(frozen=True)
@@ -19,19 +20,6 @@ class Cell:
     coupled: float
     before: Real
     after: Real
-
-
-def coupler_matrix(angle: Real | float) -> Complex:
-    """The transmission of a lossless coupler whose coupled path, sin(angle), lags by 90°."""
-    through, coupled = np.cos(angle) + 0j, -1j * np.sin(angle)
-    return from_entries([[through, coupled], [coupled, through]])
-
-
-def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:
-    """A hybrid's transmission [out, in]. A 180° hybrid's inputs are the sum and the difference."""
-    turn = np.array([1, 1j if kind == "180" else 1])
-    matrix: Complex = turn[:, None] * coupler_matrix(angle) * turn
-    return matrix
 
 
 def dft_mesh(size: int) -> list[list[Cell]]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,9 @@ from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
 from butlerkit._networks import as_network
 from butlerkit._wording import listed
+from butlerkit.parts.fixed import Load
+from butlerkit.parts.part import Conditions, Kind
+from butlerkit.parts.shifters import Connector
 
 Pin = tuple[str, int]  # an instance's name and one of its ports, from 1
 
@@ -27,15 +30,25 @@ def parsed_pin(text: str) -> Pin:
 
 @dataclass(frozen=True)
 class Instance:
-    """One part's place in a circuit. `kind` is a key of the table of part kinds."""
+    """One part's place in a circuit."""
 
     name: str
-    kind: str
+    kind: Kind
     ports: int
-    value: float = 0.0  # a line's phase lag in degrees, or the share of power that is coupled
+    _: KW_ONLY
+    lag_deg: float = 0.0
+    coupling: float = 0.0  # the share of the power
     stage: int = 0
     column: int = 0
     serial: int = 0  # fixes the phases of its reflections, whatever other parts there are
+
+    def conditions(self, frequency_hz: Real, longest_lag_deg: float | None = None) -> Conditions:
+        """Return its place for a part to be computed in. By default it is alone in its column."""
+        longest = self.lag_deg if longest_lag_deg is None else longest_lag_deg
+        lag, longest_lag, coupling = np.reshape(
+            [self.lag_deg, longest, self.coupling], (3, 1, 1, 1)
+        )
+        return Conditions(frequency_hz, lag, longest_lag, coupling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +103,23 @@ class Netlist:
             slots[ports == count] = np.arange(np.sum(ports == count))
         return slots
 
-    def of(self, kind: str) -> list[Instance]:
-        return [instance for instance in self.instances if instance.kind == kind]
+    def of(self, kind: Kind) -> list[Instance]:
+        return [instance for instance in self.instances if instance.kind is kind]
 
-    def with_lines(self, kind: str, prefix: str) -> "Netlist":
+    def longest_lag_deg(self, instance: Instance) -> float:
+        """Return the largest lag in an instance's column."""
+        return self._longest_lags_deg[instance.kind, instance.column]
+
+    @cached_property
+    def _longest_lags_deg(self) -> dict[tuple[Kind, int], float]:
+        longest: dict[tuple[Kind, int], float] = {}
+        for each in self.instances:
+            longest[each.kind, each.column] = max(
+                longest.get((each.kind, each.column), 0.0), each.lag_deg
+            )
+        return longest
+
+    def with_lines(self, kind: Kind, prefix: str) -> "Netlist":
         """With one more two-port ahead of each antenna."""
         stage, column, serial = (
             1 + max(getattr(instance, name) for instance in self.instances)
@@ -102,7 +128,7 @@ class Netlist:
         while any(instance.name.rstrip("0123456789") == prefix for instance in self.instances):
             prefix += "'"
         added = [
-            Instance(f"{prefix}{n + 1}", kind, 2, 0.0, stage, column, serial + n)
+            Instance(f"{prefix}{n + 1}", kind, 2, stage=stage, column=column, serial=serial + n)
             for n in range(self.size)
         ]
         wires = zip(self.antenna_ports, ((line.name, 1) for line in added), strict=True)
@@ -119,7 +145,7 @@ class Netlist:
         inner, outer = (2, 1) if port < beams else (1, 2)
         wire, ports[port] = (ports[port], (name, inner)), (name, outer)
         return Netlist(
-            (*self.instances, Instance(name, "connector", 2, column=-1)),
+            (*self.instances, Instance(name, Connector, 2, column=-1)),
             (*self.connections, wire),
             tuple(ports[:beams]),
             tuple(ports[beams:]),
@@ -128,7 +154,7 @@ class Netlist:
     def with_dummy_beam_ports(self) -> "Netlist":
         """With a load for each beam port that it has fewer than antennas."""
         missing = range(len(self.beam_ports), self.size)
-        loads = [Instance(f"no beam {number + 1}", "load", 1) for number in missing]
+        loads = [Instance(f"no beam {number + 1}", Load, 1) for number in missing]
         beam_ports = (*self.beam_ports, *((load.name, 1) for load in loads))
         return replace(self, instances=(*self.instances, *loads), beam_ports=beam_ports)
 

@@ -17,9 +17,10 @@ from butlerkit.circuit.topology import Layout, generate
 from butlerkit.measured.assemble.load import load_measurement
 from butlerkit.measured.identify.finders import identify_matrix
 from butlerkit.measured.part import MeasuredPart
-from butlerkit.parts.crossovers import COMPENSATIONS
-from butlerkit.parts.kinds import Coupler, Crossover, Hybrid, Line, PhaseShifter
-from butlerkit.parts.part import MeasuredSamples, Part
+from butlerkit.parts.crossovers import COMPENSATIONS, Crossover
+from butlerkit.parts.hybrids import Coupler, Hybrid
+from butlerkit.parts.part import Kind, MeasuredSamples, Part
+from butlerkit.parts.shifters import Line, PhaseShifter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +90,7 @@ def butler_matrix(
     )
     notes: list[str] = []
 
-    def measured(kind: type[Part], name: str, network: Any) -> tuple[dict[str, Any], str]:
+    def measured(kind: Kind, name: str, network: Any) -> tuple[dict[str, Any], str]:
         """A part's arguments, and the kind that was found."""
         if network is None:
             return {"center_hz": center_hz}, "quadrature"
@@ -105,23 +106,26 @@ def butler_matrix(
     split = Hybrid(**arguments, kind=hybrid_kind)
     crossing = Crossover(**measured(Crossover, "crossover", crossover)[0])
     planar = crossing.crossing(named("compensation", checked_choice, compensation, COMPENSATIONS))
-    by_kind: dict[str, Part] = {
-        "hybrid": split,
-        "coupler": Coupler(
-            center_hz=center_hz, inherited=split.measured_errors() if split.units else None
+    by_kind: dict[Kind, Part] = {
+        Hybrid: split,
+        Coupler: Coupler(
+            center_hz=center_hz,
+            inherited=(*split.measured_errors().items(),) if split.units else None,
         ),
-        "crossover": crossing,
-        "shifter": (usual := PhaseShifter(**measured(PhaseShifter, "phase_shifter", shifter)[0])),
-        "line": Line(center_hz=center_hz, model="tem" if planar.line_deg else "flat"),
+        Crossover: crossing,
+        PhaseShifter: (
+            usual := PhaseShifter(**measured(PhaseShifter, "phase_shifter", shifter)[0])
+        ),
+        Line: Line(center_hz=center_hz, model="lines" if planar.line_deg else "flat"),
     }
     topology = generate(size, Layout("butler", split.kind, None if crossover is None else planar))
     parts = {instance.name: by_kind[instance.kind] for instance in topology.netlist.instances}
-    shifters = topology.netlist.of("shifter")
+    shifters = topology.netlist.of(PhaseShifter)
     if callable(phase_shifter):
-        for lag_deg in {round(each.value, 9) for each in shifters}:
+        for lag_deg in {round(each.lag_deg, 9) for each in shifters}:
             arguments, _ = measured(PhaseShifter, "phase_shifter", phase_shifter(lag_deg))
             own = PhaseShifter(**arguments, untrimmed_lag_deg=lag_deg)
-            parts |= {each.name: own for each in shifters if round(each.value, 9) == lag_deg}
+            parts |= {each.name: own for each in shifters if round(each.lag_deg, 9) == lag_deg}
     elif shifter is not None and shifters:
         notes.append(
             f"phase_shifter's own phase was replaced. It {usual.file_rule} To use shifters as they "

@@ -10,7 +10,7 @@ from types import ModuleType
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Integers, attach, spread
+from butlerkit._arrays import Complex, Integers
 from butlerkit.circuit import growth
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Netlist
@@ -52,15 +52,6 @@ def solve(netlist: Netlist, stacks: Stacks) -> Complex:
         ports = np.array(plan.head.ports)[np.argsort(plan.head.tracks) + np.c_[0, netlist.size].T]
         start = stacks[2 * netlist.size][:, :, 0][..., ports.ravel(), :][..., ports.ravel()]
     return _run(plan.steps, plan.antenna_tracks, four, two, start)
-
-
-def cascade(*parts: Complex) -> Complex:
-    """Connect two-ports, or four-ports ordered [in, in, out, out], one behind the other."""
-    network = spread(parts[0], np.broadcast_shapes(*(part.shape[:-2] for part in parts)))
-    for part in parts[1:]:
-        ends = slice(part.shape[-1] // 2, None)
-        attach(network, ends, spread(part, part.shape[:-2]))
-    return network
 
 
 # Which instance of a stack comes at each turn, and the order of its ports; None for as they stand.

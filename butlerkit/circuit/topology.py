@@ -15,18 +15,20 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.circuit.mesh import coupler_matrix, dft_mesh, hybrid_matrix
+from butlerkit.circuit.mesh import dft_mesh
 from butlerkit.circuit.netlist import Instance, Netlist, along_tracks
 from butlerkit.circuit.tracks import Groups
 from butlerkit.metrics import steered
-from butlerkit.parts.crossovers import CrossoverDelay
+from butlerkit.parts.crossovers import Crossover, CrossoverDelay
+from butlerkit.parts.fixed import Matrix
+from butlerkit.parts.hybrids import Coupler, Hybrid
+from butlerkit.parts.part import Kind, Role
+from butlerkit.parts.shifters import Feed, Line, PhaseShifter
+from butlerkit.parts.structures import coupler_matrix, hybrid_matrix
 
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
-_PREFIXES = {"hybrid": "H", "coupler": "C", "crossover": "X", "shifter": "P", "line": "L"}
-_BESIDE_CROSSOVERS = "D"
-_ROUTING = ("crossover", "line")
-_Parts = list[tuple[list[int], float, Complex]]  # tracks, value and ideal transmission
+_Parts = list[tuple[list[int], float, Complex]]  # tracks, lag or coupling, and ideal transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,9 @@ def generate(size: int, layout: Layout) -> Topology:
         return board.finished(board.forward[board.order].T, None)
     board.arrange(list(range(size)))
     if size % 2:
-        board.add_lines("shifter")
+        board.add_lines(PhaseShifter)
     elif np.any(abs(np.exp(1j * board.pending_rad) - np.exp(1j * board.pending_rad[0])) > 1e-9):
-        board.add_lines("line")
+        board.add_lines(Line)
     half_steps = np.round(np.angle(board.forward[1] / board.forward[0]) * size / np.pi)
     steps = tuple(float(180 - (180 - count * 180 / size) % 360) for count in half_steps)
     return board.finished(steered(steps), steps)
@@ -82,9 +84,9 @@ def generate(size: int, layout: Layout) -> Topology:
 def around_matrix(ideal: Complex, steps_deg: tuple[float, ...] | None, name: str) -> Topology:
     """A whole matrix M, with a feed line to each antenna."""
     beams, antennas = ideal.shape
-    feeds = [Instance(f"F{n + 1}", "feed", 2, stage=1, serial=n) for n in range(antennas)]
+    feeds = [Instance(f"F{n + 1}", Feed, 2, stage=1, serial=n) for n in range(antennas)]
     netlist = Netlist(
-        (Instance("M", "matrix", beams + antennas), *feeds),
+        (Instance("M", Matrix, beams + antennas), *feeds),
         tuple((("M", beams + n), (feed.name, 1)) for n, feed in enumerate(feeds, 1)),
         tuple(("M", port) for port in range(1, beams + 1)),
         tuple((feed.name, 2) for feed in feeds),
@@ -92,21 +94,14 @@ def around_matrix(ideal: Complex, steps_deg: tuple[float, ...] | None, name: str
     return Topology(netlist, ideal, steps_deg, name, (tuple(range(antennas)),))
 
 
-def kind_of(name: str) -> str | None:
-    """The kind of a built-in matrix's instance, by its name."""
-    kinds = {prefix: kind for kind, prefix in _PREFIXES.items()}
-    kinds |= {_BESIDE_CROSSOVERS: "line", "F": "feed"}
-    return kinds.get(name[0]) if name[1:].isdecimal() else None
-
-
 def trimmed(netlist: Netlist, trims_deg: Real) -> Netlist:
     """With each phase shifter's lag changed. A column across all tracks grows to keep lags ≥ 0."""
-    shifters = netlist.of("shifter")
-    lags = np.array([shifter.value for shifter in shifters]) + trims_deg
+    shifters = netlist.of(PhaseShifter)
+    lags = np.array([shifter.lag_deg for shifter in shifters]) + trims_deg
     columns = np.array([shifter.column for shifter in shifters])
     for column in (columns == number for number in set(columns.tolist())):
         lags[column] -= min(*lags[column], 0.0) if column.sum() == netlist.size else 0.0
-    changed = {s: replace(s, value=float(lag)) for s, lag in zip(shifters, lags, strict=True)}
+    changed = {s: replace(s, lag_deg=float(lag)) for s, lag in zip(shifters, lags, strict=True)}
     return replace(netlist, instances=tuple(changed.get(i, i) for i in netlist.instances))
 
 
@@ -134,21 +129,21 @@ def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
     blocks = [[first + done * part for part in range(radix)] for first in firsts]
     board.arrange([track for block in blocks for track in block])
     if radix == 2:
-        board.add_lines("shifter")
+        board.add_lines(PhaseShifter)
         matrix = hybrid_matrix(layout.hybrid_kind)
-        board.add_column("hybrid", [(block, 0.5, matrix) for block in blocks])
+        board.add_column(Hybrid, [(block, 0.5, matrix) for block in blocks])
         return new_offset
     for column in dft_mesh(radix):
         cells = [(block[cell.line : cell.line + 2], cell) for block in blocks for cell in column]
         for pair, cell in cells:
             board.pending_rad[pair] += cell.before
-        board.add_lines("shifter")
+        board.add_lines(PhaseShifter)
         delay = np.radians(layout.coupler_delay_deg)
         parts = [
             (pair, cell.coupled, coupler_matrix(np.arcsin(cell.coupled**0.5)) * np.exp(-1j * delay))
             for pair, cell in cells
         ]
-        board.add_column("coupler", parts)
+        board.add_column(Coupler, parts)
         for pair, cell in cells:
             board.pending_rad[pair] += cell.after + delay
     return new_offset
@@ -160,7 +155,7 @@ class _Board:
     def __init__(self, size: int, layout: Layout) -> None:
         self.size, self.layout, self.stage = size, layout, 0
         self.placed: list[tuple[Instance, list[int]]] = []
-        self.counts: Counter[str] = Counter()
+        self.counts: Counter[Kind] = Counter()
         self.orders: list[tuple[int, ...]] = []
         self.order = list(range(size))
         self.pending_rad = np.zeros(size)  # the phase advance that each track still needs
@@ -171,24 +166,26 @@ class _Board:
         netlist = along_tracks(self.placed, self.order)
         return Topology(netlist, ideal, steps_deg, self.layout.topology, (*self.orders,))
 
-    def add_column(self, kind: str, parts: _Parts) -> None:
-        self.add_parts(kind, parts, _PREFIXES[kind])
+    def add_column(self, kind: Kind, parts: _Parts) -> None:
+        self.add_parts(kind, parts, kind.prefixes[0])
         self.orders.append((*self.order,))
 
-    def add_parts(self, kind: str, parts: _Parts, prefix: str) -> None:
+    def add_parts(self, kind: Kind, parts: _Parts, prefix: str) -> None:
         for tracks, value, matrix in parts:
             self.counts[kind] += 1
             name = f"{prefix}{self.counts[kind]}"
             # Crossovers count apart, so that a planar layout leaves all other serials alone.
-            serial = sum(n for each, n in self.counts.items() if each not in _ROUTING) - 1
-            serial = -self.counts[kind] if kind in _ROUTING else serial
-            at = (self.stage, len(self.orders), serial)
-            self.placed.append((Instance(name, kind, 2 * len(tracks), value, *at), [*tracks]))
+            serial = sum(n for each, n in self.counts.items() if each.role is not Role.ROUTING) - 1
+            serial = -self.counts[kind] if kind.role is Role.ROUTING else serial
+            lag_deg, coupling = (0.0, value) if kind.splits else (value, 0.0)
+            instance = Instance(name, kind, 2 * len(tracks), lag_deg=lag_deg, coupling=coupling)
+            placed = replace(instance, stage=self.stage, column=len(self.orders), serial=serial)
+            self.placed.append((placed, [*tracks]))
             self.forward[tracks] = matrix @ self.forward[tracks]
-            if kind != "crossover":
+            if kind is not Crossover:
                 self.groups.join(tracks)
 
-    def add_lines(self, kind: str) -> None:
+    def add_lines(self, kind: Kind) -> None:
         """One line on every track makes up the pending phases. At the beam ports they are free."""
         if self.placed:
             lags = np.zeros(self.size)
@@ -218,10 +215,10 @@ class _Board:
                 turns[idle], skipped[idle] = turns[idle] - own, skipped[idle] - 1
                 lags = zip(idle, (crossing.line_deg + 360 * own).tolist(), strict=True)
                 lines = [([track], lag, delay * np.eye(1)) for track, lag in lags]
-                self.add_parts("line", lines, _BESIDE_CROSSOVERS)
+                self.add_parts(Line, lines, Line.prefixes[1])
             else:
                 self.pending_rad[busy] += np.radians(crossing.delay_deg)
-            self.add_column("crossover", [(pair, 0.0, delay * np.eye(2)) for pair in pairs])
+            self.add_column(Crossover, [(pair, 0.0, delay * np.eye(2)) for pair in pairs])
             self.order = _swapped(self.order, pairs)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from butlerkit.circuit.netlist import Instance, Netlist, Pin
+from butlerkit.parts.part import Role
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,6 @@ class Groups:
         for track in joined:
             self.of[track] = joined
         return joined
-
-
-_JOINING = ("hybrid", "coupler", "network")
 
 
 @dataclass(frozen=True)
@@ -131,8 +129,8 @@ def staged(netlist: Netlist, steps: list[Step]) -> Netlist:
         feeding = (netlist.partners.get((each.name, port)) for port in step.inputs)
         ahead = [passed[pin[0]] for pin in feeding if pin and pin[0] in passed]
         counts = {key: max(c.get(key, 0) for c in ahead) for c in ahead for key in c}
-        stage, column = counts.get("", 0) + 1, counts.get(each.kind, 0)
+        stage, column = counts.get("", 0) + 1, counts.get(each.kind.name, 0)
         placed[each.name] = replace(each, stage=stage, column=column)
-        joins = each.kind in _JOINING and each.ports > 2
-        passed[each.name] = counts | {each.kind: column + 1, "": stage - (not joins)}
+        joins = each.kind.role is not Role.ROUTING and each.ports > 2
+        passed[each.name] = counts | {each.kind.name: column + 1, "": stage - (not joins)}
     return replace(netlist, instances=tuple(placed[each.name] for each in netlist.instances))

@@ -10,35 +10,18 @@ from pydantic import PlainValidator, model_validator
 
 from butlerkit._networks import as_network
 from butlerkit._wording import listed
-from butlerkit.circuit.topology import kind_of
 from butlerkit.design.fields import Section, checked_list, choice, number, whole
 from butlerkit.design.sections import CouplerSection, FromFile, PartSection
-from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
+from butlerkit.parts.fixed import FixedNetwork
+from butlerkit.parts.hybrids import Hybrid
+from butlerkit.parts.kinds import KINDS, kind_of
+from butlerkit.parts.part import Kind
+from butlerkit.parts.shifters import PhaseShifter
 
 MAX_PARTS = 20_000
 MAX_PORTS = 128
-# The kind of part behind each `type`.
-TYPES = {
-    "hybrid": "hybrid",
-    "coupler": "coupler",
-    "crossover": "crossover",
-    "phase_shifter": "shifter",
-    "line": "line",
-    "load": "load",
-}
+_TYPES = {kind.entry_type: kind for kind in KINDS.values() if kind.entry_type}
 _FILE = {*FromFile.model_fields, "file_per"}
-_TWO_PORT = {"loss_db", "phase_error_deg", "return_loss_db", "reflection_phase_deg", "serial"}
-_MODELLED = _FILE | _TWO_PORT | {"ports", "model", "failure_rate", "failure_mode"}
-_KEYS = {
-    "hybrid": _MODELLED | {"amplitude_imbalance_db", "isolation_db", "kind"},
-    "coupler": _MODELLED | {"amplitude_imbalance_db", "isolation_db", "coupling_db"},
-    "crossover": _MODELLED | {"isolation_db", "delay_deg"},
-    "shifter": _MODELLED | {"lag_deg", "routing_deg", "kind"},
-    "line": _MODELLED | {"lag_deg", "routing_deg", "kind"},
-    "feed": {"loss_db", "phase_error_deg"},
-    "load": {"return_loss_db", "reflection_phase_deg", "serial"},
-    "network": _FILE,
-}
 _NAME = re.compile(r"[\w+-]{1,40}")
 _PIN = re.compile(r"\s*(.+)\.(\d{1,5})\s*")
 _ALIASES = {"phaseshifter": "phase_shifter", "phase shifter": "phase_shifter"}
@@ -47,9 +30,9 @@ _ALIASES = {"phaseshifter": "phase_shifter", "phase shifter": "phase_shifter"}
 class PartEntry(PartSection, CouplerSection):
     """One instance. What it leaves out comes from its type's section."""
 
-    type: Annotated[str | None, choice(*TYPES, aliases=_ALIASES)] = None
+    type: Annotated[str | None, choice(*_TYPES, aliases=_ALIASES)] = None
     kind: Annotated[
-        str | None, choice(*HYBRID_KINDS, *SHIFTER_KINDS, aliases={"90": "quadrature"})
+        str | None, choice(*Hybrid.variants, *PhaseShifter.variants, aliases={"90": "quadrature"})
     ] = None
     lag_deg: Annotated[float | None, number(-360, 36_000)] = None
     routing_deg: Annotated[float | None, number(0, 36_000)] = None
@@ -57,37 +40,38 @@ class PartEntry(PartSection, CouplerSection):
     coupling_db: Annotated[float | None, number(1e-6, 80)] = None
     serial: Annotated[int | None, whole(-(2**32), 2**32)] = None
 
-    def kind_of_part(self, name: str, has_netlist: bool) -> str:
+    def kind_of_part(self, name: str, has_netlist: bool) -> Kind:
         if has_netlist:
-            return TYPES[self.type] if self.type else "network"
-        return kind_of(name) or ""
+            return _TYPES[self.type] if self.type else FixedNetwork
+        if kind := kind_of(name):
+            return kind
+        raise ValueError(
+            f"parts.{name} is not in a built-in matrix, whose parts have names such as H1, P1 and "
+            "X1. `butlerkit build --out` lists them. For your own wiring, add a [netlist]"
+        )
 
     def check(self, name: str, has_netlist: bool) -> None:
-        key, kind = f"parts.{name:.60}", self.kind_of_part(name, has_netlist)
+        key = f"parts.{name:.60}"
         if not _NAME.fullmatch(name):
             raise ValueError(f"{key} is no name for a part. Use up to 40 letters, digits, _ and -")
-        if not kind:
-            raise ValueError(
-                f"{key} is not in a built-in matrix, whose parts have names such as H1, P1 and X1. "
-                "`butlerkit build --out` lists them. For your own wiring, add a [netlist]"
-            )
-        if kind == "network" and self.file is None:
-            raise ValueError(f"{key} needs a file, or a type: {', '.join(TYPES)}")
-        if self.type and TYPES[self.type] != kind:
+        kind = self.kind_of_part(name, has_netlist)
+        if kind is FixedNetwork and self.file is None:
+            raise ValueError(f"{key} needs a file, or a type: {', '.join(_TYPES)}")
+        if self.type and self.type != kind.entry_type:
             raise ValueError(f"{key} is no {self.type} in a built-in matrix. Remove type")
-        own = _KEYS[kind] - (set() if has_netlist else {"lag_deg", "coupling_db"})
+        own = kind.entry_keys() - (set() if has_netlist else {kind.placed_by})
+        own |= _FILE if kind is FixedNetwork or "model" in own else set()
         if extra := sorted(self.model_fields_set - own - {"type"}):
-            what = "a part without a type" if kind == "network" else f"this {kind}"
+            what = "a part without a type" if kind is FixedNetwork else f"this {kind.name}"
             raise ValueError(
                 f"{key} gives {listed(extra)}, which {what} does not take. Its keys are "
                 f"{', '.join(sorted(own - _FILE | own & {'file'}))}"
             )
-        kinds = HYBRID_KINDS if kind == "hybrid" else SHIFTER_KINDS
-        if self.kind not in (None, *kinds):
-            raise ValueError(f'{key}.kind is "{self.kind}". Choose {" or ".join(kinds)}')
-        needed = {"shifter": "lag_deg", "line": "lag_deg", "coupler": "coupling_db"}.get(kind)
-        if has_netlist and needed and self.file is None and getattr(self, needed) is None:
-            raise ValueError(f"{key} needs {needed}, or a file")
+        if self.kind not in (None, *kind.variants):
+            raise ValueError(f'{key}.kind is "{self.kind}". Choose {" or ".join(kind.variants)}')
+        is_placed = not kind.placed_by or getattr(self, kind.placed_by) is not None
+        if has_netlist and self.file is None and not is_placed:
+            raise ValueError(f"{key} needs {kind.placed_by}, or a file")
 
 
 def _pins(value: Any) -> tuple[str, ...]:

@@ -35,7 +35,8 @@ from butlerkit.design.sections import (
     PhaseShifterSection,
     StackupSection,
 )
-from butlerkit.media.microstrip import ROOM_C
+from butlerkit.media import MEDIA
+from butlerkit.media.stackup import ROOM_C
 
 FORMAT = 1
 
@@ -136,8 +137,8 @@ class Design(Section):
                 f"= {self.center_ghz:g}. Move the band or the centre"
             )
         parts = (self.hybrid, self.phase_shifter, self.crossover)
-        physical = any(part and model_of(self, part) == "microstrip" for part in parts) or any(
-            entry.model == "microstrip" for entry in (self.parts or {}).values()
+        physical = any(part and model_of(self, part) in MEDIA for part in parts) or any(
+            entry.model in MEDIA for entry in (self.parts or {}).values()
         )
         if physical and self.stackup is None:
             raise ValueError('model = "microstrip" needs a [stackup]. Add one')
@@ -204,10 +205,10 @@ def is_empty(design: Design) -> bool:
 
 
 def model_of(design: Design, part: PartSection) -> str:
-    """What stands behind a part: "file", "flat", "tem" or "microstrip"."""
+    """What stands behind a part: "file", "flat", "tem", or the stack-up's medium."""
     if part.file is not None:
         return "file"
-    return part.model or ("microstrip" if design.stackup else "flat")
+    return part.model or (design.stackup.medium if design.stackup else "flat")
 
 
 def plain(value: Any, *, given_only: bool = False) -> Any:

@@ -28,28 +28,19 @@ from butlerkit.design.fields import (
 from butlerkit.io.pattern_tables import names_pattern
 from butlerkit.io.patterns import Pattern, checked_pattern
 from butlerkit.io.text.cells import title_list
+from butlerkit.media import MEDIA
 from butlerkit.media.laminates import (
     FOIL_ALIASES,
     FOIL_ROUGHNESS_UM,
     checked_laminate,
     laminate_values,
 )
-from butlerkit.media.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
+from butlerkit.media.stackup import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Stackup
 from butlerkit.parts.crossovers import COMPENSATIONS
-from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS
+from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.part import ERRORS, MODELS
+from butlerkit.parts.shifters import PhaseShifter
 
-# The section that describes each kind of part.
-SECTIONS = {
-    "hybrid": "hybrid",
-    "coupler": "hybrid",
-    "crossover": "crossover",
-    "shifter": "phase_shifter",
-    "line": "phase_shifter",
-    "feed": "matrix",
-    "matrix": "matrix",
-    "rotation": "phase_shifter",
-}
 PORT_KEYS = ("ports", "beam_ports", "antenna_ports")
 
 
@@ -177,11 +168,11 @@ class PartSection(FromFile, Errors):
 
 
 class HybridSection(PartSection, CouplerSection):
-    kind: Annotated[str | None, choice(*HYBRID_KINDS, aliases={"90": "quadrature"})] = None
+    kind: Annotated[str | None, choice(*Hybrid.variants, aliases={"90": "quadrature"})] = None
 
 
 class PhaseShifterSection(PartSection):
-    kind: Annotated[str, choice(*SHIFTER_KINDS)] = "delay-line"
+    kind: Annotated[str, choice(*PhaseShifter.variants)] = "delay-line"
     routing_deg: Annotated[float | None, number(0, 36_000)] = None
     trim_deg: Annotated[dict[int, tuple[float, ...]] | None, _by_size(-360, 360)] = None
 
@@ -256,13 +247,14 @@ class StackupSection(Section):
     permittivity: Annotated[Value, varying(*STACKUP["permittivity"], needs_nominal=True)]
     height_mm: Annotated[Value, varying(*STACKUP["height_mm"], needs_nominal=True)]
     loss_tangent: Annotated[Value, varying(*STACKUP["loss_tangent"])] = 0.0
-    metal: Annotated[str, choice(*RESISTIVITY, aliases=METAL_ALIASES)] = Laminate.metal
-    thickness_um: Annotated[float, number(*THICKNESS_UM)] = Laminate.thickness_um
+    metal: Annotated[str, choice(*RESISTIVITY, aliases=METAL_ALIASES)] = Stackup.metal
+    thickness_um: Annotated[float, number(*THICKNESS_UM)] = Stackup.thickness_um
     roughness_um: Annotated[Value, varying(*STACKUP["roughness_um"])] = 0.0
     etch_um: Annotated[Value, varying(*STACKUP["etch_um"])] = 0.0
     permittivity_ppm_per_c: _Drift = 0.0
     expansion_ppm_per_c: _Drift = 0.0
     height_ppm_per_c: _Drift = 0.0
+    medium: Annotated[str, choice(*MEDIA)] = "microstrip"
     foil: Annotated[str | None, choice(*FOIL_ROUGHNESS_UM, aliases=FOIL_ALIASES)] = None
 
     @property

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Mask, Real
+from butlerkit._arrays import Complex, Mask, Real, cascade
 from butlerkit.circuit import solver
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
-from butlerkit.media.microstrip import STACKUP
-from butlerkit.parts.part import ERRORS, Conditions
+from butlerkit.media.stackup import STACKUP
+from butlerkit.parts.fixed import FixedNetwork, Load, Matrix
+from butlerkit.parts.kinds import KINDS
+from butlerkit.parts.part import ERRORS
+from butlerkit.parts.shifters import Connector, Feed
 from butlerkit.parts.tolerances import Bernoulli, Sample, Tolerance, nominal
 
 PHASE, LOSS, IMBALANCE = "phase_error_deg", "loss_db", "amplitude_imbalance_db"
-_SPLITTING = ("hybrid", "coupler")
 _CHUNK = 64
 
 
@@ -33,29 +35,29 @@ class Fault:
 
 def possible_faults(matrix: Beamformer) -> Iterator[Fault]:
     """Lines come first, so that they stand for the parts that cannot be told from them."""
-    kinds = ("shifter", "line", "feed", "hybrid", "coupler", "crossover", "network")
-    for kind in kinds:
+    kinds = (kind for kind in KINDS.values() if kind not in (Matrix, Load, Connector))
+    for kind in sorted(kinds, key=lambda kind: kind.ports != 2):
         names = tuple(each.name for each in matrix.netlist.of(kind))
-        for key in (PHASE, LOSS, *[IMBALANCE] * (kind in _SPLITTING)):
+        for key in (PHASE, LOSS, IMBALANCE) if kind.splits else (PHASE, LOSS):
             yield from (Fault(key, "part", (name,)) for name in names)
-            if len(names) > 1 and kind not in ("feed", "network"):
+            if len(names) > 1 and kind not in (Feed, FixedNetwork):
                 yield Fault(key, "kind", names)
     for port in range(len(matrix.netlist.ports)):
         yield from (Fault(key, "port", port=port) for key in (PHASE, LOSS))
-    if board := next((part.values for part in matrix.parts.values() if part.laminate), None):
-        height = ["height_mm"] * isinstance(board["height_mm"], Tolerance)
+    if board := next((part.values for part in matrix.parts.values() if part.stackup), None):
+        height = ["height_mm"] if isinstance(board["height_mm"], Tolerance) else []
         yield from (Fault(key, "board") for key in ("permittivity", "etch_um", *height))
 
 
 def board_value(matrix: Beamformer, key: str) -> float:
-    return nominal(next(part.values[key] for part in matrix.parts.values() if part.laminate))
+    return nominal(next(part.values[key] for part in matrix.parts.values() if part.stackup))
 
 
 def stated_tolerance(matrix: Beamformer, fault: Fault) -> Tolerance | None:
     """The design's own spread of this error."""
     if fault.scope == "port":
         return None
-    on_board = (part for part in matrix.parts.values() if part.laminate)
+    on_board = (part for part in matrix.parts.values() if part.stackup)
     value = (matrix.parts[fault.parts[0]] if fault.parts else next(on_board)).values.get(fault.key)
     fits = isinstance(value, Tolerance) and (value.scope == "part") == (fault.scope == "part")
     return value if fits else None  # type: ignore[return-value]
@@ -102,7 +104,7 @@ class FaultyMatrix:
         for fault, value in zip(self.faults, values, strict=True):
             if fault.scope == "board":
                 given = {fault.key: Tolerance(fault.key, 0, Bernoulli(0), "matrix")}
-                items = matrix.parameters({n: given for n, p in matrix.parts.items() if p.laminate})
+                items = matrix.parameters({n: given for n, p in matrix.parts.items() if p.stackup})
                 value = np.clip(board_value(matrix, fault.key) + value, *STACKUP[fault.key])
                 sample |= dict.fromkeys(items, np.full((1, 1), value))
         return {ports: matrix.over_grid(s) for ports, s in matrix.stacks(sample).items()}
@@ -130,21 +132,21 @@ class FaultyMatrix:
         order = np.subtract(part.numbering or range(1, each.ports + 1), 1)
         s = s[:, order[:, None], order]
         if errors[IMBALANCE]:
-            value = np.array(each.value)
             only = {n: np.array(e.ideal) for n, e in ERRORS.items()} | {
                 IMBALANCE: np.array(errors[IMBALANCE])
             }
-            s = solver.cascade(
-                part.error_network(Conditions(matrix.frequency_hz, value, value), only), s
-            )
+            s = cascade(
+                part.error_network(each.conditions(matrix.frequency_hz), only), s[None, :, None]
+            )[0, :, 0]
         # How much of the loss, and of the phase, lies at each port.
         losses = phases = (np.arange(each.ports) < half) * 1.0
-        if each.kind == "network":
+        if each.kind is FixedNetwork:
             losses = phases = np.full(each.ports, 0.5)
-        elif each.kind in _SPLITTING:
+        elif each.kind.splits:
             phases = np.array([0, 0, -0.5, 0.5])
         is_length = each.ports == 2 and part.model != "flat"
-        lag_deg = errors[PHASE] * (matrix.frequency_hz[:, None] / matrix.center_hz) ** is_length
+        growth = matrix.frequency_hz[:, None] / matrix.center_hz if is_length else np.ones((1, 1))
+        lag_deg = errors[PHASE] * growth
         planes = _passed(errors[LOSS] * losses, lag_deg * phases)
         back = np.argsort(order)
         return np.asarray(planes[:, :, None] * s * planes[:, None, :])[:, back[:, None], back]

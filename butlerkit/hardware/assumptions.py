@@ -11,12 +11,15 @@ from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
 from butlerkit.design.cautions import frozen_files, part_files
 from butlerkit.design.fields import DistributionSection
-from butlerkit.design.sections import SECTIONS
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.media.laminates import DRIFTS, FOIL_ROUGHNESS_UM, LAMINATES
-from butlerkit.media.microstrip import ROOM_C
+from butlerkit.media.stackup import ROOM_C
+from butlerkit.parts.crossovers import Crossover
+from butlerkit.parts.fixed import Load
+from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.kinds import KINDS
-from butlerkit.parts.part import ERRORS, Conditions, Part, mean_phase_deg
+from butlerkit.parts.part import ERRORS, Kind, Part, mean_phase_deg
+from butlerkit.parts.shifters import Line, PhaseShifter, Rotation
 from butlerkit.parts.tolerances import nominal
 
 _NOTABLE_DEG = 3.0
@@ -24,12 +27,12 @@ _NOTABLE_DEG = 3.0
 
 def assumptions(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
     design, groups = hardware.design, _groups(beamformer)
-    for kind in ("hybrid", "coupler", "crossover", "shifter"):
-        if behaviours := dict.fromkeys(part.behaviour for each, part in groups if each == kind):
-            yield f"{KINDS[kind].plural} are {', or '.join(behaviours)}."
+    for kind in (Hybrid, Coupler, Crossover, PhaseShifter):
+        if behaviours := dict.fromkeys(part.behaviour for each, part in groups if each is kind):
+            yield f"{kind.plural} are {', or '.join(behaviours)}."
     if not hardware.has_own_sizes and design.crossover is None:
         yield "The layout has no crossings: lines pass each other without loss or leakage."
-    lines = [part for kind, part in groups if kind == "line" and part.model in ("flat", "tem")]
+    lines = [part for kind, part in groups if kind is Line and not (part.stackup or part.units)]
     if lines and not hardware.models.has_plain_lines:
         yield "The lines that even out the last crossovers' delay are lossless and exact."
     elif any(not part.values.get("loss_db") for part in lines):
@@ -62,14 +65,14 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         for (kind, part), instances in groups.items()
         if part.units and not all(models.has_own_file(each.name) for each in instances)
     }
-    if shared & {"shifter", "rotation"}:
-        shifter = models.part("shifter")
+    if shared & {PhaseShifter, Rotation}:
+        shifter = models.part(PhaseShifter)
         yield (
             f"phase_shifter.file has a phase of {-shifter.file_lag_deg:z.1f}° at the centre, which "
             f"was replaced. It {shifter.file_rule} To use a file as it is, give it to one shifter "
             "in [parts]."
         )
-    if "crossover" in shared and not design.netlist and (crossing := models.crossing):
+    if Crossover in shared and not design.netlist and (crossing := models.crossing):
         yield (
             f"The matrix is designed around crossover.file's phase at the centre, "
             f"{-crossing.delay_deg:.1f}°. So a wrong phase in the file does not "
@@ -82,27 +85,28 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         )
     yield from _instance_warnings(hardware, beamformer)
     yield from _misfits(hardware, beamformer)
-    if any(part.model == "microstrip" for _, part in groups):
+    if stackup := beamformer.stackup:
         yield from _board_warnings(hardware, [part for _, part in groups])
-        yield from _simplifications(hardware, [p for _, p in groups if p.model == "microstrip"])
-    yield from beamformer.microstrip_notes()
+        yield from _simplifications(hardware, [p for _, p in groups if p.stackup])
+        impedances = [row["impedance_ohm"] for row in beamformer.dimensions()]
+        yield from stackup.warnings(impedances, float(beamformer.frequency_hz.max()))
 
 
-def _groups(beamformer: Beamformer) -> dict[tuple[str, Part], list[Instance]]:
-    groups: dict[tuple[str, Part], list[Instance]] = {}
-    for kind in KINDS:
+def _groups(beamformer: Beamformer) -> dict[tuple[Kind, Part], list[Instance]]:
+    groups: dict[tuple[Kind, Part], list[Instance]] = {}
+    for kind in KINDS.values():
         for each in beamformer.netlist.of(kind):
             groups.setdefault((kind, beamformer.parts[each.name]), []).append(each)
     return groups
 
 
 def _number_warnings(
-    hardware: Hardware, kind: str, part: Part, instances: list[Instance]
+    hardware: Hardware, kind: Kind, part: Part, instances: list[Instance]
 ) -> Iterator[str]:
     models, first = hardware.models, instances[0].name
     settings = models.settings(kind, first if first in models.entries else None)
     is_own = any(key.startswith("parts.") for key, _ in settings.values())
-    label = f"parts.{first}" if is_own else SECTIONS.get(kind, kind)
+    label = f"parts.{first}" if is_own else kind.section or kind.name
     if settings:
         yield from part.warnings(label, settings.get("loss_db", [f"{label}.loss_db"])[0])
     if part.model != "file":
@@ -118,7 +122,7 @@ def _number_warnings(
     source = (
         f"the file of {listed((i.name for i in instances), 4)}"
         if has_own
-        else f"{SECTIONS[kind]}.file"
+        else f"{kind.section}.file"
     )
     if added := [key for key, is_added in given.items() if is_added]:
         yield (
@@ -136,11 +140,11 @@ def _instance_warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[s
     design, models, size = hardware.design, hardware.models, beamformer.size
     if design.parts and (unknown := hardware.unknown_parts(size)):
         yield f"Size {size} has no {listed(unknown)}, so [parts] does not change those there."
-    shifters = beamformer.netlist.of("shifter")
+    shifters = beamformer.netlist.of(PhaseShifter)
     lines = (i for i in shifters if beamformer.parts[i.name].model != "flat")
-    if short := [i.name for i in lines if i.value < 0 and not models.has_own_file(i.name)]:
+    if short := [i.name for i in lines if i.lag_deg < 0 and not models.has_own_file(i.name)]:
         yield f"{listed(short)}: no line has a negative lag. Lengthen the lines beside it instead."
-    if sum(each.name.startswith("no beam") for each in beamformer.netlist.of("load")):
+    if sum(each.name.startswith("no beam") for each in beamformer.netlist.of(Load)):
         yield (
             "The matrix has fewer beams than antennas. The link keeps an ADC for each antenna, and "
             "the spare ones see only noise, so a receiver without them would do slightly better."
@@ -159,15 +163,14 @@ def _misfits(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
     netlist, modelled = hardware.topology(beamformer.size).netlist, []
     for each in netlist.instances:
         entry = models.entries.get(each.name)
-        if entry is None or each.kind not in SECTIONS:
+        if entry is None or not each.kind.section:
             continue
         is_own = entry.model_fields_set & {"model", "kind", "routing_deg", "delay_deg"}
         has_file = bool(entry.sources) and (not design.netlist or entry.lag_deg is not None)
         if not (has_file or (is_own and not entry.sources)):
             continue
-        column = [i.value for i in netlist.of(each.kind) if i.column == each.column]
-        value, longest = np.full((1, 1, 1), each.value), np.full((1, 1, 1), max(column))
-        at, half = Conditions(np.array([models.center_hz]), value, longest), each.ports // 2
+        at = each.conditions(np.array([models.center_hz]), netlist.longest_lag_deg(each))
+        half = each.ports // 2
         own, usual = beamformer.parts[each.name].at_center(at), models.part(each.kind).at_center(at)
         off_deg = -mean_phase_deg((own * usual.conj())[..., half:, :half])
         if abs(off_deg) > _NOTABLE_DEG:
@@ -202,7 +205,7 @@ def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
         yield frozen_files(files, listed(varying))
     if not is_warm:
         return
-    if steady := dict.fromkeys(p.plural.lower() for p in parts if p.model in ("flat", "tem")):
+    if steady := dict.fromkeys(p.plural.lower() for p in parts if not (p.stackup or p.units)):
         yield f"temperature_c acts only on microstrip. It leaves the {listed(steady)} as they are."
     if unknown := [n for n in DRIFTS if n not in stackup.model_fields_set | stackup.filled_in]:
         yield (
@@ -213,7 +216,7 @@ def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
 
 def _simplifications(hardware: Hardware, printed: list[Part]) -> Iterator[str]:
     """Say where the microstrip model flatters these parts."""
-    stackup, laminate = hardware.design.stackup, printed[0].laminate
+    stackup, laminate = hardware.design.stackup, printed[0].stackup
     assert stackup is not None
     assert laminate is not None
     kinds = {getattr(part, "kind", None) for part in printed}

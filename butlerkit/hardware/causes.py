@@ -13,20 +13,11 @@ from butlerkit import metrics
 from butlerkit._arrays import Complex, Mask, Real
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.hardware.clusters import BuiltClusters
-from butlerkit.parts.kinds import Load
-from butlerkit.parts.part import ERRORS, Conditions, Part
+from butlerkit.parts.fixed import Load, Matrix
+from butlerkit.parts.hybrids import Coupler
+from butlerkit.parts.part import ERRORS, Conditions, Kind, Part, Role
 
-_SPLITTERS = ("hybrid", "coupler", "matrix")
-SEPARABLE_KINDS = (
-    *_SPLITTERS,
-    "crossover",
-    "line",
-    "shifter",
-    "rotation",
-    "feed",
-    "load",
-    "connector",
-)
+_TYPED = tuple(role for role in Role if role is not Role.UNKNOWN)
 _EXACT_DEG = 1e-6
 
 
@@ -35,18 +26,16 @@ class _Response:
     """Some instances' S-matrices, with the ports [inputs, outputs]."""
 
     s: Complex
-    kind: str
+    kind: Kind
     inputs: int
-    value: Real  # as `Conditions.value`
+    coupling: Real
 
     @property
     def paths(self) -> Mask:
         """The entries that are meant to carry power."""
         side = np.arange(self.s.shape[-1]) < self.inputs
         across: Mask = side[:, None] != side
-        return (
-            across if self.kind in _SPLITTERS else across & np.tile(np.eye(self.inputs) > 0, (2, 2))
-        )
+        return across if self.kind.splits else across & np.tile(np.eye(self.inputs) > 0, (2, 2))
 
     def power(self, entries: Mask) -> Real:
         """What these entries take of an input's power, on average."""
@@ -73,8 +62,8 @@ def _balanced(part: _Response) -> Complex:
     """Each input's power is split as intended, with the phases as they are."""
     inputs, ports = part.inputs, part.s.shape[-1]
     share = np.full((1, 1), 1 / (ports - inputs))
-    if part.kind == "coupler":
-        share = abs(np.eye(2) - part.value[..., None, None])
+    if part.kind is Coupler:
+        share = abs(np.eye(2) - part.coupling[..., None, None])
     batch = np.broadcast_shapes(part.s.shape[:-2], share.shape[:-2])
     s = np.array(np.broadcast_to(part.s, (*batch, ports, ports)))
     for paths in (s[..., inputs:, :inputs], s[..., :inputs, inputs:].mT):
@@ -85,34 +74,37 @@ def _balanced(part: _Response) -> Complex:
 
 @dataclass(frozen=True)
 class _Cause:
-    kinds: tuple[str, ...]
+    roles: tuple[Role, ...]
     errors: tuple[str, ...]
     repair: _Repair | None = None
 
+    def reaches(self, kind: Kind) -> bool:
+        return kind.role in self.roles and (kind.splits or self.repair is not _balanced)
+
 
 _CAUSES = {
-    "hybrid loss": _Cause(("hybrid", "coupler"), ("loss_db",), _lossless),
-    "crossover loss": _Cause(("crossover", "line"), ("loss_db",), _lossless),
-    "matrix loss": _Cause(("matrix", "feed"), ("loss_db",), _lossless),
-    "shifter loss": _Cause(("shifter", "rotation"), ("loss_db",), _lossless),
-    "port loss": _Cause(("connector",), ("loss_db",), _lossless),
-    "imbalance": _Cause(_SPLITTERS, ("amplitude_imbalance_db",), _balanced),
-    "phase errors": _Cause(SEPARABLE_KINDS, ("phase_error_deg",)),
-    "mismatch and leakage": _Cause(SEPARABLE_KINDS, ("return_loss_db", "isolation_db"), _matched),
-    "failed parts": _Cause(SEPARABLE_KINDS, ("failure_rate",)),
+    "hybrid loss": _Cause((Role.SPLITTER,), ("loss_db",), _lossless),
+    "crossover loss": _Cause((Role.ROUTING,), ("loss_db",), _lossless),
+    "matrix loss": _Cause((Role.MEASURED,), ("loss_db",), _lossless),
+    "shifter loss": _Cause((Role.SHIFTER,), ("loss_db",), _lossless),
+    "port loss": _Cause((Role.PORT,), ("loss_db",), _lossless),
+    "imbalance": _Cause((Role.SPLITTER, Role.MEASURED), ("amplitude_imbalance_db",), _balanced),
+    "phase errors": _Cause(_TYPED, ("phase_error_deg",)),
+    "mismatch and leakage": _Cause(_TYPED, ("return_loss_db", "isolation_db"), _matched),
+    "failed parts": _Cause(_TYPED, ("failure_rate",)),
 }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Repaired(Part):
     part: Part
-    kind: str
+    kind: Kind
     inputs: int
     repair: _Repair
 
     def _in_own_order(self, at: Conditions) -> Complex:
         s = self.part.scattering(at)
-        repaired = self.repair(_Response(s, self.kind, self.inputs, at.value))
+        repaired = self.repair(_Response(s, self.kind, self.inputs, at.coupling))
         if "failure_rate" not in at.drawn:
             return repaired
         return np.where(at.drawn["failure_rate"][..., None, None] > 0, s, repaired)
@@ -121,16 +113,16 @@ class _Repaired(Part):
 def without_each_cause(clusters: BuiltClusters) -> Iterator[tuple[str, BuiltClusters | None]]:
     """Each cause by name, with the clusters free of it; None if they have nothing of it."""
     matrix = clusters.beamformer
-    kinds = {instance.kind for instance in matrix.netlist.instances} if matrix else set()
+    roles = {instance.kind.role for instance in matrix.netlist.instances} if matrix else set()
     for name, cause in _CAUSES.items():
         ideal, is_given = clusters, matrix is not None and _is_given(matrix, cause)
         if matrix is None:
             is_listed = name == "mismatch and leakage" and clusters.elements is not None
         elif name in ("hybrid loss", "crossover loss"):
-            is_listed = "matrix" not in kinds or bool(kinds & set(cause.kinds))
+            is_listed = Role.MEASURED not in roles or bool(roles & set(cause.roles))
         else:
             rare = {
-                "matrix loss": "matrix" in kinds,
+                "matrix loss": Role.MEASURED in roles,
                 "port loss": is_given,
                 "failed parts": is_given,
             }
@@ -155,7 +147,7 @@ def without_dispersion(clusters: BuiltClusters) -> BuiltClusters | None:
 def _is_given(matrix: Beamformer, cause: _Cause) -> bool:
     """Whether a datasheet's value has the fault, or one of several measured units may have it."""
     for instance in matrix.netlist.instances:
-        values = matrix.parts[instance.name].values if instance.kind in cause.kinds else {}
+        values = matrix.parts[instance.name].values if cause.reaches(instance.kind) else {}
         ideals = {name: ERRORS[name].ideal if name in ERRORS else 0.0 for name in cause.errors}
         if any(values.get(name, ideal) != ideal for name, ideal in ideals.items()):
             return True
@@ -165,22 +157,22 @@ def _is_given(matrix: Beamformer, cause: _Cause) -> bool:
 
 
 def _without(matrix: Beamformer, cause: _Cause) -> Beamformer:
-    made: dict[tuple[str, Part], Part] = {}  # instances that shared a part still do
+    made: dict[tuple[Kind, Part], Part] = {}  # instances that shared a part still do
     parts = dict(matrix.parts)
     for instance in matrix.netlist.instances:
         key = instance.kind, parts[instance.name]
-        if instance.kind in cause.kinds:
-            inputs = len(matrix.topology.ideal) if key[0] == "matrix" else instance.ports // 2
+        if cause.reaches(instance.kind):
+            inputs = len(matrix.topology.ideal) if key[0] is Matrix else instance.ports // 2
             made[key] = parts[instance.name] = made.get(key) or _ideal_part(*key, inputs, cause)
     return replace(matrix, parts=parts)
 
 
-def _ideal_part(kind: str, part: Part, inputs: int, cause: _Cause) -> Part:
+def _ideal_part(kind: Kind, part: Part, inputs: int, cause: _Cause) -> Part:
     values = {name: value for name, value in part.values.items() if name not in cause.errors}
-    if kind == "load" and cause.repair:
+    if kind is Load and cause.repair:
         return Load(center_hz=part.center_hz)
     # A flat coupler may hold the errors of a measured hybrid.
-    if cause.repair is None or (part.model == "flat" and kind != "coupler"):
+    if cause.repair is None or (part.model == "flat" and kind is not Coupler):
         return replace(part, values=values)
     return _Repaired(
         center_hz=part.center_hz,
@@ -195,10 +187,10 @@ def _ideal_part(kind: str, part: Part, inputs: int, cause: _Cause) -> Part:
 
 def _has_other_phase_errors(matrix: Beamformer) -> bool:
     """Whether files, boards, trims or the wiring leave errors that no part's value stands for."""
-    if any(part.model in ("file", "microstrip") for part in matrix.parts.values()):
+    if any(part.units or part.stackup for part in matrix.parts.values()):
         return True
     # Ripple, and unequal losses in a mesh, turn phases too, but those are causes of their own.
-    s = _without(matrix, _Cause(SEPARABLE_KINDS, tuple(ERRORS), _matched)).solve()[0]
+    s = _without(matrix, _Cause(_TYPED, tuple(ERRORS), _matched)).solve()[0]
     paths = metrics.transmission(s[len(s) // 2])[: len(matrix.topology.ideal)]
     return bool(metrics.rms_phase_error_deg(paths, matrix.topology.ideal) > _EXACT_DEG)
 

@@ -10,7 +10,7 @@ from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import shortest_lags
 from butlerkit.link.slicer import Slicer, ideal_slicer, make_slicer, rotated, transform
 from butlerkit.metrics import excess_loss_db, phase_errors_deg, transmission
-from butlerkit.parts.kinds import PhaseShifter
+from butlerkit.parts.shifters import PhaseShifter, Rotation
 from butlerkit.parts.tolerances import Sample, draw
 
 Blocks = tuple[Complex, Complex | None]  # what the signal, and the LNAs' noise, passes through
@@ -82,7 +82,7 @@ class BuiltClusters:
         if not (matrix := self.beamformer):
             return 0.0
         bare = PhaseShifter(center_hz=matrix.center_hz)
-        parts = {**matrix.parts, **{each.name: bare for each in matrix.netlist.of("rotation")}}
+        parts = {**matrix.parts, **{each.name: bare for each in matrix.netlist.of(Rotation)}}
         paths = transmission(replace(matrix, parts=parts).solve())
         return float(excess_loss_db(paths[..., : len(matrix.topology.ideal), :]).mean())
 

@@ -15,19 +15,25 @@ from butlerkit.circuit.netlist import Instance
 from butlerkit.circuit.topology import generate
 from butlerkit.design.fields import Section, changed_keys
 from butlerkit.design.schema import Design
-from butlerkit.design.sections import SECTIONS, CouplerSection, FromFile
+from butlerkit.design.sections import CouplerSection, FromFile
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.hardware.part_models import PartModels
 from butlerkit.media.laminates import DRIFTS
-from butlerkit.media.microstrip import ROOM_C
+from butlerkit.media.stackup import ROOM_C
+from butlerkit.parts.crossovers import Crossover
+from butlerkit.parts.hybrids import Coupler
+from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.part import Part
+from butlerkit.parts.shifters import Line
 
 Verdicts = Iterator[tuple[str, str]]
+# By section, what a matrix must have for its keys to act.
 _PLURALS = {
-    "hybrid": "hybrids",
-    "coupler": "unequal couplers",
-    "phase_shifter": "phase shifters",
-    "crossover": "crossovers",
+    **{
+        kind.entry_type: kind.plural.lower()
+        for kind in KINDS.values()
+        if kind.entry_type in Design.model_fields
+    },
     "stackup": "microstrip parts",
 }
 _READING = (*FromFile.model_fields, "ports", "file_per")
@@ -56,7 +62,7 @@ def hardware_verdicts(hardware: Hardware, matrix: Beamformer) -> Verdicts:
     found = list(_of_layout(hardware, matrix))
     for each in matrix.netlist.instances:
         found += _of_instance(models, each, matrix.parts[each.name])
-    if any(part.model == "microstrip" for part in matrix.parts.values()):
+    if matrix.stackup:
         found += _of_stackup(design)
     absent = "matrix.file stands for the whole matrix" if hardware.matrices else ""
     for section, plural in _PLURALS.items():
@@ -111,8 +117,8 @@ def _of_instance(models: PartModels, each: Instance, part: Part) -> Verdicts:
     """Judge each key that could shape this instance. Of its homes, the first to give it wins."""
     design, entry = models.design, models.entries.get(each.name)
     homes: dict[str, Section | None] = {f"parts.{each.name}": entry}
-    homes["coupler"] = design.coupler if each.kind == "coupler" else None
-    if section := SECTIONS.get(each.kind):
+    homes["coupler"] = design.coupler if each.kind is Coupler else None
+    if section := each.kind.section:
         homes[section] = getattr(design, section)
     given = {home: keys.model_fields_set for home, keys in homes.items() if keys}
     settings = models.settings(each.kind, each.name if entry else None)
@@ -130,7 +136,7 @@ def _of_instance(models: PartModels, each: Instance, part: Part) -> Verdicts:
                 yield key, "in a built-in matrix, the part's place fixes that"
                 continue
             elif name in ("kind", "routing_deg", "delay_deg", "serial"):
-                if each.kind == "line" and models.has_plain_lines and not is_entry:
+                if each.kind is Line and models.has_plain_lines and not is_entry:
                     continue
                 is_hidden = not is_entry and getattr(entry, name, None) is not None
             else:
@@ -175,7 +181,7 @@ def _of_layout(hardware: Hardware, matrix: Beamformer) -> Verdicts:
         yield f"matrix.{name}", "" if is_listed else "it lists no size that is built"
     is_idle = design.reference_ohm == "native" and not hardware.measured.units
     yield "reference_ohm", '"native" needs a file to take it from' if is_idle else ""
-    if design.crossover is None or not matrix.netlist.of("crossover"):
+    if design.crossover is None or not matrix.netlist.of(Crossover):
         return
     yield "crossover.line_loss_db", "no line stands beside the crossovers"
     if design.netlist:

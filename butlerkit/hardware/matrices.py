@@ -16,9 +16,12 @@ from butlerkit.hardware.measured_parts import MeasuredParts
 from butlerkit.hardware.part_models import PartModels, lot
 from butlerkit.hardware.wiring import own_topology
 from butlerkit.measured.part import MeasuredPart
-from butlerkit.media.microstrip import LIGHT_M_S, ROOM_C
-from butlerkit.parts import kinds
+from butlerkit.media.stackup import LIGHT_M_S, ROOM_C
+from butlerkit.parts.fixed import Matrix
+from butlerkit.parts.hybrids import Coupler
+from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.part import IN_USE, MeasuredSamples
+from butlerkit.parts.shifters import Connector, PhaseShifter, Rotation
 
 
 def grid_hz(design: Design, *sweeps_hz: Real) -> Real:
@@ -130,12 +133,12 @@ class Hardware:
                 f"each antenna. Keep {size} beam ports, and end the others in loads."
             )
         matrix = matrix.with_dummy_beam_ports()
-        return matrix.with_rotation(self.models.part("rotation")) if with_rotation else matrix
+        return matrix.with_rotation(self.models.part(Rotation)) if with_rotation else matrix
 
     @cached_property
     def layout(self) -> Layout:
         models, name = self.models, self.design.matrix.topology
-        return Layout(name, models.hybrid_kind, models.crossing, models.part("coupler").delay_deg)
+        return Layout(name, models.hybrid_kind, models.crossing, models.part(Coupler).delay_deg)
 
     def topology(self, size: int) -> Topology:
         """Before any trims."""
@@ -157,7 +160,7 @@ class Hardware:
 
     def refuse_unknown(self, names: list[str], size: int, lead: str) -> None:
         netlist = self.topology(size).netlist
-        alike = (netlist.of(kind) for kind in kinds.KINDS if kind != "matrix")
+        alike = (netlist.of(kind) for kind in KINDS.values() if kind is not Matrix)
         valid = listed(f"{each[0].name} to {each[-1].name}" for each in alike if each)
         raise InputError(f"[parts]: {lead} {listed(names)}. Size {size} has {valid}.")
 
@@ -166,11 +169,11 @@ class Hardware:
         parts = self.models.of(topology.netlist)
         if found:
             values = lot("matrix", found.units, self.design.matrix.file_per)
-            parts["M"] = kinds.Matrix(
+            parts["M"] = Matrix(
                 center_hz=self.center_hz, model="file", units=found.units, values=values
             )
         elif (trims := (self.design.phase_shifter.trim_deg or {}).get(size)) is not None:
-            if len(trims) != (count := len(topology.netlist.of("shifter"))):
+            if len(trims) != (count := len(topology.netlist.of(PhaseShifter))):
                 raise InputError(
                     f"phase_shifter.trim_deg lists {len(trims)} trims for size {size}, which has "
                     f"{count} phase shifters. Give one for each, in the parts list's order."
@@ -200,7 +203,7 @@ class Hardware:
         for port in range(count):
             if values := {name: each[port] for name, each in errors.items() if each[port]}:
                 name = f"connector {port + 1}"
-                part = kinds.Connector(center_hz=self.center_hz, values=values)
+                part = Connector(center_hz=self.center_hz, values=values)
                 matrix = matrix.rewired(matrix.netlist.with_connector(name, port), **{name: part})
         return matrix
 

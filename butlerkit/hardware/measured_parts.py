@@ -10,14 +10,18 @@ import numpy as np
 
 from butlerkit._errors import InputError
 from butlerkit.design import Design
-from butlerkit.design.sections import PORT_KEYS, SECTIONS, FromFile
+from butlerkit.design.sections import PORT_KEYS, FromFile
 from butlerkit.io.networks.formats import only, several_states
 from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.assemble.fixtures import remove_fixtures
 from butlerkit.measured.assemble.load import cache_key
 from butlerkit.measured.identify.parts import as_antennas, as_beamformer, as_hadamard
 from butlerkit.measured.part import MeasuredPart
-from butlerkit.parts.kinds import HYBRID_KINDS, KINDS
+from butlerkit.parts.crossovers import Crossover
+from butlerkit.parts.fixed import Matrix
+from butlerkit.parts.hybrids import Hybrid
+from butlerkit.parts.part import Kind
+from butlerkit.parts.shifters import PhaseShifter
 
 Reader = Callable[..., tuple[Measurement, ...]]  # as `measured.load_units`
 _ANY_BEAMFORMER = ' For another kind of beamformer, set matrix.topology = "other".'
@@ -114,16 +118,17 @@ def reading(section: FromFile) -> list[Any]:
 def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredPart]]]:
     """By design key. A whole matrix leaves only the rotations' phase shifters in use."""
     result: dict[str, tuple[Any, Any]] = {}
-    for kind in ("matrix", "shifter", *(("hybrid", "crossover") * (design.matrix.file is None))):
-        if section := getattr(design, SECTIONS[kind]):
-            result[SECTIONS[kind]] = section, KINDS[kind].recognise
+    kinds: list[Kind] = [Matrix, PhaseShifter, Hybrid, Crossover]
+    for kind in kinds[:2] if design.matrix.sources else kinds:
+        if section := getattr(design, kind.section):
+            result[kind.section] = section, kind.recognise
     if others := {"hadamard": as_hadamard, "other": as_beamformer}.get(design.matrix.topology):
         result["matrix"] = design.matrix, others
     if design.antennas:
         result["antennas"] = design.antennas, as_antennas
     for name, entry in (design.parts or {}).items():
         kind = entry.kind_of_part(name, design.netlist is not None)
-        result[f"parts.{name}"] = entry, KINDS[kind].recognise
+        result[f"parts.{name}"] = entry, kind.recognise
     return result
 
 
@@ -169,7 +174,7 @@ def _deembedded(data: Measurement, section: FromFile, read: Reader) -> Measureme
 def _check_alike(key: str, section: Any, units: list[MeasuredPart]) -> None:
     first, wanted = units[0], getattr(section, "kind", None)
     for unit in units:
-        if unit.kind in HYBRID_KINDS and wanted not in (None, unit.kind):
+        if unit.kind in Hybrid.variants and wanted not in (None, unit.kind):
             raise InputError(
                 f'{key}.kind is "{wanted}", but {unit.data.name} holds a "{unit.kind}" hybrid. '
                 f"Remove {key}.kind, or correct it."

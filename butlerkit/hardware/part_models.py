@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from butlerkit._arrays import Real
@@ -10,12 +11,16 @@ from butlerkit.circuit.netlist import Instance, Netlist
 from butlerkit.design.fields import DistributionSection, Value, about, as_built, nominal
 from butlerkit.design.instances import PartEntry
 from butlerkit.design.schema import Design, model_of
-from butlerkit.design.sections import SECTIONS, CouplerSection, CrossoverSection
+from butlerkit.design.sections import CouplerSection, CrossoverSection
 from butlerkit.hardware.measured_parts import MeasuredParts
-from butlerkit.media.microstrip import STACKUP, Laminate
-from butlerkit.parts import kinds, tolerances
-from butlerkit.parts.crossovers import CrossoverDelay
-from butlerkit.parts.part import ERRORS, MeasuredSamples, Part
+from butlerkit.media import MEDIA
+from butlerkit.media.stackup import STACKUP, Stackup
+from butlerkit.parts import tolerances
+from butlerkit.parts.crossovers import Crossover, CrossoverDelay
+from butlerkit.parts.fixed import Matrix
+from butlerkit.parts.hybrids import Coupler, Hybrid
+from butlerkit.parts.part import ERRORS, Kind, MeasuredSamples, Part, line_model
+from butlerkit.parts.shifters import SHORTEST_LINE_DEG, Line, PhaseShifter, Rotation
 from butlerkit.parts.tolerances import Bernoulli, DiscreteUniform, Shifted, Tolerance
 
 Settings = dict[str, tuple[str, Value | str]]  # errors by name, each with the key that sets it
@@ -34,7 +39,7 @@ class PartModels:
             found: MeasuredSamples.of(found, frequency_hz, self.center_hz) for found in lots
         }
         self._parts: dict[Any, Part] = {}
-        self._usual: dict[str, Any] = {}
+        self._usual: dict[Kind, Any] = {}
         hybrids = measured.units.get("hybrid")
         usual = "180" if design.matrix.topology == "hadamard" else "quadrature"
         self.hybrid_kind = hybrids[0].kind if hybrids else design.hybrid.kind or usual
@@ -42,25 +47,26 @@ class PartModels:
     @property
     def crossing(self) -> CrossoverDelay | None:
         section = self.design.crossover
-        return self.part("crossover").crossing(section.compensation) if section else None
+        return self.part(Crossover).crossing(section.compensation) if section else None
 
-    @property
-    def laminate(self) -> Laminate | None:
-        if (stackup := self.design.stackup) is None:
+    @cached_property
+    def stackup(self) -> Stackup | None:
+        if (section := self.design.stackup) is None:
             return None
-        board: Any = {
-            k: v if isinstance(v, str) else nominal(v)
-            for k, v in stackup
-            if k not in ("laminate", "foil")
+        numbers: Any = {
+            key: value if isinstance(value, str) else nominal(value)
+            for key, value in section
+            if key not in ("laminate", "foil", "medium")
         }
-        return Laminate(self.center_hz, **board, reference_ohm=self.measured.reference_ohm)
+        ohm = self.measured.reference_ohm
+        return MEDIA[section.medium](self.center_hz, **numbers, reference_ohm=ohm)
 
     @property
     def has_plain_lines(self) -> bool:
         """Whether lines stand beside crossovers. Otherwise they are built as the shifters are."""
         return self.design.netlist is not None or bool(self.crossing and self.crossing.line_deg)
 
-    def part(self, kind: str) -> Any:
+    def part(self, kind: Kind) -> Any:
         """The `Part` that instances of this kind share."""
         if kind not in self._usual:
             self._usual[kind] = self.make_part(kind)
@@ -73,7 +79,7 @@ class PartModels:
             if each.name in self.entries
             else self.part(each.kind)
             for each in netlist.instances
-            if each.kind != "matrix"
+            if each.kind is not Matrix
         }
 
     def modelled_sections(self, netlist: Netlist) -> set[str]:
@@ -87,19 +93,19 @@ class PartModels:
 
     def needs_serial(self, part: Part) -> bool:
         """Whether an instance's serial acts: on its own reflections, or on the rotations' ones."""
-        return bool(part.reflects or self.part("rotation").reflects)
+        return bool(part.reflects or self.part(Rotation).reflects)
 
     def units(self, key: str) -> MeasuredSamples:
         return self._units[self.measured.units[key]]
 
-    def settings(self, kind: str, name: str | None = None) -> Settings:
+    def settings(self, kind: Kind, name: str | None = None) -> Settings:
         """Of a kind of part, or with the entry of the instance `name` on top."""
         design, settings = self.design, Settings()
-        if kind == "line" and design.crossover and self.has_plain_lines:
+        if kind is Line and design.crossover and self.has_plain_lines:
             settings["loss_db"] = ("crossover.line_loss_db", design.crossover.line_loss_db)
-        elif kind in SECTIONS and kind not in ("line", "matrix"):
-            settings = _given(SECTIONS[kind], self._section(kind), all_keys=True)
-        if kind == "coupler" and design.coupler:
+        elif kind.section and kind not in (Line, Matrix):
+            settings = _given(kind.section, self._section(kind), all_keys=True)
+        if kind is Coupler and design.coupler:
             settings |= _given("coupler", design.coupler)
         own = _given(f"parts.{name}", self.entries[name]) if name else {}
         for error, (key, value) in own.items():
@@ -109,101 +115,95 @@ class PartModels:
                     own[error] = (key, about(value, nominal(usual)))
         return settings | own
 
-    def make_part(self, kind: str, name: str | None = None, *, spreads_only: bool = False) -> Any:
+    def make_part(self, kind: Kind, name: str | None = None, *, spreads_only: bool = False) -> Any:
         """With `spreads_only`, the section's nominal errors are left out."""
         entry = self.entries[name] if name else PartEntry.model_construct()
-        key = f"parts.{name}" if self.has_own_file(str(name)) else SECTIONS.get(kind, "")
+        key = f"parts.{name}" if self.has_own_file(str(name)) else kind.section
         settings = self.settings(kind, name)
         values = _values(settings, "part")
         if spreads_only:
-            values = _spreads(values) | {
-                n: v for n, v in values.items() if n in entry.model_fields_set
-            }
-        model = "file" if entry.file is not None else entry.model or self._usual_model(kind)
-        made: dict[str, Any] = {"model": model} | self._own_arguments(kind, entry, model, key)
+            given = {n: v for n, v in values.items() if n in entry.model_fields_set}
+            values = _spreads(values) | given
+        model = "file" if entry.file is not None else entry.model or self.usual_model(kind)
+        fields: dict[str, Any] = {"model": line_model(model)} | self._own_fields(
+            kind, entry, model, key
+        )
         if model == "file":
-            units = made["units"] = self.units(key)
+            units = fields["units"] = self.units(key)
             values |= lot(key, units, (entry if entry.sources else self._section(kind)).file_per)
-            is_plain = self.design.netlist is None or kind == "rotation"
-            made["numbering"] = (
-                None if is_plain or units.ports == (*sorted(units.ports),) else units.ports
-            )
-        elif model == "microstrip" and (stackup := self.design.stackup):
-            made["laminate"] = self.laminate
+            is_plain = self.design.netlist is None or kind is Rotation
+            is_in_order = is_plain or units.ports == (*sorted(units.ports),)
+            fields["numbering"] = None if is_in_order else units.ports
+        elif model in MEDIA and (stackup := self.design.stackup):
+            fields["stackup"] = self.stackup
             values |= _values({n: (f"stackup.{n}", getattr(stackup, n)) for n in STACKUP}, "matrix")
-        made["fails_open"] = settings.get("failure_mode", ("", ""))[1] == "open"
-        inherited = made.pop("inherited", None)
-        alike = (kind, *made.items(), *values.items(), str(inherited))
+        fields["fails_open"] = settings.get("failure_mode", ("", ""))[1] == "open"
+        alike = (kind, *fields.items(), *values.items())
         if alike not in self._parts:
-            made |= {"inherited": inherited} if inherited else {}
-            self._parts[alike] = kinds.KINDS[kind](center_hz=self.center_hz, values=values, **made)
+            self._parts[alike] = kind(center_hz=self.center_hz, values=values, **fields)
         return self._parts[alike]
 
     def _own(self, each: Instance, modelled: set[str]) -> Part:
         has_file = self.has_own_file(each.name)
         is_as_measured = has_file and _section_name(each.kind) in modelled
         part = self.make_part(each.kind, each.name, spreads_only=is_as_measured)
-        if has_file and isinstance(part, kinds.PhaseShifter):
+        if has_file and isinstance(part, PhaseShifter):
             part = self._parts.setdefault(
-                (part, each.value), replace(part, untrimmed_lag_deg=each.value)
+                (part, each.lag_deg), replace(part, untrimmed_lag_deg=each.lag_deg)
             )
         wanted = self.entries[each.name].kind
-        if each.kind == "hybrid" and wanted not in (None, part.kind):
+        if each.kind is Hybrid and wanted not in (None, part.kind):
             raise InputError(
                 f'parts.{each.name}.kind is "{wanted}", but hybrid.file holds a "{part.kind}" '
                 f"hybrid. Remove parts.{each.name}.kind, or give the part its own model or file."
             )
-        if each.kind == "hybrid" and self.design.netlist is None and part.kind != self.hybrid_kind:
+        if each.kind is Hybrid and self.design.netlist is None and part.kind != self.hybrid_kind:
             raise InputError(
                 f'parts.{each.name} is a "{part.kind}" hybrid, but the matrix is made of '
                 f'"{self.hybrid_kind}" ones. Set hybrid.kind, or wire your own [netlist].'
             )
         return part  # type: ignore[no-any-return]
 
-    def _section(self, kind: str) -> Any:
-        return getattr(self.design, SECTIONS[kind]) or CrossoverSection.model_construct()
+    def _section(self, kind: Kind) -> Any:
+        return getattr(self.design, kind.section) or CrossoverSection.model_construct()
 
-    def _usual_model(self, kind: str) -> str:
-        if kind in ("feed", "load"):
+    def usual_model(self, kind: Kind) -> str:
+        """Return the design's `model` for the instances that give none."""
+        if "model" not in kind.entry_keys():
             return "flat"
-        model = model_of(self.design, self._section(kind))
-        if kind == "line" and self.has_plain_lines:
-            models = (model, model_of(self.design, self._section("crossover")))
-            return "microstrip" if "microstrip" in models else "tem"
+        model = model_of(self.design, self._section(kind) if kind.section else PartEntry())
+        if kind is Line and self.has_plain_lines:
+            models = (model, model_of(self.design, self._section(Crossover)))
+            return next((each for each in models if each in MEDIA), "tem")
         # No section's file holds an unequal coupler or a bare line.
-        return "flat" if model == "file" and kind in ("coupler", "line") else model
+        return "flat" if model == "file" and kind in (Coupler, Line) else model
 
-    def _own_arguments(self, kind: str, entry: PartEntry, model: str, key: str) -> dict[str, Any]:
-        design = self.design
-        if kind == "hybrid":
-            found = self.measured.units[key][0].kind if model == "file" else None
-            return {"kind": found or entry.kind or self.hybrid_kind}
-        if kind == "crossover":
-            usual = self._section(kind).delay_deg
-            return {"flat_delay_deg": usual if entry.delay_deg is None else entry.delay_deg}
+    def _own_fields(self, kind: Kind, entry: PartEntry, model: str, key: str) -> dict[str, Any]:
+        """Return the kind's own keys: from the entry, the section or the board's needs."""
+        design, usual = self.design, dict[str, Any]()
+        is_plain_line = kind is Line and self.has_plain_lines
+        if kind is Hybrid:
+            usual["kind"] = self.hybrid_kind
+        elif issubclass(kind, PhaseShifter):
+            # A netlist's author gives every line that the board has.
+            is_whole = is_plain_line or (design.netlist and kind is not Rotation)
+            is_printed = model_of(design, design.phase_shifter) in MEDIA
+            usual["routing_deg"] = SHORTEST_LINE_DEG if is_printed and not is_whole else 0.0
+        if "model" not in kind.entry_keys():
+            return {}
+        for home in (entry,) if is_plain_line or not kind.section else (self._section(kind), entry):
+            usual |= {n: value for n in kind.keys if (value := getattr(home, n)) is not None}
+        if kind is Hybrid and model == "file":
+            usual["kind"] = self.measured.units[key][0].kind
         if (
-            kind == "coupler"
+            kind is Coupler
             and design.hybrid.file is not None
             and not (entry.sources or entry.model)
         ):
-            given = (
-                entry.model_fields_set
-                | (design.coupler or CouplerSection.model_construct()).model_fields_set
-            )
-            errors = self.part("hybrid").measured_errors()
-            return {"inherited": {name: errors[name] for name in errors if name not in given}}
-        if SECTIONS.get(kind) != "phase_shifter":
-            return {}
-        section, routing_deg = design.phase_shifter, design.phase_shifter.routing_deg
-        if kind == "line" and self.has_plain_lines:
-            return {"kind": entry.kind or "delay-line", "routing_deg": entry.routing_deg or 0.0}
-        if entry.routing_deg is not None:
-            routing_deg = entry.routing_deg
-        elif routing_deg is None:
-            # A netlist's author gives every line that the board has.
-            is_whole = design.netlist and kind != "rotation"
-            routing_deg = 0.0 if is_whole else kinds.usual_routing_deg(model_of(design, section))
-        return {"kind": entry.kind or section.kind, "routing_deg": routing_deg}
+            given = entry.model_fields_set | getattr(design.coupler, "model_fields_set", set())
+            errors = self.part(Hybrid).measured_errors().items()
+            usual["inherited"] = tuple(pair for pair in errors if pair[0] not in given) or None
+        return usual
 
 
 def lot(key: str, units: MeasuredSamples, scope: str) -> dict[str, tolerances.Value]:
@@ -211,8 +211,8 @@ def lot(key: str, units: MeasuredSamples, scope: str) -> dict[str, tolerances.Va
     return {"file": choice} if len(units.s) > 1 else {}
 
 
-def _section_name(kind: str) -> str:
-    return "line" if kind == "line" else SECTIONS.get(kind, kind)
+def _section_name(kind: Kind) -> str:
+    return kind.name if kind is Line else kind.section or kind.name
 
 
 def _given(key: str, section: Any, *, all_keys: bool = False) -> Settings:

@@ -15,15 +15,14 @@ from butlerkit.circuit.netlist import Instance, Netlist, Pin, parsed_pin, pin_te
 from butlerkit.circuit.topology import Topology
 from butlerkit.circuit.tracks import find_tracks, flow, staged
 from butlerkit.design.files import design_text
-from butlerkit.design.instances import TYPES
 from butlerkit.design.schema import FORMAT, as_json, plain
 from butlerkit.design.syntax import toml_text
 from butlerkit.hardware.part_models import PartModels
 from butlerkit.measured.identify.beams import best_steps_deg, butler_steps_deg, hadamard_signs
 from butlerkit.parts.crossovers import CrossoverDelay
-from butlerkit.parts.kinds import KINDS
+from butlerkit.parts.hybrids import Coupler
+from butlerkit.parts.shifters import Line, PhaseShifter
 
-_TYPE_NAMES = {kind: name for name, kind in TYPES.items()}
 _MOST_OFF_TRACKS = 2000
 _AS_OTHER = 'Set matrix.topology = "other"'
 
@@ -111,18 +110,18 @@ def _with_beams(draft: Topology, paths: Complex, name: str) -> tuple[Topology, l
 def _instance(models: PartModels, name: str) -> Instance:
     entry = models.entries[name]
     kind = entry.kind_of_part(name, has_netlist=True)
-    part, value = models.make_part(kind, name), 0.5 if kind == "hybrid" else 0.0
+    part, lag_deg = models.make_part(kind, name), entry.lag_deg or 0.0
+    coupling = 0.5 if kind.splits else 0.0
     if entry.coupling_db is not None:
-        value = 10 ** (-entry.coupling_db / 10)
-    elif entry.lag_deg is not None:
-        value = entry.lag_deg
-    elif kind == "coupler":
-        value = part.file_share
-    elif kind in ("shifter", "line"):
+        coupling = 10 ** (-entry.coupling_db / 10)
+    elif kind is Coupler:
+        coupling = part.file_share
+    elif kind.placed_by == "lag_deg" and entry.lag_deg is None:
         lag_deg = round(part.file_lag_deg, 6)
-        value = CrossoverDelay(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
+        lag_deg = CrossoverDelay(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
     serial = zlib.crc32(name.encode()) % 2**20 if entry.serial is None else entry.serial
-    return Instance(name, kind, KINDS[kind].ports or len(part.units.ports), value, serial=serial)
+    ports = kind.ports or len(part.units.ports)
+    return Instance(name, kind, ports, lag_deg=lag_deg, coupling=coupling, serial=serial)
 
 
 def netlist_text(models: PartModels, topology: Topology) -> str:
@@ -135,16 +134,20 @@ def netlist_text(models: PartModels, topology: Topology) -> str:
     given, data["parts"] = data.get("parts", {}), {}
     for each in netlist.instances:
         part: Any = parts[each.name]
-        entry: dict[str, Any] = {"type": _TYPE_NAMES[each.kind]}
-        if each.kind in ("shifter", "line"):
-            entry["lag_deg"] = round(each.value, 10)
-        elif each.kind == "coupler":
-            entry["coupling_db"] = float(metrics.loss_db(np.array(each.value)))
-        if each.kind == "line" and not models.has_plain_lines:
-            entry |= {"model": part.model, "kind": part.kind, "routing_deg": part.routing_deg}
+        entry: dict[str, Any] = {"type": each.kind.entry_type}
+        if each.kind.placed_by == "lag_deg":
+            entry["lag_deg"] = round(each.lag_deg, 10)
+        elif each.kind.placed_by == "coupling_db":
+            entry["coupling_db"] = float(metrics.loss_db(np.array(each.coupling)))
+        if each.kind is Line and not models.has_plain_lines:
+            entry |= {
+                "model": models.usual_model(Line),
+                "kind": part.kind,
+                "routing_deg": part.routing_deg,
+            }
         entry |= {"serial": each.serial} if models.needs_serial(part) else {}
         data["parts"][each.name] = entry | given.get(each.name, {})
-    if routing_deg := models.part("shifter").routing_deg:
+    if routing_deg := models.part(PhaseShifter).routing_deg:
         data["phase_shifter"] = data.get("phase_shifter", {}) | {"routing_deg": routing_deg}
     for key in ("compensation", *(() if models.has_plain_lines else ["line_loss_db"])):
         data.get("crossover", {}).pop(key, None)

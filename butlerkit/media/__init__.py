@@ -1,1 +1,6 @@
-"""What lines are made of: laminates, and the line models on them."""
+"""What lines are made of: laminates, and the table of media on them."""
+
+from butlerkit.media.microstrip import Microstrip
+from butlerkit.media.stackup import Stackup
+
+MEDIA: dict[str, type[Stackup]] = {"microstrip": Microstrip}

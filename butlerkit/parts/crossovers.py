@@ -7,9 +7,9 @@ import numpy as np
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit.measured.identify.parts import as_crossover
 from butlerkit.parts import structures
-from butlerkit.parts.hybrids import branch_line_arms
 from butlerkit.parts.imperfections import crossover_errors
-from butlerkit.parts.part import TWO_PORT_ERRORS, Arm, Conditions, Part, Symbol, mean_phase_deg
+from butlerkit.parts.part import TWO_PORT_ERRORS, Conditions, Part, Role, Symbol, mean_phase_deg
+from butlerkit.parts.structures import Structure
 
 COMPENSATIONS = ("line", "group-delay", "phase")
 
@@ -50,30 +50,24 @@ class CrossoverDelay:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Crossover(Part):
-    plural = "Crossovers"
-    ports = 4
-    errors = (*TWO_PORT_ERRORS, "isolation_db")
+    name = section = entry_type = listed_as = "crossover"
+    plural, role, prefixes, found_as = "Crossovers", Role.ROUTING, "X", ("crossover",)
+    ports, errors, keys = 4, (*TWO_PORT_ERRORS, "isolation_db"), ("delay_deg",)
     symbol = Symbol(1.0, None)
     recognise = staticmethod(as_crossover)
 
-    flat_delay_deg: float = 0.0
+    delay_deg: float = 0.0  # of the flat model
 
     def flat(self, at: Conditions) -> Complex:
-        ratio = self.frequency_ratio(at) if self.flat_delay_deg else np.ones((1, 1, 1))
-        delay = np.exp(-1j * np.radians(self.flat_delay_deg) * ratio)
+        ratio = self.frequency_ratio(at) if self.delay_deg else np.ones((1, 1, 1))
+        delay = np.exp(-1j * np.radians(self.delay_deg) * ratio)
         return structures.matched(delay[..., None, None] * np.eye(2))
 
-    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
-        return structures.two_hybrid_crossover(medium)
+    def structure(self, at: Conditions) -> Structure:
+        return structures.two_hybrid_crossover()
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return crossover_errors(**errors)
-
-    def arms(self, value: float, longest: float) -> list[Arm]:
-        return branch_line_arms(0.5, count=4)
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "crossover"}
 
     def crossing(self, compensation: str) -> CrossoverDelay:
         """What a layout must know of it."""
@@ -81,14 +75,14 @@ class Crossover(Part):
             delay_deg = -mean_phase_deg(self.units.at_center[:, [2, 3], [0, 1]])
             slope_deg = float(self.units.slope_deg[[2, 3], [0, 1]].mean())
         elif self.model == "flat":
-            delay_deg = slope_deg = self.flat_delay_deg
+            delay_deg = slope_deg = self.delay_deg
         else:
             delay_deg, slope_deg = structures.CROSSOVER_DELAY_DEG, structures.CROSSOVER_SLOPE_DEG
         return CrossoverDelay(delay_deg, slope_deg, compensation)
 
     @property
     def behaviour(self) -> str:
-        if self.model == "flat" and self.flat_delay_deg:
+        if self.model == "flat" and self.delay_deg:
             return "pure delays, whose phase grows with frequency"
         return super().behaviour
 

@@ -6,27 +6,28 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit.measured.identify.parts import as_butler, as_fixed
-from butlerkit.parts.part import Arm, Conditions, Part, Symbol
+from butlerkit.parts.part import Conditions, Part, Role, Symbol
 
 
 class Matrix(Part):
-    plural = "Matrices"
+    """A whole measured matrix, with its beam ports first."""
+
+    name = section = listed_as = "matrix"
+    plural, role, splits = "Matrices", Role.MEASURED, True
     recognise = staticmethod(as_butler)
 
 
 class FixedNetwork(Part):
-    plural = "Fixed networks"
+    name = listed_as = "network"
+    plural, role = "Fixed networks", Role.UNKNOWN
     symbol = Symbol(1.5, "#ece4f5")
     recognise = staticmethod(as_fixed)
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "network"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Load(Part):
-    plural = "Loads"
-    ports = 1
+    name = entry_type = listed_as = "load"
+    plural, role, ports = "Loads", Role.LOAD, 1
     errors = ("return_loss_db", "reflection_phase_deg")
 
     def flat(self, at: Conditions) -> Complex:
@@ -36,11 +37,9 @@ class Load(Part):
         turn = np.exp(1j * np.radians(errors["reflection_phase_deg"]))
         return np.asarray(10 ** (-errors["return_loss_db"] / 20) * turn)[..., None, None]
 
-    def arms(self, value: float, longest: float) -> list[Arm]:
-        return []
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "load"}
+    @classmethod
+    def entry_keys(cls) -> set[str]:
+        return {*cls.errors, "serial"}
 
     def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
         return []

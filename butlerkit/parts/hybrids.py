@@ -1,35 +1,33 @@
 """3 dB hybrids and unequal couplers, with the ports [in 1, in 2, out 1, out 2]."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from butlerkit import metrics
-from butlerkit._arrays import Complex, Real
-from butlerkit.circuit.mesh import coupler_matrix, hybrid_matrix
-from butlerkit.circuit.solver import cascade
+from butlerkit._arrays import Complex, Real, cascade
 from butlerkit.measured.identify.parts import as_coupler, as_hybrid
 from butlerkit.parts import structures
 from butlerkit.parts.imperfections import hybrid_errors
 from butlerkit.parts.part import (
     ERRORS,
-    Arm,
     Conditions,
     Part,
+    Role,
     Symbol,
     mean_phase_deg,
     scattered_deg,
 )
-
-HYBRID_KINDS = ("quadrature", "180")
+from butlerkit.parts.structures import Structure, coupler_matrix, hybrid_matrix
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hybrid(Part):
-    plural = "Hybrids"
-    ports = 4
-    errors = tuple(ERRORS)
+    name = section = entry_type = "hybrid"
+    plural, role, prefixes = "Hybrids", Role.SPLITTER, "H"
+    ports, splits, errors = 4, True, tuple(ERRORS)
+    keys, variants = ("kind",), ("quadrature", "180")
+    found_as = ("hybrid-90", "hybrid-180")
     symbol = Symbol(1.5, "#dbe8f7")
     recognise = staticmethod(as_hybrid)
 
@@ -38,23 +36,17 @@ class Hybrid(Part):
     def flat(self, at: Conditions) -> Complex:
         return structures.matched(hybrid_matrix(self.kind))[None, None, None]
 
-    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
-        return (structures.rat_race if self.kind == "180" else structures.branch_line)(medium)
+    def structure(self, at: Conditions) -> Structure:
+        return structures.rat_race() if self.kind == "180" else structures.branch_line()
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return hybrid_errors(
             kind=self.kind, coupled=np.array(0.5), second_input_deg=self._second_input_deg, **errors
         )
 
-    def arms(self, value: float, longest: float) -> list[Arm]:
-        if self.kind != "180":
-            return branch_line_arms(0.5)
-        ring = structures.RING_IMPEDANCE
-        return [Arm("3 x short arc", ring, 90.0), Arm("1 x long arc", ring, 270.0)]
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        name = "hybrid-180" if self.kind == "180" else "hybrid-90"
-        return {"part": name, "coupling_db": float(metrics.loss_db(np.array(value)))}
+    @property
+    def listed_as(self) -> str:  # type: ignore[override]
+        return "hybrid-180" if self.kind == "180" else "hybrid-90"
 
     def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
         swapped = (
@@ -84,35 +76,31 @@ class Hybrid(Part):
 class Coupler(Part):
     """A 90° coupler whose instances give the share of power that they couple."""
 
-    plural = "Unequal couplers"
-    ports = 4
-    errors = tuple(ERRORS)
+    name = entry_type = "coupler"
+    plural, listed_as, section = "Unequal couplers", "coupler-90", "hybrid"
+    role, prefixes, placed_by = Role.SPLITTER, "C", "coupling_db"
+    ports, splits, errors = 4, True, tuple(ERRORS)
     symbol = Symbol(1.5, "#dcf0e4")
     recognise = staticmethod(as_coupler)
 
     # Errors of a measured hybrid, for couplers that are made as it is.
-    inherited: Mapping[str, float] | None = None
+    inherited: tuple[tuple[str, float], ...] | None = None
 
     def flat(self, at: Conditions) -> Complex:
-        ideal = structures.matched(coupler_matrix(np.arcsin(np.sqrt(at.value))))
+        ideal = structures.matched(coupler_matrix(np.arcsin(np.sqrt(at.coupling))))
         if self.inherited is None:
             return ideal
-        errors = {n: np.array(self.inherited.get(n, error.ideal)) for n, error in ERRORS.items()}
+        errors = {name: np.array(error.ideal) for name, error in ERRORS.items()}
+        errors |= {name: np.array(value) for name, value in self.inherited}
         turns_deg = scattered_deg(np.asarray(at.place))
         errors["reflection_phase_deg"] = turns_deg + at.drawn.get("reflection_phase_deg", 0)
         return cascade(self.error_network(at, errors), ideal)
 
-    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
-        return structures.branch_line(medium, coupled=at.value)
+    def structure(self, at: Conditions) -> Structure:
+        return structures.branch_line(at.coupling)
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
-        return hybrid_errors(kind="quadrature", coupled=at.value, second_input_deg=0.0, **errors)
-
-    def arms(self, value: float, longest: float) -> list[Arm]:
-        return branch_line_arms(value)
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "coupler-90", "coupling_db": float(metrics.loss_db(np.array(value)))}
+        return hybrid_errors(kind="quadrature", coupled=at.coupling, second_input_deg=0.0, **errors)
 
     @property
     def file_share(self) -> float:
@@ -128,8 +116,3 @@ class Coupler(Part):
     @property
     def reflects(self) -> bool:
         return super().reflects or self.inherited is not None
-
-
-def branch_line_arms(coupled: float, count: int = 2) -> list[Arm]:
-    series, shunt = map(float, structures.branch_line_impedances(coupled))
-    return [Arm(f"{count} x series arm", series, 90.0), Arm(f"{count} x shunt arm", shunt, 90.0)]

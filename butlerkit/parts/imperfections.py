@@ -8,7 +8,7 @@ reflected and leaked, and so cannot come out below that. All arguments broadcast
 import numpy as np
 
 from butlerkit._arrays import Complex, Real, empty, from_entries, product
-from butlerkit.circuit.mesh import hybrid_matrix
+from butlerkit.parts.structures import hybrid_matrix
 
 
 def two_port_errors(

@@ -2,35 +2,20 @@
 
 from butlerkit.parts.crossovers import Crossover
 from butlerkit.parts.fixed import FixedNetwork, Load, Matrix
-from butlerkit.parts.hybrids import HYBRID_KINDS, Coupler, Hybrid
-from butlerkit.parts.part import Part
-from butlerkit.parts.shifters import SHIFTER_KINDS, Connector, Line, PhaseShifter, usual_routing_deg
+from butlerkit.parts.hybrids import Coupler, Hybrid
+from butlerkit.parts.part import Kind
+from butlerkit.parts.shifters import Connector, Feed, Line, PhaseShifter, Rotation
 
-__all__ = [
-    "HYBRID_KINDS",
-    "KINDS",
-    "SHIFTER_KINDS",
-    "Connector",
-    "Coupler",
-    "Crossover",
-    "Hybrid",
-    "Line",
-    "Load",
-    "Matrix",
-    "PhaseShifter",
-    "usual_routing_deg",
-]
-
-KINDS: dict[str, type[Part]] = {
-    "hybrid": Hybrid,
-    "coupler": Coupler,
-    "crossover": Crossover,
-    "shifter": PhaseShifter,
-    "line": Line,
-    "feed": PhaseShifter,  # carries the errors given beside a measured matrix
-    "matrix": Matrix,
-    "rotation": PhaseShifter,  # turns a cluster's beams
-    "network": FixedNetwork,
-    "load": Load,
-    "connector": Connector,
+KINDS: dict[str, Kind] = {
+    kind.name: kind
+    for kind in (
+        *(Hybrid, Coupler, Crossover, PhaseShifter, Line),
+        *(Feed, Matrix, Rotation, FixedNetwork, Load, Connector),
+    )
 }
+
+
+def kind_of(name: str) -> Kind | None:
+    """Return the kind of a built-in matrix's instance, by its name."""
+    fitting = (kind for kind in KINDS.values() if name[1:].isdecimal() and name[0] in kind.prefixes)
+    return next(fitting, None)

@@ -9,15 +9,18 @@ import numpy as np
 from butlerkit._checks import checked_choice, checked_number, named, suggestion
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz
+from butlerkit.media import MEDIA
 from butlerkit.media.laminates import (
     FOIL_ALIASES,
     FOIL_ROUGHNESS_UM,
     checked_laminate,
     laminate_values,
 )
-from butlerkit.media.microstrip import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Laminate
-from butlerkit.parts.kinds import HYBRID_KINDS, SHIFTER_KINDS, Crossover, Hybrid, PhaseShifter
-from butlerkit.parts.part import ERRORS, MODELS, Conditions, Part
+from butlerkit.media.stackup import METAL_ALIASES, RESISTIVITY, STACKUP, THICKNESS_UM, Stackup
+from butlerkit.parts.crossovers import Crossover
+from butlerkit.parts.hybrids import Hybrid
+from butlerkit.parts.part import ERRORS, MODELS, Conditions, Kind, line_model
+from butlerkit.parts.shifters import PhaseShifter
 
 if TYPE_CHECKING:
     import skrf
@@ -68,7 +71,7 @@ def hybrid(
         The phase of the reflections and leaks, which a datasheet does not give.
     stackup : dict, optional
         The keys of a design's ``[stackup]``: `permittivity` and `height_mm`, and optionally
-        `laminate`, `loss_tangent`, `metal`, `thickness_um`, `foil`, `roughness_um` and `etch_um`.
+        `board`, `loss_tangent`, `metal`, `thickness_um`, `foil`, `roughness_um` and `etch_um`.
     reference_ohm : float
         The system's impedance.
 
@@ -84,8 +87,8 @@ def hybrid(
     >>> abs(h.s[1, :, 0]).round(3)
     array([0.   , 0.   , 0.683, 0.683])
     """
-    own = {"kind": named("kind", checked_choice, kind, HYBRID_KINDS, {"90": "quadrature"})}
-    return _network("hybrid", Hybrid, 0.5, own, locals())
+    own = {"kind": named("kind", checked_choice, kind, Hybrid.variants, {"90": "quadrature"})}
+    return _network(Hybrid, 0.0, own, locals())
 
 
 def phase_shifter(
@@ -131,12 +134,12 @@ def phase_shifter(
     >>> butlerkit.parts.phase_shifter(f, center_ghz=28, lag_deg=45, model="tem").s21.s_deg.ravel()
     array([-22.5, -45. , -67.5])
     """
-    own = {"kind": named("kind", checked_choice, kind, SHIFTER_KINDS)}
+    own = {"kind": named("kind", checked_choice, kind, PhaseShifter.variants)}
     is_schiffman = own["kind"] == "schiffman"
     if is_schiffman and model in (None, "flat") and stackup is None:
         raise InputError('A Schiffman phase shifter is made of lines. Set model="tem".')
     lag_deg = named("lag_deg", checked_number, lag_deg, 0, 90 if is_schiffman else 36_000)
-    return _network("phase_shifter", PhaseShifter, lag_deg, own, locals())
+    return _network(PhaseShifter, lag_deg, own, locals())
 
 
 def crossover(
@@ -184,40 +187,43 @@ def crossover(
     >>> butlerkit.parts.crossover(f, center_ghz=28, model="tem").s31.s_deg.ravel().round()
     array([106.,  90.,  74.])
     """
-    own = {"flat_delay_deg": named("delay_deg", checked_number, delay_deg, 0, 36_000)}
+    own = {"delay_deg": named("delay_deg", checked_number, delay_deg, 0, 36_000)}
     if delay_deg and (model or ("microstrip" if stackup else "flat")) != "flat":
         raise InputError("delay_deg is for the flat model; lines have their own delay. Remove it.")
-    return _network("crossover", Crossover, 0.0, own, locals())
+    return _network(Crossover, 0.0, own, locals())
 
 
 def _network(
-    name: str, kind: type[Part], value: float, own: dict[str, Any], given: dict[str, Any]
+    kind: Kind, lag_deg: float, own: dict[str, Any], given: dict[str, Any]
 ) -> "skrf.Network":
+    name = kind.section
     frequency_hz, stackup = frequencies_hz(given["frequency"]), given["stackup"]
     center_hz = named("center_ghz", checked_number, given["center_ghz"], 1e-6, 1e4) * 1e9
     ohm = named("reference_ohm", checked_number, given["reference_ohm"], 0.1, 10_000)
     model = given["model"] or ("flat" if stackup is None else "microstrip")
     model = named("model", checked_choice, model, MODELS)
-    if (model == "microstrip") != (stackup is not None):
+    if (model in MEDIA) != (stackup is not None):
         raise InputError('model="microstrip" and stackup go together. Give both, or neither.')
-    laminate = None if stackup is None else _laminate(stackup, center_hz, ohm)
+    board = None if stackup is None else _stackup(MEDIA[model], stackup, center_hz, ohm)
     values = {
         key: named(key, checked_number, given[key], low, high, infinite=high == math.inf)
         for key, (_, low, high) in ERRORS.items()
         if key in kind.errors
     }
-    part = kind(center_hz=center_hz, model=model, values=values, laminate=laminate, **own)
+    part = kind(center_hz=center_hz, model=line_model(model), values=values, stackup=board, **own)
     warn(part.warnings(name))
-    if laminate:
+    at = Conditions(frequency_hz, *np.reshape([lag_deg, 90.0, 0.5], (3, 1, 1, 1)))
+    if board:
         if frequency_hz[0] == 0:
             raise InputError("The microstrip model does not hold at 0 Hz. Start the sweep higher.")
-        impedances = [arm.impedance * ohm for arm in part.arms(value, 90.0)]
-        warn(laminate.notes(impedances, float(frequency_hz[-1])))
-    at = Conditions(frequency_hz, np.full((1, 1, 1), value), np.full((1, 1, 1), 90.0))
+        impedances = [float(row["impedance_ohm"]) for row in part.structure(at).dimensions(board)]
+        warn(board.warnings(impedances, float(frequency_hz[-1])))
     return as_network(frequency_hz, part.scattering(at)[0, :, 0], name, ohm)
 
 
-def _laminate(stackup: Any, center_hz: float, reference_ohm: float) -> Laminate:
+def _stackup(
+    medium: type[Stackup], stackup: Any, center_hz: float, reference_ohm: float
+) -> Stackup:
     ranges = STACKUP | {"thickness_um": THICKNESS_UM}
     if isinstance(stackup, Mapping) and "laminate" in stackup:
         name = named("laminate", checked_laminate, stackup["laminate"])
@@ -240,4 +246,4 @@ def _laminate(stackup: Any, center_hz: float, reference_ohm: float) -> Laminate:
             raise InputError(
                 f"stackup has no {key!r:.40}. {suggestion(str(key), [*ranges, 'metal'])}"
             )
-    return Laminate(center_hz, **values, reference_ohm=reference_ohm)
+    return medium(center_hz, **values, reference_ohm=reference_ohm)

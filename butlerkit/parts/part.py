@@ -7,21 +7,24 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple
+from enum import Enum, auto
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real
+from butlerkit._arrays import Complex, Real, cascade
 from butlerkit._errors import InputError
-from butlerkit.circuit.solver import cascade
 from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.part import MeasuredPart
-from butlerkit.media.microstrip import ROOM_C, STACKUP, Laminate
-from butlerkit.parts import structures
+from butlerkit.media import MEDIA
+from butlerkit.media.stackup import ROOM_C, STACKUP, Lines, Stackup, ideal_lines
+from butlerkit.metrics import loss_db
+from butlerkit.parts.structures import Structure
 from butlerkit.parts.tolerances import Value, nominal
 
 IN_USE = "the frequencies in use"
-MODELS = ("flat", "tem", "microstrip")
+# The design file's `model`: no lines, ideal ones, or lines in a medium.
+MODELS = ("flat", "tem", *MEDIA)
 # A failed part still passes this much, as a real one would, which keeps its phase defined.
 FAILED_LOSS_DB = 60.0
 
@@ -48,8 +51,9 @@ class Conditions:
     """Where some instances of a part stand, and what was drawn for them."""
 
     frequency_hz: Real
-    value: Real  # as `Instance.value`
-    longest: Real  # the largest value in each one's column
+    lag_deg: Real
+    longest_lag_deg: Real  # in each one's column
+    coupling: Real  # the share of the power
     reflection_deg: Real | float = 0.0
     drawn: Mapping[str, Real] = field(default_factory=dict)
     temperature_c: float = ROOM_C
@@ -97,13 +101,16 @@ def _slope_deg(data: Measurement, center_hz: float) -> Real:
     return np.asarray(np.tensordot(off, lags_deg, 1) / (off @ off or 1.0))
 
 
-class Arm(NamedTuple):
-    """A line of a part. Impedances are relative to the system's."""
+class Role(Enum):
+    """What a kind of part does in a matrix. The causes of a shortfall group the losses by it."""
 
-    name: str
-    impedance: float
-    length_deg: float
-    even_ratio: float = 1.0  # of coupled lines
+    SPLITTER = auto()
+    SHIFTER = auto()
+    ROUTING = auto()  # crossovers, and the lines beside them
+    MEASURED = auto()  # a whole matrix, and its feeds
+    PORT = auto()
+    LOAD = auto()
+    UNKNOWN = auto()
 
 
 class Symbol(NamedTuple):
@@ -113,24 +120,41 @@ class Symbol(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Part:
-    """How instances are made. A subclass is a kind of part, and gives its own responses."""
+    """How instances are made. A subclass is a kind of part, and holds all that is known of it."""
 
+    name: ClassVar[str]  # in results, and in the labels of its random streams
     plural: ClassVar[str]
+    listed_as: ClassVar[str]  # in the parts list
+    role: ClassVar[Role]
+    section: ClassVar[str] = ""  # of the design file, whose keys its instances share
+    entry_type: ClassVar[str] = ""  # its `type` in a netlist
+    prefixes: ClassVar[str] = ""  # the letters that name its instances in a built-in matrix
     ports: ClassVar[int] = 0  # where its file does not tell
+    splits: ClassVar[bool] = False  # whether each input reaches every output
     errors: ClassVar[tuple[str, ...]] = ()
+    keys: ClassVar[tuple[str, ...]] = ()  # the design keys that are fields of this class
+    variants: ClassVar[tuple[str, ...]] = ()  # the values of its key `kind`
+    placed_by: ClassVar[str] = ""  # the key that gives an instance its lag or its coupling
     symbol: ClassVar[Symbol] = Symbol(1.5, "#eeeeee")
-    # Finds the part's ports in a measurement, as `measured.as_hybrid` does.
+    # Finds the part's ports in a measurement, and what `inspect` calls such a measurement.
     recognise: ClassVar[Callable[..., MeasuredPart] | None] = None
+    found_as: ClassVar[tuple[str, ...]] = ()
 
     center_hz: float
-    model: str = "flat"  # one of MODELS, or "file"
+    model: Literal["flat", "lines", "file"] = "flat"
+    stackup: Stackup | None = None  # the medium of its lines, which are ideal without one
     # Errors, the board's numbers, "failure_rate" (1 for a failed part) and "file" (a unit's index).
     values: Mapping[str, Value] = field(default_factory=dict)
     fails_open: bool = False
-    laminate: Laminate | None = None
     units: MeasuredSamples | None = None
     # Where a netlist wires it by its file's port numbers: those, in the kind's order.
     numbering: tuple[int, ...] | None = None
+
+    @classmethod
+    def entry_keys(cls) -> set[str]:
+        """Return the keys that one instance takes, beside those that say how to read a file."""
+        usual = {"ports", "model", "failure_rate", "failure_mode", "serial"} if cls.errors else ()
+        return {*usual, *cls.errors, *cls.keys, cls.placed_by} - {""}
 
     def scattering(self, at: Conditions) -> Complex:
         s = self._in_own_order(at)
@@ -150,7 +174,7 @@ class Part:
         elif self.model == "file":
             response = self.from_file(at)
         else:
-            response = self.from_lines(self._medium(at), at)
+            response = self.structure(at).scattering(self._lines(at))
         errors = {name: self.values.get(name, ERRORS[name].ideal) for name in self.errors}
         if not at.drawn.keys() & {*errors, "failure_rate"} and all(
             value == ERRORS[name].ideal for name, value in errors.items()
@@ -168,7 +192,7 @@ class Part:
     def flat(self, at: Conditions) -> Complex:
         raise NotImplementedError
 
-    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
+    def structure(self, at: Conditions) -> Structure:
         raise NotImplementedError
 
     def from_file(self, at: Conditions) -> Complex:
@@ -179,20 +203,17 @@ class Part:
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         raise NotImplementedError
 
-    def arms(self, value: float, longest: float) -> list[Arm]:
-        """The lines of one instance."""
-        raise NotImplementedError
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        """An instance's entries in the parts list."""
-        raise NotImplementedError
+    def listing(self, lag_deg: float, coupling: float) -> dict[str, str | float]:
+        """Return an instance's entries in the parts list."""
+        lag = {"lag_deg": lag_deg} if self.placed_by == "lag_deg" else {}
+        split = {"coupling_db": float(loss_db(np.array(coupling)))} if coupling else {}
+        return {"part": self.listed_as, **lag, **split}
 
     @property
     def behaviour(self) -> str:
         return {
             "flat": "the same at every frequency",
-            "tem": "ideal lines over frequency",
-            "microstrip": "microstrip without junction effects, bends or radiation",
+            "lines": self.stackup.description if self.stackup else "ideal lines over frequency",
             "file": "taken from file",
         }[self.model]
 
@@ -229,12 +250,12 @@ class Part:
     def frequency_ratio(self, at: Conditions) -> Real:
         return at.frequency_hz[None, :, None] / self.center_hz
 
-    def _medium(self, at: Conditions) -> structures.Medium:
-        if self.laminate is None or self.model == "tem":
-            return structures.lossless_medium(self.frequency_ratio(at))
+    def _lines(self, at: Conditions) -> Lines:
+        if self.stackup is None:
+            return ideal_lines(self.frequency_ratio(at))
         board = {name: np.array(nominal(v)) for name, v in self.values.items() if name in STACKUP}
         frequency_hz = at.frequency_hz[None, :, None]
-        return self.laminate.medium(frequency_hz, board | dict(at.drawn), at.temperature_c)
+        return self.stackup.lines(frequency_hz, board | dict(at.drawn), at.temperature_c)
 
     def _failed(self, errors: dict[str, Real], failed: Real) -> dict[str, Real]:
         """A dead part absorbs what enters it, and an open one reflects it."""
@@ -242,6 +263,14 @@ class Part:
         if self.fails_open:
             broken["return_loss_db"] = -10 * np.log10(1 - 10 ** (-FAILED_LOSS_DB / 10))
         return {n: np.where(failed, broken[n], errors[n]) for n in broken.keys() & errors.keys()}
+
+
+Kind = type[Part]
+
+
+def line_model(model: str) -> Literal["flat", "lines", "file"]:
+    """Return what a design's `model` says of the circuit. The rest of it is the medium."""
+    return "flat" if model == "flat" else "file" if model == "file" else "lines"
 
 
 def scattered_deg(serial: Real) -> Real:

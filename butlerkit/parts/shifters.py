@@ -1,26 +1,29 @@
 """Phase shifters and plain lines, with the ports [in, out]. Their instances give the lag."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real
-from butlerkit.circuit.solver import cascade
+from butlerkit._arrays import Complex, Real, cascade
 from butlerkit.measured.identify.parts import as_two_port
 from butlerkit.parts import structures
 from butlerkit.parts.imperfections import two_port_errors
-from butlerkit.parts.part import TWO_PORT_ERRORS, Arm, Conditions, Part, Symbol, mean_phase_deg
+from butlerkit.parts.part import TWO_PORT_ERRORS, Conditions, Part, Role, Symbol, mean_phase_deg
+from butlerkit.parts.structures import Structure
 
-SHIFTER_KINDS = ("delay-line", "schiffman")
 # A microstrip line must reach from one part to the next even where it shifts no phase.
 SHORTEST_LINE_DEG = 90.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PhaseShifter(Part):
-    plural = "Phase shifters"
-    ports = 2
-    errors = TWO_PORT_ERRORS
+    name, plural, listed_as = "shifter", "Phase shifters", "phase shifter"
+    section = entry_type = "phase_shifter"
+    role, prefixes, placed_by = Role.SHIFTER, "P", "lag_deg"
+    ports, errors = 2, TWO_PORT_ERRORS
+    keys, variants = ("kind", "routing_deg"), ("delay-line", "schiffman")
+    found_as: ClassVar[tuple[str, ...]] = ("two-port",)
     symbol = Symbol(1.5, "#fdebd0")
     recognise = staticmethod(as_two_port)
 
@@ -30,21 +33,18 @@ class PhaseShifter(Part):
     untrimmed_lag_deg: float | None = None
 
     def flat(self, at: Conditions) -> Complex:
-        return _shift(at.value + self._routing_deg)
+        return _shift(at.lag_deg + self._routing_deg)
 
-    def from_lines(self, medium: structures.Medium, at: Conditions) -> Complex:
-        length_deg = at.value + self._routing_deg
+    def structure(self, at: Conditions) -> Structure:
+        length_deg, longest_deg = at.lag_deg + self._routing_deg, at.longest_lag_deg
         if self.kind == "delay-line":
-            return structures.delay_line(medium, length_deg=length_deg)
-        sections, ratio = structures.schiffman_sections(at.value, at.longest)
-        return structures.schiffman(
-            medium, length_deg=length_deg, sections=sections, even_ratio=ratio
-        )
+            return structures.delay_line(length_deg)
+        return structures.schiffman(length_deg, longest_deg - at.lag_deg, longest_deg)
 
     def from_file(self, at: Conditions) -> Complex:
         """Lengthen the file's line to each instance's lag, or turn any other part's phase."""
         line_deg, held_deg = self.file_line_deg, self.untrimmed_lag_deg
-        added_deg = at.value - ((line_deg or self.file_lag_deg) if held_deg is None else held_deg)
+        added_deg = at.lag_deg - ((line_deg or self.file_lag_deg) if held_deg is None else held_deg)
         if line_deg:
             dispersion = self.file_slope_deg / line_deg
             added_deg = added_deg * (1 + dispersion * (self.frequency_ratio(at) - 1))
@@ -52,18 +52,6 @@ class PhaseShifter(Part):
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return two_port_errors(**errors)
-
-    def arms(self, value: float, longest: float) -> list[Arm]:
-        arms = [Arm("line", 1.0, value + self._routing_deg)]
-        if self.kind == "schiffman" and self.laminate:
-            sections, ratio = structures.schiffman_sections(np.array(value), np.array(longest))
-            ohm = self.laminate.reference_ohm
-            modes = f"{ohm * ratio:.1f} even, {ohm / ratio:.1f} odd"
-            arms.append(Arm(f"{sections:.0f} x C-section ({modes})", 1.0, 90.0, float(ratio)))
-        return arms
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "phase shifter", "lag_deg": value}
 
     @property
     def file_lag_deg(self) -> float:
@@ -101,31 +89,41 @@ class PhaseShifter(Part):
 
     @property
     def _routing_deg(self) -> float:
-        return usual_routing_deg(self.model) if self.routing_deg is None else self.routing_deg
+        usual_deg = SHORTEST_LINE_DEG if self.stackup else 0.0
+        return usual_deg if self.routing_deg is None else self.routing_deg
 
 
 class Line(PhaseShifter):
     """It stands beside crossovers, or evens out their delay at the antennas."""
 
-    plural = "Lines"
+    name = entry_type = "line"
+    plural, listed_as, role, prefixes = "Lines", "equalising line", Role.ROUTING, "LD"
     symbol = Symbol(1.5, "#eeeeee")
 
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "equalising line", "lag_deg": value}
+
+class Rotation(PhaseShifter):
+    """It turns a cluster's beams, on the antenna side."""
+
+    name, entry_type, prefixes, found_as = "rotation", "", "", ()
+
+
+class Feed(PhaseShifter):
+    """It carries the errors that are given beside a measured matrix."""
+
+    name, section, entry_type = "feed", "matrix", ""
+    role, prefixes, found_as = Role.MEASURED, "F", ()
+
+    @classmethod
+    def entry_keys(cls) -> set[str]:
+        return {"loss_db", "phase_error_deg"}
 
 
 class Connector(PhaseShifter):
     """It holds the loss and the lag of one of a matrix's own ports."""
 
-    plural = "Connectors"
-    symbol = Line.symbol
-
-    def listing(self, value: float) -> dict[str, str | float]:
-        return {"part": "connector"}
-
-
-def usual_routing_deg(model: str) -> float:
-    return SHORTEST_LINE_DEG if model == "microstrip" else 0.0
+    name = listed_as = "connector"
+    plural, role, symbol, found_as = "Connectors", Role.PORT, Line.symbol, ()
+    section = entry_type = prefixes = placed_by = ""
 
 
 def _shift(lag_deg: Real) -> Complex:

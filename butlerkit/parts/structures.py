@@ -1,100 +1,134 @@
-"""Parts made of transmission lines that meet in ideal junctions.
+"""Parts made of lines. A structure is one list of segments between nodes, on any medium.
 
-A medium turns a designed line (impedance, electrical length at the centre frequency) into the line
-that results: its impedance and its propagation γ·l. Impedances are relative to the system's. All
-arguments broadcast.
+Its S-parameters and its table of dimensions both come from that list. Impedances are relative to
+the system's, lengths are electrical at the centre frequency, and all values broadcast.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real, from_entries
-from butlerkit.circuit.solver import cascade
+from butlerkit._arrays import Complex, Real, cascade, from_entries
+from butlerkit.media.stackup import Line, Lines, Stackup
 
-RING_IMPEDANCE = 2**0.5
 BRANCH_LINE_DELAY_DEG = 90.0
 CROSSOVER_DELAY_DEG = 270.0
 CROSSOVER_SLOPE_DEG = 180 * (1 + 2**0.5)  # the length of a line with the same group delay
-
-Line = tuple[Real, Complex]
-Medium = Callable[[Real | float, Real | float], Line]
-
-
-def lossless_medium(frequency_ratio: Real) -> Medium:
-    """Ideal TEM lines at f/f0."""
-
-    def line(impedance: Real | float, length_deg: Real | float) -> Line:
-        return np.asarray(impedance), 1j * np.radians(length_deg) * frequency_ratio
-
-    return line
+# A lossless half-wave line has no admittance matrix. One that is off by this much has.
+_LEAST_SINH = 1e-8
 
 
-def branch_line_impedances(coupled: Real | float) -> tuple[Real, Real]:
-    """The series and shunt arms that couple this share of the power."""
-    series = np.sqrt(1 - np.asarray(coupled))
-    return series, series / np.sqrt(coupled)
+class Segment(NamedTuple):
+    """A line between two nodes. Segments of one name are alike."""
+
+    name: str
+    nodes: tuple[int, int]
+    impedance: Real | float
+    length_deg: Real | float
+    even_ratio: Real | float | None = None  # makes it a C-section: Z_even/Z, and Z/Z_odd
 
 
-def branch_line(medium: Medium, *, coupled: Real | float = 0.5) -> Complex:
-    """Four quarter-wave arms.
+class Structure(NamedTuple):
+    """Its ports are the nodes from 0 on. A two-port lists its segments in a row."""
+
+    ports: int
+    segments: tuple[Segment, ...]
+
+    def scattering(self, lines: Lines) -> Complex:
+        if self.ports == 2:
+            chain = [
+                _two_port(lines(s.impedance, s.length_deg), s.even_ratio) for s in self.segments
+            ]
+            return cascade(*chain) if chain[1:] else chain[0]
+        alike = {segment.name: segment for segment in self.segments}
+        made = {name: _admittances(lines(s.impedance, s.length_deg)) for name, s in alike.items()}
+        count = 1 + max(max(segment.nodes) for segment in self.segments)
+        batch = np.broadcast_shapes(*(y.shape[:-2] for y in made.values()))
+        loads = np.eye(count, self.ports)
+        nodal = np.zeros((*batch, count, count), complex) + loads @ loads.T
+        for segment in self.segments:
+            nodal[..., np.array(segment.nodes)[:, None], segment.nodes] += made[segment.name]
+        return 2 * np.linalg.solve(nodal, loads)[..., : self.ports, :] - np.eye(self.ports)
+
+    def dimensions(self, stackup: Stackup) -> Iterator[dict[str, str | float]]:
+        """Give a row for each distinct segment of one instance."""
+        counts = Counter(segment.name for segment in self.segments)
+        for name, segment in {segment.name: segment for segment in self.segments}.items():
+            ratio = 1.0 if segment.even_ratio is None else np.ravel(segment.even_ratio).item()
+            impedance, length_deg = (np.ravel(value).item() for value in segment[2:4])
+            label = name if name == "line" else f"{counts[name]} x {name}"
+            if segment.even_ratio is not None:
+                ohm = impedance * stackup.reference_ohm
+                label += f" ({ohm * ratio:.1f} even, {ohm / ratio:.1f} odd)"
+            yield {"line": label, **stackup.dimensions(impedance, length_deg, ratio)}
+
+
+def branch_line(coupling: Real | float = 0.5) -> Structure:
+    """Four quarter-wave arms that couple this share of the power.
 
     in 1 ──┬────┬── out 1
     in 2 ──┴────┴── out 2
     """
-    series, shunt = (medium(impedance, 90.0) for impedance in branch_line_impedances(coupled))
-    return _ring(shunt, series, series)
+    return Structure(4, _ring(coupling, (0, 1), (2, 3)))
 
 
-def rat_race(medium: Medium) -> Complex:
+def two_hybrid_crossover() -> Structure:
+    """Two branch-lines in a row.
+
+    a in ──┬────┬┬────┬── b out
+    b in ──┴────┴┴────┴── a out
+    """
+    return Structure(4, _ring(0.5, (0, 1), (4, 5)) + _ring(0.5, (4, 5), (3, 2)))
+
+
+def rat_race() -> Structure:
     """A ring of 1.5 wavelengths; the ports are [sum, difference, out 1, out 2].
 
     sum   ──┬── λ/4 ──┬── out 1
     out 2 ──┴─ 3λ/4 ──┴── difference
     """
-    quarter = medium(RING_IMPEDANCE, 90.0)
-    return _reordered(_ring(quarter, quarter, medium(RING_IMPEDANCE, 270.0)), [0, 3, 2, 1])
+    short = [Segment("short arc", nodes, 2**0.5, 90.0) for nodes in ((3, 0), (0, 2), (2, 1))]
+    return Structure(4, (*short, Segment("long arc", (1, 3), 2**0.5, 270.0)))
 
 
-def two_hybrid_crossover(medium: Medium) -> Complex:
-    """Two branch-lines in a row; the ports are [a in, b in, a out, b out]."""
-    hybrid = branch_line(medium)
-    return _reordered(cascade(hybrid, hybrid), [0, 1, 3, 2])
-
-
-def delay_line(medium: Medium, *, length_deg: Real) -> Complex:
+def delay_line(length_deg: Real | float) -> Structure:
     """in ────── out"""
-    return _line(medium(1.0, length_deg))
+    return Structure(2, (Segment("line", (0, 1), 1.0, length_deg),))
 
 
-def schiffman_sections(lag_deg: Real, longest_lag_deg: Real) -> tuple[Real, Real]:
-    """How many C-sections a line gets, and their even-mode impedance.
+def schiffman(length_deg: Real, lacking_deg: Real, longest_lag_deg: Real) -> Structure:
+    """A plain line, then C-sections whose two modes travel at the plain line's speed.
+
+    in ──────┐ ┌── out
+             └─┘
 
     A quarter-wave C-section always delays by 180°, but its phase slope grows with its coupling.
     The short lines of a column get the slope that they lack against the longest. Each section makes
     up 90° at most, since tighter coupling is hard to etch.
     """
     sections = np.maximum(np.ceil(longest_lag_deg / 90 - 1e-9), 1)
-    return sections, 1 + (longest_lag_deg - lag_deg) / (180 * sections)
-
-
-def schiffman(medium: Medium, *, length_deg: Real, sections: Real, even_ratio: Real) -> Complex:
-    """A plain line, then C-sections whose two modes travel at the plain line's speed.
-
-    in ──────┐ ┌── out
-             └─┘
-    """
-    impedance, propagation = medium(1.0, 90.0)
-    sinh, cosh = np.sinh(propagation), np.cosh(propagation)
-    even = (impedance * even_ratio * cosh - sinh) / (impedance * even_ratio * cosh + sinh)
-    odd = (impedance * sinh - even_ratio * cosh) / (impedance * sinh + even_ratio * cosh)
-    section = symmetric_two_port((even + odd) / 2, (even - odd) / 2)
-    through = symmetric_two_port(0.0, 1.0)
-    chain = [
-        np.where((sections > index)[..., None, None], section, through)
-        for index in range(int(sections.max()))
+    ratio, nodes = 1 + lacking_deg / (180 * sections), [0, *range(2, int(sections.max()) + 2), 1]
+    coupled = [
+        Segment("C-section", (start, end), 1.0, 90.0 * (sections > index), ratio)
+        for index, (start, end) in enumerate(pairwise(nodes[1:]))
     ]
-    return cascade(delay_line(medium, length_deg=length_deg), *chain)
+    return Structure(2, (Segment("line", (0, 2), 1.0, length_deg), *coupled))
+
+
+def coupler_matrix(angle: Real | float) -> Complex:
+    """The transmission of a lossless coupler whose coupled path, sin(angle), lags by 90°."""
+    through, coupled = np.cos(angle) + 0j, -1j * np.sin(angle)
+    return from_entries([[through, coupled], [coupled, through]])
+
+
+def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:
+    """A hybrid's transmission [out, in]. A 180° hybrid's inputs are the sum and the difference."""
+    turn = np.array([1, 1j if kind == "180" else 1])
+    matrix: Complex = turn[:, None] * coupler_matrix(angle) * turn
+    return matrix
 
 
 def symmetric_two_port(reflection: Complex | float, transmission: Complex | float) -> Complex:
@@ -102,33 +136,36 @@ def symmetric_two_port(reflection: Complex | float, transmission: Complex | floa
 
 
 def matched(transmission: Complex) -> Complex:
-    """The reciprocal, matched network with this transmission [out, in]."""
+    """Return the reciprocal, matched network with this transmission [out, in]."""
     lines = transmission.shape[-1]
     s = np.zeros((*transmission.shape[:-2], 2 * lines, 2 * lines), complex)
     s[..., lines:, :lines], s[..., :lines, lines:] = transmission, transmission.swapaxes(-1, -2)
     return s
 
 
-def _line(line: Line) -> Complex:
+def _ring(
+    coupling: Real | float, left: tuple[int, int], right: tuple[int, int]
+) -> tuple[Segment, ...]:
+    series = np.sqrt(1 - np.asarray(coupling))
+    return (
+        *(Segment("series arm", nodes, series, 90.0) for nodes in zip(left, right, strict=True)),
+        *(Segment("shunt arm", nodes, series / np.sqrt(coupling), 90.0) for nodes in (left, right)),
+    )
+
+
+def _admittances(line: Line) -> Complex:
     z, propagation = line
     sinh = np.sinh(propagation)
-    denominator = 2 * z * np.cosh(propagation) + (z**2 + 1) * sinh
-    return symmetric_two_port((z**2 - 1) * sinh / denominator, 2 * z / denominator)
+    mutual = -1 / (z * np.where(abs(sinh) < _LEAST_SINH, 1j * _LEAST_SINH, sinh))
+    return symmetric_two_port(-mutual * np.cosh(propagation), mutual)
 
 
-def _ring(shunt: Line, top: Line, bottom: Line) -> Complex:
-    """Ports [top left, bottom left, top right, bottom right]."""
-    z, propagation = shunt
+def _two_port(line: Line, even_ratio: Real | float | None) -> Complex:
+    z, propagation = line
     sinh, cosh = np.sinh(propagation), np.cosh(propagation)
-    scale = 2 * z / ((4 * z**2 + 1) * sinh + 4 * z * cosh)
-    # The voltages at a shunt arm's two nodes, each of which also meets two matched ports.
-    voltages = symmetric_two_port(scale * (2 * z * sinh + cosh), scale)
-    arm = np.tile(voltages, (2, 2)) - np.eye(4)
-    upper, lower = np.broadcast_arrays(_line(top), _line(bottom))
-    series = np.zeros((*upper.shape[:-2], 4, 4), complex)
-    series[..., 0::2, 0::2], series[..., 1::2, 1::2] = upper, lower
-    return cascade(arm, series, arm)
-
-
-def _reordered(s: Complex, ports: list[int]) -> Complex:
-    return s[..., ports, :][..., ports]
+    if even_ratio is None:
+        denominator = 2 * z * cosh + (z**2 + 1) * sinh
+        return symmetric_two_port((z**2 - 1) * sinh / denominator, 2 * z / denominator)
+    even = (z * even_ratio * cosh - sinh) / (z * even_ratio * cosh + sinh)
+    odd = (z * sinh - even_ratio * cosh) / (z * sinh + even_ratio * cosh)
+    return symmetric_two_port((even + odd) / 2, (even - odd) / 2)

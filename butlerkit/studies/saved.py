@@ -15,7 +15,9 @@ from butlerkit.antennas.lobes import beam_rows
 from butlerkit.circuit.netlist import Instance, along_tracks
 from butlerkit.execution.provenance import RESULT_FORMAT, Record, strict
 from butlerkit.io.text.files import read_text
-from butlerkit.media.microstrip import ROOM_C
+from butlerkit.media.stackup import ROOM_C
+from butlerkit.parts.fixed import Matrix
+from butlerkit.parts.kinds import KINDS
 from butlerkit.report.folder import digest, restored
 from butlerkit.report.matrix_plots import stored_array
 from butlerkit.report.result import Result
@@ -75,11 +77,11 @@ def migrate(record: Record) -> None:
 def _wire_tracks(record: Record) -> None:
     stored, arrays, size = record.data["netlist"], record.arrays, record.data["size"]
     placed = [
-        (Instance(each["name"], each["role"], 2 * len(each["tracks"])), each["tracks"])
+        (Instance(each["name"], KINDS[each["role"]], 2 * len(each["tracks"])), each["tracks"])
         for each in stored["elements"]
     ]
     if stored["measured"]:
-        placed.insert(0, (Instance("M", "matrix", 2 * size), range(size)))
+        placed.insert(0, (Instance("M", Matrix, 2 * size), range(size)))
         arrays[stack_name(2 * size)] = np.asarray(arrays["measured"])[:, None]
     stored |= stored_wiring(along_tracks(placed, stored["antenna_tracks"]))
 

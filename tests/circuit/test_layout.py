@@ -6,6 +6,7 @@ import skrf
 
 import butlerkit
 from butlerkit import build, parts
+from butlerkit.parts.shifters import Line
 from butlerkit.parts.structures import CROSSOVER_SLOPE_DEG
 
 STACKUP = {"permittivity": 3, "height_mm": 0.127, "loss_tangent": 0.001, "roughness_um": 0.4}
@@ -67,7 +68,7 @@ def test_every_layout_is_exact_at_the_centre_and_keeps_its_names(hardware, size,
             [(i.name, i.serial, i.stage) for i in m.netlist.of(kind)] for m in (matrix, plain)
         )
         assert ours == theirs
-    assert not plain.netlist.of("line")
+    assert not plain.netlist.of(Line)
 
 
 def test_lines_cancel_a_pure_delay_at_every_frequency():

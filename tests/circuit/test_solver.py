@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from skrf import Network
 from skrf.circuit import Circuit
 
+from butlerkit._arrays import cascade
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Instance, Netlist, circuit_connections
-from butlerkit.circuit.solver import cascade, compiled_if, solve
+from butlerkit.circuit.solver import compiled_if, solve
 from butlerkit.circuit.topology import around_matrix
 from butlerkit.circuit.tracks import find_tracks
+from butlerkit.parts.fixed import FixedNetwork
 from butlerkit.parts.tolerances import draw
 
 ROUGH = {
@@ -106,7 +108,9 @@ def test_the_order_of_instances_and_ports_does_not_matter(hardware, size, is_who
 @given(st.lists(st.integers(1, 6), min_size=3, max_size=7), st.randoms(use_true_random=False))
 def test_any_wiring_matches_scikit_rf(ports, random):
     """With loops, loads, parts that are joined to themselves, and more antennas than beams."""
-    instances = tuple(Instance(f"N{index}", "", count) for index, count in enumerate(ports))
+    instances = tuple(
+        Instance(f"N{index}", FixedNetwork, count) for index, count in enumerate(ports)
+    )
     pins = [(i.name, port) for i in instances for port in range(1, i.ports + 1)]
     random.shuffle(pins)
     outer = 2 + len(pins) % 2

@@ -7,6 +7,8 @@ from scipy.linalg import dft, hadamard
 from butlerkit import InputError
 from butlerkit.circuit.tracks import find_tracks
 from butlerkit.metrics import transmission
+from butlerkit.parts.crossovers import Crossover
+from butlerkit.parts.shifters import PhaseShifter
 
 LAYOUTS = {
     "no crossings": {},
@@ -55,11 +57,11 @@ def test_ideal_parts_give_a_dft_at_every_size(hardware, size, kind, layout):
 )
 def test_part_counts(hardware, size, counts):
     netlist = hardware({"crossover": {}}).beamformer(size).netlist
-    assert Counter(instance.kind for instance in netlist.instances) == counts
+    assert Counter(instance.kind.name for instance in netlist.instances) == counts
 
 
 def test_size_four_has_the_textbook_phase_shifters(hardware):
-    assert [round(e.value, 9) for e in hardware().beamformer(4).netlist.of("shifter")] == [
+    assert [round(e.lag_deg, 9) for e in hardware().beamformer(4).netlist.of(PhaseShifter)] == [
         45,
         0,
         0,
@@ -75,7 +77,7 @@ def test_a_planar_layout_joins_only_neighbours(hardware, size):
         if len(passage.tracks) == 2:
             upper, lower = map(order.index, passage.tracks)
             assert lower == upper + 1
-            if netlist.instances[passage.place].kind == "crossover":
+            if netlist.instances[passage.place].kind is Crossover:
                 order[upper], order[lower] = order[lower], order[upper]
     assert tuple(order) == tracks.antenna_tracks
 
@@ -88,7 +90,7 @@ def test_hadamard_network(hardware, size, layout):
     paths = without_beam_phases(transmission(matrix.solve()[0, 0]))
     assert same_rows(paths, hadamard(size) / size**0.5)
     np.testing.assert_allclose(paths, without_beam_phases(matrix.topology.ideal), atol=1e-10)
-    assert all(element.value == 0 for element in netlist.of("shifter"))
+    assert all(element.lag_deg == 0 for element in netlist.of(PhaseShifter))
 
 
 def test_what_cannot_be_built_is_refused(hardware):

@@ -83,7 +83,7 @@ def test_minimum_typical_and_maximum_vary():
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         {"nominal": 1, "max": 2},
         {"nominal": 0, "sigma_percent": 10},

@@ -125,6 +125,7 @@ OTHER = {
     "permittivity": [3.3],
     "height_mm": [0.1],
     "loss_tangent": [0.01],
+    "medium": ["stripline"],
     "metal": ["gold"],
     "thickness_um": [35],
     "foil": ["rolled"],

@@ -6,7 +6,8 @@ from scipy.sparse.linalg import spsolve
 from skrf.media import MLine
 
 from butlerkit import InputError, build, tolerance
-from butlerkit.media.microstrip import Laminate
+from butlerkit.media.microstrip import Microstrip
+from butlerkit.media.stackup import ideal_lines
 from butlerkit.parts import structures
 
 STACKUP = {"permittivity": 3.66, "height_mm": 0.254, "loss_tangent": 0.004, "roughness_um": 0.5}
@@ -15,7 +16,7 @@ GHZ = [7.0, 9.0, 10.0, 10.5, 13.0]
 
 
 def laminate(stackup=STACKUP):
-    return Laminate(10e9, **stackup)
+    return Microstrip(10e9, **stackup)
 
 
 def half_circuit(left, series, right):
@@ -83,7 +84,7 @@ def test_rat_race_matches_even_and_odd_modes(hybrid_and_line):
 def test_a_drawn_board_matches_scikit_rf():
     board = laminate()
     drawn = {"permittivity": np.array(3.8), "height_mm": np.array(0.28), "etch_um": np.array(20.0)}
-    impedance, propagation = board.medium(np.array(GHZ) * 1e9, drawn)(1.0, 360.0)
+    impedance, propagation = board.lines(np.array(GHZ) * 1e9, drawn)(1.0, 360.0)
     width, wavelength = board.size(50)
     media = MLine(
         skrf.Frequency.from_f(GHZ, unit="GHz"), w=width - 20e-6, h=0.28e-3, t=17e-6, ep_r=3.8,
@@ -96,12 +97,8 @@ def test_a_drawn_board_matches_scikit_rf():
 
 def test_a_c_section_follows_schiffmans_formula():
     ratio = np.linspace(0.5, 1.5, 11)
-    s = structures.schiffman(
-        structures.lossless_medium(ratio),
-        length_deg=np.zeros(1),
-        sections=np.ones(1),
-        even_ratio=np.full(1, 1.4),
-    )
+    structure = structures.schiffman(np.zeros(1), np.full(1, 0.4 * 180), np.full(1, 90.0))
+    s = structure.scattering(ideal_lines(ratio))
     slope = np.tan(ratio * np.pi / 2) ** 2
     np.testing.assert_allclose(s[:, 1, 0].real, (1.4**2 - slope) / (1.4**2 + slope), atol=1e-12)
     np.testing.assert_allclose(s[:, 0, 0], 0, atol=1e-12)
@@ -152,7 +149,7 @@ def mode_impedance(width, gap, permittivity, odd):
 @pytest.mark.parametrize("permittivity", [2.2, 3.66, 9.8])
 @pytest.mark.parametrize("ratio", [1.125, 1.5])
 def test_coupled_line_sizes_agree_with_a_field_solution(permittivity, ratio):
-    board = Laminate(1e8, **LOSSLESS | {"permittivity": permittivity, "thickness_um": 0.01})
+    board = Microstrip(1e8, **LOSSLESS | {"permittivity": permittivity, "thickness_um": 0.01})
     width, gap = np.array(board.coupled_size(ratio)) / board.height_m
     assert mode_impedance(width, gap, permittivity, odd=False) == pytest.approx(
         50 * ratio, rel=0.08

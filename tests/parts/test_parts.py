@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import skrf
 
-from butlerkit import InputError, build
+from butlerkit import InputError, build, parts
 from butlerkit.parts.tolerances import draw
 
 
@@ -170,3 +170,12 @@ def test_parts_fail_at_their_rate(hardware, mode, reflection):
     assert failed.mean() == pytest.approx(0.2, abs=0.02)
     np.testing.assert_allclose(abs(s[failed, 0, 0]), reflection, atol=1e-5)
     np.testing.assert_allclose(abs(s[~failed, 2, 0]), 0.5**0.5)
+
+
+@pytest.mark.parametrize("kind", ["quadrature", "180"])
+def test_lossless_lines_are_solved_where_they_are_whole_half_waves(kind):
+    """There a ring has no admittance matrix, so each point is held against its neighbours."""
+    ghz = np.add.outer([20.0, 40.0, 60.0], [-1e-4, 0, 1e-4]).ravel()
+    frequency = skrf.Frequency.from_f(ghz, unit="GHz")
+    s = parts.hybrid(frequency, center_ghz=30, kind=kind, model="tem").s.reshape(3, 3, 4, 4)
+    np.testing.assert_allclose(s[:, 1], (s[:, 0] + s[:, 2]) / 2, atol=1e-6)

@@ -13,6 +13,8 @@ from butlerkit.circuit.beamformer import Beamformer, input_sides
 from butlerkit.circuit.netlist import Instance, Netlist, circuit_connections, parsed_pin, pin_text
 from butlerkit.circuit.tracks import find_tracks, flow
 from butlerkit.io.networks.touchstone import touchstone_file
+from butlerkit.parts.fixed import FixedNetwork, Matrix
+from butlerkit.parts.hybrids import Coupler
 from butlerkit.report.folder import Content, stored_design
 from butlerkit.report.matrix_plots import (
     PathPlots,
@@ -50,13 +52,13 @@ def stored_netlist(matrix: Beamformer, hybrid_kind: str) -> dict[str, Any]:
     steps = [] if topology.orders else flow(netlist, input_sides(netlist, matrix.parts))
     return {
         "elements": [
-            {"name": each.name, "role": each.kind, "tracks": tracks.get(place)}
-            | {"column": each.column, "stage": each.stage, "value": each.value}
+            {"name": each.name, "role": each.kind.name, "tracks": tracks.get(place)}
+            | {"column": each.column, "stage": each.stage, "value": each.coupling or each.lag_deg}
             for place, each in enumerate(netlist.instances)
-            if each.kind != "matrix"
+            if each.kind is not Matrix
         ],
         "flow": [
-            {"name": step.instance.name, "role": step.instance.kind}
+            {"name": step.instance.name, "role": step.instance.kind.name}
             | {
                 "label": _label(matrix, step.instance),
                 "inputs": step.inputs,
@@ -67,16 +69,16 @@ def stored_netlist(matrix: Beamformer, hybrid_kind: str) -> dict[str, Any]:
         "orders": topology.orders,
         "antenna_tracks": found and found.antenna_tracks,
         "hybrid_kind": hybrid_kind,
-        "measured": bool(netlist.of("matrix")),
+        "measured": bool(netlist.of(Matrix)),
         **stored_wiring(netlist),
     }
 
 
 def _label(matrix: Beamformer, instance: Instance) -> str:
-    row = matrix.parts[instance.name].listing(instance.value)
+    row = matrix.parts[instance.name].listing(instance.lag_deg, instance.coupling)
     if "lag_deg" in row:
-        return f"{round(instance.value, 1):g}°"
-    if instance.kind == "coupler":
+        return f"{round(instance.lag_deg, 1):g}°"
+    if instance.kind is Coupler:
         return f"{row['coupling_db']:.2f} dB"
     return {"hybrid-90": "90°", "hybrid-180": "180°", "crossover": "crossover"}.get(
         str(row["part"]), ""
@@ -95,7 +97,7 @@ def stored_wiring(netlist: Netlist) -> dict[str, Any]:
 def restored_netlist(stored: Row, arrays: Row) -> tuple[Netlist, dict[str, Complex]]:
     """The netlist, and each instance's s[frequency, out, in]."""
     netlist = Netlist(
-        tuple(Instance(each["name"], "", each["ports"]) for each in stored["instances"]),
+        tuple(Instance(each["name"], FixedNetwork, each["ports"]) for each in stored["instances"]),
         tuple((parsed_pin(first), parsed_pin(second)) for first, second in stored["connections"]),
         tuple(map(parsed_pin, stored["beam_ports"])),
         tuple(map(parsed_pin, stored["antenna_ports"])),

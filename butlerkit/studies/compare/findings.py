@@ -9,7 +9,6 @@ from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import Design, DistributionSection
-from butlerkit.design.sections import SECTIONS
 from butlerkit.diagnosis.faults import (
     IMBALANCE,
     LOSS,
@@ -20,7 +19,8 @@ from butlerkit.diagnosis.faults import (
     stated_tolerance,
 )
 from butlerkit.diagnosis.fit import Finding
-from butlerkit.media.microstrip import Laminate
+from butlerkit.media.stackup import Stackup
+from butlerkit.parts.fixed import FixedNetwork
 from butlerkit.parts.tolerances import nominal
 from butlerkit.studies.shared import arguments
 
@@ -47,7 +47,7 @@ def fault_filter(matrix: Beamformer, fit: Sequence[str] | None) -> Callable[[Fau
         homes = (
             {"stackup"}
             if fault.scope == "board"
-            else {SECTIONS.get(kinds[p], "parts") for p in fault.parts}
+            else {kinds[p].section or "parts" for p in fault.parts}
         )
         homes |= {fault.parts[0], f"parts.{fault.parts[0]}"} if fault.scope == "part" else set()
         keys = {fault.key, *(short for short, key in _SHORT.items() if key == fault.key)}
@@ -83,7 +83,7 @@ def is_notable(finding: Finding, matrix: Beamformer) -> bool:
 
 
 def finding_row(
-    finding: Finding, matrix: Beamformer, ports: Sequence[int | None], laminate: Laminate | None
+    finding: Finding, matrix: Beamformer, ports: Sequence[int | None], stackup: Stackup | None
 ) -> dict[str, Any]:
     kinds = {each.name: each.kind for each in matrix.netlist.instances}
 
@@ -99,7 +99,7 @@ def finding_row(
             "value": 1.0 if finding.has_failed else usual + value,
             "nominal": usual,
             "scope": fault.scope,
-            "kind": kinds[fault.parts[0]] if fault.parts else None,
+            "kind": kinds[fault.parts[0]].name if fault.parts else None,
         }
 
     found = row(finding.fault, finding.value)
@@ -107,10 +107,8 @@ def finding_row(
     single = [
         name for each in rivals if each["scope"] in ("part", "port") for name in each["parts"]
     ]
-    is_length = found["key"] == PHASE and found["kind"] in ("shifter", "line", "feed")
-    wavelength_mm = (
-        laminate.size(laminate.reference_ohm)[1] * 1e3 if laminate and is_length else None
-    )
+    is_length = found["key"] == PHASE and any(kinds[p].ports == 2 for p in finding.fault.parts)
+    wavelength_mm = stackup.size(stackup.reference_ohm)[1] * 1e3 if stackup and is_length else None
     return found | {
         "parts": list(
             dict.fromkeys(found["parts"] + single * (found["scope"] in ("part", "port")))
@@ -139,7 +137,7 @@ def fitted_design(
             given = getattr(design.stackup, fault.key)
             offset = (given.offset or 0.0) if isinstance(given, DistributionSection) else 0.0
             values[f"stackup.{fault.key}.offset"] = float(f"{offset + finding.value:.4g}")
-        elif (part and fault.scope == "port") or "network" in map(kinds.get, fault.parts):
+        elif (part and fault.scope == "port") or FixedNetwork in map(kinds.get, fault.parts):
             notes.append(
                 "The fitted design lacks the errors of a single part's ports, and of parts without "
                 "a type."

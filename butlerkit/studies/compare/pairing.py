@@ -16,19 +16,13 @@ from butlerkit.hardware.matrices import Hardware
 from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.finders import identify_matrix, survey
 from butlerkit.metrics import power
-from butlerkit.parts.part import Conditions
+from butlerkit.parts.kinds import KINDS
 from butlerkit.studies.compare.options import CompareOptions
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.study import Study
 
 _MOST_POINTS = 401
 _USUAL_SPAN, _FLAT_SPAN = 0.04, 0.005  # of the centre frequency, on each side
-_PART_KINDS = {
-    "hybrid-90": ("hybrid",),
-    "hybrid-180": ("hybrid",),
-    "crossover": ("crossover",),
-    "two-port": ("shifter", "line"),
-}
 
 
 @dataclass(frozen=True)
@@ -116,8 +110,9 @@ def _the_part(
 ) -> tuple[str, Measurement]:
     """The instance, and the measurement with its ports in that kind's order."""
     found = survey(data, whole.center_hz)
-    fitting = [i for kind in _PART_KINDS.get(found.kind, ()) for i in whole.netlist.of(kind)]
-    if found.part is None or found.kind not in _PART_KINDS:
+    kinds = [kind for kind in KINDS.values() if found.kind in kind.found_as]
+    fitting = [each for kind in kinds for each in whole.netlist.of(kind)]
+    if found.part is None or not kinds:
         raise InputError(
             f"{data.name} is no hybrid, crossover or two-port at center_ghz; `butlerkit inspect` "
             "tells why. For some ports of a whole matrix, give beam_ports and antenna_ports."
@@ -137,12 +132,11 @@ def _the_part(
         through = found.part.data.at(whole.center_hz)[0, 1, 0]
 
         def off_deg(each: Instance) -> float:
-            value = np.full((1, 1, 1), each.value)
-            s = whole.parts[each.name].at_center(Conditions(whole.frequency_hz, value, value))
+            s = whole.parts[each.name].at_center(each.conditions(whole.frequency_hz))
             return round(abs(float(np.angle(through / s[..., 1, 0].item(), deg=True))), 6)
 
         name = (min(fitting, key=off_deg) if found.kind == "two-port" else fitting[0]).name
-        if len({(whole.parts[each.name], each.value) for each in fitting}) > 1:
+        if len({(whole.parts[each.name], each.lag_deg) for each in fitting}) > 1:
             study.notes.warn(
                 f"{data.name} is taken for {name}. If it is another part, name it with part."
             )

@@ -87,7 +87,7 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
         study.notes.warn(
             "The measurement is so noisy that it can hide an error. Narrow the IF bandwidth."
         )
-    laminate = pairing.hardware(data.frequency_hz[:1]).models.laminate
+    stackup = pairing.hardware(data.frequency_hz[:1]).models.stackup
     shared = _shared(data, fitted)
     shared_db = (shared["loss_db"] or 0.0) if shared else 0.0
     changed, notes = fitted_design(design, matrix, findings, shared_db, pairing.part)
@@ -112,7 +112,7 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
         "within_tolerances": within,
         "explained": is_explained,
         "spread": dict(zip(("phase_deg", "level_db"), diagnosis.spreads, strict=True)),
-        "findings": [finding_row(each, matrix, pairing.ports, laminate) for each in findings],
+        "findings": [finding_row(each, matrix, pairing.ports, stackup) for each in findings],
         "design_file": design_text(changed),
     }
     # Taken against the plain model, what all paths share would hold a part of each finding.

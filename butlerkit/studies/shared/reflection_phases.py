@@ -9,7 +9,6 @@ from butlerkit._arrays import Real
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import DistributionSection
 from butlerkit.design.receiver import Spec
-from butlerkit.design.sections import SECTIONS
 from butlerkit.execution.runner import batches
 from butlerkit.parts.tolerances import RandomParameter, Sample, Tolerance, draw
 from butlerkit.studies.shared.matrix import Production
@@ -67,7 +66,7 @@ def yield_warnings(production: Production) -> list[str]:
 def _unknown(matrix: Beamformer) -> list[RandomParameter]:
     phases = {
         each.name: {
-            _PHASE: Tolerance(f"{SECTIONS.get(each.kind, each.kind)}.{_PHASE}", 0, _ANY_PHASE)
+            _PHASE: Tolerance(f"{each.kind.section or each.kind.name}.{_PHASE}", 0, _ANY_PHASE)
         }
         for each in matrix.netlist.instances
         if matrix.parts[each.name].reflects

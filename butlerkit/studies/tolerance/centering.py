@@ -19,6 +19,7 @@ from butlerkit.design import Design, design_text
 from butlerkit.design.receiver import Spec
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import half_width, yield_interval
+from butlerkit.parts.shifters import PhaseShifter
 from butlerkit.studies.shared.matrix import Production, run_trials, with_antennas
 from butlerkit.studies.shared.study import Study
 
@@ -39,7 +40,7 @@ _MOVED = (
 def checked_goal(goal: str, production: Production, study: Study) -> str:
     if goal not in ("yield", "phase"):
         raise InputError(f"trim is {goal!r}. Choose yield or phase.")
-    if not production.matrix.netlist.of("shifter"):
+    if not production.matrix.netlist.of(PhaseShifter):
         raise InputError(
             "This matrix has no phase shifters to trim. Centre a matrix of size 3 or more that is "
             "built from parts."
@@ -62,18 +63,18 @@ def center(
 ) -> dict[str, Any]:
     size = production.matrix.size
     given = design.phase_shifter.trim_deg or {}
-    trims = np.array(given.get(size) or np.zeros(len(production.matrix.netlist.of("shifter"))))
+    trims = np.array(given.get(size) or np.zeros(len(production.matrix.netlist.of(PhaseShifter))))
     best = production.matrix
     for _ in range(_ROUNDS):
         training = replace(production, matrix=best, stream="centring")
         trims = np.round(trims + _step(training, goal, study), 3) + 0.0
         centered = design.with_values({"phase_shifter.trim_deg": given | {size: trims.tolist()}})
         best = with_antennas(study.loader.hardware(centered, best.frequency_hz, "band_ghz"), size)
-    shifters = zip(best.netlist.of("shifter"), trims, strict=True)
+    shifters = zip(best.netlist.of(PhaseShifter), trims, strict=True)
     return {
         "goal": goal,
         "trims": [
-            {"name": shifter.name, "trim_deg": trim, "lag_deg": shifter.value}
+            {"name": shifter.name, "trim_deg": trim, "lag_deg": shifter.lag_deg}
             for shifter, trim in shifters
         ],
         **_confirm(replace(production, stream="fresh"), best, goal, trials, study),
@@ -170,7 +171,7 @@ def _errors_deg(matrix: Beamformer, s: Real) -> Real:
 
 def _slopes(matrix: Beamformer) -> Real:
     """The nominal matrix's phase errors per degree of each trim, [frequency, path, shifter]."""
-    count, nudge = len(matrix.netlist.of("shifter")), 0.01
+    count, nudge = len(matrix.netlist.of(PhaseShifter)), 0.01
     netlists = [trimmed(matrix.netlist, nudge * row) for row in np.eye(count + 1, count, -1)]
     errors = np.array([_errors_deg(matrix, matrix.rewired(n).solve())[0] for n in netlists])
     return np.asarray(np.moveaxis((errors[1:] - errors[0]) / nudge, 0, -1))

@@ -12,6 +12,7 @@ from butlerkit._errors import InputError
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.statistics import leaders, yield_interval
+from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.tolerances import DiscreteUniform
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.matrix import (
@@ -176,7 +177,7 @@ def _trial_count(design: Design, options: ToleranceOptions) -> int:
 def _measured_units(production: Production) -> int | None:
     """How many measured matrices stand for production. One with a spread on top is a model."""
     matrix = production.matrix
-    if not matrix.netlist.of("matrix") or (units := matrix.parts["M"].units) is None:
+    if not matrix.netlist.of(Matrix) or (units := matrix.parts["M"].units) is None:
         return None
     return len(units.s) if len(units.s) > 1 or not matrix.random_parameters else None
 

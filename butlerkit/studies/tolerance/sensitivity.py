@@ -16,6 +16,7 @@ from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import leaders
+from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.tolerances import RandomParameter, Sample
 from butlerkit.studies.shared.matrix import Production, TrialTable
 from butlerkit.studies.shared.study import Study
@@ -71,7 +72,7 @@ def _groups(production: Production) -> tuple[list[str], list[int]]:
 
 
 def _stages(production: Production, item: RandomParameter) -> list[int]:
-    peers = production.matrix.netlist.of(item.kind)
+    peers = production.matrix.netlist.of(KINDS[item.kind])
     return [peers[column].stage for column in item.columns]
 
 

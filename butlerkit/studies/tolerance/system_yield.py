@@ -14,6 +14,8 @@ from butlerkit.execution.statistics import TAIL, half_width, share_interval, yie
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.hardware.station import Station
+from butlerkit.parts.hybrids import Hybrid
+from butlerkit.parts.shifters import Feed, PhaseShifter, Rotation
 from butlerkit.parts.tolerances import Sample, draw
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.drops import SERVED, Case, all_drops, trained
@@ -295,12 +297,12 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
     """Users served as the phase error, or the loss, of the design's parts is moved."""
     design, clusters = plan.station.design, case.clusters
     assert isinstance(clusters, BuiltClusters)
-    roles = {each.kind for each in plan.station.hardware.beamformer(plan.size).netlist.instances}
-    four_port = "matrix" if "feed" in roles else "hybrid" if "hybrid" in roles else "coupler"
-    if not roles & {"feed", "hybrid", "coupler"}:
+    kinds = {each.kind for each in plan.station.hardware.beamformer(plan.size).netlist.instances}
+    four_port = "matrix" if Feed in kinds else "hybrid" if Hybrid in kinds else "coupler"
+    if not any(kind.splits for kind in kinds):
         study.notes.warn("No part has the type hybrid or coupler, so there are no curves.")
         return []
-    phase_key = f"{'phase_shifter' if 'shifter' in roles else four_port}.phase_error_deg"
+    phase_key = f"{'phase_shifter' if PhaseShifter in kinds else four_port}.phase_error_deg"
     center = nominal(value_at(design, phase_key))
     changes: list[tuple[str, str, float, Any]] = [
         (
@@ -314,7 +316,7 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
     loss_key = f"{four_port}.loss_db"
     changes += [("excess_loss_db", loss_key, loss, {loss_key: loss}) for loss in _LOSSES_DB]
     variants = [plan.station.hardware_of(design.with_values(values)) for *_, values in changes]
-    is_rotated = bool(clusters.beamformer and clusters.beamformer.netlist.of("rotation"))
+    is_rotated = bool(clusters.beamformer and clusters.beamformer.netlist.of(Rotation))
     cases = [
         replace(
             case,

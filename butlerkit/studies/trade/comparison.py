@@ -19,10 +19,12 @@ from butlerkit.execution.statistics import (
     paired_difference,
     share_interval,
 )
-from butlerkit.hardware.causes import SEPARABLE_KINDS, without_dispersion, without_each_cause
+from butlerkit.hardware.causes import without_dispersion, without_each_cause
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.hardware.station import Station, power_w
 from butlerkit.link.slicer import transform_name
+from butlerkit.parts.fixed import Matrix
+from butlerkit.parts.part import Role
 from butlerkit.studies.shared.drops import BER, RMSSE, SERVED, Case, all_drops
 from butlerkit.studies.shared.levels import UserPowers
 from butlerkit.studies.shared.study import Study
@@ -218,12 +220,12 @@ def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
     for cause, ideal in without_each_cause(clusters):
         yield cause, replace(case, clusters=ideal) if ideal else None
     instances = clusters.beamformer.netlist.instances if clusters.beamformer else ()
-    if any(instance.kind == "matrix" for instance in instances):
+    if any(instance.kind is Matrix for instance in instances):
         study.notes.assume(
             "A whole measured matrix does not show which of its parts lose the power, so its "
             "causes have one matrix loss, in place of hybrid loss and crossover loss."
         )
-    if fixed := [each.name for each in instances if each.kind not in SEPARABLE_KINDS]:
+    if fixed := [each.name for each in instances if each.kind.role is Role.UNKNOWN]:
         study.notes.warn(
             f"The causes leave the loss, imbalance and mismatch of {listed(fixed)} as they are, "
             "since no type says what such a part is meant to do."

@@ -6,7 +6,7 @@ import skrf
 from skrf.media import MLine
 
 from butlerkit import InputError, build, load_design, tolerance
-from butlerkit.media.microstrip import Laminate
+from butlerkit.media.microstrip import Microstrip
 
 STACKUP = {"laminate": "RT/duroid 5880", "height_mm": 0.127}
 BOARD = {"center_ghz": 28, "band_ghz": [27.5, 28.5], "stackup": STACKUP, "crossover": {}}
@@ -59,7 +59,7 @@ def test_a_laminate_fills_only_what_is_left_out():
 
 
 def test_a_warm_line_against_scikit_rf():
-    board = Laminate(
+    board = Microstrip(
         28e9,
         2.2,
         0.127,
@@ -69,7 +69,7 @@ def test_a_warm_line_against_scikit_rf():
         height_ppm_per_c=237,
     )
     width, wavelength = board.size(50)
-    _, found = board.medium(np.array([28e9]), {}, 125)(1.0, 360.0)
+    _, found = board.lines(np.array([28e9]), {}, 125)(1.0, 360.0)
     line = MLine(
         skrf.Frequency(28, 28, 1, "GHz"), w=width * 1.004, h=0.127e-3 * 1.0237, t=17e-6,
         ep_r=2.2 * 0.9875, tand=0.001, rho=1.68e-8 * 1.39, rough=0, diel="frequencyinvariant",
