@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Integers
+from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._checks import named
 from butlerkit._errors import InputError
 from butlerkit._wording import GIVE_COLUMNS, listed, quoted
@@ -42,6 +42,16 @@ from butlerkit.io.text.titles import (
     is_unit,
     parse_title,
 )
+
+_OPTION_LINE = re.compile(
+    r'[ \t"]*#\s*(?:[kmgt]?hz\s+[syzhg]|[syzhg]\s+[kmgt]?hz)\s', re.IGNORECASE
+)
+_REFERENCE_TITLES = ("reference_re", "reference_im")
+# How many numbers a header line has for each port: R, then X, then L and C.
+_TERMINATIONS = {"": 1, "term": 2, "fterm": 4}
+_AGAIN = "The file is cut short or damaged: export it again."
+# The titles of a 64-port fit.
+_MAX_TEXT_CHARS = 500_000  # beyond a share of what the numbers take
 
 
 @dataclass
@@ -92,14 +102,7 @@ def add_traces(block: Block, options: OptionLine | None, found: Collector) -> No
         is_over_frequency = unit is not None or (is_over_frequency and text != OTHER_SWEEP)
         parsed.append(parse_title(text) if is_over_frequency else None)
     table, lines = np.array(block.values).reshape(-1, len(titles)), np.array(block.lines)
-    for place, word in block.words.items():
-        row, index = divmod(place, len(titles))
-        if parsed[index] or index in places:
-            raise source.error(
-                lines[row],
-                f"{quoted(word)} under {quoted(titles[index])} is not a number. Export plain "
-                "numbers, with a column for each half of a complex one.",
-            )
+    _refuse_words(block, [*places, *(k for k, title in enumerate(parsed) if title)], source)
     imaginary, scale = np.zeros_like(table), np.zeros_like(table)
     imaginary.flat[list(block.imaginary)] = list(block.imaginary.values())
     scale.flat[list(block.units_hz)] = list(block.units_hz.values())
@@ -107,21 +110,9 @@ def add_traces(block: Block, options: OptionLine | None, found: Collector) -> No
         axes = {}
         for place in places:
             unit_hz = units[place] or (options.unit_hz if options else 0)
-            values = table[rows, place]
-            if scale[:, place].all():
-                values, unit_hz = values * scale[rows, place], 1
-            elif scale[:, place].any():
-                raise source.error(
-                    lines[scale[:, place].argmin()], "this frequency lacks its unit."
-                )
-            frequency_hz = found.frequencies(values, unit_hz, lines[rows], GIVE_COLUMNS)
-            # In kilohertz, higher values would pass 1 THz.
-            if not unit_hz and values.max() < 1e9:
-                source.note(
-                    None,
-                    "the frequencies have no unit, and were read as Hz. For another, add it to "
-                    "their title, as in Freq(kHz).",
-                )
+            frequency_hz = _frequencies(
+                table[:, place], scale[:, place], unit_hz, rows, lines, found
+            )
             axes[place] = Axis(frequency_hz, block.variables + variables, block.name)
         axis = axes[places[0]]
         for index, title in enumerate(parsed):
@@ -138,6 +129,43 @@ def add_traces(block: Block, options: OptionLine | None, found: Collector) -> No
         if not any(title and title.quantity == "ohm" for title in parsed):
             stated_ohm = (options.reference_ohm if options else ()) or block.reference_ohm
             found.add_reference(stated_ohm, axis, lines[rows])
+
+
+def _refuse_words(block: Block, columns: list[int], source: Source) -> None:
+    titles = block.heading.titles
+    for place, word in block.words.items():
+        row, index = divmod(place, len(titles))
+        if index in columns:
+            raise source.error(
+                block.lines[row],
+                f"{quoted(word)} under {quoted(titles[index])} is not a number. Export plain "
+                "numbers, with a column for each half of a complex one.",
+            )
+
+
+def _frequencies(
+    column: Real,
+    cell_units_hz: Real,
+    unit_hz: float,
+    rows: Integers,
+    lines: Integers,
+    found: Collector,
+) -> Real:
+    """Convert some rows of a column to hertz. Units in its cells overrule the column's."""
+    values = column[rows]
+    if cell_units_hz.all():
+        values, unit_hz = values * cell_units_hz[rows], 1
+    elif cell_units_hz.any():
+        raise found.source.error(lines[cell_units_hz.argmin()], "this frequency lacks its unit.")
+    frequency_hz = found.frequencies(values, unit_hz, lines[rows], GIVE_COLUMNS)
+    # In kilohertz, higher values would pass 1 THz.
+    if not unit_hz and values.max() < 1e9:
+        found.source.note(
+            None,
+            "the frequencies have no unit, and were read as Hz. For another, add it to their "
+            "title, as in Freq(kHz).",
+        )
+    return frequency_hz
 
 
 def _states(
@@ -162,17 +190,6 @@ def _states(
             f"{listed(columns)} make more than {MAX_STATES:,} states, the limit. Export fewer.",
         )
     return [(tuple(zip(columns, key, strict=True)), np.array(own)) for key, own in rows.items()]
-
-
-_OPTION_LINE = re.compile(
-    r'[ \t"]*#\s*(?:[kmgt]?hz\s+[syzhg]|[syzhg]\s+[kmgt]?hz)\s', re.IGNORECASE
-)
-_REFERENCE_TITLES = ("reference_re", "reference_im")
-# How many numbers a header line has for each port: R, then X, then L and C.
-_TERMINATIONS = {"": 1, "term": 2, "fterm": 4}
-_AGAIN = "The file is cut short or damaged: export it again."
-# The titles of a 64-port fit.
-_MAX_TEXT_CHARS = 500_000  # beyond a share of what the numbers take
 
 
 def is_table(name: str, head: str) -> bool:

@@ -181,7 +181,10 @@ def _check_commas(
             )
 
 
-def _options(found: Scan, source: Source, given: str | None) -> tuple[OptionLine, int | None]:
+def _option_lines(
+    found: Scan, source: Source, given: str | None
+) -> tuple[list[tuple[int, OptionLine]], list[tuple[int, str]]]:
+    """Sort the file's option lines into valid ones and broken ones, each with its number."""
     valid: list[tuple[int, OptionLine]] = []
     broken: list[tuple[int, str]] = []
     for number, text in found.option_lines:
@@ -205,6 +208,11 @@ def _options(found: Scan, source: Source, given: str | None) -> tuple[OptionLine
                 "a different option line starts inside the data, as when two files are joined. "
                 "Keep one sweep in a file.",
             )
+    return valid, broken
+
+
+def _options(found: Scan, source: Source, given: str | None) -> tuple[OptionLine, int | None]:
+    valid, broken = _option_lines(found, source, given)
     if given is not None:
         try:
             options = parse_options(given)

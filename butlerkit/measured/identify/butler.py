@@ -12,6 +12,7 @@ from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.butler_order import (
     OTHER_ORDER_DEG,
     OWN_ORDER_DEG,
+    BeamFit,
     chosen_reading,
     fitted,
     fitted_orders,
@@ -66,22 +67,28 @@ def find_butler(
             fits += fitted_orders(s, antennas, beams)
         reading = chosen_reading(m.name, s, own, fits, unexplained=unexplained)
     if reading is None:
-        error_deg, limit_deg = min(fit.error_deg for fit in fits), OTHER_ORDER_DEG
-        if antenna_ports is None and own[0].error_deg <= OWN_ORDER_DEG:
-            remedy += f" To use it as it is, give antenna_ports = {numbers(antennas)}."
-        elif antenna_ports is not None:
-            error_deg, limit_deg = own[0].error_deg, OWN_ORDER_DEG
-            found = min(fits, key=lambda fit: (round(fit.error_deg), fit.antennas))
-            if found.error_deg <= OTHER_ORDER_DEG:
-                remedy = f"The data fit antenna_ports = {numbers(found.antennas)}."
-        raise InputError(
-            f"{refusal}: its phases are {error_deg:.0f}° RMS from evenly spaced beams, and at "
-            f"most {limit_deg:g}° is accepted. {remedy} If the feed lines are unequal, take them "
-            "off with extension_delay_ps."
-        )
+        raise InputError(f"{refusal}: {_phase_fault(own[0], fits, antenna_ports is None, remedy)}")
     best, notes = reading
     part = MeasuredPart.of(m, "butler", best.beams + best.antennas, best.steps_deg)
     return replace(part, data=part.data.with_warnings(*notes, *gap_notes(m)))
+
+
+def _phase_fault(own: BeamFit, fits: list[BeamFit], any_order: bool, remedy: str) -> str:
+    """Say how far the phases are from a Butler matrix's, and which antenna order would help."""
+    error_deg, limit_deg = own.error_deg, OWN_ORDER_DEG
+    if any_order:
+        error_deg, limit_deg = min(fit.error_deg for fit in fits), OTHER_ORDER_DEG
+        if own.error_deg <= OWN_ORDER_DEG:
+            remedy += f" To use it as it is, give antenna_ports = {numbers(own.antennas)}."
+    else:
+        found = min(fits, key=lambda fit: (round(fit.error_deg), fit.antennas))
+        if found.error_deg <= OTHER_ORDER_DEG:
+            remedy = f"The data fit antenna_ports = {numbers(found.antennas)}."
+    return (
+        f"its phases are {error_deg:.0f}° RMS from evenly spaced beams, and at most {limit_deg:g}° "
+        f"is accepted. {remedy} If the feed lines are unequal, take them off with "
+        "extension_delay_ps."
+    )
 
 
 def matrix_sides(

@@ -1,16 +1,17 @@
 """Find which kind of part a measurement is, where to read it, and whether it is sound."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit._wording import entry, ghz, listed, span
-from butlerkit.io.networks.measurement import Measurement
+from butlerkit.io.networks.measurement import ROUNDING, Measurement
 from butlerkit.measured.identify import figures
 from butlerkit.measured.identify.beams import CLEAR_DEG, find_hadamard
 from butlerkit.measured.identify.butler import MAX_SIZE, find_beams, find_butler
@@ -30,7 +31,25 @@ from butlerkit.measured.soundness import (
 from butlerkit.metrics import level_db
 
 _PROBES = 12
-_Finder = Callable[[Measurement, float], MeasuredPart]
+_KINDS = {"quadrature": "hybrid-90", "180": "hybrid-180"}
+
+_Find = Callable[[Measurement, float], MeasuredPart]
+
+
+@dataclass(frozen=True)
+class Finder:
+    """A row of `FINDERS`: one way to recognise a device."""
+
+    find: _Find  # it raises InputError for any other device
+    port_counts: Container[int]
+    splits: bool = True  # an input goes to half of the ports, not to one
+    if_unsound: bool = False  # it is tried only on data with impossible gain
+    unless_coupler: bool = False  # a weak directional coupler would pass for it
+
+    def suits(self, m: Measurement, center_hz: float | None, *, unsound: bool) -> bool:
+        if m.port_count not in self.port_counts or (self.if_unsound and not unsound):
+            return False
+        return not (self.unless_coupler and coupler_center_hz(m, center_hz))
 
 
 def _middle_hz(m: Measurement) -> float:
@@ -49,7 +68,10 @@ def identify(
         best_hz = float(m.frequency_hz[np.abs(part.data.s[:, 1, 0]).argmax()])
         found_hz = usable.center_hz(best_hz) if usable.meets.any() else _middle_hz(m)
         return part, found_hz if center_hz is None else center_hz
-    for find, ways in _finders(m, center_hz, unsound=unsound):
+    for finder in FINDERS:
+        if not finder.suits(m, center_hz, unsound=unsound):
+            continue
+        find, ways = finder.find, (m.port_count + 1) // 2 if finder.splits else 1
         if center_hz is not None:
             with suppress(InputError):
                 return find(m, center_hz), center_hz
@@ -99,7 +121,7 @@ def _find_matrix(
     *,
     unexplained: bool = False,
 ) -> MeasuredPart:
-    """If it is none of the three, the error says why it is no whole Butler matrix."""
+    """Find a Hadamard network, a Butler matrix, or some beams of one."""
     with suppress(InputError):
         return find_hadamard(m, center_hz, beam_ports, antenna_ports, limit_deg=CLEAR_DEG)
     try:
@@ -110,28 +132,8 @@ def _find_matrix(
         raise
 
 
-def _finders(
-    m: Measurement, center_hz: float | None, *, unsound: bool
-) -> list[tuple[_Finder, int]]:
-    """The kinds to try, each with the number of ways in which it splits an input."""
-    ports = m.port_count
-    finders: list[tuple[_Finder, int]] = []
-    if ports == 4 and unsound:
-        finders.append((_hybrid_despite_slip, 2))
-    if ports in (3, 4):
-        finders.append((partial(find_hybrid, any_phase=True), 2))
-    # Far below its band a hybrid is two straight lines, so the crossover comes after it.
-    if ports == 4 and not coupler_center_hz(m, center_hz):
-        finders.append((find_crossover, 1))
-    if ports % 2 == 0 and 4 < ports <= 2 * MAX_SIZE:
-        finders.append((partial(_find_matrix, unexplained=True), ports // 2))
-    elif ports > 4 and ports.bit_count() == 1:
-        finders.append((partial(find_hadamard, limit_deg=CLEAR_DEG), ports // 2))
-    return finders
-
-
 def _search(
-    m: Measurement, find: _Finder, probes_hz: list[float]
+    m: Measurement, find: _Find, probes_hz: list[float]
 ) -> tuple[MeasuredPart | None, float] | None:
     """The part at the centre that its levels mark, or None there if it fits only elsewhere."""
     centers_hz = []
@@ -144,9 +146,9 @@ def _search(
 
 def why_not(m: Measurement, center_hz: float) -> list[str]:
     """Why the device is not of the kind that its number of ports suggests."""
-    for find, _ in _finders(m, center_hz, unsound=False)[:1]:
+    for finder in [row for row in FINDERS if row.suits(m, center_hz, unsound=False)][:1]:
         try:
-            find(m, center_hz)
+            finder.find(m, center_hz)
         except InputError as error:
             return [str(error).replace(" Check the file and center_ghz.", "")]
     return []
@@ -199,7 +201,15 @@ def coupler_center_hz(m: Measurement, center_hz: float | None) -> float | None:
     return float(m.frequency_hz[strongest])
 
 
-_KINDS = {"quadrature": "hybrid-90", "180": "hybrid-180"}
+# The first that fits wins. Far below its band a hybrid is two straight lines, so the crossover
+# comes after it.
+FINDERS = (
+    Finder(_hybrid_despite_slip, [4], if_unsound=True),
+    Finder(partial(find_hybrid, any_phase=True), [3, 4]),
+    Finder(find_crossover, [4], splits=False, unless_coupler=True),
+    Finder(partial(_find_matrix, unexplained=True), range(6, 2 * MAX_SIZE + 1, 2)),
+    Finder(partial(find_hadamard, limit_deg=CLEAR_DEG), [64, 128, 256]),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,49 +257,60 @@ def survey(
         part, found_hz = identify(m, center_hz, unsound=bool(np.median(gains) > SLIGHT_GAIN))
     else:
         part, found_hz = identify_matrix(m, center_hz, beam_ports, antenna_ports, any_matrix=True)
-    roles: dict[str, list[int]] = {}
-    if part:
-        center_hz, usable = found_hz, figures.usable_points(part)
-        roles, found, notes = _roles(part), _figures(part, center_hz), list(part.data.warnings)
-    elif m.has_phase and (coupled_hz := coupler_center_hz(m, center_hz)):
-        center_hz, usable = coupled_hz, figures.coupler_points(m, coupled_hz)
-        s = m.at(center_hz)[0]
-        isolated, coupled, through = (np.abs(s[1:, 0]).argsort() + 2).tolist()
-        roles = {"input": [1], "through": [through], "coupled": [coupled], "isolated": [isolated]}
-        found = figures.coupler_figures(s, m.covered)
-        coupler = f"{m.name} is a {-found['coupled_db']:.1f} dB directional coupler"
-        notes = [*m.warnings, f"{coupler}, not a 3 dB hybrid."]
-    else:
-        usable = figures.matched_points(m)
-        if center_hz is None:
-            best_hz = float(m.frequency_hz[usable.tuning_db.argmax()])
-            center_hz = usable.center_hz(best_hz if np.ptp(usable.tuning_db) > 1 else found_hz)
-        found = figures.other_figures(m.at(center_hz)[0], m.covered)
-        notes = [*m.warnings, *(why_not(m, center_hz) if m.has_phase else [_levels(m, center_hz)])]
-
-    band_hz = usable.band_hz(center_hz)
-    if band_hz and not band_hz[0] * (1 - 1e-9) <= center_hz <= band_hz[1] * (1 + 1e-9):
-        notes.append(
+    found = _read_part(part, found_hz) if part else _read_other(m, center_hz, found_hz)
+    center_hz, warnings = found.center_hz, found.warnings
+    band_hz = found.usable.band_hz(center_hz)
+    if band_hz and not band_hz[0] * (1 - ROUNDING) <= center_hz <= band_hz[1] * (1 + ROUNDING):
+        warnings.append(
             f"{m.name} is usable over {span(*band_hz)}, which misses {ghz(center_hz)}. If it was "
             "designed for another frequency, give center_ghz."
         )
-    worst = int(gains.argmax())
-    notes += _passivity_notes(m, gains, center_hz)
-    notes += reciprocity_notes(m, slice(None))
+    warnings += [*_passivity_notes(m, gains, center_hz), *reciprocity_notes(m, slice(None))]
     errors = reciprocity_errors(m)
     return Survey(
         kind=_KINDS.get(part.kind, part.kind) if part else "other",
         center_hz=center_hz,
         band_hz=band_hz,
-        band_rule=usable.rule,
-        roles=roles,
-        figures=found,
-        largest_gain=float(gains[worst]),
-        passive=bool(gains[worst] <= PASSIVE_GAIN),
+        band_rule=found.usable.rule,
+        roles=found.roles,
+        figures=found.figures,
+        largest_gain=float(gains.max()),
+        passive=bool(gains.max() <= PASSIVE_GAIN),
         reciprocity_error=None if errors is None else float(errors.max()),
         part=part,
-        warnings=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+class _Reading(NamedTuple):
+    center_hz: float
+    usable: figures.Usable
+    roles: dict[str, list[int]]
+    figures: dict[str, float]
+    warnings: list[str]
+
+
+def _read_part(part: MeasuredPart, center_hz: float) -> _Reading:
+    usable, found = figures.usable_points(part), _figures(part, center_hz)
+    return _Reading(center_hz, usable, _roles(part), found, [*part.data.warnings])
+
+
+def _read_other(m: Measurement, center_hz: float | None, fallback_hz: float) -> _Reading:
+    """Read a device that no finder knows as a directional coupler, or else by its match."""
+    if m.has_phase and (coupled_hz := coupler_center_hz(m, center_hz)):
+        s, usable = m.at(coupled_hz)[0], figures.coupler_points(m, coupled_hz)
+        isolated, coupled, through = (np.abs(s[1:, 0]).argsort() + 2).tolist()
+        roles = {"input": [1], "through": [through], "coupled": [coupled], "isolated": [isolated]}
+        found = figures.coupler_figures(s, m.covered)
+        why = f"{m.name} is a {-found['coupled_db']:.1f} dB directional coupler, not a 3 dB hybrid."
+        return _Reading(coupled_hz, usable, roles, found, [*m.warnings, why])
+    usable = figures.matched_points(m)
+    if center_hz is None:
+        best_hz = float(m.frequency_hz[usable.tuning_db.argmax()])
+        center_hz = usable.center_hz(best_hz if np.ptp(usable.tuning_db) > 1 else fallback_hz)
+    found = figures.other_figures(m.at(center_hz)[0], m.covered)
+    reasons = why_not(m, center_hz) if m.has_phase else [_levels(m, center_hz)]
+    return _Reading(center_hz, usable, {}, found, [*m.warnings, *reasons])
 
 
 def _levels(m: Measurement, center_hz: float) -> str:

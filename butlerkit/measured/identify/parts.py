@@ -9,6 +9,7 @@ outside the band. The data that come back are passive at every point.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -41,6 +42,7 @@ _SETTLED_GAIN = 1.0002  # limiting this to 1 costs under 0.002 dB
 _PHASE_WEIGHT = 0.25
 _LONGEST_STEP = 20.0
 _NOTABLE_DEG = 2.0
+_BLOCKED_DB = -30.0
 
 
 def made_passive(part: MeasuredPart, points: slice) -> Measurement:
@@ -187,114 +189,28 @@ def _changes(before: Complex, after: Complex, main: Mask, covered: Mask) -> str:
     return text
 
 
-_Band = tuple[float, float] | None
-_BLOCKED_DB = -30.0
-
-
-def as_hybrid(
-    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> MeasuredPart:
-    """A 3 dB hybrid as [in1, in2, out1, out2].
-
-    Its transmission is proportional to [[1, −j], [−j, 1]] for the kind "quadrature", and to
-    [[1, e], [1, −e]] with |e| = 1 for "180". `ports` names two inputs and then two outputs; each
-    pair may be swapped to reach that form.
-    """
-    return _ready(m, center_hz, band_hz, lambda: find_hybrid(m, center_hz, ports))
-
-
-def as_crossover(
-    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> MeasuredPart:
-    """A crossover as [a_in, b_in, a_out, b_out]."""
-    return _ready(m, center_hz, band_hz, lambda: find_crossover(m, center_hz, ports))
-
-
-def as_two_port(
-    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> MeasuredPart:
-    """A phase shifter or a line as [in, out]."""
-    return _ready(m, center_hz, band_hz, lambda: _find_two_port(m, center_hz, ports))
-
-
-def as_antennas(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:
-    """Antenna elements, in the file's order."""
-    return _ready(m, center_hz, band_hz, lambda: _find_antennas(m, center_hz))
-
-
-def as_butler(
+def prepared(
+    find: Callable[..., MeasuredPart],
     m: Measurement,
     center_hz: float,
     *,
-    band_hz: _Band = None,
-    beam_ports: Sequence[int] | None = None,
-    antenna_ports: Sequence[int] | None = None,
+    band_hz: tuple[float, float] | None = None,
+    **ports: Sequence[int] | None,
 ) -> MeasuredPart:
-    """A whole matrix as [beams, antennas in array order], with s[N + n, k] ∝ exp(j·n·step_k)."""
-    return _ready(
-        m, center_hz, band_hz, lambda: find_butler(m, center_hz, beam_ports, antenna_ports)
-    )
-
-
-def as_hadamard(
-    m: Measurement,
-    center_hz: float,
-    *,
-    band_hz: _Band = None,
-    beam_ports: Sequence[int] | None = None,
-    antenna_ports: Sequence[int] | None = None,
-) -> MeasuredPart:
-    """A whole Hadamard network as [beams, antennas]. Its `ideal` has the signs that were found."""
-    return _ready(
-        m, center_hz, band_hz, lambda: find_hadamard(m, center_hz, beam_ports, antenna_ports)
-    )
-
-
-def as_beamformer(
-    m: Measurement,
-    center_hz: float,
-    *,
-    band_hz: _Band = None,
-    beam_ports: Sequence[int] | None = None,
-    antenna_ports: Sequence[int] | None = None,
-) -> MeasuredPart:
-    """Any beamformer as [beams, antennas], with each beam's best-fitting phase step."""
-    return _ready(
-        m, center_hz, band_hz, lambda: find_beamformer(m, center_hz, beam_ports, antenna_ports)
-    )
-
-
-def as_coupler(
-    m: Measurement, center_hz: float, *, band_hz: _Band = None, ports: Sequence[int] | None = None
-) -> MeasuredPart:
-    """A 90° coupler of any coupling as [in1, in2, out1, out2]."""
-    return _ready(m, center_hz, band_hz, lambda: find_coupler(m, center_hz, ports))
-
-
-def as_fixed(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:
-    """Any device, in the file's order."""
-    return _ready(m, center_hz, band_hz, lambda: find_fixed(m))
-
-
-def as_slicer(m: Measurement, center_hz: float, *, band_hz: _Band = None) -> MeasuredPart:
-    """Any network whose first half of ports are beams, and whose second half are antennas."""
-    return _ready(m, center_hz, band_hz, lambda: _find_slicer(m, center_hz))
-
-
-def _ready(
-    m: Measurement, center_hz: float, band_hz: _Band, find: Callable[[], MeasuredPart]
-) -> MeasuredPart:
+    """The part that `find` makes of the data with the user's `ports`, ready to simulate."""
     m.within_range(center_hz, what="center_ghz")
     if band_hz is not None:
         m.within_range(band_hz, what="band_ghz")
     points = points_used(m, center_hz, band_hz)
     # A slip that breaks passivity also spoils the roles, and is the more useful thing to hear.
     refuse_unsound(m, points)
-    part = find()
+    part = find(m, center_hz, **ports)
     return replace(part, data=made_passive(part, points))
 
 
-def _find_two_port(m: Measurement, center_hz: float, ports: Sequence[int] | None) -> MeasuredPart:
+def _find_two_port(
+    m: Measurement, center_hz: float, ports: Sequence[int] | None = None
+) -> MeasuredPart:
     if m.port_count != 2:
         raise InputError(
             f"{m.name} is a {m.port_count}-port, so it is not a phase shifter. Give a 2-port."
@@ -343,3 +259,20 @@ def _find_antennas(m: Measurement, center_hz: float) -> MeasuredPart:
             f"{m.name}: unmeasured coupling and reflections were assumed to be zero."
         )
     return MeasuredPart.of(m, "antennas", range(m.port_count))
+
+
+# As [in1, in2, out1, out2]. A hybrid's transmission is proportional to [[1, −j], [−j, 1]] for the
+# kind "quadrature", and to [[1, e], [1, −e]] with |e| = 1 for "180". `ports` names two inputs and
+# then two outputs; each pair may be swapped to reach that form.
+as_hybrid = partial(prepared, find_hybrid)
+as_coupler = partial(prepared, find_coupler)  # 90°, of any coupling
+as_crossover = partial(prepared, find_crossover)
+as_two_port = partial(prepared, _find_two_port)  # [in, out]
+# As [beams, antennas]. A Butler matrix has s[N + n, k] ∝ exp(j·n·step_k).
+as_butler = partial(prepared, find_butler)
+as_hadamard = partial(prepared, find_hadamard)
+as_beamformer = partial(prepared, find_beamformer)  # with each beam's best-fitting step
+# In the file's order.
+as_slicer = partial(prepared, _find_slicer)
+as_antennas = partial(prepared, _find_antennas)
+as_fixed = partial(prepared, lambda m, _: find_fixed(m))
