@@ -1,1 +1,1 @@
-"""Antenna elements: their coupling, and the patterns of their array."""
+"""Antenna elements: their coupling, and the geometry and the beams of their array."""

@@ -59,7 +59,7 @@ def load_measured_parts(
         units = []
         for source in section.sources:
             try:
-                if (alike := cache_key(source, reading(section), identify.__name__)) not in ready:
+                if (alike := cache_key(source, reading(section), identify)) not in ready:
                     ports = {key: value for key, value in section if key in PORT_KEYS and value}
                     states = _load(source, section, read, is_lot=name != "antennas")
                     for data, (key, frequencies) in product(states, needed_hz.items()):

@@ -1,1 +1,1 @@
-"""Every file format. It gives sweeps, networks and arrays, and judges no physics."""
+"""Every file format. It gives measurements, networks and arrays, and judges no physics."""

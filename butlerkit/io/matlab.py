@@ -29,6 +29,15 @@ _STORED_TYPES = {
 _SINGLE_CLASS, _NUMERIC_CLASSES = 7, range(6, 16)
 
 _Read = Callable[[int], bytes]
+_HDF5_CLASSES = {
+    b"double",
+    b"single",
+    *(b"%sint%d" % (sign, bits) for sign in (b"", b"u") for bits in (8, 16, 32, 64)),
+}
+_DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
+_MAX_CHUNKS = 1_000_000
+_SPARE_BYTES = 64_000_000
+_MAX_PACKING = 1032  # the best ratio that deflate can reach
 
 
 def is_version_5(header: bytes) -> bool:
@@ -142,17 +151,6 @@ def _inflater(read_packed: _Read) -> _Read:
         return unpacked
 
     return read
-
-
-_HDF5_CLASSES = {
-    b"double",
-    b"single",
-    *(b"%sint%d" % (sign, bits) for sign in (b"", b"u") for bits in (8, 16, 32, 64)),
-}
-_DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
-_MAX_CHUNKS = 1_000_000
-_SPARE_BYTES = 64_000_000
-_MAX_PACKING = 1032  # the best ratio that deflate can reach
 
 
 def is_version_73(header: bytes) -> bool:

@@ -127,7 +127,7 @@ class ClusterModel:
         return len(self.offsets_hz), self.antennas, self.users
 
     def flattened(self, subcarriers: int) -> "ClusterModel":
-        """With the carrier's channel on so many subcarriers."""
+        """Put the carrier's channel on so many subcarriers."""
         return replace(self, offsets_hz=(0.0,) * subcarriers)
 
     def draw(self, rng: np.random.Generator) -> Drop:
@@ -267,7 +267,7 @@ class FileDrops:
         return len(self.places), self.users.shape[2], self.users.shape[3]
 
     def flattened(self, subcarriers: int) -> "FileDrops":
-        """With the carrier's channel on so many subcarriers."""
+        """Put the carrier's channel on so many subcarriers."""
         return replace(self, places=(self.places[len(self.places) // 2],) * subcarriers)
 
     def band(self, trial: int) -> list[Drop]:

@@ -32,7 +32,7 @@ class Frame:
 
     @cached_property
     def more_noise(self) -> Complex:
-        """As `noise`, and independent of it. Only an LNA that compresses needs it."""
+        """Draw noise that is independent of `noise`. Only an LNA that compresses needs it."""
         return _complex_normal(self.noise.shape, np.random.default_rng(self.more_noise_seed))
 
     @cached_property

@@ -15,6 +15,8 @@ from butlerkit.link.samples import AnalogPath
 from butlerkit.link.settings import MODULATIONS, Modulation, Receiver
 from butlerkit.link.slicer import Slicer, on_subcarrier, through
 
+Frames = Frame | Sequence[Frame]  # a flat link's frame, or one for each subcarrier
+
 
 def symbol_errors(
     modulation: Modulation, estimates: Complex, levels: Integers
@@ -52,9 +54,6 @@ def _compare(parts: Real, levels: Integers, spacing: float, count: int) -> tuple
             bit_errors += _gray_distance(decided, sent)
         sums[0, user], sums[1, user] = error, energy
     return sums, bit_errors
-
-
-Frames = Frame | Sequence[Frame]  # a flat link's frame, or one for each subcarrier
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,8 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 
+_POWERS_OF_TWO_ONLY = ("haar", "hadamard", "noiselet")
+
 
 def _dft(size: int) -> Complex:
     index = np.arange(size)
@@ -56,7 +58,6 @@ _BUILDERS: dict[str, Callable[[int], Complex]] = {
     "dct": _dct,
     "noiselet": _noiselet,
 }
-_POWERS_OF_TWO_ONLY = ("haar", "hadamard", "noiselet")
 TRANSFORMS = tuple(_BUILDERS)
 
 

@@ -16,7 +16,8 @@ MATRIX_KINDS = ("butler", "hadamard")
 class MeasuredPart:
     """A measurement whose ports are in the standard order of its kind.
 
-    `kind` is "quadrature", "180", "crossover", "two-port", "antennas", "butler" or "hadamard".
+    `kind` is "quadrature", "180", "crossover", "two-port", "antennas", "butler", "hadamard",
+    "other" for any other beamformer, or another name for a device that keeps the file's order.
     `ports` gives the file's port, from 1, at each place. `steps_deg` is each beam's ideal phase
     step; if some beams were not measured, they come last and have none. `signs` is a Hadamard
     network's ±1 by beam and antenna.
@@ -44,7 +45,7 @@ class MeasuredPart:
     def of(
         cls, m: Measurement, kind: str, order: Sequence[int], steps_deg: Sequence[float] = ()
     ) -> "MeasuredPart":
-        """From the file's ports, counted from 0, in the kind's order."""
+        """Make it from the file's ports, counted from 0, in the kind's order."""
         ports = tuple(int(index) + 1 for index in order)
         return cls(m.reordered(order), kind, ports, tuple(map(float, steps_deg)))
 

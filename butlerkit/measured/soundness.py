@@ -16,6 +16,12 @@ SLIGHT_GAIN = 1.05  # 0.42 dB, the most that a calibration's error explains
 GROSS_GAIN = 1.12  # the most that imperfect loads and moved cables add in pairwise sweeps
 RECIPROCITY = 0.02
 _BLOCKS_TRIED = 6
+# How phases are judged.
+_STRONG = 0.1
+_MAX_PATHS = 64
+_RISE_DEG = 3.0  # over the sweep; less is left by a port extension, or is noise
+_JUMP_DEG = 20.0
+_SMOOTH_DEG = 5.0
 
 
 def gains(s: Complex) -> Real:
@@ -107,7 +113,7 @@ def gross_fault(m: Measurement, points: slice, gain: Real) -> str | None:
 
 
 def gain_sentence(m: Measurement, gain: float, frequency_hz: float) -> str:
-    """For a gain that can be repaired."""
+    """Describe a gain that can be repaired."""
     where = f"(gain {gain:.4f} at {ghz(frequency_hz)})"
     if gain <= SLIGHT_GAIN:
         return f"{m.name} is slightly non-passive {where}."
@@ -115,13 +121,6 @@ def gain_sentence(m: Measurement, gain: float, frequency_hz: float) -> str:
         f"{m.name} is non-passive {where}. That is ordinary for pairwise sweeps; in one calibrated "
         "sweep it points to a fault."
     )
-
-
-_STRONG = 0.1
-_MAX_PATHS = 64
-_RISE_DEG = 3.0  # over the sweep; less is left by a port extension, or is noise
-_JUMP_DEG = 20.0
-_SMOOTH_DEG = 5.0
 
 
 def missing_phase_notes(sweep: Measurement) -> list[str]:

@@ -78,7 +78,7 @@ _BY_TEXT = {
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """For a zip, its one network file or the folder of them. Any other path stands for itself."""
+    """Give a zip's one network file or the folder of them, and any other path as it is."""
     if not _is_zip(path):
         yield path
         return
@@ -116,7 +116,7 @@ def _is_zip(path: Path) -> bool:
 
 
 def _members(archive: zipfile.ZipFile, label: str) -> dict[str, zipfile.ZipInfo]:
-    """By bare name, so that no member's path leads out of the folder."""
+    """List the network files by bare name, so that no path leads out of the folder."""
     everything = [member for member in archive.infolist() if not member.is_dir()]
     names = [member.filename for member in everything]
     if "[Content_Types].xml" in names or "mimetype" in names:
@@ -308,7 +308,7 @@ def several_states(units: Sequence[Measurement]) -> str:
 
 
 def only(units: Sequence[Measurement]) -> Measurement:
-    """For where one network is needed, and a lot will not do."""
+    """Return the one network, and refuse a file of several states."""
     if len(units) > 1:
         raise InputError(f"{several_states(units)} Choose one with {GIVE_STATE}.")
     return units[0]

@@ -148,7 +148,7 @@ def in_reference(sweep: Measurement, reference_ohm: Complex | float) -> Measurem
 
 
 def ohms(reference_ohm: Complex) -> str:
-    """As in "75 ohm", or "572 ohm (from 529 to 644 over the sweep)"."""
+    """Spell a reference as in "75 ohm", or "572 ohm (from 529 to 644 over the sweep)"."""
     middle = complex(reference_ohm[len(reference_ohm) // 2, 0])
     constant = same_reference(reference_ohm, reference_ohm[0, 0])
     size = np.abs(reference_ohm)

@@ -28,6 +28,7 @@ from butlerkit.io.text.files import MAX_MAGNITUDE, MAX_PORTS, Source
 
 _SAMPLES = 25
 _ACTIVE_GAIN = 1.2
+_DEFAULT_OHM = 50.0
 
 
 def check_sweep_type(found: Scan, source: Source, *, overruled: bool) -> None:
@@ -100,9 +101,6 @@ def _check_degrees(records: Records, source: Source) -> None:
             "they are radians, export the file in degrees; if they are imaginary parts, correct "
             "the option line's format to RI.",
         )
-
-
-_DEFAULT_OHM = 50.0
 
 
 def reference_impedances(

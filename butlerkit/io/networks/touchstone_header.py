@@ -18,6 +18,21 @@ _OTHER_UNITS = {
     **dict.fromkeys(("sec", "ms", "us", "µs", "μs", "ns", "ps"), "time"),
     **dict.fromkeys(("dbm", "mw", "w"), "power"),
 }
+# Mail programs and browsers add to a name: "a.s2p.txt", "a.s2p (1)".
+EXTENSION = re.compile(r"\.[syzhg](\d{1,6})p(?![a-z0-9])", re.IGNORECASE)
+_KEYWORDS = {
+    "version",
+    "numberofports",
+    "twoportdataorder",
+    "numberoffrequencies",
+    "numberofnoisefrequencies",
+    "reference",
+    "matrixformat",
+    "mixedmodeorder",
+    "networkdata",
+    "noisedata",
+    "end",
+}
 
 
 class SweepTypeError(ValueError):
@@ -86,23 +101,6 @@ def parse_impedance(word: str) -> complex:
     if not (cmath.isfinite(value) and 1e-9 < value.real < 1e12 and abs(value.imag) < 1e12):
         raise ValueError(f"gives {quoted(word)} as reference, which is not a positive resistance")
     return value
-
-
-# Mail programs and browsers add to a name: "a.s2p.txt", "a.s2p (1)".
-EXTENSION = re.compile(r"\.[syzhg](\d{1,6})p(?![a-z0-9])", re.IGNORECASE)
-_KEYWORDS = {
-    "version",
-    "numberofports",
-    "twoportdataorder",
-    "numberoffrequencies",
-    "numberofnoisefrequencies",
-    "reference",
-    "matrixformat",
-    "mixedmodeorder",
-    "networkdata",
-    "noisedata",
-    "end",
-}
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ from butlerkit.io.networks.touchstone_scan import Keyword, Scan, too_many_ports
 from butlerkit.io.text.files import MAX_ENTRIES, MAX_PORTS, Source
 
 _NOISE_COLUMNS = 5
+# The weights of a pair's two ports in its differential and common quantity: waves for S,
+# currents for Z, voltages for Y.
+_MODE_WEIGHTS = {"s": (0.5**0.5, 0.5**0.5), "z": (0.5, 1.0), "y": (1.0, 0.5)}
 
 
 @dataclass(frozen=True)
@@ -186,11 +189,6 @@ def _first_fault(table: Real, number_format: str, gaps: Mask) -> tuple[int, str]
             f"format of the option line. Correct that line, or give {GIVE_OPTION_LINE}."
         )
     return None
-
-
-# The weights of a pair's two ports in its differential and common quantity: waves for S,
-# currents for Z, voltages for Y.
-_MODE_WEIGHTS = {"s": (0.5**0.5, 0.5**0.5), "z": (0.5, 1.0), "y": (1.0, 0.5)}
 
 
 def full_matrices(records: Records, header: TouchstoneHeader, source: Source) -> Complex:

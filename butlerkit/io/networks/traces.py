@@ -27,6 +27,9 @@ _EXPORT_BOTH = (
     "Export real and imaginary parts, or magnitude and phase, or save a Touchstone file. Separate "
     "files of magnitudes and phases are read if you give their folder."
 )
+_MAX_LINE_CHARS = 1_000_000
+# Editors bring in hard spaces and minus signs, and East Asian keyboards full-width forms.
+_PLAIN = {0xA0: 0x20, 0x2212: 0x2D} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,11 +270,6 @@ def _reference(
             "assumed. To remove the doubt, export the data renormalised to 50 ohm.",
         )
     return result
-
-
-_MAX_LINE_CHARS = 1_000_000
-# Editors bring in hard spaces and minus signs, and East Asian keyboards full-width forms.
-_PLAIN = {0xA0: 0x20, 0x2212: 0x2D} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 class NoNetworkError(InputError):

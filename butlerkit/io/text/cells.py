@@ -18,6 +18,15 @@ _PLAIN = str.maketrans({";": " ", '"': " ", "\u2212": "-", "\x1a": " ", "\ufeff"
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 # A decimal comma touches a digit, and no number holds it beside a point or another comma.
 _SEPARATING_COMMA = re.compile(r"(?<!\d),(?!\d)|\d,(?![\deEdD])|,[^\s.,]*[.,]|\.[^\s.,]*,")
+# None stands for any white space.
+_DELIMITERS = ("\t", ";", ",", "|", "  ", None)
+_QUOTED = r'"[^"]*"'
+_BRACKETS = r"\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]"
+_MAX_CHARS = 500_000
+STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
+SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z][A-Z/0]{1,8}[!?]|N/A|NV\b|#{3,}[,;\t])")
+BLANK = " \t,;\"'-=|\f"  # all that an empty row or a rule holds
+SKIP = "skip"  # the title of a column to leave out
 
 
 def respelt(row: str) -> tuple[str, list[str]]:
@@ -52,17 +61,6 @@ def stops_inside_number(tail: str) -> bool:
         return False
     *others, last = (len(word.partition("e")[2]) for word in words)
     return len(others) > 2 and len(set(others)) == 1 and others[0] > max(last, 2)
-
-
-# None stands for any white space.
-_DELIMITERS = ("\t", ";", ",", "|", "  ", None)
-_QUOTED = r'"[^"]*"'
-_BRACKETS = r"\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]"
-_MAX_CHARS = 500_000
-STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
-SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z][A-Z/0]{1,8}[!?]|N/A|NV\b|#{3,}[,;\t])")
-BLANK = " \t,;\"'-=|\f"  # all that an empty row or a rule holds
-SKIP = "skip"  # the title of a column to leave out
 
 
 @dataclass(frozen=True)

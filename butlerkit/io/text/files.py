@@ -14,6 +14,13 @@ MAX_ENTRIES = 30_000_000  # points × ports², which bounds memory where the fil
 MAX_STATES = 2_000
 MAX_TRACES = 500_000  # columns, summed over a file's states
 MAX_MAGNITUDE = 1e6  # 120 dB of gain: a larger S-parameter is a misread number
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 @dataclass
@@ -31,15 +38,6 @@ class Source:
 
     def note(self, line: int | None, text: str) -> None:
         self.notes.append(f"{self._place(line)}: {text}")
-
-
-# UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path, *, max_bytes: int, cut: bool = False) -> str:

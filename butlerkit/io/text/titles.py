@@ -116,7 +116,7 @@ def is_unit(text: str) -> bool:
 
 
 def assignments(text: str) -> Variables:
-    """As in "a=20; w='3mm'"."""
+    """Read variables and their values, as in "a=20; w='3mm'"."""
     found = re.findall(r"""(?<![\w$])([\w$]+) ?= ?('[^']*'|"[^"]*"|[^\s;,{}()]+)""", text)
     return tuple((name, value.strip("'\"")) for name, value in found)
 

@@ -111,7 +111,7 @@ def load_units(
     idle_loads: Any = None,
     columns: Sequence[str] | None = None,
 ) -> tuple[Measurement, ...]:
-    """As `read_network`, also from a network, with a measurement for each state.
+    """Read a measurement for each state of a file, a folder or a network. See `read_network`.
 
     Repairs and assumptions go to `warnings`. Any share of the entries may be `known`.
     """
@@ -141,7 +141,7 @@ def load_units(
 
 
 def load_measurement(source: Any, **options: Any) -> Measurement:
-    """As `load_units`, for where several states will not do."""
+    """Read one measurement as `load_units` does, and refuse several states."""
     return only(load_units(source, **options))
 
 

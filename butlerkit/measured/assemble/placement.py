@@ -274,7 +274,7 @@ def _device_entries(file: TraceFile) -> list[tuple[int, int] | None]:
 
 
 def _on_device(file: TraceFile) -> TraceFile:
-    """With the device's ports in its titles."""
+    """Put the device's ports in the titles."""
     if not file.ports or 0 in (ports := file.ports.ports):
         return file
     traces = [

@@ -14,6 +14,9 @@ from butlerkit.measured.identify.butler_order import OWN_ORDER_DEG, fitted
 from butlerkit.measured.part import MeasuredPart
 from butlerkit.metrics import phase_errors_deg, power, rms_phase_error_deg, steered, transmission
 
+# No Butler matrix of size 4 or more comes within 30° RMS of having only signs for phases.
+CLEAR_DEG = 15.0
+
 
 def best_steps_deg(paths: Complex) -> tuple[float, ...]:
     """For each beam of T[beam, antenna], the phase step that leaves the least RMS phase error."""
@@ -73,10 +76,6 @@ def find_beamformer(
     if idle := [port + 1 for port in ports if port + 1 not in part.ports]:
         notes.append(f"{m.name}: ports {listed(idle)} are taken to end in matched loads.")
     return replace(part, data=part.data.with_warnings(*notes), steps_deg=best_steps_deg(paths))
-
-
-# No Butler matrix of size 4 or more comes within 30° RMS of having only signs for phases.
-CLEAR_DEG = 15.0
 
 
 def hadamard_signs(paths: Complex, limit_deg: float = OWN_ORDER_DEG) -> Integers | None:

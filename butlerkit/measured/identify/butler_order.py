@@ -16,6 +16,13 @@ from butlerkit._wording import listed
 from butlerkit.metrics import rms_phase_error_deg, steered
 
 _SAME_LINE_DEG = 20.0
+OTHER_ORDER_DEG = 20.0  # a 4×4 that lacks its phase shifters has 22.5°
+OWN_ORDER_DEG = 30.0  # two antennas of 16 exchanged give about 35°
+_RESIDUAL_DEG = 15.0
+_POLARITY_DEG = 155.0
+_BETTER_DEG = 5.0
+_CLOSE_DEG = 12.0
+_EQUAL_DEG = 1.0
 
 
 @dataclass(frozen=True)
@@ -129,15 +136,6 @@ def line_fits(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> list
     return sorted(found, key=lambda item: (abs(item.fit.steps_deg[0]), item.fit.steps_deg[0]))
 
 
-OTHER_ORDER_DEG = 20.0  # a 4×4 that lacks its phase shifters has 22.5°
-OWN_ORDER_DEG = 30.0  # two antennas of 16 exchanged give about 35°
-_RESIDUAL_DEG = 15.0
-_POLARITY_DEG = 155.0
-_BETTER_DEG = 5.0
-_CLOSE_DEG = 12.0
-_EQUAL_DEG = 1.0
-
-
 def chosen_reading(
     name: str, s: Complex, own: Sequence[BeamFit], fits: Sequence[BeamFit], *, unexplained: bool
 ) -> tuple[BeamFit, list[str]] | None:
@@ -193,7 +191,7 @@ def _faulty_lines(s: Complex, fit: BeamFit) -> list[LineFit]:
 def _fault_notes(
     name: str, kept: BeamFit, lines: list[LineFit], fits: Sequence[BeamFit]
 ) -> list[str]:
-    """For a reading that was kept though it fits poorly: the likely fault, and a better fit."""
+    """Name the likely fault of a reading that was kept though it fits poorly, and a better fit."""
     sentences = []
     if lines and lines[0].fit.steps_deg == kept.steps_deg:
         sentences.append(_line_sentence(lines))

@@ -31,6 +31,13 @@ from butlerkit.metrics import (
 )
 
 HYBRID_STEPS_DEG = {"quadrature": np.array([-90.0, 90.0]), "180": np.array([0.0, 180.0])}
+# The imbalance of a good part and of one that still splits, and a good return loss and isolation.
+_CENTER_LIMITS_DB = {
+    "quadrature": (1, 3, 15),
+    "180": (1, 3, 15),
+    "butler": (3, 9, 10),
+    "hadamard": (3, 9, 10),
+}
 
 
 def hybrid_figures(s: Complex, covered: Mask, kind: str) -> dict[str, float]:
@@ -96,15 +103,6 @@ def other_figures(s: Complex, covered: Mask) -> dict[str, float]:
 
 def _worst(s: Complex, **entries: Mask) -> dict[str, float]:
     return {key: float(worst_db(s, mask)) for key, mask in entries.items() if mask.any()}
-
-
-# The imbalance of a good part and of one that still splits, and a good return loss and isolation.
-_CENTER_LIMITS_DB = {
-    "quadrature": (1, 3, 15),
-    "180": (1, 3, 15),
-    "butler": (3, 9, 10),
-    "hadamard": (3, 9, 10),
-}
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,18 @@ from butlerkit.measured.part import MeasuredPart, by_symmetry, forward, leaks, r
 from butlerkit.measured.soundness import delays_ps
 from butlerkit.metrics import excess_loss_db, imbalance_db, level_db, worst_db
 
+# What unequal feed lines explain.
 _NEGLIGIBLE_DEG = 8.0
 _RESIDUAL_DEG = 15.0
 _POLARITY_DEG = 165.0
+# How far from ideal a device may be and still count as a hybrid.
+_IMBALANCE_DB = 3.0
+_PHASE_DEG = 30.0
+_EXCESS_LOSS_DB = 6.0
+_LEAK_BELOW_PATHS_DB = 4.0
+_NOTED_PHASE_DEG = 10.0
+_IDEAL = {"quadrature": np.array([[1, -1j], [-1j, 1]]), "180": np.array([[1, 1], [1, -1]])}
+_DEGREES = {"quadrature": "90°", "180": "180°"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,7 @@ class Feeds:
 
 
 def fitted_feeds(relative: Complex, paths: Mask) -> Feeds:
-    """From the transmission [out, in] divided by the ideal one, and its measured entries."""
+    """Find the lags from the measured entries of the transmission [out, in] over the ideal one."""
     outputs = (relative[0] * relative[1].conj())[paths.all(axis=0)]
     inputs = (relative[:, 0] * relative[:, 1].conj())[paths.all(axis=1)]
     residual_deg = abs(np.angle(outputs[0] * outputs[1].conj(), deg=True)) / 2 if paths.all() else 0
@@ -85,17 +94,6 @@ def _delay_lags_ps(m: Measurement, order: tuple[int, ...]) -> tuple[float, float
     paths = forward(m.s[:, rows, columns]).reshape(-1, 4)
     delay_ps = delays_ps(m.frequency_hz, paths).reshape(2, 2)
     return float(np.diff(delay_ps, axis=1).mean()), float(np.diff(delay_ps, axis=0).mean())
-
-
-# How far from ideal a device may be and still count as a hybrid.
-_IMBALANCE_DB = 3.0
-_PHASE_DEG = 30.0
-_EXCESS_LOSS_DB = 6.0
-_LEAK_BELOW_PATHS_DB = 4.0
-_NOTED_PHASE_DEG = 10.0
-
-_IDEAL = {"quadrature": np.array([[1, -1j], [-1j, 1]]), "180": np.array([[1, 1], [1, -1]])}
-_DEGREES = {"quadrature": "90°", "180": "180°"}
 
 
 @dataclass(frozen=True)
