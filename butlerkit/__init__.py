@@ -4,9 +4,11 @@ The public interface is the names listed here, and those that `parts` and `link`
 modules are internal and may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from butlerkit._aliases import EarlierModules
 from butlerkit._errors import InputError, InputWarning
 from butlerkit._version import __version__
 from butlerkit.studies import STUDIES
@@ -84,6 +86,7 @@ _HOMES = {
     **{study: f"studies.{study}.run" for study in STUDIES},
     **{f"{study.title()}Result": f"studies.{study}.result" for study in STUDIES},
 }
+sys.meta_path.append(EarlierModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """The design file: schema, distributions and presets."""
 
+from butlerkit._aliases import public_name as __getattr__  # noqa: F401
 from butlerkit.design.fields import DistributionSection, Value, nominal
 from butlerkit.design.files import DesignLike, design_text, load_design
 from butlerkit.design.schema import Design, as_json, model_of, value_at

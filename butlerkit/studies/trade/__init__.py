@@ -1,1 +1,3 @@
 """Which cluster size serves the most users?"""
+
+from butlerkit._aliases import public_name as __getattr__  # noqa: F401
