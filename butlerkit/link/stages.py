@@ -156,7 +156,7 @@ def chops(
 
 
 def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Complex:
-    """The whole chain, from a frame at the antennas to its symbol estimates."""
+    """The whole chain, from a frame at the antennas to its estimates, for the paper's detectors."""
     noise_power, silent = frame.noise_power(snr_db), frame.scenario.jammer_slots
     y = through(slicer.transmission, frame.signal)
     y += math.sqrt(noise_power) * through(slicer.noise_colouring, frame.noise)

@@ -89,9 +89,8 @@ def _deembedded(m: Measurement, fixtures: Mapping[int, Measurement]) -> Measurem
             "be removed."
         )
     files = m.files + tuple(file for fixture in fixtures.values() for file in fixture.files)
-    return replace(
-        m, s=by_reciprocity(s, m.known), files=tuple(dict.fromkeys(files))
-    ).with_warnings(*notes)
+    m = replace(m, s=by_reciprocity(s, m.known), files=tuple(dict.fromkeys(files)))
+    return m.with_warnings(*notes)
 
 
 def _on_common_points(
