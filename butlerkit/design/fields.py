@@ -1,10 +1,13 @@
-"""A design's single values: their checks, and their spread in production."""
+"""A design's single values: their ranges, their checks, and their spread in production."""
 
 import glob
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, auto
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -27,6 +30,9 @@ from butlerkit._networks import is_network
 DEFAULT_CENTER_GHZ = 60.0
 MAX_DEPTH = 16
 MAX_LOT = 10_000
+SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")
+
+Scope = Literal["part", "matrix", "array"]
 
 
 class Section(BaseModel):
@@ -55,12 +61,46 @@ def changed_keys(section: Section) -> list[str]:
     return [name for name, value in section if value != fields[name].default]
 
 
-def number(low: float = -math.inf, high: float = math.inf) -> PlainValidator:
-    return PlainValidator(lambda value: checked_number(value, low, high))
+@dataclass(frozen=True)
+class Key:
+    """What a number of the design is. As a field's annotation it also checks the value.
+
+    `search` is the range that a budget usually covers, and `spread` the widest spread that it
+    tries. An error below `notable`, or below `notable_share` of the value, is not worth a new
+    board. `check` stands in for the plain check of the range.
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+    better: Literal["lower", "higher", "nearer 0"] | None = None
+    search: tuple[float, float] | None = None
+    _: KW_ONLY
+    is_whole: bool = False
+    spread: float | None = None
+    notable: float = 0.0
+    notable_share: float = 0.0
+    check: Callable[[Any], Any] | None = None
+
+    def checked(self, value: Any) -> Any:
+        if self.check:
+            return self.check(value)
+        if self.is_whole:
+            return checked_whole(value, int(self.low), int(self.high))
+        return checked_number(value, self.low, self.high)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return PlainValidator(self.checked).__get_pydantic_core_schema__(source, handler)
 
 
-def whole(low: int, high: int) -> PlainValidator:
-    return PlainValidator(lambda value: checked_whole(value, low, high))
+class Role(Enum):
+    """A key's role. Without a mark it has its section's, and without that it is hardware."""
+
+    HARDWARE = auto()
+    CONDITION = auto()  # the scene or the yardstick, of which no value can be best
+
+
+number = Key
+whole = partial(Key, is_whole=True)
 
 
 def checked_list(value: Any, low: float, high: float) -> tuple[float, ...]:
@@ -144,10 +184,6 @@ def name_or_path(*names: str) -> PlainValidator:
     return PlainValidator(check)
 
 
-Scope = Literal["part", "matrix", "array"]
-SPREADS = ("sigma", "sigma_percent", "tolerance", "tolerance_percent")
-
-
 class DistributionSection(Section):
     """Normal (`sigma`) or uniform (`tolerance`) about `nominal`, cut off at `min` and `max`.
 
@@ -156,10 +192,10 @@ class DistributionSection(Section):
     """
 
     nominal: Annotated[float, number()] = 0.0
-    sigma: Annotated[float | None, number(0, 1e6)] = None
-    sigma_percent: Annotated[float | None, number(0, 1000)] = None
-    tolerance: Annotated[float | None, number(0, 1e6)] = None
-    tolerance_percent: Annotated[float | None, number(0, 1000)] = None
+    sigma: Annotated[float | None, number(0, 1e6, "lower")] = None
+    sigma_percent: Annotated[float | None, number(0, 1000, "lower", (0, 32))] = None
+    tolerance: Annotated[float | None, number(0, 1e6, "lower")] = None
+    tolerance_percent: Annotated[float | None, number(0, 1000, "lower", (0, 32))] = None
     truncate_sigmas: Annotated[float | None, number(0.01, 100)] = None
     min: Annotated[float | None, number()] = None
     max: Annotated[float | None, number()] = None
@@ -258,16 +294,20 @@ def about(value: DistributionSection, nominal: float) -> DistributionSection:
     return value.model_copy(update={"nominal": nominal})
 
 
-def varying(low: float, high: float, *, needs_nominal: bool = False) -> PlainValidator:
+@dataclass(frozen=True)
+class Varying(Key):
     """A number within its physical range, or a distribution that is kept within it."""
 
-    def check(value: Any) -> Value:
+    needs_nominal: bool = field(default=False, kw_only=True)
+
+    def checked(self, value: Any) -> Value:
+        low, high = self.low, self.high
         if isinstance(value, DistributionSection):
             value = value.model_dump(exclude_unset=True)
         if not isinstance(value, dict):
             return checked_number(value, low, high, infinite=high == math.inf)
         distribution = DistributionSection.model_validate(value)
-        if needs_nominal and "nominal" not in value:
+        if self.needs_nominal and "nominal" not in value:
             raise ValueError("has a spread but no nominal. Add the nominal value")
         checked_number(distribution.nominal, low, high)
         if not low <= distribution.as_built <= high:
@@ -277,5 +317,3 @@ def varying(low: float, high: float, *, needs_nominal: bool = False) -> PlainVal
             )
         distribution._physical = (low, high)
         return distribution
-
-    return PlainValidator(check)

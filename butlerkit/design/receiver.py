@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -11,6 +12,8 @@ from pydantic import PlainValidator, ValidationInfo, create_model, field_validat
 from butlerkit._arrays import Real
 from butlerkit._checks import checked_number, suggestion
 from butlerkit.design.fields import (
+    Key,
+    Role,
     Section,
     checked_list,
     choice,
@@ -21,7 +24,7 @@ from butlerkit.design.fields import (
 )
 from butlerkit.link.channels import ClusterModel
 from butlerkit.link.detectors import DETECTORS
-from butlerkit.link.quantiser import checked_bits
+from butlerkit.link.quantiser import MAX_BITS, checked_bits
 from butlerkit.link.settings import (
     IIP3_OVER_P1DB_DB,
     MAX_JAMMER_DB,
@@ -35,10 +38,6 @@ from butlerkit.metrics import FIGURES
 _ROTATIONS = ("uniform", "none", "learned")
 
 
-def _jammer_db(value: Any) -> float:
-    return checked_number(value, -math.inf, MAX_JAMMER_DB, infinite=True)
-
-
 def _rotations(value: Any) -> str | tuple[float, ...]:
     if not isinstance(value, str):
         return checked_list(value, -360, 360)
@@ -47,25 +46,30 @@ def _rotations(value: Any) -> str | tuple[float, ...]:
     return value.lower()
 
 
-def _dbm(value: Any) -> float:
-    """An infinite compression point is a linear amplifier."""
-    if checked_number(value, -100, math.inf, infinite=True) == math.inf:
-        return math.inf
-    return checked_number(value, -100, 100)
+def _compression(search: tuple[float, float]) -> Key:
+    """Describe a compression point in dBm. An infinite one is a linear amplifier."""
+
+    def check(value: Any) -> float:
+        if checked_number(value, -100, math.inf, infinite=True) == math.inf:
+            return math.inf
+        return checked_number(value, -100, 100)
+
+    return Key(-100, 100, "higher", search, check=check)
 
 
-def _jammer_dbm(value: Any) -> float:
-    return checked_number(value, -math.inf, 50, infinite=True)
+def _jammer(high: float, search: tuple[float, float] | None = None) -> Key:
+    check = partial(checked_number, low=-math.inf, high=high, infinite=True)
+    return Key(-math.inf, high, "lower", search, check=check)
 
 
 class FrontEnd(Section):
-    lna_gain_db: Annotated[float, number(0, 100)] = 0.0
-    lna_noise_figure_db: Annotated[float, number(0, 50)] = 0.0
-    backend_noise_figure_db: Annotated[float, number(0, 50)] = 0.0
-    lna_p1db_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
-    lna_iip3_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
-    backend_p1db_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
-    backend_iip3_dbm: Annotated[float | None, PlainValidator(_dbm)] = None
+    lna_gain_db: Annotated[float, number(0, 100, "higher", (0, 35))] = 0.0
+    lna_noise_figure_db: Annotated[float, number(0, 50, "lower", (0, 21))] = 0.0
+    backend_noise_figure_db: Annotated[float, number(0, 50, "lower", (0, 28))] = 0.0
+    lna_p1db_dbm: Annotated[float | None, _compression((-60, 10))] = None
+    lna_iip3_dbm: Annotated[float | None, _compression((-50, 20))] = None
+    backend_p1db_dbm: Annotated[float | None, _compression((-50, 20))] = None
+    backend_iip3_dbm: Annotated[float | None, _compression((-40, 30))] = None
 
     @model_validator(mode="after")
     def _one_compression_point(self) -> Self:
@@ -101,10 +105,10 @@ class FrontEnd(Section):
 class Power(Section):
     """What each antenna's chain consumes."""
 
-    lna_mw: Annotated[float, number(0, 1e6)] = 0.0
-    backend_mw: Annotated[float, number(0, 1e6)] = 0.0
-    adc_fj_per_step: Annotated[float, number(0, 1e6)] = 0.0
-    data_pj_per_bit: Annotated[float, number(0, 1e6)] = 0.0
+    lna_mw: Annotated[float, number(0, 1e6, "lower")] = 0.0
+    backend_mw: Annotated[float, number(0, 1e6, "lower")] = 0.0
+    adc_fj_per_step: Annotated[float, number(0, 1e6, "lower")] = 0.0
+    data_pj_per_bit: Annotated[float, number(0, 1e6, "lower")] = 0.0
 
     def chain_w(self, bandwidth_hz: float, adc_bits: float) -> float:
         """With two ADCs, for I and Q, that each take one sample for each hertz."""
@@ -114,26 +118,32 @@ class Power(Section):
 
 
 class Link(Section):
-    antennas: Annotated[int, whole(2, 4096)] = 256
-    users: Annotated[int, whole(1, 512)] = 32
-    adc_bits: Annotated[float, PlainValidator(checked_bits)] = Receiver.adc_bits
-    jammer_db: Annotated[float, PlainValidator(_jammer_db)] = Scenario.jammer_db
-    detector: Annotated[str, choice(*DETECTORS)] = Receiver.detector
+    antennas: Annotated[int, whole(2, 4096), Role.HARDWARE] = 256
+    users: Annotated[int, whole(1, 512, "lower", (1, 100))] = 32
+    adc_bits: Annotated[
+        float, whole(1, MAX_BITS, "higher", (1, 10), check=checked_bits), Role.HARDWARE
+    ] = Receiver.adc_bits
+    jammer_db: Annotated[float, _jammer(MAX_JAMMER_DB, (-10, 60))] = Scenario.jammer_db
+    detector: Annotated[str, choice(*DETECTORS), Role.HARDWARE] = Receiver.detector
     channel: Annotated[str | Path, name_or_path("los", "nlos")] = "los"
     modulation: Annotated[str, choice(*MODULATIONS, aliases={"4qam": "qpsk"})] = Scenario.modulation
     evm_limit_percent: Annotated[float | None, number(0.01, 100)] = None
     frequency_ghz: Annotated[float | None, number(1e-6, 1e4)] = None
-    jammer_slots: Annotated[int, whole(1, 1024)] = Scenario.jammer_slots
+    jammer_slots: Annotated[int, whole(1, 1024, "higher", (1, 256)), Role.HARDWARE] = (
+        Scenario.jammer_slots
+    )
     data_symbols: Annotated[int, whole(1, 2048)] = Scenario.data_symbols
-    power_control_db: Annotated[float, number(0, 30)] = Scenario.power_control_db
+    power_control_db: Annotated[float, number(0, 30, "lower", (0, 20))] = Scenario.power_control_db
     sector_deg: Annotated[float, number(1, 180)] = ClusterModel.sector_deg
     min_separation_deg: Annotated[float, number(0, 90)] = ClusterModel.min_separation_deg
     distance_m: Annotated[tuple[float, float], interval(1, 10_000)] = ClusterModel.distance_m
-    transform: Annotated[str | Path, name_or_path(*TRANSFORMS)] = "dft"
-    rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations)] = "uniform"
+    transform: Annotated[str | Path, name_or_path(*TRANSFORMS), Role.HARDWARE] = "dft"
+    rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations), Role.HARDWARE] = (
+        "uniform"
+    )
     bandwidth_mhz: Annotated[float | None, number(1e-6, 1e6)] = None
     subcarriers: Annotated[int, whole(1, 1024)] = 1
-    jammer_dbm: Annotated[float | None, PlainValidator(_jammer_dbm)] = None
+    jammer_dbm: Annotated[float | None, _jammer(50)] = None
 
     @model_validator(mode="after")
     def _one_jammer_power(self) -> Self:

@@ -6,7 +6,7 @@ import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, PlainValidator, PrivateAttr, ValidationError, model_validator
 
@@ -17,6 +17,8 @@ from butlerkit.design.edits import changed, key_path
 from butlerkit.design.fields import (
     DEFAULT_CENTER_GHZ,
     DistributionSection,
+    Key,
+    Role,
     Section,
     changed_keys,
     checked_list,
@@ -39,6 +41,8 @@ from butlerkit.media import MEDIA
 from butlerkit.media.stackup import ROOM_C
 
 FORMAT = 1
+_CELSIUS, _OHMS = (-200, 300), (0.1, 10_000)
+_Mark = TypeVar("_Mark")
 
 
 def _format(value: Any) -> int:
@@ -53,13 +57,13 @@ def _format(value: Any) -> int:
 def _reference(value: Any) -> float | str:
     if isinstance(value, str) and value.lower() != "native":
         raise ValueError(f'is {value!r:.60}, but must be a number without quotes, or "native"')
-    return "native" if isinstance(value, str) else checked_number(value, 0.1, 10_000)
+    return "native" if isinstance(value, str) else checked_number(value, *_OHMS)
 
 
 def _temperature(value: Any) -> float | tuple[float, ...]:
     if not isinstance(value, list | tuple) and not getattr(value, "ndim", 0):
-        return checked_number(value, -200, 300)
-    ends = checked_list(value, -200, 300)
+        return checked_number(value, *_CELSIUS)
+    ends = checked_list(value, *_CELSIUS)
     if len(ends) != 2 or ends[0] > ends[1]:
         raise ValueError(f"is {list(ends)}, but must be one value, or [lowest, highest]")
     return ends
@@ -91,10 +95,12 @@ class Design(Section):
     """
 
     format: Annotated[int, PlainValidator(_format)] = FORMAT
-    center_ghz: Annotated[float, number(1e-6, 1e4)] = DEFAULT_CENTER_GHZ
+    center_ghz: Annotated[float, number(1e-6, 1e4), Role.CONDITION] = DEFAULT_CENTER_GHZ
     band_ghz: Annotated[tuple[float, float] | None, interval(1e-6, 1e4)] = None
-    reference_ohm: Annotated[float | Literal["native"], PlainValidator(_reference)] = 50.0
-    temperature_c: Annotated[float | tuple[float, ...], PlainValidator(_temperature)] = ROOM_C
+    reference_ohm: Annotated[float | Literal["native"], Key(*_OHMS, check=_reference)] = 50.0
+    temperature_c: Annotated[
+        float | tuple[float, ...], Key(*_CELSIUS, check=_temperature), Role.CONDITION
+    ] = ROOM_C
     # A section of defaults needs no validator of its own, which takes a while to build.
     hybrid: HybridSection = HybridSection.model_construct()
     coupler: CouplerSection | None = None
@@ -107,7 +113,7 @@ class Design(Section):
     stackup: StackupSection | None = None
     front_end: FrontEnd = FrontEnd.model_construct()
     power: Power | None = None
-    link: Link = Link.model_construct()
+    link: Annotated[Link, Role.CONDITION] = Link.model_construct()
     learning: Learning = Learning.model_construct()
     spec: Spec = Spec.model_construct()
     _origin: Origin = PrivateAttr(Origin())
@@ -276,6 +282,28 @@ def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:
             return None
         section = tables[0]
     return section
+
+
+def _mark(path: tuple[str, ...], kind: type[_Mark]) -> _Mark | None:
+    """Find the annotation of this kind on the field that a path names."""
+    section = section_at(path[:-1])
+    found = section.model_fields.get(path[-1]) if section else None
+    return next((m for m in found.metadata if isinstance(m, kind)), None) if found else None
+
+
+def key_facts(key: str) -> Key:
+    """Return a dotted key's range, better direction and so on. Only a number has any."""
+    path = key_path(key.removesuffix(".nominal"))
+    facts, outer = _mark(path, Key) or Key(), _mark(path[:-1] or path, Key) or Key()
+    if path[-1] in ("sigma", "tolerance") and outer.spread:
+        return replace(facts, search=(0, outer.spread))
+    return facts
+
+
+def is_condition(key: str) -> bool:
+    """Tell whether a key changes what is asked of the hardware, and not the hardware itself."""
+    path = key_path(key)
+    return (_mark(path[:2], Role) or _mark(path[:1], Role)) is Role.CONDITION
 
 
 def _check_known(path: tuple[str, ...]) -> None:

@@ -12,9 +12,11 @@ from butlerkit._checks import checked_choice, checked_number, checked_whole
 from butlerkit.antennas.elements import PATTERNS
 from butlerkit.design.fields import (
     DEFAULT_CENTER_GHZ,
+    Key,
     Scope,
     Section,
     Value,
+    Varying,
     checked_list,
     checked_source,
     choice,
@@ -22,7 +24,6 @@ from butlerkit.design.fields import (
     name_or_path,
     number,
     port_list,
-    varying,
     whole,
 )
 from butlerkit.io.pattern_tables import names_pattern
@@ -71,13 +72,13 @@ def _count(key: Any, what: str) -> int:
     return checked_whole(int(key), 1, 10_000)
 
 
-def _per_port(low: float, high: float) -> PlainValidator:
+def _per_port(low: float, high: float) -> Key:
     def check(value: Any) -> float | tuple[float, ...]:
         if isinstance(value, list | tuple):
             return checked_list(value, low, high)
         return checked_number(value, low, high)
 
-    return PlainValidator(check)
+    return Key(low, high, check=check)
 
 
 def _by_size(low: float, high: float) -> PlainValidator:
@@ -89,14 +90,14 @@ def _by_size(low: float, high: float) -> PlainValidator:
     return PlainValidator(check)
 
 
-def _error(name: str) -> PlainValidator:
+def _error(name: str, *facts: Any, **more: Any) -> Varying:
     ideal, low, high = ERRORS[name]
-    return varying(low, high, needs_nominal=ideal != 0)
+    return Varying(low, high, *facts, needs_nominal=ideal != 0, **more)
 
 
-Loss = Annotated[Value, _error("loss_db")]
-Angle = Annotated[Value, _error("phase_error_deg")]
-Suppression = Annotated[Value, _error("return_loss_db")]
+Loss = Annotated[Value, _error("loss_db", "lower", (0, 12), spread=8, notable=0.2)]
+Angle = Annotated[Value, _error("phase_error_deg", "nearer 0", (0, 90), spread=64, notable=2)]
+Isolation = Annotated[Value, _error("isolation_db", "higher", (6, 41), spread=16)]
 Ports = Annotated[tuple[int, ...], PlainValidator(port_list)]
 Model = Annotated[str | None, choice(*MODELS)]
 
@@ -142,17 +143,21 @@ class Errors(Section):
 
     loss_db: Loss = 0.0
     phase_error_deg: Angle = 0.0
-    return_loss_db: Suppression = math.inf
-    reflection_phase_deg: Angle = 0.0
-    failure_rate: Annotated[float, number(0, 1)] = 0.0
+    return_loss_db: Annotated[Value, _error("return_loss_db", "higher", (5, 40), spread=16)] = (
+        math.inf
+    )
+    reflection_phase_deg: Annotated[Value, _error("reflection_phase_deg", spread=180)] = 0.0
+    failure_rate: Annotated[float, number(0, 1, "lower", (0, 0.5))] = 0.0
     failure_mode: Annotated[str, choice("dead", "open")] = "dead"
 
 
 class CouplerSection(Errors):
     """An unequal coupler of an odd-prime block. What is left out is the hybrid's."""
 
-    amplitude_imbalance_db: Annotated[Value, _error("amplitude_imbalance_db")] = 0.0
-    isolation_db: Suppression = math.inf
+    amplitude_imbalance_db: Annotated[
+        Value, _error("amplitude_imbalance_db", "nearer 0", (0, 24), spread=16, notable=0.2)
+    ] = 0.0
+    isolation_db: Isolation = math.inf
 
     @model_serializer(mode="wrap")
     def _given_only(self, dump: Any) -> Any:
@@ -178,7 +183,7 @@ class PhaseShifterSection(PartSection):
 
 
 class CrossoverSection(PartSection):
-    isolation_db: Suppression = math.inf
+    isolation_db: Isolation = math.inf
     delay_deg: Annotated[float, number(0, 36_000)] = 0.0
     compensation: Annotated[str, choice(*COMPENSATIONS)] = "line"
     line_loss_db: Loss = 0.0
@@ -244,13 +249,17 @@ _Drift = Annotated[float, number(-3000, 3000)]
 
 class StackupSection(Section):
     laminate: Annotated[str | None, PlainValidator(checked_laminate)] = None
-    permittivity: Annotated[Value, varying(*STACKUP["permittivity"], needs_nominal=True)]
-    height_mm: Annotated[Value, varying(*STACKUP["height_mm"], needs_nominal=True)]
-    loss_tangent: Annotated[Value, varying(*STACKUP["loss_tangent"])] = 0.0
+    permittivity: Annotated[
+        Value, Varying(*STACKUP["permittivity"], needs_nominal=True, spread=1, notable_share=0.003)
+    ]
+    height_mm: Annotated[
+        Value, Varying(*STACKUP["height_mm"], needs_nominal=True, notable_share=0.02)
+    ]
+    loss_tangent: Annotated[Value, Varying(*STACKUP["loss_tangent"], "lower", (0, 0.2))] = 0.0
     metal: Annotated[str, choice(*RESISTIVITY, aliases=METAL_ALIASES)] = Stackup.metal
     thickness_um: Annotated[float, number(*THICKNESS_UM)] = Stackup.thickness_um
-    roughness_um: Annotated[Value, varying(*STACKUP["roughness_um"])] = 0.0
-    etch_um: Annotated[Value, varying(*STACKUP["etch_um"])] = 0.0
+    roughness_um: Annotated[Value, Varying(*STACKUP["roughness_um"], "lower", (0, 8))] = 0.0
+    etch_um: Annotated[Value, Varying(*STACKUP["etch_um"], "nearer 0", notable=3)] = 0.0
     permittivity_ppm_per_c: _Drift = 0.0
     expansion_ppm_per_c: _Drift = 0.0
     height_ppm_per_c: _Drift = 0.0

@@ -1,6 +1,7 @@
 import json
 import math
 import re
+import runpy
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from butlerkit import InputError, load_design
 from butlerkit.design import Design, DistributionSection, as_json, design_text, parse_value
 from butlerkit.design.files import presets
-from butlerkit.design.schema import section_at
+from butlerkit.design.schema import is_condition, key_facts, section_at
 
 TEXT = """format = 1
 center_ghz = 28  # 25 °C, "as built"
@@ -167,6 +168,31 @@ def test_the_manual_lists_every_key(root):
     manual = (root / "docs" / "design-file.md").read_text(encoding="utf-8")
     names = {key.split(".")[-1] for key in all_keys()} | set(DistributionSection.model_fields)
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_the_manuals_key_tables_are_fresh_and_whole(root):
+    tool = runpy.run_path(str(root / "docs" / "tools" / "key_tables.py"))
+    page = tool["PAGE"].read_text(encoding="utf-8")
+    fresh, described = tool["updated"](page)
+    assert fresh == page, "Run docs/tools/key_tables.py."
+    assert tool["updated"](page.replace("| 256 |", "| 128 |"))[0] == page
+    keys = {*all_keys(), *(f"hybrid.loss_db.{name}" for name in DistributionSection.model_fields)}
+    # The prose gives these, and the keys that a coupler shares with the hybrid.
+    in_prose = ("spec.", "netlist.", "parts", "coupler.")
+    assert {key for key in keys - described if not key.startswith(in_prose)} == set()
+
+
+@pytest.mark.parametrize("key", [key for key in all_keys() if key_facts(key).search])
+def test_a_keys_search_lies_in_its_range_and_has_a_direction(key):
+    facts = key_facts(key)
+    assert facts.better
+    assert facts.low <= facts.search[0] < facts.search[1] <= facts.high
+
+
+def test_a_key_has_its_sections_role_unless_it_has_its_own():
+    conditions = ["center_ghz", "temperature_c", "link", "link.users", "link.jammer_dbm"]
+    hardware = ["link.adc_bits", "link.antennas", "hybrid.loss_db.sigma", "parts.H1.loss_db"]
+    assert [key for key in conditions + hardware if is_condition(key)] == conditions
 
 
 def test_removing_a_key_adds_no_section():

@@ -11,6 +11,7 @@ import numpy as np
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz, span
 from butlerkit.design import Design, value_at
+from butlerkit.design.schema import key_facts
 from butlerkit.hardware.loader import Loader
 from butlerkit.hardware.station import needed_chain
 from butlerkit.hardware.subcarriers import carrier_hz
@@ -77,40 +78,6 @@ def around_peak(curve: Curve, resolution: float, *, whole: bool) -> list[float]:
     return [rounded(middle, whole=whole) for middle in middles]
 
 
-_WHOLE = ("adc_bits", "users", "jammer_slots", "data_symbols", "subcarriers")
-# From the best value to the worst.
-_VALUES = {
-    "loss_db": (0, 12),
-    "phase_error_deg": (0, 90),
-    "amplitude_imbalance_db": (0, 24),
-    "return_loss_db": (40, 5),
-    "isolation_db": (41, 6),
-    "failure_rate": (0, 0.5),
-    "lna_gain_db": (35, 0),
-    "lna_noise_figure_db": (0, 21),
-    "lna_p1db_dbm": (10, -60),
-    "lna_iip3_dbm": (20, -50),
-    "backend_p1db_dbm": (20, -50),
-    "backend_iip3_dbm": (30, -40),
-    "backend_noise_figure_db": (0, 28),
-    "adc_bits": (10, 1),
-    "jammer_db": (-10, 60),
-    "jammer_slots": (256, 1),
-    "power_control_db": (0, 20),
-    "loss_tangent": (0, 0.2),
-    "roughness_um": (0, 8),
-}
-_SPREADS = {
-    "loss_db": 8,
-    "phase_error_deg": 64,
-    "amplitude_imbalance_db": 16,
-    "return_loss_db": 16,
-    "isolation_db": 16,
-    "reflection_phase_deg": 180,
-    "permittivity": 1,
-}
-
-
 @dataclass(frozen=True)
 class Range:
     best: float
@@ -132,6 +99,35 @@ def search_range(
     design: Design, key: str, given: Sequence[float] | None, power: UserPowers, loader: Loader
 ) -> Range:
     value_at(design, key)
+    _refuse_without_budget(design, key, power, loader)
+    facts = key_facts(key)
+    if given is not None:
+        ends = [
+            arguments.number("between", end, -1e9, 1e9)
+            for end in arguments.listed("between", given)
+        ]
+        if len(ends) != 2 or ends[0] == ends[1]:
+            raise InputError("between must be two different values, such as 0,3.")
+        return Range(ends[0], ends[1], facts.is_whole)
+    if key == "link.bandwidth_mhz":
+        widest_mhz = _widest_mhz(design, loader)
+        return Range(rounded(widest_mhz / 128, whole=False), widest_mhz, False, True)
+    if key == "link.jammer_dbm":
+        user_dbm = power.values[0]
+        if not power.in_dbm:
+            user_dbm = needed_chain(design, key).user_dbm(user_dbm)
+        above = search_range(design, "link.jammer_db", None, power, loader)
+        low, high = round(user_dbm) + above.best, round(user_dbm) + above.worst
+        return Range(low, min(high, facts.high), False)
+    if facts.search is None:
+        raise InputError(f"{key} has no usual range to search. Give one with --between LOW,HIGH.")
+    best, worst = sorted(facts.search, reverse=facts.better == "higher")
+    if key == "link.users":
+        worst = min(3 * design.link.users, design.link.antennas - 1, worst)
+    return Range(best, worst, facts.is_whole)
+
+
+def _refuse_without_budget(design: Design, key: str, power: UserPowers, loader: Loader) -> None:
     if key == "front_end.lna_noise_figure_db" and not power.in_dbm:
         raise InputError(
             f"{key} has no budget at a given SNR: that is stated behind the receiver's noise "
@@ -160,32 +156,6 @@ def search_range(
                 'frequencies. Use "los", "nlos" or a flat file, or run trade with --sweep over '
                 "bandwidths whose subcarriers the file holds."
             )
-    *parents, name = key.removesuffix(".nominal").split(".")
-    if given is not None:
-        ends = [
-            arguments.number("between", end, -1e9, 1e9)
-            for end in arguments.listed("between", given)
-        ]
-        if len(ends) != 2 or ends[0] == ends[1]:
-            raise InputError("between must be two different values, such as 0,3.")
-        return Range(ends[0], ends[1], name in _WHOLE)
-    if name in _VALUES:
-        return Range(*_VALUES[name], name in _WHOLE)
-    if name == "bandwidth_mhz":
-        widest_mhz = _widest_mhz(design, loader)
-        return Range(rounded(widest_mhz / 128, whole=False), widest_mhz, False, True)
-    if name == "jammer_dbm":
-        user_dbm = power.values[0]
-        if not power.in_dbm:
-            user_dbm = needed_chain(design, key).user_dbm(user_dbm)
-        return Range(round(user_dbm) - 10, min(round(user_dbm) + 60, 50), False)
-    if name == "users":
-        return Range(1, min(3 * design.link.users, design.link.antennas - 1, 100), True)
-    if name in ("sigma_percent", "tolerance_percent"):
-        return Range(0, 32, False)
-    if name in ("sigma", "tolerance") and parents and parents[-1] in _SPREADS:
-        return Range(0, _SPREADS[parents[-1]], False)
-    raise InputError(f"{key} has no usual range to search. Give one with --between LOW,HIGH.")
 
 
 def _widest_mhz(design: Design, loader: Loader) -> float:

@@ -9,6 +9,7 @@ from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import Design, DistributionSection
+from butlerkit.design.schema import key_facts
 from butlerkit.diagnosis.faults import (
     IMBALANCE,
     LOSS,
@@ -24,15 +25,6 @@ from butlerkit.parts.fixed import FixedNetwork
 from butlerkit.parts.tolerances import nominal
 from butlerkit.studies.shared import arguments
 
-# Smaller errors than these are not worth a new board. The permittivity's and height's are shares.
-_LEAST = {
-    PHASE: 2.0,
-    LOSS: 0.2,
-    IMBALANCE: 0.2,
-    "permittivity": 0.003,
-    "etch_um": 3.0,
-    "height_mm": 0.02,
-}
 _SHORT = {"phase": PHASE, "loss": LOSS, "failed": LOSS, "imbalance": IMBALANCE, "etch": "etch_um"}
 _LEAST_SHARED_DB = 0.01
 _PORT_KEYS = {LOSS: "port_loss_db", PHASE: "port_lag_deg"}
@@ -74,8 +66,9 @@ def fault_filter(matrix: Beamformer, fit: Sequence[str] | None) -> Callable[[Fau
 
 def is_notable(finding: Finding, matrix: Beamformer) -> bool:
     """Whether it is more than slight, and more than the design's own tolerances allow."""
-    fault, least = finding.fault, _LEAST[finding.fault.key]
-    least *= board_value(matrix, fault.key) if fault.key in ("permittivity", "height_mm") else 1
+    fault = finding.fault
+    facts = key_facts(f"{'stackup' if fault.scope == 'board' else 'hybrid'}.{fault.key}")
+    least = facts.notable or facts.notable_share * board_value(matrix, fault.key)
     stated = stated_tolerance(matrix, fault)
     ends = stated.distribution.quantile(_RANGE) - stated.nominal if stated else np.zeros(2)
     is_outside = not ends[0] - 2 * finding.sigma <= finding.value <= ends[1] + 2 * finding.sigma

@@ -7,8 +7,8 @@ from typing import Any
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit.design import as_json
 from butlerkit.design.cautions import side_effects
+from butlerkit.design.schema import is_condition
 from butlerkit.execution.statistics import is_ahead
 from butlerkit.hardware.station import Station
 from butlerkit.report.tables import Row
@@ -20,7 +20,7 @@ from butlerkit.studies.shared.sweeps import swept
 from butlerkit.studies.trade.comparison import Label, SizeTrade, cause_rows
 from butlerkit.studies.trade.options import TradeOptions
 from butlerkit.studies.trade.result import TradeResult
-from butlerkit.studies.trade.sentences import condition_keys, headline_place
+from butlerkit.studies.trade.sentences import headline_place
 
 _LAST_COLUMNS = ("within_error", "leads", "quantisation_dbm")
 
@@ -110,11 +110,11 @@ def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
 def _comparable(comparisons: list[SizeTrade]) -> list[list[SizeTrade]]:
     """Groups the swept designs that share their conditions, and so differ only in hardware."""
     keys = list(comparisons[0].point)
-    if keys and keys == condition_keys(keys):
+    if keys and all(map(is_condition, keys)):
         return []
     groups: dict[str, list[SizeTrade]] = {}
     for each in comparisons:
-        conditions = [as_json(each.point[key]) for key in condition_keys(keys)]
+        conditions = [each.point[key] for key in keys if is_condition(key)]
         groups.setdefault(str(conditions), []).append(each)
     return list(groups.values())
 

@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from butlerkit._wording import listed
+from butlerkit.design.schema import is_condition
 from butlerkit.link.slicer import transform_name
 from butlerkit.report.tables import (
     Row,
@@ -19,18 +20,6 @@ from butlerkit.report.tables import (
 )
 
 _USUAL_SNR_DB = 25.0
-# The keys of [link] that describe the receiver. All its others are the scene or the yardstick.
-_RECEIVER = ("antennas", "adc_bits", "detector", "jammer_slots", "transform", "rotations")
-
-
-def condition_keys(keys: Iterable[str]) -> list[str]:
-    """Those that change what is asked of the hardware, so that no value of them can be best."""
-    return [
-        key
-        for key in keys
-        if key in ("center_ghz", "temperature_c")
-        or (key.split(".")[0] == "link" and key.removeprefix("link.") not in _RECEIVER)
-    ]
 
 
 def anyone_served(best: Row) -> bool:
@@ -63,7 +52,7 @@ class TradeView:
         self.rows: list[Row] = data["rows"]
         self.best: list[Row] = data["best"]
         self.keys: list[str] = data["sweep_keys"]
-        self.conditions = condition_keys(self.keys)
+        self.conditions = [key for key in self.keys if is_condition(key)]
         # The swept values that are shown in detail.
         self.point: Row = next((row for row in data["front"] if row["within_error"]), self.rows[0])
         in_dbm = data["options"].get("user_dbm") is not None
