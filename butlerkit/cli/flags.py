@@ -16,6 +16,9 @@ from butlerkit.studies.shared.options import About, Options, shown_default
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
 _MAX_STEPS = 10_000
+_JSON = "Print one JSON object instead of tables."
+_SET = "Set a design key, such as hybrid.loss_db=0.3. KEY= removes it. Repeatable."
+_SWEEP = "Run each value of a design key, such as hybrid.loss_db=0:1:0.25. Repeatable."
 
 
 def value_list(text: str, flag: str) -> list[Any]:
@@ -85,11 +88,6 @@ def _split(text: str) -> list[str]:
         else:
             items[-1] += character
     return items
-
-
-_JSON = "Print one JSON object instead of tables."
-_SET = "Set a design key, such as hybrid.loss_db=0.3. KEY= removes it. Repeatable."
-_SWEEP = "Run each value of a design key, such as hybrid.loss_db=0:1:0.25. Repeatable."
 
 
 def _words(text: str, _: str) -> list[str]:

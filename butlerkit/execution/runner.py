@@ -66,7 +66,8 @@ class Runner:
             (score, [narrowed(variant, batch) for variant in places], batch)
             for batch in batches(trials, per_job)
         )
-        with closing(self.map(_scored, jobs, math.ceil(trials / per_job), label)) as results:
+        results = self.map(_scored, jobs, math.ceil(trials / per_job), label)
+        with closing(results):
             for result in results:
                 scores: list[Arrays] = [{} for _ in places]
                 for key, values in result.items():

@@ -30,6 +30,13 @@ _LOST = (
     "The connection to the Dask scheduler was lost. Start it again, or run without --scheduler. "
     f"{RESUMES}"
 )
+_THREAD_LIMITS = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate, which threadpoolctl cannot reach
+)
+_CLUSTER_TIMEOUT_S = 20
 
 
 @contextlib.contextmanager
@@ -85,15 +92,6 @@ class WatchedFuture:
         if _is_connected(self._client):
             with contextlib.suppress(OSError):
                 self._future.cancel()
-
-
-_THREAD_LIMITS = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate, which threadpoolctl cannot reach
-)
-_CLUSTER_TIMEOUT_S = 20
 
 
 def core_count() -> int:

@@ -12,6 +12,8 @@ from butlerkit._errors import InputError
 
 _Data = dict[str, Any]
 _PROSE = ("warnings", "assumptions", "name")
+Content = bytes | str | Callable[[Path], None]
+_LEDGER = ".butlerkit-files.json"
 
 
 def stored(data: _Data, folder: Path) -> _Data:
@@ -93,11 +95,6 @@ def _texts(value: Any) -> Iterator[str]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _texts(item)
-
-
-Content = bytes | str | Callable[[Path], None]
-
-_LEDGER = ".butlerkit-files.json"
 
 
 def checked_folder(out: str | os.PathLike[str]) -> Path:

@@ -30,6 +30,8 @@ _COLUMNS = {
     "side_lobe_db": "Peak lobe (dB)",
     "crossover_db": "Crossover (dB)",
 }
+MOST_PANELS = 16
+_STYLES = ("-", "--", "-.", ":")
 
 
 def stored_array(array: Array) -> Row:
@@ -142,10 +144,6 @@ def _draw(pattern: Callable[[Real], Real], beams: Sequence[Row], ax: Axes) -> No
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
             ax.text(-89, level, f"{name} {beam[key]:.1f} dB", fontsize=8, va="center", bbox=box)
     pattern_axes(ax, float(gains.max()), "Beam port")
-
-
-MOST_PANELS = 16
-_STYLES = ("-", "--", "-.", ":")
 
 
 @dataclass(frozen=True)

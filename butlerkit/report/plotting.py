@@ -17,6 +17,14 @@ from butlerkit.report.tables import Row
 if TYPE_CHECKING:
     import matplotlib.axes
 
+# matplotlib is slow to import, and a study without plots does not need it.
+Axes: TypeAlias = "matplotlib.axes.Axes"
+GREY, RED, BLUE = "#666666", "#c1272d", "#1f5fa8"
+_COLORS = (
+    *(BLUE, "#e07b00", "#1b8a5a", RED, "#7b4fa8", "#8c564b", "#d459a8", "#17a5b8"),
+    *("#8a8a00", "#444444", "#7fb2e5", "#f2b266", "#7ccba2", "#ee8a8d", "#b9a0d9", "#999999"),
+)
+
 
 def drawable(text: str) -> str:
     """With an escape such as \\u6df7 for each character that no installed font has."""
@@ -54,16 +62,6 @@ def _family(character: str) -> str | None:
             if font_manager.get_font(file).get_char_index(ord(character)):
                 return str(name)
     return None
-
-
-# matplotlib is slow to import, and a study without plots does not need it.
-Axes: TypeAlias = "matplotlib.axes.Axes"
-
-GREY, RED, BLUE = "#666666", "#c1272d", "#1f5fa8"
-_COLORS = (
-    *(BLUE, "#e07b00", "#1b8a5a", RED, "#7b4fa8", "#8c564b", "#d459a8", "#17a5b8"),
-    *("#8a8a00", "#444444", "#7fb2e5", "#f2b266", "#7ccba2", "#ee8a8d", "#b9a0d9", "#999999"),
-)
 
 
 @dataclass(frozen=True)

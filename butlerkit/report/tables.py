@@ -38,6 +38,7 @@ _UNITS = {
     "c": "°C",
     "percent": "%",
 }
+_WIDTH = 96
 
 
 @dataclass(frozen=True)
@@ -222,9 +223,6 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
 def definitions(figures: Row) -> TextTable:
     rows = [[name, FIGURES[name].definition] for name in figures]
     return TextTable("Definitions", ["Figure", "Definition"], rows, brief=False)
-
-
-_WIDTH = 96
 
 
 def render(tables: list[TextTable], summary: str) -> str:

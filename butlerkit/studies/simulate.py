@@ -13,7 +13,7 @@ from butlerkit._errors import InputError, warn
 from butlerkit._networks import is_network
 from butlerkit.design import Design, load_design
 from butlerkit.design.receiver import FrontEnd, Link
-from butlerkit.execution.statistics import Moments, ber_interval, share_interval
+from butlerkit.execution.statistics import Moments
 from butlerkit.hardware.clusters import FixedClusters
 from butlerkit.hardware.station import Station
 from butlerkit.hardware.subcarriers import band_edges_hz, carrier_hz
@@ -21,7 +21,7 @@ from butlerkit.measured.assemble.load import load_measurement
 from butlerkit.measured.identify.parts import as_slicer
 from butlerkit.measured.soundness import PASSIVE_GAIN
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import BER, SERVED, Case, run_cases, trained
+from butlerkit.studies.shared.drops import Case, estimates, run_cases, trained
 from butlerkit.studies.shared.levels import UserPowers
 from butlerkit.studies.shared.options import USUAL_DROPS, USUAL_SNRS_DB, RunOptions
 from butlerkit.studies.shared.study import Study
@@ -130,12 +130,9 @@ def simulate_link(
     case, moments = trained(Case.of(station, clusters, asked), station, study), Moments()
     for (scores,) in run_cases([case], count, study, ""):
         moments.add(scores[:, :, 0, :, None])
-    mean, variance, users = moments.mean[..., 0], moments.variance[..., 0], study.design.link.users
-    served_ci, ber_ci = (
-        np.array([interval(*pair, count, users) for pair in zip(mean[k], variance[k], strict=True)])
-        for k, interval in ((SERVED, share_interval), (BER, ber_interval))
-    )
-    return LinkResult(np.array(asked), mean[SERVED], served_ci, mean[BER], ber_ci, count)
+    rows = [estimates(moments, snr, 0, study.design.link.users) for snr in range(len(asked))]
+    found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return LinkResult(np.array(asked), trials=count, **found)
 
 
 def _design(settings: dict[str, Any]) -> Design:

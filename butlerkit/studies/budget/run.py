@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise, takewhile
+from itertools import pairwise, product, takewhile
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,15 @@ class _Search:
             for (size, value), each in zip(new, scores, strict=True):
                 self.served[size][value] = each[:, SERVED, 0, 0]
         return bool(new)
+
+    def refine(self, sizes: list[int], trials: int) -> None:
+        """Sample around the limits and the break-even points until they are enclosed."""
+        for _ in range(_MAX_ROUNDS):
+            probes = [(size, value) for size in sizes for value in self.limit_probes(size)]
+            for below, size in pairwise(sizes):
+                probes += product((below, size), _probes(self.break_even(size, below)[1]))
+            if not self.sample(probes, trials):
+                break
 
     def _case(self, size: int, station: Station) -> Case:
         case = Case.of(station, station.built_clusters(size), self.power.snr_db(station))
@@ -191,10 +200,8 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     # The key may move the noise, and with it whichever of the two was not given.
     levels = {"snr_db": _common(map(power.snr_db, stations))}
     levels["user_dbm"] = _common(map(power.user_dbm, stations))
-    chosen, count = (
-        stations[0].sizes(arguments.sizes(options.sizes)),
-        stations[0].trials(arguments.trials(options.trials), options.usual("trials")),
-    )
+    chosen = stations[0].sizes(arguments.sizes(options.sizes))
+    count = stations[0].trials(arguments.trials(options.trials), options.usual("trials"))
     if count < 2:
         raise InputError("A budget needs at least 2 trials for its uncertainty. Give more.")
     study.provenance.options = {
@@ -210,41 +217,26 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     if between is not None:
         first, last = (sum(search.curve(size)[end].served for size in chosen) for end in (0, -1))
         search.span = replace(span, best=span.worst, worst=span.best) if last > first else span
-    smaller = {size: below for below, size in pairwise(chosen)}
-    for _ in range(_MAX_ROUNDS):
-        probes = [(size, value) for size in chosen for value in search.limit_probes(size)]
-        for pair in smaller.items():
-            probes += [(size, v) for v in _probes(search.break_even(*pair)[1]) for size in pair]
-        if not search.sample(probes, count):
-            break
-    record = study.record(
-        {
-            "key": vary,
-            "target": target,
-            **levels,
-            "trials": count,
-            "best_value": search.span.best,
-            "worst_value": search.span.worst,
-            "rows": [
-                {"size": size}
-                | _limit(search, size)
-                | _break_even(search, size, smaller.get(size))
-                | _shape(search, size)
-                for size in chosen
-            ],
-            "curves": [
-                {
-                    "size": size,
-                    "value": each.value,
-                    "served": each.served,
-                    "served_ci": each.served_ci,
-                }
-                for size in chosen
-                for each in search.curve(size)
-            ],
-        }
-    )
-    return BudgetResult(record)
+    search.refine(chosen, count)
+    results = {"key": vary, "target": target, **levels, "trials": count}
+    return BudgetResult(study.record(results | _findings(search, chosen)))
+
+
+def _findings(search: _Search, sizes: list[int]) -> dict[str, Any]:
+    rows = [
+        {"size": size}
+        | _limit(search, size)
+        | _break_even(search, size, below)
+        | _shape(search, size)
+        for below, size in zip([None, *sizes], sizes, strict=False)
+    ]
+    curves = [
+        {"size": size, "value": each.value, "served": each.served, "served_ci": each.served_ci}
+        for size in sizes
+        for each in search.curve(size)
+    ]
+    ends = {"best_value": search.span.best, "worst_value": search.span.worst}
+    return ends | {"rows": rows, "curves": curves}
 
 
 def _common(values: Iterable[tuple[float | None, ...]]) -> float | None:

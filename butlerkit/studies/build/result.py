@@ -39,6 +39,8 @@ from butlerkit.report.tables import (
 )
 from butlerkit.studies.build.schematic import schematic_plot
 
+_LARGEST_DRAWN, _MOST_DRAWN = 32, 600  # antennas, and parts of a user's netlist
+
 
 def stack_name(ports: int) -> str:
     """The array that holds the parts with this many ports."""
@@ -105,9 +107,6 @@ def restored_netlist(stored: Row, arrays: Row) -> tuple[Netlist, dict[str, Compl
     return netlist, netlist.by_name(
         {i.ports: arrays[stack_name(i.ports)] for i in netlist.instances}
     )
-
-
-_LARGEST_DRAWN, _MOST_DRAWN = 32, 600  # antennas, and parts of a user's netlist
 
 
 class BuildResult(Result):

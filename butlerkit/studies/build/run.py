@@ -10,7 +10,9 @@ from butlerkit._errors import InputError
 from butlerkit.antennas.lobes import beam_rows, find_lobes, lobe_warnings
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.solver import compiled_if
+from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
+from butlerkit.execution.checkpoint import Arrays
 from butlerkit.hardware.matrices import Hardware, even_grid_hz, grid_hz
 from butlerkit.hardware.wiring import netlist_text
 from butlerkit.report.matrix_plots import stored_array
@@ -54,36 +56,20 @@ def build(options: BuildOptions, study: Study) -> BuildResult:
 def _built(
     in_band: Hardware, matrix: Beamformer, options: BuildOptions, study: Study
 ) -> BuildResult:
-    design = study.design
-    size, band = matrix.size, in_band.frequency_hz
+    design, size, band = study.design, matrix.size, in_band.frequency_hz
     phase_warnings = datasheet_warnings(matrix, design.spec)
     hardware, even_hz = _widened(in_band, _point_count(size, options), study)
-    matrix, frequency_hz = with_antennas(hardware, size), hardware.frequency_hz
-    at_ghz = _frequencies(options.at_ghz)
+    matrix, at_ghz = with_antennas(hardware, size), _frequencies(options.at_ghz)
     study.provenance.options = {"size": size, "points": len(even_hz), "at_ghz": at_ghz}
     if options.points and len(even_hz) < options.points:
         study.notes.warn(
             f"The design can be solved at only one frequency, not at {options.points} points."
         )
-    if matrix.random_parameters:
-        study.notes.assume(
-            "Every distribution stands at its nominal value; `tolerance` draws from them."
-        )
-    if any(item.name == "file" for item in matrix.random_parameters):
-        study.notes.warn("Of a list of files, the first is built. `tolerance` draws from all.")
+    _note_distributions(matrix, study)
     s = matrix.over_grid(matrix.solve())[0]
-    every = {
-        name: value[:, 0] for name, value in matrix.figures_over_temperature({}, s[None]).items()
-    }
-    figures, worst = {n: v[0] for n, v in every.items()}, metrics.worst_over_band(every, axis=0)
-    inside = (frequency_hz >= band[0] * (1 - 1e-9)) & (frequency_hz <= band[-1] * (1 + 1e-9))
-    margins = {name: value.min(axis=0) for name, value in design.spec.margins(every).items()}
-    behind = matrix.loaded(s)
-    paths, steps_deg, beams = (
-        matrix.paths(behind),
-        matrix.topology.steps_deg,
-        len(matrix.topology.ideal),
-    )
+    every = {n: v[:, 0] for n, v in matrix.figures_over_temperature({}, s[None]).items()}
+    behind, steps_deg = matrix.loaded(s), matrix.topology.steps_deg
+    paths = matrix.paths(behind)
     loaded = None if matrix.elements is None else matrix.figures(behind, is_loaded=True)
     at_paths, at_figures = _at(at_ghz, size, study)
     dimensions = matrix.dimensions()
@@ -91,27 +77,8 @@ def _built(
         study.notes.warn("No width and gap give some C-sections' coupling on this stack-up.")
     study.notes.warn(*phase_warnings)
     results: dict[str, Any] = {
-        "size": size,
-        "topology": matrix.topology.name,
-        "center_ghz": design.center_ghz,
-        "reference_ohm": matrix.reference_ohm,
-        "beam_ports": list(range(1, beams + 1)),
-        "antenna_ports": list(range(beams + 1, beams + size + 1)),
-        "file_ports": hardware.matrices[size].units.ports if hardware.matrices else None,
-        "part_ports": {
-            name: units[0].ports
-            for name, units in hardware.measured.units.items()
-            if name in ("hybrid", "crossover")
-        },
-        "figures": {name: value[matrix.center] for name, value in figures.items()},
-        "band_ghz": design.band_ghz,
-        "band_figures": metrics.worst_over_band({n: value[inside] for n, value in worst.items()}),
-        "temperatures_c": matrix.temperatures_c,
-        "spec": [
-            {"figure": name, **dict(limit), "holds": margins[name][inside].min() >= 0}
-            for name, limit in design.spec.limits.items()
-        ],
-        **_spec_band(frequency_hz, margins, matrix.center),
+        **_identity(hardware, matrix),
+        **_datasheet(matrix, every, band, design),
         "with_antennas": loaded and {name: value[matrix.center] for name, value in loaded.items()},
         "array": stored_array(matrix.array),
         "beams": beam_rows(paths[matrix.center], steps_deg, matrix.array),
@@ -128,20 +95,70 @@ def _built(
     }
     if not hardware.matrices:
         results["netlist"]["design_file"] = netlist_text(hardware.models, hardware.topology(size))
+    arrays = _arrays(matrix, s, paths, every, even_hz)
+    arrays |= {"paths_at": np.array(at_paths)} if at_ghz else {}
+    return BuildResult(study.record(results, arrays))
+
+
+def _note_distributions(matrix: Beamformer, study: Study) -> None:
+    if matrix.random_parameters:
+        study.notes.assume(
+            "Every distribution stands at its nominal value; `tolerance` draws from them."
+        )
+    if any(item.name == "file" for item in matrix.random_parameters):
+        study.notes.warn("Of a list of files, the first is built. `tolerance` draws from all.")
+
+
+def _identity(hardware: Hardware, matrix: Beamformer) -> dict[str, Any]:
+    size, beams = matrix.size, len(matrix.topology.ideal)
+    return {
+        "size": size,
+        "topology": matrix.topology.name,
+        "center_ghz": hardware.design.center_ghz,
+        "reference_ohm": matrix.reference_ohm,
+        "beam_ports": list(range(1, beams + 1)),
+        "antenna_ports": list(range(beams + 1, beams + size + 1)),
+        "file_ports": hardware.matrices[size].units.ports if hardware.matrices else None,
+        "part_ports": {
+            name: units[0].ports
+            for name, units in hardware.measured.units.items()
+            if name in ("hybrid", "crossover")
+        },
+    }
+
+
+def _datasheet(matrix: Beamformer, every: Arrays, band: Real, design: Design) -> dict[str, Any]:
+    """Judge the figures, which `every` holds as [temperature, frequency], over the band in Hz."""
+    frequency_hz, worst = matrix.frequency_hz, metrics.worst_over_band(every, axis=0)
+    inside = (frequency_hz >= band[0] * (1 - 1e-9)) & (frequency_hz <= band[-1] * (1 + 1e-9))
+    margins = {name: value.min(axis=0) for name, value in design.spec.margins(every).items()}
+    return {
+        "figures": {name: value[0, matrix.center] for name, value in every.items()},
+        "band_ghz": design.band_ghz,
+        "band_figures": metrics.worst_over_band({n: value[inside] for n, value in worst.items()}),
+        "temperatures_c": matrix.temperatures_c,
+        "spec": [
+            {"figure": name, **dict(limit), "holds": margins[name][inside].min() >= 0}
+            for name, limit in design.spec.limits.items()
+        ],
+        **_spec_band(frequency_hz, margins, matrix.center),
+    }
+
+
+def _arrays(matrix: Beamformer, s: Complex, paths: Complex, every: Arrays, even_hz: Real) -> Arrays:
+    frequency_hz, steps_deg = matrix.frequency_hz, matrix.topology.steps_deg
     curves = {"s": s} | {stack_name(ports): stack[0] for ports, stack in matrix.stacks({}).items()}
-    curves |= {f"figure.{name}": value for name, value in figures.items()}
+    curves |= {f"figure.{name}": value[0] for name, value in every.items()}
     if steps_deg:
         sines = find_lobes(paths, frequency_hz / matrix.center_hz, steps_deg, matrix.array).sine
         curves["beam_angles_deg"] = np.degrees(np.arcsin(sines))
     even = np.searchsorted(frequency_hz, even_hz - 1e-9 * matrix.center_hz)
     arrays = {name: curve[even] if len(curve) > 1 else curve for name, curve in curves.items()}
-    arrays |= {
+    return arrays | {
         "frequency_hz": even_hz,
         "ideal": matrix.topology.ideal,
         "paths": paths[matrix.center],
     }
-    arrays |= {"paths_at": np.array(at_paths)} if at_ghz else {}
-    return BuildResult(study.record(results, arrays))
 
 
 def _point_count(size: int, options: BuildOptions) -> int:

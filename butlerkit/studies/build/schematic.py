@@ -1,7 +1,7 @@
 """A schematic drawn from the netlist: beam ports on the left, antennas on the right.
 
-Parts and ports are sorted so that few wires cross. A load, or a wire that runs backwards, is
-drawn as a stub with the name of its other end.
+A built-in matrix is drawn along its tracks. In any other netlist, parts and ports are sorted so
+that few wires cross, and a load or a backward wire is a stub with the name of its other end.
 """
 
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ from butlerkit.report.tables import Row
 
 _INCHES_PER_ROW = 0.42
 _SWEEPS = 6
+_WIRE: Row = {"color": "#333333", "linewidth": 1, "zorder": 1}
+_GAP = 0.35
 
 
 @dataclass(eq=False)
@@ -140,7 +142,7 @@ def _draw_netlist(sheet: _Sheet, netlist: Row, lefts: list[float], width: float,
     from matplotlib.patches import Rectangle
 
     write = partial(ax.text, va="center", fontsize=6.5, zorder=3)
-    wire = partial(ax.plot, color="#333333", linewidth=1, zorder=1)
+    wire = partial(ax.plot, **_WIRE)
     lead = 1.1 if sheet.stubs else 0.25
     for column, (left, following) in enumerate(pairwise(lefts)):
         for start, end in sheet.spans(column):
@@ -166,40 +168,31 @@ def _draw_netlist(sheet: _Sheet, netlist: Row, lefts: list[float], width: float,
             elif box.inputs and box.outputs:
                 wire([left, left + width], [top + 0.5] * 2)
             top += box.height
-            for (rows, x, out), pins in zip(sides, (box.inputs, box.outputs), strict=True):
-                inward, outward = ("right", "left") if out > 0 else ("left", "right")
-                for pin in pins:
-                    if box.part:
-                        write(
-                            x - out * 0.06,
-                            rows[pin],
-                            pin.rpartition(".")[2],
-                            ha=inward,
-                            fontsize=5.5,
-                            color=BLUE,
-                        )
-                    elif not (box.inputs and box.outputs):
-                        number = int(pin.split()[1]) - len(netlist["beam_ports"])
-                        ax.plot(x, rows[pin], "o", color="black", markersize=3)
-                        name = pin + f", ant. {number}" * (number > 0)
-                        write(x - out * 0.25, rows[pin], name, ha=inward, fontsize=8)
-                    if pin in sheet.stubs:
-                        wire([x, x + out * 0.25], [rows[pin]] * 2)
-                        write(
-                            x + out * 0.3,
-                            rows[pin],
-                            literal(sheet.stubs[pin]),
-                            ha=outward,
-                            fontsize=6,
-                            color=GREY,
-                        )
+            for side, pins in zip(sides, (box.inputs, box.outputs), strict=True):
+                _label_pins(ax, sheet, box, pins, side, len(netlist["beam_ports"]))
     reach = max(sum(box.height for box in boxes) for boxes in sheet.columns) / 2 + 0.3
     ax.set(xlim=(width - 2.2, lefts[-1] + 3.8), ylim=(reach, -reach), aspect="equal")
     ax.set_axis_off()
 
 
-_GAP = 0.35
-_INCHES_PER_TRACK = 0.42
+def _label_pins(
+    ax: Axes, sheet: _Sheet, box: _Box, pins: list[str], side: tuple[Row, float, int], beams: int
+) -> None:
+    """Label one side of a box: the pins' rows, their x, and -1 for the left or 1 for the right."""
+    (rows, x, out), write = side, partial(ax.text, va="center", zorder=3)
+    inward, outward = ("right", "left") if out > 0 else ("left", "right")
+    for pin in pins:
+        y = rows[pin]
+        if box.part:
+            write(x - out * 0.06, y, pin.rpartition(".")[2], ha=inward, fontsize=5.5, color=BLUE)
+        elif not (box.inputs and box.outputs):
+            number = int(pin.split()[1]) - beams
+            ax.plot(x, y, "o", color="black", markersize=3)
+            name = f"{pin}, ant. {number}" if number > 0 else pin
+            write(x - out * 0.25, y, name, ha=inward, fontsize=8)
+        if pin in sheet.stubs:
+            ax.plot([x, x + out * 0.25], [y, y], **_WIRE)
+            write(x + out * 0.3, y, literal(sheet.stubs[pin]), ha=outward, fontsize=6, color=GREY)
 
 
 @dataclass(frozen=True)
@@ -227,8 +220,8 @@ def schematic_plot(netlist: Row) -> Plot:
         return netlist_plot(netlist)
     _, width = _layout(netlist)
     inches = (
-        (width + 5.5) * _INCHES_PER_TRACK,
-        (len(netlist["antenna_tracks"]) + 0.8) * _INCHES_PER_TRACK,
+        (width + 5.5) * _INCHES_PER_ROW,
+        (len(netlist["antenna_tracks"]) + 0.8) * _INCHES_PER_ROW,
     )
     caption = (
         "Schematic. H: hybrid, and C: coupler with its coupling; 1→3 and 2→4 are the through "

@@ -60,7 +60,7 @@ class Pairing:
 
 
 def paired(data: Measurement, options: CompareOptions, study: Study) -> tuple[Pairing, Measurement]:
-    """And the measurement over the frequencies that are compared."""
+    """Return the pairing, and the measurement over the frequencies that are compared."""
     center = np.array([study.design.center_ghz * 1e9])
     hardware = study.loader.hardware(study.design, center, "center_ghz")
     size, count = options.size, data.port_count
@@ -148,26 +148,11 @@ def _the_part(
 
 
 def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) -> Pairing:
-    """In the model's own order, unless another is given, or only another fits."""
+    """Pair the ports in the model's own order, unless another is given, or only another fits."""
     few = data.at_points(np.array([len(data.s) // 2]))
     matrix, count, notes = pairing.model(few.frequency_hz), data.port_count, pairing.study.notes
     model, beams, size = matrix.paths(matrix.solve()[0]), len(matrix.topology.ideal), matrix.size
-    given = [
-        None if ports is None else arguments.listed(key, ports)
-        for key, ports in (
-            ("beam_ports", options.beam_ports),
-            ("antenna_ports", options.antenna_ports),
-        )
-    ]
-    own = given[0] and data.port_indices(given[0], len(given[0]), "beam_ports")
-    antennas = given[1] and data.port_indices(given[1], size, "antenna_ports")
-    antennas = antennas or [port for port in range(count) if not own or port not in own][-size:]
-    own = own or [port for port in range(count) if port not in antennas]
-    if len(antennas) < size or not 1 <= len(own) <= beams or set(own) & set(antennas):
-        raise InputError(
-            f"{data.name} has {count} ports, but the design's matrix has {beams} beams and {size} "
-            "antennas. Give size, or the file's beam_ports and antenna_ports, all different."
-        )
+    own, antennas = _stated_ports(data, options, beams, size)
     if len(own) < beams:
         found = _by_beams(pairing, few, model, own, antennas)
         taken = [
@@ -182,7 +167,8 @@ def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) ->
         raise InputError(
             f"{data.name} holds no path from a beam port to an antenna port. Check its ports."
         )
-    if any(given) or (misfit := _misfit(found, few, model)) < 0.6:
+    is_given = options.beam_ports is not None or options.antenna_ports is not None
+    if is_given or (misfit := _misfit(found, few, model)) < 0.6:
         return found
     with suppress(InputError):
         order = [
@@ -198,6 +184,27 @@ def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) ->
             )
             return other
     return found
+
+
+def _stated_ports(
+    data: Measurement, options: CompareOptions, beams: int, size: int
+) -> tuple[list[int], list[int]]:
+    """Return the file's beam and antenna ports from 0: as given, or else with the antennas last."""
+    count = data.port_count
+    asked = {"beam_ports": options.beam_ports, "antenna_ports": options.antenna_ports}
+    given = [
+        None if ports is None else arguments.listed(key, ports) for key, ports in asked.items()
+    ]
+    own = given[0] and data.port_indices(given[0], len(given[0]), "beam_ports")
+    antennas = given[1] and data.port_indices(given[1], size, "antenna_ports")
+    antennas = antennas or [port for port in range(count) if not own or port not in own][-size:]
+    own = own or [port for port in range(count) if port not in antennas]
+    if len(antennas) < size or not 1 <= len(own) <= beams or set(own) & set(antennas):
+        raise InputError(
+            f"{data.name} has {count} ports, but the design's matrix has {beams} beams and {size} "
+            "antennas. Give size, or the file's beam_ports and antenna_ports, all different."
+        )
+    return own, antennas
 
 
 def _by_beams(

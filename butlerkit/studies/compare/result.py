@@ -15,6 +15,8 @@ from butlerkit.report.plotting import GREY, Axes, Plot, color
 from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable, digits_apart, estimate, fixed, plus_minus
 
+_NEPERS_DB = 20 / np.log(10)
+
 
 def finding_text(finding: Row) -> str:
     """With the other places that would explain the data as well."""
@@ -68,9 +70,6 @@ def claim(row: Row, reach: float | None = None) -> str:
 def _is_same(row: Row, finding: Row) -> bool:
     is_single = row["scope"] == finding["scope"] == "part" and row["key"] == finding["key"]
     return bool(is_single and abs(row["value"] / finding["value"] - 1) < 0.15)
-
-
-_NEPERS_DB = 20 / np.log(10)
 
 
 class CompareResult(Result):

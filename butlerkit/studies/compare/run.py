@@ -14,7 +14,9 @@ from butlerkit.design import design_text
 from butlerkit.diagnosis.fit import diagnose
 from butlerkit.diagnosis.residuals import MeasuredPaths
 from butlerkit.execution.runner import batches
+from butlerkit.measured.measurement import Measurement
 from butlerkit.parts.tolerances import draw
+from butlerkit.report.plotting import decibels
 from butlerkit.studies.compare.findings import fault_filter, finding_row, fitted_design, is_notable
 from butlerkit.studies.compare.options import CompareOptions
 from butlerkit.studies.compare.pairing import paired
@@ -45,33 +47,15 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     >>> finding["parts"], round(finding["value"])
     (['P1'], 12)
     """
-    design, reading = study.design, options.reading
-    source = study.files.measurement(
-        options.measured, **reading, reference_ohm=design.reference_ohm
-    )
-    study.notes.warn(*source.warnings)
-    if source.errors or not source.has_phase:
-        fault = (
-            source.errors[0]
-            if source.errors
-            else f"{source.name} holds no phases. Export them too."
-        )
-        raise InputError(f"The measurement cannot be compared: {fault}")
-    if design.reference_ohm == "native" and np.ptp(source.reference_ohm) < 1e-6:
-        study.loader.native_ohm = source.reference_range_ohm[0]
-    pairing, source = paired(source, options, study)
+    pairing, source = paired(_measurement(options, study), options, study)
     matrix = pairing.model(source.frequency_hz)
     data = pairing.paths(source, len(matrix.topology.ideal))
     if data.level < 1e-3:
         raise InputError(f"{source.name} passes no power from beams to antennas. Check its ports.")
     model = _paths(matrix, data, {})[0]
     data = data.with_noise_from(model)
-    study.provenance.options = {
-        "size": pairing.size,
-        "part": pairing.part,
-        "fit": options.fit,
-        **reading,
-    }
+    what = {"size": pairing.size, "part": pairing.part}
+    study.provenance.options = what | {"fit": options.fit, **options.reading}
     diagnosis = diagnose(
         matrix, pairing.model(data.frequency_hz[data.few]), data, fault_filter(matrix, options.fit)
     )
@@ -90,25 +74,21 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     stackup = pairing.hardware(data.frequency_hz[:1]).models.stackup
     shared = _shared(data, fitted)
     shared_db = (shared["loss_db"] or 0.0) if shared else 0.0
-    changed, notes = fitted_design(design, matrix, findings, shared_db, pairing.part)
+    changed, notes = fitted_design(study.design, matrix, findings, shared_db, pairing.part)
     study.notes.warn(*notes)
     study.notes.assume("Only the paths from beam ports to antenna ports are compared.")
     beams, steps = len(matrix.topology.ideal), matrix.topology.steps_deg
     ports = [None if port is None else port + 1 for port in pairing.ports]
     results = {
         "name": source.name,
-        "size": pairing.size,
-        "part": pairing.part,
+        **what,
         "beam_ports": ports[:beams],
         "antenna_ports": ports[beams:],
         "labels": beam_labels(steps) if steps else [None] * beams,
         "range_ghz": data.frequency_hz[[0, -1]] / 1e9,
         "shared": shared,
-        "noise_db": -metrics.loss_db(np.array(data.noise**2)),
-        "residual_db": {
-            "before": -metrics.loss_db(np.array(before)),
-            "after": -metrics.loss_db(np.array(after)),
-        },
+        "noise_db": decibels(np.array(data.noise**2)),
+        "residual_db": {"before": decibels(np.array(before)), "after": decibels(np.array(after))},
         "within_tolerances": within,
         "explained": is_explained,
         "spread": dict(zip(("phase_deg", "level_db"), diagnosis.spreads, strict=True)),
@@ -122,6 +102,24 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     if envelope is not None:
         arrays |= {"envelope": _by_beam(data, envelope), "envelope_hz": data.frequency_hz[points]}
     return CompareResult(study.record(results, arrays))
+
+
+def _measurement(options: CompareOptions, study: Study) -> Measurement:
+    design, reading = study.design, options.reading
+    source = study.files.measurement(
+        options.measured, **reading, reference_ohm=design.reference_ohm
+    )
+    study.notes.warn(*source.warnings)
+    if source.errors or not source.has_phase:
+        fault = (
+            source.errors[0]
+            if source.errors
+            else f"{source.name} holds no phases. Export them too."
+        )
+        raise InputError(f"The measurement cannot be compared: {fault}")
+    if design.reference_ohm == "native" and np.ptp(source.reference_ohm) < 1e-6:
+        study.loader.native_ohm = source.reference_range_ohm[0]
+    return source
 
 
 def _paths(matrix: Beamformer, data: MeasuredPaths, sample: Any) -> Complex:

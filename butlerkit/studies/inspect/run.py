@@ -1,17 +1,19 @@
 """What is in this file or folder of measurements, and is it sound?"""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from butlerkit import metrics
 from butlerkit.antennas.elements import Array
 from butlerkit.antennas.lobes import IdealBeams, beam_rows, find_lobes
+from butlerkit.execution.checkpoint import Arrays
 from butlerkit.io.networks.formats import several_states
 from butlerkit.io.networks.sweep import checked_reference
 from butlerkit.io.text.files import MAX_PORTS
-from butlerkit.measured.identify.finders import survey
-from butlerkit.measured.part import MATRIX_KINDS
+from butlerkit.measured.identify.finders import Survey, survey
+from butlerkit.measured.part import MATRIX_KINDS, MeasuredPart
 from butlerkit.studies.inspect.options import InspectOptions
 from butlerkit.studies.inspect.result import InspectResult
 from butlerkit.studies.shared import arguments
@@ -73,36 +75,31 @@ def inspect(options: InspectOptions, study: Study) -> InspectResult:
     column = np.where(data.covered[:, driven], data.s[kept, :, driven], np.nan)
     arrays = {"frequency_hz": data.frequency_hz[kept], "column": column, "driven": np.array(driven)}
     if found.part and found.kind in MATRIX_KINDS:
-        ideal, size = found.part.ideal, data.port_count // 2
-        measured_ports = found.part.data.reordered([*range(len(ideal)), *range(size, 2 * size)])
-        s = measured_ports.at(np.array([found.center_hz]))[0]
-        arrays["paths"] = metrics.transmission(s, len(ideal))
-        steps, known = found.part.steps_deg, measured_ports.known
-        at_center = metrics.figures(
-            s[None], ideal, known, IdealBeams(steps, np.ones(1)) if steps else None
-        )
-        figures = {name: value[0] for name, value in at_center.items()}
-        arrays |= {
-            "ideal": ideal,
-            "s": np.where(measured_ports.covered, measured_ports.s[kept], np.nan),
-        }
-        if steps and len(kept) > 1:
-            paths = metrics.transmission(measured_ports.s[kept], len(ideal))
-            ratios = data.frequency_hz[kept] / found.center_hz
-            sines = find_lobes(paths, ratios, steps, Array()).sine
-            arrays["beam_angles_deg"] = np.degrees(np.arcsin(sines))
-        if len(ideal) < size:
-            # The worst port, or pair of ports, may be one that was not measured.
-            figures = {key: v for key, v in figures.items() if not metrics.FIGURES[key].needs}
-            figures.pop("crossover_db", None)
-        rows = beam_rows(arrays["paths"], found.part.steps_deg or None)
-        beams = zip(rows, found.roles["beam_ports"], strict=True)
-        results |= found.roles | {
-            "size": size,
-            "figures": figures,
-            "beams": [row | {"port": port} for row, port in beams],
-        }
+        results |= found.roles | _matrix(found.part, found, data.port_count // 2, kept, arrays)
     return InspectResult(study.record(results, arrays))
+
+
+def _matrix(
+    part: MeasuredPart, found: Survey, size: int, kept: Any, arrays: Arrays
+) -> dict[str, Any]:
+    """Return a matrix's figures and beams, and add its curves at the `kept` points to `arrays`."""
+    ideal, steps = part.ideal, part.steps_deg
+    data = part.data.reordered([*range(len(ideal)), *range(size, 2 * size)])
+    s = data.at(np.array([found.center_hz]))
+    aim = IdealBeams(steps, np.ones(1)) if steps else None
+    figures = {name: v[0] for name, v in metrics.figures(s, ideal, data.known, aim).items()}
+    arrays["paths"] = metrics.transmission(s[0], len(ideal))
+    arrays |= {"ideal": ideal, "s": np.where(data.covered, data.s[kept], np.nan)}
+    if steps and len(kept) > 1:
+        paths = metrics.transmission(data.s[kept], len(ideal))
+        sines = find_lobes(paths, arrays["frequency_hz"] / found.center_hz, steps, Array()).sine
+        arrays["beam_angles_deg"] = np.degrees(np.arcsin(sines))
+    if len(ideal) < size:
+        # The worst port, or pair of ports, may be one that was not measured.
+        figures = {key: v for key, v in figures.items() if not metrics.FIGURES[key].needs}
+        figures.pop("crossover_db", None)
+    beams = zip(beam_rows(arrays["paths"], steps or None), found.roles["beam_ports"], strict=True)
+    return {"size": size, "figures": figures, "beams": [row | {"port": p} for row, p in beams]}
 
 
 def _ports(name: str, given: Sequence[int] | None) -> list[int] | None:

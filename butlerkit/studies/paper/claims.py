@@ -19,6 +19,7 @@ from butlerkit.studies.shared.drops import BER, SERVED
 
 HIGH_DB, FLOOR_DB = 25.0, 30.0
 CROSSING_GRID_DB = (5.0, 10.0, 15.0, 20.0, 25.0, 30.0)
+_SHARE, _GAIN = "share served", "gain in share served"
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,6 @@ def _least_gain_from_rotations(curves: Curves) -> float:
     pairs = [(curves.ber(size=s, rotations="none"), curves.ber(size=s)) for s in SIZES[1:-1]]
     return float(np.min([plain / rotated if rotated else math.nan for plain, rotated in pairs]))
 
-
-_SHARE, _GAIN = "share served", "gain in share served"
 
 # fmt: off
 CLAIMS = (

@@ -10,6 +10,17 @@ from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable, estimate
 
 SIZES = (1, 2, 4, 8, 16, 32, 64, 256)
+_DETECTORS = ("snips", "chops")
+_BASELINES = {
+    "no jammer": ("unmitigated", -math.inf),
+    "unmitigated": ("unmitigated", 25.0),
+    "POS": ("pos", 25.0),
+    "IAN": ("ian", 25.0),
+}
+CHANNELS = {"los": "LoS", "nlos": "NLoS"}
+_METRICS = {"served": "Share of users served", "ber": "Uncoded BER"}
+_LINES = ("-", "--")
+_MAIN_FINDING = "sizes-los-snips-served"
 
 
 @dataclass(frozen=True)
@@ -49,14 +60,6 @@ def _slicing(size: int) -> str:
 def _bits(adc_bits: float) -> str:
     return "unquantised" if adc_bits == math.inf else f"{adc_bits:g} bits"
 
-
-_DETECTORS = ("snips", "chops")
-_BASELINES = {
-    "no jammer": ("unmitigated", -math.inf),
-    "unmitigated": ("unmitigated", 25.0),
-    "POS": ("pos", 25.0),
-    "IAN": ("ian", 25.0),
-}
 
 FIGURES = {
     "digital": PaperFigure(
@@ -123,12 +126,6 @@ FIGURES = {
         ],
     ),
 }
-
-
-_CHANNELS = {"los": "LoS", "nlos": "NLoS"}
-_METRICS = {"served": "Share of users served", "ber": "Uncoded BER"}
-_LINES = ("-", "--")
-_MAIN_FINDING = "sizes-los-snips-served"
 
 
 class PaperResult(Result):
@@ -204,7 +201,7 @@ class PaperResult(Result):
         for (figure, channel, panel), rows in panels.items():
             for metric in FIGURES[figure].metrics:
                 name = "-".join([figure, channel, *panel.lower().split(), metric])
-                title = ", ".join(filter(None, [FIGURES[figure].title, _CHANNELS[channel], panel]))
+                title = ", ".join(filter(None, [FIGURES[figure].title, CHANNELS[channel], panel]))
                 caption = f"{title}: {rows[0]['trials']} drops, with 95 % intervals."
                 draw = partial(_draw, title, rows, metric)
                 plots[name] = Plot(caption, draw, leads=name == _MAIN_FINDING)

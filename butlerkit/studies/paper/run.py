@@ -15,9 +15,7 @@ from butlerkit.design.receiver import Link
 from butlerkit.execution.statistics import (
     GroupedMeans,
     Moments,
-    ber_interval,
     jackknife,
-    share_interval,
 )
 from butlerkit.hardware.station import Station
 from butlerkit.link.settings import Receiver
@@ -30,12 +28,11 @@ from butlerkit.studies.paper.claims import (
     Curves,
 )
 from butlerkit.studies.paper.options import PaperOptions
-from butlerkit.studies.paper.result import FIGURES, PaperResult, Setting
+from butlerkit.studies.paper.result import CHANNELS, FIGURES, PaperResult, Setting
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import BER, SERVED, Case, run_cases, trained
+from butlerkit.studies.shared.drops import Case, estimates, run_cases, trained
 from butlerkit.studies.shared.study import Study, public
 
-_CHANNELS = {"los": "LoS", "nlos": "NLoS"}
 _HARDWARE = {"hybrid", "coupler", "phase_shifter", "crossover", "matrix", "antennas", "stackup"}
 _LEFT_OPEN = ("jammer_slots", "data_symbols")
 
@@ -113,7 +110,7 @@ class _Experiments:
                 if drops == "training":
                     case = replace(case, channels=station.training, training=True)
                 cases.append(case)
-            label = f"{_CHANNELS[name]}, {drops} drops"
+            label = f"{CHANNELS[name]}, {drops} drops"
             for batch in run_cases(cases, self.trials(drops, asked), self.study, label):
                 for key, case, scores in zip(keys, cases, batch, strict=True):
                     self._collect(key, case, scores)
@@ -129,17 +126,9 @@ class _Experiments:
         for hardware in ("ideal", "design"):
             if not (moments := self.moments.get((setting, hardware))):
                 continue
-            mean, variance = moments.mean[..., 0], moments.variance[..., 0]
             for snr, snr_db in enumerate(self.snr_db):
                 row = {"hardware": hardware, **asdict(setting), "snr_db": snr_db}
-                for name, at, interval in (
-                    ("served", (SERVED, snr), share_interval),
-                    ("ber", (BER, snr), ber_interval),
-                ):
-                    row[name] = mean[at]
-                    row[f"{name}_ci"] = interval(
-                        mean[at], variance[at], moments.count, Link().users
-                    )
+                row |= estimates(moments, snr, 0, Link().users)
                 yield row | {"trials": moments.count}
 
     def verdict(self, claim: Claim) -> dict[str, Any]:
@@ -157,7 +146,7 @@ class _Experiments:
             else high < claim.low or low > claim.high
         )
         return {
-            "claim": f"{claim.claim} ({_CHANNELS[claim.channel]})",
+            "claim": f"{claim.claim} ({CHANNELS[claim.channel]})",
             "paper": claim.paper,
             "quantity": claim.quantity,
             "snr_db": claim.snr_db,
@@ -185,7 +174,7 @@ def paper(options: PaperOptions, study: Study) -> PaperResult:
     """
     design, files = study.design, {"los": options.los_file, "nlos": options.nlos_file}
     figures = _chosen("figure", options.figures, FIGURES)
-    channels = _chosen("channel", options.channels, _CHANNELS)
+    channels = _chosen("channel", options.channels, CHANNELS)
     sources = _sources(design, channels, files, study)
     asked = options.usual("snr_db") if options.snr_db is None else arguments.snrs(options.snr_db)
     snrs, trials = arguments.snrs([*asked, HIGH_DB, FLOOR_DB]), arguments.trials(options.trials)
@@ -260,7 +249,7 @@ def _sources(
                 "Add --channels los or --channels nlos."
             )
         given[kind] = file
-        study.notes.warn(f"{file.name} is taken as the {_CHANNELS[kind]} channels.")
+        study.notes.warn(f"{file.name} is taken as the {CHANNELS[kind]} channels.")
     for name in given.keys() - channels:
         raise InputError(f"{name}_file is given, but channels leaves {name} out. Add it.")
     usual = (*_LEFT_OPEN, "channel", "frequency_ghz")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from butlerkit._arrays import Real
 from butlerkit.design.receiver import Learning
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.runner import batches
+from butlerkit.execution.statistics import Moments, ber_interval, share_interval
 from butlerkit.hardware.clusters import Clusters
 from butlerkit.hardware.station import Station, simulated_chain
 from butlerkit.link.candidates import score_rotation_candidates
@@ -97,6 +99,15 @@ def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> l
     """Each case's scores on every drop."""
     finished = list(run_cases(cases, trials, study, label))
     return [np.concatenate(parts) for parts in zip(*finished, strict=True)]
+
+
+def estimates(moments: Moments, snr: int, case: int, users: int) -> dict[str, Any]:
+    """Return the share served and the BER with their intervals, from [SERVED or BER, snr, case]."""
+    row: dict[str, Any] = {}
+    for name, metric, interval in (("served", SERVED, share_interval), ("ber", BER, ber_interval)):
+        mean, variance = moments.mean[metric, snr, case], moments.variance[metric, snr, case]
+        row |= {name: mean, f"{name}_ci": interval(mean, variance, moments.count, users)}
+    return row
 
 
 def _score(seed: int, cases: list[Case], trials: range) -> list[Arrays]:

@@ -27,15 +27,15 @@ _SMALL = (6.4, 3.2)
 
 
 def plots(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
-    headline, spec = data["sensitivity_figure"], {row["figure"]: row for row in data["spec"]}
+    main, spec = data["sensitivity_figure"], {row["figure"]: row for row in data["spec"]}
     moving = [
         name
         for name, figure in data["figures"].items()
-        if figure["std"] and name != headline
+        if figure["std"] and name != main
         if name in spec or not FIGURES[name].includes_elements
     ]
     result = {}
-    for name in (headline, *moving):
+    for name in (main, *moving):
         values = arrays["table"][:, list(data["figures"]).index(name)]
         draw = partial(_histogram, name, values, data["figures"][name]["nominal"], spec.get(name))
         result[f"histogram-{name}"] = Plot(f"{label(name)}, the worst over the band.", draw, _SMALL)
@@ -46,7 +46,7 @@ def plots(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
             result[f"envelope-{name}"] = Plot(
                 caption, partial(_envelope, name, arrays, spec.get(name)), _SMALL
             )
-        if name == headline:
+        if name == main:
             result |= _overview(data, arrays)
     return result
 

@@ -43,6 +43,18 @@ from butlerkit.studies.tolerance import plots
 if TYPE_CHECKING:
     import pandas as pd
 
+_SHOWN = 8
+_SYSTEM = ("system_yield", "system_yield_ci", "served", "served_ci")  # of a sweep's row
+_STATISTICS = {
+    "nominal": "Nominal",
+    "mean": "Mean",
+    "std": "Std",
+    "min": "Min",
+    "p05": "5 %",
+    "p95": "95 %",
+    "max": "Max",
+}
+
 
 def trial_network(design: Design, record: Record, trial: int | str) -> Any:
     """As a `skrf.Network` on an even grid."""
@@ -88,9 +100,6 @@ def checked_trial(trial: int | str, trials: int) -> int | str:
     return int(trial)
 
 
-_SHOWN = 8
-
-
 def corner_text(corners: list[Row] | None) -> list[str]:
     if not corners:
         return []
@@ -129,18 +138,6 @@ def _keys(corners: list[Row]) -> list[str]:
     """Those that tell the corners apart."""
     keys = list(takewhile(lambda key: key != "figure", corners[0]))
     return [key for key in keys if len({row[key] for row in corners}) > 1] or keys
-
-
-_SYSTEM = ("system_yield", "system_yield_ci", "served", "served_ci")  # of a sweep's row
-_STATISTICS = {
-    "nominal": "Nominal",
-    "mean": "Mean",
-    "std": "Std",
-    "min": "Min",
-    "p05": "5 %",
-    "p95": "95 %",
-    "max": "Max",
-}
 
 
 def _share_text(row: Row, key: str = "yield") -> str:

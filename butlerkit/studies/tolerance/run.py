@@ -11,6 +11,7 @@ from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
+from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import leaders, yield_interval
 from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.tolerances import DiscreteUniform
@@ -53,38 +54,27 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     >>> butlerkit.tolerance(design, size=4, trials=100).sensitivity[0]["key"]
     'phase_shifter.phase_error_deg'
     """
-    design, precision, sweep, export = (
-        study.design,
-        options.precision,
-        options.sweep,
-        options.export,
-    )
-    points = arguments.whole("points", options.points, 2, 401)
+    design, points = study.design, arguments.whole("points", options.points, 2, 401)
     production = _production(design, options.size, points, study)
-    matrix, count = production.matrix, _trial_count(design, options)
+    size, count = production.matrix.size, _trial_count(design, options)
     goal = options.trim and centering.checked_goal(options.trim, production, study)
-    plan = Plan.checked(options, design, matrix.size, study)
+    plan = Plan.checked(options, design, size, study)
     variants = [
-        (
-            p,
-            _production(d, matrix.size, points, study),
-            Plan.checked(options, d, matrix.size, study),
-        )
-        for p, d in swept(design, sweep)
-        if p
+        (point, _production(each, size, points, study), Plan.checked(options, each, size, study))
+        for point, each in swept(design, options.sweep)
+        if point
     ]
     keys = variants[0][0] if variants else ()
     study.notes.warn(*side_effects(design, keys, in_dbm=options.user_dbm is not None))
+    export = [checked_trial(t, count) for t in arguments.listed("export", options.export, least=0)]
     study.provenance.options = {
-        "size": matrix.size,
+        "size": size,
         "trials": count,
-        "precision": precision,
+        "precision": options.precision,
         "points": points,
         "trim": goal,
         "corners": bool(options.corners),
-        "export": [
-            checked_trial(trial, count) for trial in arguments.listed("export", export, least=0)
-        ],
+        "export": export,
         "system": plan
         and {k: getattr(plan, k) for k in ("target", "snr_db", "stations", "drops")}
         | {"user_dbm": options.user_dbm},
@@ -95,66 +85,77 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
             "No part varies, so all trials are alike. Add a spread, such as { sigma = 3 }."
         )
     worst_corners = corners(production, study) if options.corners else None
-    made = run_trials(production, count, study, "Building matrices", precision)
-    for trial in study.provenance.options["export"]:
+    made = run_trials(production, count, study, "Building matrices", options.precision)
+    for trial in export:
         checked_trial(trial, len(made.table))
-    by_key, by_stage = rankings(production, made, study)
-    nominal = matrix.over_grid(production.solve({}, 1))
-    curves = {name: value[0] for name, value in production.judged({}, nominal)[0].items()}
-    counted = _counted(production, study)
-    judged = counted or made
-    headline, summary = _headline(judged), {"trials": len(made.table), **_yield(judged, production)}
-    study.notes.warn(*_caveats(judged, production), *yield_warnings(production))
-    if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
-        study.notes.warn(
-            f"After {len(made.table)} trials the interval is still wider than asked. Allow more "
-            "trials, or with matrix.file, list more units."
-        )
-    results = {
-        "size": matrix.size,
-        "band_ghz": design.band_ghz,
-        **summary,
-        "spec": [
-            {"figure": name, **dict(design.spec.limits[name]), **_share(margins >= 0, production)}
-            | {"leads": leads}
-            for name, margins, leads in zip(
-                made.spec_names,
-                judged.margins.T,
-                leaders(1.0 * (judged.margins.T < 0), 1),
-                strict=True,
-            )
-        ],
-        "figures": {
-            name: {"nominal": value, **_distribution(judged.figure(name))}
-            for name, value in metrics.worst_over_band(curves).items()
-        },
-        "sensitivity_figure": headline,
-        "sensitivity": by_key[headline],
-        "sensitivity_by_figure": by_key,
-        "stages_by_figure": by_stage,
-        **_extremes(made, headline),
+    counted, arrays = _counted(production, study), _arrays(production, made)
+    results = {"size": size, "band_ghz": design.band_ghz, "trials": len(made.table)} | {
+        **_verdict(production, counted or made, len(made.table), options.precision, study),
+        **_spreads(production, made, counted or made, arrays, study),
         "sweep": [_swept(*variant, count, study) for variant in variants],
         "corners": worst_corners,
-        "temperatures_c": matrix.temperatures_c,
-        "lots": matrix.lots,
+        "temperatures_c": production.matrix.temperatures_c,
+        "lots": production.matrix.lots,
         "centering": goal and centering.center(design, production, goal, len(made.table), study),
         "system": plan and system_yield(plan, _measured_units(production), study),
         "counted_units": counted and len(counted.table),
     }
+    return ToleranceResult(study.record(results, arrays), design)
+
+
+def _verdict(
+    production: Production, judged: TrialTable, trials: int, precision: float | None, study: Study
+) -> dict[str, Any]:
+    """Return the yield of the whole spec and of each line, and warn of what it hides."""
+    summary, margins = _yield(judged, production), judged.margins.T
+    study.notes.warn(*_caveats(judged, production), *yield_warnings(production))
+    if precision and np.ptp(summary["yield_ci"]) > 2 * precision:
+        study.notes.warn(
+            f"After {trials} trials the interval is still wider than asked. Allow more trials, or "
+            "with matrix.file, list more units."
+        )
+    lines = zip(
+        production.spec.limits.items(), margins, leaders(1.0 * (margins < 0), 1), strict=True
+    )
+    spec = [
+        {"figure": name, **dict(limit), **_share(margin >= 0, production), "leads": leads}
+        for (name, limit), margin, leads in lines
+    ]
+    return summary | {"spec": spec}
+
+
+def _spreads(
+    production: Production, made: TrialTable, judged: TrialTable, arrays: Arrays, study: Study
+) -> dict[str, Any]:
+    """Return how each figure spreads, what causes that, and the extreme trials."""
+    (by_key, by_stage), main = rankings(production, made, study), _main_figure(judged)
+    nominal = metrics.worst_over_band({n: arrays[f"nominal.{n}"] for n in made.figure_names})
+    return {
+        "figures": {
+            n: {"nominal": v, **_distribution(judged.figure(n))} for n, v in nominal.items()
+        },
+        "sensitivity_figure": main,
+        "sensitivity": by_key[main],
+        "sensitivity_by_figure": by_key,
+        "stages_by_figure": by_stage,
+        **_extremes(made, main),
+    }
+
+
+def _arrays(production: Production, made: TrialTable) -> Arrays:
+    matrix, nominal = production.matrix, production.matrix.over_grid(production.solve({}, 1))
     drawn = range(min(len(made.table), _DRAWN_PATTERNS, production.trials_per_job))
+    s = production.solve(production.sample(drawn), len(drawn))
     margins = [f"margin.{name}" for name in made.spec_names]
-    arrays = {
+    return {
         "table": made.table,
         "columns": np.array([*made.figure_names, *margins, *made.value_names]),
         "frequency_hz": matrix.frequency_hz,
         "nominal.pattern": beam_patterns(matrix, nominal)[0],
-        "drawn.pattern": beam_patterns(
-            matrix, production.solve(production.sample(drawn), len(drawn))
-        ),
-        **{f"nominal.{name}": curve for name, curve in curves.items()},
+        "drawn.pattern": beam_patterns(matrix, s),
+        **{f"nominal.{n}": curve[0] for n, curve in production.judged({}, nominal)[0].items()},
         **made.envelopes,
     }
-    return ToleranceResult(study.record(results, arrays), design)
 
 
 def _production(design: Design, size: int | None, points: int, study: Study) -> Production:
@@ -227,7 +228,7 @@ def _distribution(values: Real) -> dict[str, float]:
     return {"mean": float(values.mean()), "std": std if std > STEADY else 0.0, **named}
 
 
-def _headline(made: TrialTable) -> str:
+def _main_figure(made: TrialTable) -> str:
     """The figure that costs the most yield; on a tie, the one with the fewest sigmas of margin."""
     if made.spec_names:
         costs = [
@@ -239,14 +240,14 @@ def _headline(made: TrialTable) -> str:
     return next((name for name in names if made.figure(name).std() > STEADY), names[0])
 
 
-def _extremes(made: TrialTable, headline: str) -> dict[str, int]:
-    """The trials with the least and the most margin, in sigmas; without a spec, by the headline."""
+def _extremes(made: TrialTable, main: str) -> dict[str, int]:
+    """The trials with the least and the most margin, in sigmas; without a spec, by `main`."""
     if made.spec_names:
         spread = made.margins.std(axis=0)
         moving = spread > STEADY
         merit = np.min(made.margins[:, moving] / spread[moving], axis=1, initial=np.inf)
     else:
-        merit = made.figure(headline) * (1 if metrics.FIGURES[headline].higher_is_better else -1)
+        merit = made.figure(main) * (1 if metrics.FIGURES[main].higher_is_better else -1)
     return {"worst_trial": int(merit.argmin()), "best_trial": int(merit.argmax())}
 
 

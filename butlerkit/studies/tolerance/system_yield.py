@@ -26,6 +26,10 @@ from butlerkit.studies.tolerance.options import ToleranceOptions
 _DROPS_FOR_A_SLOPE = 5
 _NEAR_ERRORS = 5  # in standard errors, so that it takes in all of a group of like stations
 _LARGEST_VARIANCE = 0.25  # of any share
+_MEAN_DROPS_FACTOR, _FURTHER_DROPS_FACTOR = 10, 20
+_SURVEYED_STATIONS, _SURVEY_DROPS = 300, 40
+_SIGMAS_DEG = (0.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0)
+_LOSSES_DB = (0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
 
 
 class StationMeans:
@@ -145,12 +149,6 @@ def hardware_std_interval(common: Real, survey: Real) -> list[float]:
     return [low, max(high, float(ends[1]))]
 
 
-_MEAN_DROPS_FACTOR, _FURTHER_DROPS_FACTOR = 10, 20
-_SURVEYED_STATIONS, _SURVEY_DROPS = 300, 40
-_SIGMAS_DEG = (0.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0)
-_LOSSES_DB = (0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
-
-
 @dataclass(frozen=True)
 class Plan:
     """A checked request for the system yield."""
@@ -175,10 +173,7 @@ class Plan:
                 )
             return None
         snr_db, stations, drops = (options.usual(n) if v is None else v for n, v in given.items())
-        station, drops = (
-            Station(design, study.loader),
-            arguments.whole("drops", drops, 2, 10_000),
-        )
+        station, drops = Station(design, study.loader), arguments.whole("drops", drops, 2, 10_000)
         station.sizes([size])
         power = UserPowers.one(
             snr_db, options.user_dbm, None if options.snr_db is not None else snr_db

@@ -12,12 +12,10 @@ from butlerkit._arrays import Real
 from butlerkit._wording import listed
 from butlerkit.execution.statistics import (
     Moments,
-    ber_interval,
     half_width,
     is_ahead,
     leaders,
     paired_difference,
-    share_interval,
 )
 from butlerkit.hardware.causes import without_dispersion, without_each_cause
 from butlerkit.hardware.clusters import BuiltClusters
@@ -25,15 +23,18 @@ from butlerkit.hardware.station import Station, power_w
 from butlerkit.link.slicer import transform_name
 from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.part import Role
-from butlerkit.studies.shared.drops import BER, RMSSE, SERVED, Case, all_drops
-from butlerkit.studies.shared.levels import UserPowers
+from butlerkit.studies.shared.drops import BER, RMSSE, SERVED, Case, all_drops, estimates
+from butlerkit.studies.shared.levels import UserPowers, level_rows
 from butlerkit.studies.shared.study import Study
 
 Label = tuple[int, str]  # the size, and "ideal" or "design"
+_LAST_COLUMNS = ("within_error", "leads", "quantisation_dbm")
+# A paired difference needs fewer drops than the shares themselves, so a long study gives it a part.
+_FEWEST_DROPS, _SHARE_OF_DROPS = 80, 0.4
 
 
 class SizeTrade:
-    """`headline` is the place among the `powers` at which each drop's share served is kept."""
+    """`reference_snr` indexes the `powers`. There each drop's share served is kept."""
 
     def __init__(
         self,
@@ -41,14 +42,14 @@ class SizeTrade:
         station: Station,
         sizes: list[int] | None,
         powers: UserPowers,
-        headline: int,
+        reference_snr: int,
     ) -> None:
-        self.point, self.station, self.headline = point, station, headline
+        self.point, self.station, self.reference_snr = point, station, reference_snr
         self.snr_db, self.user_dbm = powers.snr_db(station), powers.user_dbm(station)
         self.power_w = power_w(station.design, station.notes)
         self.cases: dict[Label, Case] = {}
         self.moments = Moments()  # over [SERVED or BER, snr, case]
-        self._rmsse = Moments()  # over [subcarrier, case, 1], at the headline
+        self._rmsse = Moments()  # over [subcarrier, case, 1], at the reference SNR
         self._served: list[Real] = []
         topology, transform = station.design.matrix.topology, station.design.link.transform
         if topology == "other" and isinstance(transform, str):
@@ -78,30 +79,22 @@ class SizeTrade:
         """Each case's scores on a batch of drops."""
         stacked = np.stack([each[:, :, 0] for each in scores], axis=-1)
         self.moments.add(stacked[:, [SERVED, BER]])
-        self._rmsse.add(stacked[:, RMSSE, self.headline, :, None])
-        self._served.append(stacked[:, SERVED, self.headline].copy())
+        self._rmsse.add(stacked[:, RMSSE, self.reference_snr, :, None])
+        self._served.append(stacked[:, SERVED, self.reference_snr].copy())
 
     def served(self, label: Label) -> Real:
-        """The share on each drop, at the headline."""
+        """The share on each drop, at the reference SNR."""
         place = list(self.cases).index(label)
         return np.concatenate([batch[:, place] for batch in self._served])
 
     def rows(self) -> Iterator[dict[str, Any]]:
         losses = {label: case.clusters.excess_loss_db for label, case in self.cases.items()}
         moments, settings = self.moments, self.station.design.link
-        mean, variance = moments.mean, moments.variance
         for snr, snr_db in enumerate(self.snr_db):
             for case, (size, hardware) in enumerate(self.cases):
                 row = {"size": size, "hardware": hardware, "detector": settings.detector}
                 row |= {"snr_db": snr_db, **self.point}
-                for name, metric, interval in (
-                    ("served", SERVED, share_interval),
-                    ("ber", BER, ber_interval),
-                ):
-                    row[name] = value = mean[metric, snr, case]
-                    row[f"{name}_ci"] = interval(
-                        value, variance[metric, snr, case], moments.count, settings.users
-                    )
+                row |= estimates(moments, snr, case, settings.users)
                 yield row | {
                     "trials": moments.count,
                     "user_dbm": self.user_dbm[snr],
@@ -129,9 +122,9 @@ class SizeTrade:
 
     @property
     def explained(self) -> Label:
-        """The best at the headline. Where it serves nobody, that with the fewest bit errors."""
-        (served, ber), rivals = self.moments.mean[:, self.headline], self.rivals
-        best = self.tied(self.headline)[0]
+        """The best at the reference SNR. If it serves nobody, that with the lowest BER."""
+        (served, ber), rivals = self.moments.mean[:, self.reference_snr], self.rivals
+        best = self.tied(self.reference_snr)[0]
         return best if served[rivals[best]] else min(rivals, key=lambda each: ber[rivals[each]])
 
     def best(self) -> Iterator[dict[str, Any]]:
@@ -166,9 +159,12 @@ class SizeTrade:
             }
 
     def spectrum(self) -> Iterator[dict[str, Any]]:
-        """The median user's symbol error on each of several subcarriers, at the headline."""
+        """The median user's symbol error on each of several subcarriers, at the reference SNR."""
         mean, variance = self._rmsse.mean[..., 0], self._rmsse.variance[..., 0]
-        level = {"snr_db": self.snr_db[self.headline], "user_dbm": self.user_dbm[self.headline]}
+        level = {
+            "snr_db": self.snr_db[self.reference_snr],
+            "user_dbm": self.user_dbm[self.reference_snr],
+        }
         for case, k in np.ndindex(mean.T.shape):
             (size, hardware), rmsse = list(self.cases)[case], mean[k, case]
             reach = half_width(float(variance[k, case]), self._rmsse.count)
@@ -186,12 +182,26 @@ class SizeTrade:
                 yield {**self.point, "size": size, "hardware": hardware, "rotations_deg": angles}
 
 
-# A paired difference needs fewer drops than the shares themselves, so a long study gives it a part.
-_FEWEST_DROPS, _SHARE_OF_DROPS = 80, 0.4
+def explanation(comparison: SizeTrade, label: Label, study: Study) -> dict[str, Any]:
+    """Return the causes and the levels of one size at the reference SNR."""
+    at = comparison.reference_snr
+    case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
+    served = comparison.served(label)
+    where = {"size": label[0], "snr_db": case.snr_db[0], "user_dbm": comparison.user_dbm[at]}
+    found = {
+        "causes": _cause_rows(case, served, study) if label[1] == "design" else [],
+        "levels": level_rows(case, comparison.station, len(served), study),
+    }
+    return {name: [_placed(row, where | comparison.point) for row in found[name]] for name in found}
 
 
-def cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
-    """Largest first. `served` is the case's share on each of the study's drops, at its one SNR."""
+def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
+    """Add where a row was found, ahead of the columns that follow it in the released tables."""
+    return {key: row[key] for key in row if key not in _LAST_COLUMNS} | where | row
+
+
+def _cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
+    """Rank the causes, largest first. `served` is the case's share on each drop, at its SNR."""
     served = served[: max(round(_SHARE_OF_DROPS * len(served)), _FEWEST_DROPS)]
     variants = dict(_variants(case, study))
     present = {cause: variant for cause, variant in variants.items() if variant}

@@ -21,9 +21,10 @@ from butlerkit.report.tables import Row, percent
 from butlerkit.studies.trade.sentences import TradeView, anyone_served, distinct, where
 
 _MOST_NAMES = 12
+_PALE = "#a9c4e4"
 
 
-def receiver_plots(view: TradeView) -> dict[str, Plot]:
+def _receiver_plots(view: TradeView) -> dict[str, Plot]:
     plots, data = {}, view.data
     if view.has_causes:
         plots["causes"] = Plot(
@@ -70,7 +71,7 @@ def _power(view: TradeView, ax: Axes) -> None:
 
     front = view.fronts[0]
     held = {key: front[0][key] for key in ("hardware", *view.conditions)}
-    rows = where(view.at_headline(view.rows), **held)
+    rows = where(view.at_reference_snr(view.rows), **held)
     rows = sorted((r for r in rows if isinstance(r["power_w"], float)), key=lambda r: r["power_w"])
     sizes = sorted(distinct(view.rows, "size"))
     for size in sorted(distinct(rows, "size")):
@@ -134,9 +135,6 @@ def _levels(view: TradeView, ax: Axes) -> None:
     finish(ax, "", "Power (dBm)")
 
 
-_PALE = "#a9c4e4"
-
-
 def plots(view: TradeView) -> dict[str, Plot]:
     """The one that answers the study's question comes first."""
     first = f" At {view.settings(view.point)}." if view.keys else ""
@@ -148,14 +146,14 @@ def plots(view: TradeView) -> dict[str, Plot]:
             (9.0, 3.6),
             wide=True,
         ),
-        **receiver_plots(view),
+        **_receiver_plots(view),
         **_spectrum_plot(view, legend),
         "snr": Plot(f"Users served against their power.{legend}", partial(_snr, view, "served")),
         "ber": Plot(f"Bit error rate, where errors occurred.{legend}", partial(_snr, view, "ber")),
     }
     if not view.keys:
         return found
-    names = [_short(view.point_name(row)) for row in view.at_headline(view.best)]
+    names = [_short(view.point_name(row)) for row in view.at_reference_snr(view.best)]
     longest = max(map(len, names))
     return {
         "map": Plot(
@@ -177,8 +175,8 @@ def _sizes(view: TradeView, ax: Axes) -> None:
     from matplotlib.patches import Patch
     from matplotlib.ticker import PercentFormatter
 
-    rows = view.at_headline(view.at_point(view.rows))
-    (best,) = view.at_headline(view.at_point(view.best))
+    rows = view.at_reference_snr(view.at_point(view.rows))
+    (best,) = view.at_reference_snr(view.at_point(view.best))
     sizes, own = distinct(rows, "size"), where(rows, hardware="design")
     for row in own:
         place, served, (low, high) = sizes.index(row["size"]), row["served"], row["served_ci"]
@@ -274,7 +272,7 @@ def _spectrum(view: TradeView, rows: list[Row], ax: Axes) -> None:
 
 
 def _sweep(view: TradeView, ax: Axes) -> None:
-    keys, rows = view.keys, view.at_headline(view.rows)
+    keys, rows = view.keys, view.at_reference_snr(view.rows)
     if view.sweeps_one_number:
         rows.sort(key=lambda row: row[keys[0]])
         _lines(ax, rows, lambda row: row[keys[0]], "served")

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
@@ -14,15 +13,13 @@ from butlerkit.hardware.station import Station
 from butlerkit.report.tables import Row
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.drops import run_cases, trained
-from butlerkit.studies.shared.levels import UserPowers, level_rows
+from butlerkit.studies.shared.levels import UserPowers
 from butlerkit.studies.shared.study import Study, public
 from butlerkit.studies.shared.sweeps import swept
-from butlerkit.studies.trade.comparison import Label, SizeTrade, cause_rows
+from butlerkit.studies.trade.comparison import Label, SizeTrade, explanation
 from butlerkit.studies.trade.options import TradeOptions
 from butlerkit.studies.trade.result import TradeResult
-from butlerkit.studies.trade.sentences import headline_place
-
-_LAST_COLUMNS = ("within_error", "leads", "quantisation_dbm")
+from butlerkit.studies.trade.sentences import reference_snr_index
 
 
 @public(TradeOptions)
@@ -46,9 +43,9 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     sizes, trials = arguments.sizes(options.sizes), arguments.trials(options.trials)
     study.notes.warn(*side_effects(study.design, points[0][0], in_dbm=powers.in_dbm))
     stations = [Station(design, study.loader) for _, design in points]
-    headline = headline_place(powers.snr_db(stations[0]))
+    reference_snr = reference_snr_index(powers.snr_db(stations[0]))
     comparisons = [
-        SizeTrade(point, station, sizes, powers, headline)
+        SizeTrade(point, station, sizes, powers, reference_snr)
         for (point, _), station in zip(points, stations, strict=True)
     ]
     count = min(station.trials(trials, options.usual("trials")) for station in stations)
@@ -84,27 +81,9 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         "learned_rotations": [row for each in comparisons for row in each.learned()],
         "spectrum": [row for each in comparisons for row in each.spectrum()],
         "front": [option.row for option in front],
-        **_explanation(explained, label, study),
+        **explanation(explained, label, study),
     }
     return TradeResult(study.record(results))
-
-
-def _explanation(comparison: SizeTrade, label: Label, study: Study) -> dict[str, Any]:
-    """The causes and the levels of one size at the headline."""
-    at = comparison.headline
-    case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
-    served = comparison.served(label)
-    where = {"size": label[0], "snr_db": case.snr_db[0], "user_dbm": comparison.user_dbm[at]}
-    found = {
-        "causes": cause_rows(case, served, study) if label[1] == "design" else [],
-        "levels": level_rows(case, comparison.station, len(served), study),
-    }
-    return {name: [_placed(row, where | comparison.point) for row in found[name]] for name in found}
-
-
-def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
-    """Adds where a row was found, ahead of the columns that follow it in the released tables."""
-    return {key: row[key] for key in row if key not in _LAST_COLUMNS} | where | row
 
 
 def _comparable(comparisons: list[SizeTrade]) -> list[list[SizeTrade]]:
@@ -125,7 +104,7 @@ class _Option:
 
     comparison: SizeTrade
     label: Label
-    served: Real  # on each drop, at the headline
+    served: Real  # on each drop, at the reference SNR
     is_tied: bool = False
     equals: int = 0  # how many other options of the same power tie with it
 
@@ -136,17 +115,17 @@ class _Option:
     @property
     def row(self) -> Row:
         each = self.comparison
-        place = each.headline * len(each.cases) + each.rivals[self.label]
+        place = each.reference_snr * len(each.cases) + each.rivals[self.label]
         return [*each.rows()][place] | {"within_error": self.is_tied, "equals": self.equals}
 
 
 def _front(comparisons: list[SizeTrade]) -> list[_Option]:
-    """The options at the headline that no cheaper one matches, from the cheapest on."""
+    """The options at the reference SNR that no cheaper one matches, from the cheapest on."""
     options = [
         _Option(each, label, each.served(label))
         for each in comparisons
         if each.power_w is not None and math.isfinite(each.power_w)
-        for label in each.tied(each.headline)
+        for label in each.tied(each.reference_snr)
     ]
     options = [option for option in options if option.label[1] == "design"] or options
     if not options:

@@ -20,6 +20,7 @@ from butlerkit.report.tables import (
 )
 
 _USUAL_SNR_DB = 25.0
+_MOST_FRONTS = 3  # in the summary; the table has all
 
 
 def anyone_served(best: Row) -> bool:
@@ -31,7 +32,7 @@ def tied_sizes(best: Row) -> list[int]:
     return sorted([best["size"], *best["tied_with"]])
 
 
-def headline_place(snr_db: Sequence[float]) -> int:
+def reference_snr_index(snr_db: Sequence[float]) -> int:
     """Which of the first design's SNRs the verdict is given at."""
     return min(range(len(snr_db)), key=lambda place: abs(snr_db[place] - _USUAL_SNR_DB))
 
@@ -60,10 +61,10 @@ class TradeView:
         self.level_label = "User (dBm)" if in_dbm else "SNR (dB)"
         self.levels: list[float] = list(data["options"][self.level_key])
         first = self.best[: len(self.levels)]
-        self.level = self.levels[headline_place([row["snr_db"] for row in first])]
+        self.level = self.levels[reference_snr_index([row["snr_db"] for row in first])]
         self.at_level = f"{self.level:g} {'dBm per user' if in_dbm else 'dB SNR'}"
 
-    def at_headline(self, rows: Iterable[Row]) -> list[Row]:
+    def at_reference_snr(self, rows: Iterable[Row]) -> list[Row]:
         return where(rows, **{self.level_key: self.level})
 
     def at_point(self, rows: Iterable[Row]) -> list[Row]:
@@ -98,11 +99,8 @@ class TradeView:
         return any(row["regained_ci"] != [0, 0] for row in self.data["causes"])
 
 
-_MOST_FRONTS = 3  # in the summary; the table has all
-
-
 def summary(view: TradeView) -> str:
-    best = view.at_headline(view.best)
+    best = view.at_reference_snr(view.best)
     verdict = _sweep_verdict(view, best) if view.keys else _verdict(view, best[0])
     costs = [_cost(view, front) for front in view.fronts[:_MOST_FRONTS]]
     return " ".join(filter(None, [verdict, *costs, _reason(view)]))
@@ -111,7 +109,7 @@ def summary(view: TradeView) -> str:
 def _verdict(view: TradeView, row: Row) -> str:
     if not anyone_served(row):
         return f"At {view.at_level} no size serves any user, so none is best."
-    (own,) = where(view.at_headline(view.rows), size=row["size"], hardware=row["hardware"])
+    (own,) = where(view.at_reference_snr(view.rows), size=row["size"], hardware=row["hardware"])
     text = f"At {view.at_level}, {'of the ideal slicers, ' if row['hardware'] == 'ideal' else ''}"
     if row["tied_with"]:
         text += (

@@ -61,7 +61,7 @@ def test_shares_of_an_additive_figure_are_its_variances():
     assert "no yield" in result.summary
 
 
-def test_the_headline_is_the_line_that_costs_most_yield():
+def test_the_main_figure_is_the_line_that_costs_most_yield():
     values = {"hybrid.loss_db": {"nominal": 1, "sigma": 0.2}, "spec.excess_loss_db.max": 1.95}
     result = run(SHIFTERS | values, size=4)
     assert (result.sensitivity_figure, result.sensitivity[0]["key"]) == (
