@@ -92,7 +92,7 @@ class Key:
         return PlainValidator(self.checked).__get_pydantic_core_schema__(source, handler)
 
 
-class Role(Enum):
+class KeyRole(Enum):
     """A key's role. Without a mark it has its section's, and without that it is hardware."""
 
     HARDWARE = auto()

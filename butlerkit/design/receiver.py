@@ -13,7 +13,7 @@ from butlerkit._arrays import Real
 from butlerkit._checks import checked_number, suggestion
 from butlerkit.design.fields import (
     Key,
-    Role,
+    KeyRole,
     Section,
     checked_list,
     choice,
@@ -118,18 +118,18 @@ class Power(Section):
 
 
 class Link(Section):
-    antennas: Annotated[int, whole(2, 4096), Role.HARDWARE] = 256
+    antennas: Annotated[int, whole(2, 4096), KeyRole.HARDWARE] = 256
     users: Annotated[int, whole(1, 512, "lower", (1, 100))] = 32
     adc_bits: Annotated[
-        float, whole(1, MAX_BITS, "higher", (1, 10), check=checked_bits), Role.HARDWARE
+        float, whole(1, MAX_BITS, "higher", (1, 10), check=checked_bits), KeyRole.HARDWARE
     ] = Receiver.adc_bits
     jammer_db: Annotated[float, _jammer(MAX_JAMMER_DB, (-10, 60))] = Scenario.jammer_db
-    detector: Annotated[str, choice(*DETECTORS), Role.HARDWARE] = Receiver.detector
+    detector: Annotated[str, choice(*DETECTORS), KeyRole.HARDWARE] = Receiver.detector
     channel: Annotated[str | Path, name_or_path("los", "nlos")] = "los"
     modulation: Annotated[str, choice(*MODULATIONS, aliases={"4qam": "qpsk"})] = Scenario.modulation
     evm_limit_percent: Annotated[float | None, number(0.01, 100)] = None
     frequency_ghz: Annotated[float | None, number(1e-6, 1e4)] = None
-    jammer_slots: Annotated[int, whole(1, 1024, "higher", (1, 256)), Role.HARDWARE] = (
+    jammer_slots: Annotated[int, whole(1, 1024, "higher", (1, 256)), KeyRole.HARDWARE] = (
         Scenario.jammer_slots
     )
     data_symbols: Annotated[int, whole(1, 2048)] = Scenario.data_symbols
@@ -137,8 +137,8 @@ class Link(Section):
     sector_deg: Annotated[float, number(1, 180)] = ClusterModel.sector_deg
     min_separation_deg: Annotated[float, number(0, 90)] = ClusterModel.min_separation_deg
     distance_m: Annotated[tuple[float, float], interval(1, 10_000)] = ClusterModel.distance_m
-    transform: Annotated[str | Path, name_or_path(*TRANSFORMS), Role.HARDWARE] = "dft"
-    rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations), Role.HARDWARE] = (
+    transform: Annotated[str | Path, name_or_path(*TRANSFORMS), KeyRole.HARDWARE] = "dft"
+    rotations: Annotated[str | tuple[float, ...], PlainValidator(_rotations), KeyRole.HARDWARE] = (
         "uniform"
     )
     bandwidth_mhz: Annotated[float | None, number(1e-6, 1e6)] = None

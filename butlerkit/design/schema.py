@@ -18,7 +18,7 @@ from butlerkit.design.fields import (
     DEFAULT_CENTER_GHZ,
     DistributionSection,
     Key,
-    Role,
+    KeyRole,
     Section,
     changed_keys,
     checked_list,
@@ -95,11 +95,11 @@ class Design(Section):
     """
 
     format: Annotated[int, PlainValidator(_format)] = FORMAT
-    center_ghz: Annotated[float, number(1e-6, 1e4), Role.CONDITION] = DEFAULT_CENTER_GHZ
+    center_ghz: Annotated[float, number(1e-6, 1e4), KeyRole.CONDITION] = DEFAULT_CENTER_GHZ
     band_ghz: Annotated[tuple[float, float] | None, interval(1e-6, 1e4)] = None
     reference_ohm: Annotated[float | Literal["native"], Key(*_OHMS, check=_reference)] = 50.0
     temperature_c: Annotated[
-        float | tuple[float, ...], Key(*_CELSIUS, check=_temperature), Role.CONDITION
+        float | tuple[float, ...], Key(*_CELSIUS, check=_temperature), KeyRole.CONDITION
     ] = ROOM_C
     # A section of defaults needs no validator of its own, which takes a while to build.
     hybrid: HybridSection = HybridSection.model_construct()
@@ -113,7 +113,7 @@ class Design(Section):
     stackup: StackupSection | None = None
     front_end: FrontEnd = FrontEnd.model_construct()
     power: Power | None = None
-    link: Annotated[Link, Role.CONDITION] = Link.model_construct()
+    link: Annotated[Link, KeyRole.CONDITION] = Link.model_construct()
     learning: Learning = Learning.model_construct()
     spec: Spec = Spec.model_construct()
     _origin: Origin = PrivateAttr(Origin())
@@ -303,7 +303,7 @@ def key_facts(key: str) -> Key:
 def is_condition(key: str) -> bool:
     """Tell whether a key changes what is asked of the hardware, and not the hardware itself."""
     path = key_path(key)
-    return (_mark(path[:2], Role) or _mark(path[:1], Role)) is Role.CONDITION
+    return (_mark(path[:2], KeyRole) or _mark(path[:1], KeyRole)) is KeyRole.CONDITION
 
 
 def _check_known(path: tuple[str, ...]) -> None:

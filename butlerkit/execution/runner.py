@@ -66,7 +66,7 @@ class Runner:
             (score, [narrowed(variant, batch) for variant in places], batch)
             for batch in batches(trials, per_job)
         )
-        results = self.map(_scored, jobs, math.ceil(trials / per_job), label)
+        results = self.run_jobs(_scored, jobs, math.ceil(trials / per_job), label)
         with closing(results):
             for result in results:
                 scores: list[Arrays] = [{} for _ in places]
@@ -75,7 +75,7 @@ class Runner:
                     scores[int(place)][name] = values
                 yield [scores[place] for place in order]
 
-    def map(
+    def run_jobs(
         self, function: Callable[[Job], Arrays], jobs: Iterable[Job], count: int, label: str
     ) -> Generator[Arrays, None, None]:
         """Each job's result, in order. Only a few jobs exist at a time, however many there are."""

@@ -20,7 +20,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
 def run(runner, job):
-    return list(runner.map(job, range(4), 4, ""))
+    return list(runner.run_jobs(job, range(4), 4, ""))
 
 
 @pytest.mark.long

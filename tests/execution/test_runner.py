@@ -51,7 +51,7 @@ def test_a_failed_job_fails_the_study(workers):
         return {"value": np.array(1 // (index - 3))}
 
     with pytest.raises(ZeroDivisionError):
-        list(Runner(workers).map(job, range(6), 6, ""))
+        list(Runner(workers).run_jobs(job, range(6), 6, ""))
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -61,13 +61,13 @@ def test_jobs_run_on_one_blas_thread(workers):
 
     with threadpool_limits(2):
         assert 2 in job(0)["threads"]
-        for result in Runner(workers).map(job, range(2), 2, ""):
+        for result in Runner(workers).run_jobs(job, range(2), 2, ""):
             assert set(result["threads"]) == {1}
 
 
 def test_only_a_few_jobs_exist_at_a_time():
     jobs = iter(range(10**6))
-    results = Runner(2).map(lambda job: {"job": np.array(job)}, jobs, 10**6, "")
+    results = Runner(2).run_jobs(lambda job: {"job": np.array(job)}, jobs, 10**6, "")
     assert [next(results)["job"] for _ in range(3)] == [0, 1, 2]
     results.close()
     assert next(jobs) < 20
@@ -242,7 +242,7 @@ def test_on_dask_a_jobs_own_error_stays_and_the_last_workers_death_is_explained(
     from distributed import Client
 
     def run(job):
-        return list(Runner(client=client).map(job, range(4), 4, ""))
+        return list(Runner(client=client).run_jobs(job, range(4), 4, ""))
 
     monkeypatch.setattr(workers, "WORKER_WAIT_S", 0)
     with Client(cluster[0], set_as_default=False) as client:
