@@ -25,10 +25,10 @@ class Record:
 @dataclass
 class Provenance:
     study: str
-    design: Any  # as nested dictionaries, with every default filled in
-    design_given: Any
-    seed: int | None
     hashes: Mapping[str, str]  # by input file
+    seed: int | None = None
+    design: Any = None  # as nested dictionaries, with every default filled in
+    design_given: Any = None
     options: dict[str, Any] = field(default_factory=dict)
 
     def header(self) -> dict[str, Any]:

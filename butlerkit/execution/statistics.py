@@ -16,7 +16,7 @@ _STEADY_VARIANCE = 1e-24
 # About what a user loses who stands in the direction of the jammer, or of another user.
 _JAMMED_USER_BER = 0.25
 
-Key = TypeVar("Key")
+_Name = TypeVar("_Name")
 
 
 class Moments:
@@ -85,7 +85,7 @@ class GroupedMeans:
 
 
 def jackknife(
-    grouped: Mapping[Key, GroupedMeans], measure: Callable[[dict[Key, Real]], float]
+    grouped: Mapping[_Name, GroupedMeans], measure: Callable[[dict[_Name, Real]], float]
 ) -> tuple[float, list[float]]:
     """A function of several means over the same drops, and its interval."""
     replicas = zip(*(each.means() for each in grouped.values()), strict=True)

@@ -14,7 +14,7 @@ from butlerkit.design import design_text
 from butlerkit.diagnosis.fit import diagnose
 from butlerkit.diagnosis.residuals import MeasuredPaths
 from butlerkit.execution.runner import batches
-from butlerkit.measured.measurement import Measurement
+from butlerkit.io.networks.measurement import Measurement
 from butlerkit.parts.tolerances import draw
 from butlerkit.report.plotting import decibels
 from butlerkit.studies.compare.findings import fault_filter, finding_row, fitted_design, is_notable

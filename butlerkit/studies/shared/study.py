@@ -33,12 +33,12 @@ class Study:
         self._name, self._swept = name, list(getattr(options, "sweep", None) or ())
         run = options if isinstance(options, RunOptions) else RunOptions(workers=1)
         self.seed = arguments.whole("seed", run.seed, 0, 2**53)
-        self.provenance = Provenance(name, None, None, None, self.files.hashes)
+        self.provenance = Provenance(name, self.files.hashes)
         if design is not None:
             from butlerkit.design.schema import plain
 
             given = plain(design, given_only=True)
-            self.provenance = Provenance(name, plain(design), given, self.seed, self.files.hashes)
+            self.provenance = Provenance(name, self.files.hashes, self.seed, plain(design), given)
         out = None if options.out is None else checked_folder(options.out)
         self.runner = Runner(run.workers, run.client, out, run.progress, self.provenance.header)
         if design and design._origin.empty_file:
