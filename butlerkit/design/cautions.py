@@ -52,6 +52,7 @@ def design_warnings(design: Design) -> Iterator[str]:
 
 def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False) -> Iterator[str]:
     """Where varying a key does more, or less, than it seems to."""
+    is_flat = design.link.subcarriers == 1 and "link.subcarriers" not in keys
     for key in keys:
         has_own_spread = any(f"{key}.{name}" in keys for name in SPREADS)
         if isinstance(value_at(design, key), DistributionSection) and not has_own_spread:
@@ -59,11 +60,7 @@ def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False)
                 f"Each value of {key} replaces its whole distribution. To keep the spread, vary "
                 f"{key}.nominal."
             )
-        if (
-            key == "link.bandwidth_mhz"
-            and design.link.subcarriers == 1
-            and "link.subcarriers" not in keys
-        ):
+        if key == "link.bandwidth_mhz" and is_flat:
             yield (
                 f"With one subcarrier the link is flat, so {key} moves only the noise and the "
                 "watts. To count dispersion and delay spread, set link.subcarriers."

@@ -93,11 +93,7 @@ class Result(ABC):
                 setattr(cls, name, _Field(name))
 
     def __init__(self, record: Record) -> None:
-        self.data, self._arrays = record.data, record.arrays
-
-    @property
-    def _record(self) -> Record:
-        return Record(self.data, self._arrays)
+        self._record, self.data, self._arrays = record, record.data, record.arrays
 
     def __getitem__(self, key: str) -> Any:
         return self.data[key]

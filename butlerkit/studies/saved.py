@@ -25,6 +25,7 @@ from butlerkit.studies import STUDIES, study_class
 from butlerkit.studies.build.result import stack_name, stored_wiring
 
 _MAX_BYTES = 200_000_000
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, RecursionError, zipfile.BadZipFile)
 
 
 def migrate(record: Record) -> None:
@@ -38,8 +39,8 @@ def migrate(record: Record) -> None:
             data.setdefault(key, [])
         for key in ("user_dbm", "power_w", "excess_loss_db"):
             data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]
-        data["best"] = [row | {"user_dbm": row.get("user_dbm")} for row in data["best"]]
         for row in data["best"]:
+            row.setdefault("user_dbm", None)
             row.setdefault("tied_with", [row["runner_up"]] if row["within_error"] else [])
         for row in data["causes"]:
             row.setdefault("within_error", row["regained_ci"][0] <= 0)
@@ -128,15 +129,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         str(result)
     except InputError:
         raise
-    except (
-        KeyError,
-        TypeError,
-        IndexError,
-        ValueError,
-        AttributeError,
-        RecursionError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(f"{file} is damaged ({error!r:.80}). Run the study again.") from None
     return result
 

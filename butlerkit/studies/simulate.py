@@ -27,9 +27,8 @@ from butlerkit.studies.shared.options import USUAL_DROPS, USUAL_SNRS_DB, RunOpti
 from butlerkit.studies.shared.study import Study
 
 _KEYS = {name: f"link.{name}" for name in Link.model_fields if name != "transform"}
-_KEYS |= {name: f"front_end.{name}" for name in FrontEnd.model_fields} | {
-    "center_ghz": "center_ghz"
-}
+_KEYS |= {name: f"front_end.{name}" for name in FrontEnd.model_fields}
+_KEYS["center_ghz"] = "center_ghz"
 
 
 @dataclass(frozen=True, eq=False)

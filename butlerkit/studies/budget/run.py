@@ -58,13 +58,7 @@ class _Point:
 
 class _Search:
     def __init__(
-        self,
-        design: Design,
-        key: str,
-        span: Range,
-        target: float,
-        power: UserPowers,
-        study: Study,
+        self, design: Design, key: str, span: Range, target: float, power: UserPowers, study: Study
     ) -> None:
         self.design, self.key, self.span, self.target = design, key, span, target
         self.power, self.study = power, study
@@ -297,10 +291,7 @@ def _shape(search: _Search, size: int) -> dict[str, Any]:
     }
     missed = (p.value for p in curve[top:] if p.sure_ci[1] < search.target and not p.is_top)
     is_flat = least > 0 and len(flat) >= min(_FLAT_POINTS, len(curve))
-    return {
-        "flat": [min(flat), max(flat)] if is_flat else None,
-        "missed_at": next(missed, None),
-    }
+    return {"flat": [min(flat), max(flat)] if is_flat else None, "missed_at": next(missed, None)}
 
 
 def _break_even(search: _Search, size: int, smaller: int | None) -> dict[str, Any]:

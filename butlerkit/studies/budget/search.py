@@ -102,10 +102,8 @@ def search_range(
     _refuse_without_budget(design, key, power, loader)
     facts = key_facts(key)
     if given is not None:
-        ends = [
-            arguments.number("between", end, -1e9, 1e9)
-            for end in arguments.listed("between", given)
-        ]
+        ends = arguments.listed("between", given)
+        ends = [arguments.number("between", end, -1e9, 1e9) for end in ends]
         if len(ends) != 2 or ends[0] == ends[1]:
             raise InputError("between must be two different values, such as 0,3.")
         return Range(ends[0], ends[1], facts.is_whole)
@@ -143,16 +141,12 @@ def _refuse_without_budget(design: Design, key: str, power: UserPowers, loader: 
             f"{key} has no budget, since each size must divide it. Compare arrays with: trade "
             "--sweep link.antennas=64,128,256"
         )
-    settings = design.link
-    if (
-        key == "link.bandwidth_mhz"
-        and settings.subcarriers > 1
-        and isinstance(settings.channel, Path)
-    ):
-        drops = loader.channels(settings.channel, settings.antennas, settings.users)
+    link = design.link
+    if key == "link.bandwidth_mhz" and link.subcarriers > 1 and isinstance(link.channel, Path):
+        drops = loader.channels(link.channel, link.antennas, link.users)
         if drops.frequency_hz is not None:
             raise InputError(
-                f"{key} has no budget on {settings.channel.name}, which holds only its own "
+                f"{key} has no budget on {link.channel.name}, which holds only its own "
                 'frequencies. Use "los", "nlos" or a flat file, or run trade with --sweep over '
                 "bandwidths whose subcarriers the file holds."
             )

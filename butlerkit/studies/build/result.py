@@ -313,9 +313,7 @@ class BuildResult(Result):
         over_band = (arrays["frequency_hz"], arrays["s"], arrays["ideal"], self.beams)
         plots |= PathPlots(*over_band, self.antenna_ports, self.band_ghz).plots()
         if "beam_angles_deg" in arrays and len(self._ghz) > 1:
-            plots["angles"] = angle_plot(
-                arrays["frequency_hz"], arrays["beam_angles_deg"], self.beams
-            )
+            plots["angles"] = angle_plot(over_band[0], arrays["beam_angles_deg"], self.beams)
         for name in self.figures:
             if abs(self._arrays[f"figure.{name}"]).min() < metrics.CEILING_DB:
                 caption = f"{label(name)}. {metrics.FIGURES[name].definition}."

@@ -228,9 +228,8 @@ def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], li
         raise InputError(
             f"at_ghz has {at_ghz[-1]:g}, but the centre is {center_ghz:g}. Give it in GHz."
         )
-    matrix = with_antennas(
-        study.loader.hardware(study.design, np.array(at_ghz) * 1e9, "at_ghz"), size
-    )
+    hardware = study.loader.hardware(study.design, np.array(at_ghz) * 1e9, "at_ghz")
+    matrix = with_antennas(hardware, size)
     if steps := matrix.topology.steps_deg:
         study.notes.warn(*lobe_warnings(steps, matrix.array, matrix.frequency_hz, matrix.center_hz))
     s = matrix.over_grid(matrix.solve())[0]

@@ -191,10 +191,8 @@ def _stated_ports(
 ) -> tuple[list[int], list[int]]:
     """Return the file's beam and antenna ports from 0: as given, or else with the antennas last."""
     count = data.port_count
-    asked = {"beam_ports": options.beam_ports, "antenna_ports": options.antenna_ports}
-    given = [
-        None if ports is None else arguments.listed(key, ports) for key, ports in asked.items()
-    ]
+    asked = (("beam_ports", options.beam_ports), ("antenna_ports", options.antenna_ports))
+    given = [None if ports is None else arguments.listed(key, ports) for key, ports in asked]
     own = given[0] and data.port_indices(given[0], len(given[0]), "beam_ports")
     antennas = given[1] and data.port_indices(given[1], size, "antenna_ports")
     antennas = antennas or [port for port in range(count) if not own or port not in own][-size:]

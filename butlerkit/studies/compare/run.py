@@ -111,11 +111,7 @@ def _measurement(options: CompareOptions, study: Study) -> Measurement:
     )
     study.notes.warn(*source.warnings)
     if source.errors or not source.has_phase:
-        fault = (
-            source.errors[0]
-            if source.errors
-            else f"{source.name} holds no phases. Export them too."
-        )
+        fault = next(iter(source.errors), f"{source.name} holds no phases. Export them too.")
         raise InputError(f"The measurement cannot be compared: {fault}")
     if design.reference_ohm == "native" and np.ptp(source.reference_ohm) < 1e-6:
         study.loader.native_ohm = source.reference_range_ohm[0]

@@ -1,6 +1,7 @@
 """The result of `inspect`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -141,11 +142,7 @@ class InspectResult(Result):
             TextTable(f"Figures at {self['center_ghz']:.6g} GHz", ["Figure", "Value"], figures),
         ]
         if "beams" in self.data:
-            tables += [
-                beam_table(self.beams),
-                path_table(self.beams),
-                definitions(self.figures),
-            ]
+            tables += [beam_table(self.beams), path_table(self.beams), definitions(self.figures)]
         return tables
 
     def _plots(self) -> dict[str, Plot]:
@@ -165,17 +162,10 @@ class InspectResult(Result):
     def _draw_response(self, ax: Axes) -> None:
         ghz, driven = self._arrays["frequency_hz"] / 1e9, int(self._arrays["driven"]) + 1
         levels = decibels(abs(self._arrays["column"]) ** 2)
+        plot = partial(ax.plot, linewidth=1.1, marker="o" if len(ghz) < 10 else "")
         for port, level in enumerate(levels.T):
             if not np.isnan(level).all():
-                marker = "o" if len(ghz) < 10 else ""
-                ax.plot(
-                    ghz,
-                    level,
-                    color=color(port),
-                    linewidth=1.1,
-                    marker=marker,
-                    label=f"S{port + 1},{driven}",
-                )
+                plot(ghz, level, color=color(port), label=f"S{port + 1},{driven}")
         ax.axvline(self.center_ghz, color=GREY, linestyle=":")
         if self.band_ghz:
             ax.axvspan(*self.band_ghz, color="#000000", alpha=0.06, linewidth=0)

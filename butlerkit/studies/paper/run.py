@@ -12,11 +12,7 @@ from butlerkit._errors import InputError
 from butlerkit.design import Design, load_design
 from butlerkit.design.fields import changed_keys
 from butlerkit.design.receiver import Link
-from butlerkit.execution.statistics import (
-    GroupedMeans,
-    Moments,
-    jackknife,
-)
+from butlerkit.execution.statistics import GroupedMeans, Moments, jackknife
 from butlerkit.hardware.station import Station
 from butlerkit.link.settings import Receiver
 from butlerkit.studies.paper.claims import (
@@ -195,26 +191,16 @@ def paper(options: PaperOptions, study: Study) -> PaperResult:
     readable = [c for c in claims if c.snr_db is not None or set(CROSSING_GRID_DB) <= set(snrs)]
     if len(readable) < len(claims):
         study.notes.warn("The claims at a BER of 1 % are left out: they need the SNRs 5:30:5.")
-    record = study.record(
-        {
-            "claims": [runs[claim.channel].verdict(claim) for claim in readable],
-            "rows": [
-                {
-                    "figure": name,
-                    "channel": channel,
-                    "panel": c.panel,
-                    "curve": c.name,
-                    "variant": c.variant,
-                }
-                | row
-                for name in figures
-                for channel, each in runs.items()
-                for c in FIGURES[name].curves
-                for row in each.rows(c.setting)
-            ],
-        }
-    )
-    return PaperResult(record)
+    verdicts = [runs[claim.channel].verdict(claim) for claim in readable]
+    rows = [
+        {"figure": name, "channel": channel, "panel": c.panel, "curve": c.name}
+        | {"variant": c.variant, **row}
+        for name in figures
+        for channel, each in runs.items()
+        for c in FIGURES[name].curves
+        for row in each.rows(c.setting)
+    ]
+    return PaperResult(study.record({"claims": verdicts, "rows": rows}))
 
 
 def _compression_keys(design: Design) -> list[str]:

@@ -120,9 +120,8 @@ def _score(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
             frames = [cases[members[0]].frames(seed, trial) for trial in batch]
             for index in members:
                 case = cases[index]
-                for frame, slicer in zip(
-                    frames, case.clusters.slicers(seed, batch, case.stream), strict=True
-                ):
+                slicers = case.clusters.slicers(seed, batch, case.stream)
+                for frame, slicer in zip(frames, slicers, strict=True):
                     result = simulate(frame, slicer, case.snr_db, case.receivers, case.chain)
                     scores[index].append(np.array([result.served, result.ber, *result.rmsse]))
     return [{"scores": np.array(drops)} for drops in scores.values()]
@@ -140,9 +139,8 @@ def trained(case: Case, station: Station, study: Study) -> Case:
     if not station.learns or case.clusters.size in (1, station.design.link.antennas):
         return case
     schedule, scenario = station.design.learning, case.scenario
-    if (
-        chain := simulated_chain(station.chain, [schedule.snr_db])
-    ) and chain.jammer_dbm is not None:
+    chain = simulated_chain(station.chain, [schedule.snr_db])
+    if chain and chain.jammer_dbm is not None:
         scenario = replace(scenario, jammer_db=chain.jammer_dbm - chain.user_dbm(schedule.snr_db))
     if chain and chain.compresses:
         study.notes.assume("The rotations are learned with amplifiers that do not compress.")
@@ -185,16 +183,9 @@ def _try_angles(
     cluster: int, angles: Real, seed: int, cases: list[Case], drops: range
 ) -> list[Arrays]:
     (case,), total = cases, np.zeros(len(angles))
+    snr_db, receiver = case.snr_db[0], case.receivers[0]
     for drop, slicer in zip(drops, case.clusters.slicers(seed, drops, case.stream), strict=True):
         block, (signal, noise) = case.clusters.candidates(seed, drop, case.stream, cluster, angles)
-        total += score_rotation_candidates(
-            case.frames(seed, drop)[0],
-            slicer,
-            block,
-            signal,
-            case.snr_db[0],
-            case.receivers[0],
-            alpha=case.clusters.alpha,
-            noise_candidates=noise,
-        )
+        link = (case.frames(seed, drop)[0], slicer, block, signal, snr_db, receiver)
+        total += score_rotation_candidates(*link, alpha=case.clusters.alpha, noise_candidates=noise)
     return [{"scores": total}]

@@ -174,11 +174,7 @@ class TrialTable:
 
 
 def run_trials(
-    production: Production,
-    trials: int,
-    study: Study,
-    label: str,
-    precision: float | None = None,
+    production: Production, trials: int, study: Study, label: str, precision: float | None = None
 ) -> TrialTable:
     """Run `trials` trials, or fewer once the yield's interval is within ±`precision`."""
     figure_names = list(production.matrix.figures(production.solve({}, 1)))

@@ -57,11 +57,8 @@ class Options:
     def described(cls) -> dict[str, About]:
         """The study's own options first."""
         abouts = {field.name: field.type.__metadata__[0] for field in fields(cls)}  # type: ignore[union-attr]
-        return {
-            name: abouts[name]
-            for name in (*cls.__annotations__, *reversed(abouts))
-            if name in abouts
-        }
+        names = (*cls.__annotations__, *reversed(abouts))
+        return {name: abouts[name] for name in names if name in abouts}
 
     def usual(self, name: str) -> Any:
         return self.described()[name].usual
@@ -83,8 +80,7 @@ class ReadOptions(Options):
     """What a measurement's files may lack."""
 
     idle_loads: Annotated[
-        Any,
-        About("loads", "The loads on a folder's idle ports: a file, a folder, or one by port."),
+        Any, About("loads", "The loads on a folder's idle ports: a file, a folder, or one by port.")
     ] = None
     state: Annotated[
         str | float | None,

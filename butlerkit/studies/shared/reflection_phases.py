@@ -89,10 +89,8 @@ def _worst(
     production: Production, phases: list[RandomParameter], *, with_tolerances: bool
 ) -> tuple[dict[str, Real], dict[str, Real]]:
     """Each trial's worst figures and least margins over the band."""
-    parts = []
-    for trials in batches(
-        min(PHASE_TRIALS, 20 * production.trials_per_job), production.trials_per_job
-    ):
+    parts, per_job = [], production.trials_per_job
+    for trials in batches(min(PHASE_TRIALS, 20 * per_job), per_job):
         sample: Sample = production.sample(trials) if with_tolerances else {}
         sample |= draw(phases, production.seed, trials, stream="phases")
         parts.append(production.judged(sample, production.solve(sample, len(trials))))

@@ -236,12 +236,8 @@ def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
 def swept_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
     """What a sweep's row holds of the system yield."""
     found, _ = estimate_yield(plan, trained(plan.case, plan.station, study), units, study)
-    return {
-        "system_yield": found["yield"],
-        "system_yield_ci": found["yield_ci"],
-        "served": found["served"],
-        "served_ci": found["served_ci"],
-    }
+    row = {"system_yield": found["yield"], "system_yield_ci": found["yield_ci"]}
+    return row | {"served": found["served"], "served_ci": found["served_ci"]}
 
 
 def estimate_yield(
@@ -299,28 +295,16 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
         return []
     phase_key = f"{'phase_shifter' if PhaseShifter in kinds else four_port}.phase_error_deg"
     center = nominal(value_at(design, phase_key))
-    changes: list[tuple[str, str, float, Any]] = [
-        (
-            "rms_phase_error_deg",
-            f"{phase_key}.sigma",
-            sigma,
-            {phase_key: {"nominal": center, "sigma": sigma}},
-        )
-        for sigma in _SIGMAS_DEG
-    ]
+    changes: list[tuple[str, str, float, Any]] = []
+    for sigma in _SIGMAS_DEG:
+        values = {phase_key: {"nominal": center, "sigma": sigma}}
+        changes.append(("rms_phase_error_deg", f"{phase_key}.sigma", sigma, values))
     loss_key = f"{four_port}.loss_db"
     changes += [("excess_loss_db", loss_key, loss, {loss_key: loss}) for loss in _LOSSES_DB]
     variants = [plan.station.hardware_of(design.with_values(values)) for *_, values in changes]
     is_rotated = bool(clusters.beamformer and clusters.beamformer.netlist.of(Rotation))
-    cases = [
-        replace(
-            case,
-            clusters=replace(
-                clusters, beamformer=each.cluster(plan.size, with_rotation=is_rotated)
-            ),
-        )
-        for each in variants
-    ]
+    matrices = (each.cluster(plan.size, with_rotation=is_rotated) for each in variants)
+    cases = [replace(case, clusters=replace(clusters, beamformer=each)) for each in matrices]
     drops = plan.station.trials(None, 3 * plan.drops)
     served = _served(cases, drops, study, "Curves")
     return [
@@ -338,16 +322,12 @@ def _served(cases: list[Case], drops: int, study: Study, label: str) -> list[Rea
 def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str, Any]:
     mean, users = float(served.mean()), plan.station.design.link.users
     variance = max(served.var(ddof=1), least_variance)
-    return {
-        "served": mean,
-        "served_ci": share_interval(mean, variance, len(served), users),
-    }
+    return {"served": mean, "served_ci": share_interval(mean, variance, len(served), users)}
 
 
 def _mean_figures(plan: Plan, hardware: Hardware, arrays: range, study: Study) -> dict[str, float]:
     """Over the matrices of these arrays, on the link's subcarriers."""
     matrix, count = hardware.beamformer(plan.size), hardware.design.link.antennas // plan.size
-    figures = matrix.figures(
-        matrix.solve(draw(matrix.random_parameters, study.seed, arrays, count))
-    )
+    sample = draw(matrix.random_parameters, study.seed, arrays, count)
+    figures = matrix.figures(matrix.solve(sample))
     return {name: float(figures[name].mean()) for name in ("rms_phase_error_deg", "excess_loss_db")}

@@ -10,13 +10,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._wording import listed
-from butlerkit.execution.statistics import (
-    Moments,
-    half_width,
-    is_ahead,
-    leaders,
-    paired_difference,
-)
+from butlerkit.execution.statistics import Moments, half_width, is_ahead, leaders, paired_difference
 from butlerkit.hardware.causes import without_dispersion, without_each_cause
 from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.hardware.station import Station, power_w
