@@ -4,8 +4,6 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -24,6 +22,8 @@ def fast_kernel(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, *, fastmath: bool | set[str]) -> _Function:
+    import numba
+
     compiled = numba.njit(fastmath=fastmath, error_model="numpy", nogil=True)(function)
     # Where Numba finds no folder that it may write to, each process compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):

@@ -3,7 +3,9 @@
 A new detector is a row of `DETECTORS` and, unless it shares one, an `Equaliser`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, Protocol
 
 import numpy as np
@@ -54,10 +56,10 @@ def lmmse_weights(
     real, rank = training.real.dtype, jammer.shape[1]
     whitened = np.empty((len(training), rank + len(despread)), training.dtype)
     for start, block in ((0, jammer), (2 * rank, training)):
-        _scale_rows(np.ascontiguousarray(block).view(real), weight, whitened.view(real), start)
+        _row_scaler()(np.ascontiguousarray(block).view(real), weight, whitened.view(real), start)
     solved = (_solve_by_qr if ill_conditioned else _solve_by_cholesky)(whitened, despread)
     parts = solved.view(solved.real.dtype)
-    _scale_rows(parts, weight, parts, 0)
+    _row_scaler()(parts, weight, parts, 0)
     return solved
 
 
@@ -92,7 +94,12 @@ def project(block: Complex, jammer: Complex) -> Complex:
     return projected
 
 
-@fast_kernel
+@cache
+def _row_scaler() -> Callable[[Real, Real, Real, int], None]:
+    """Compile on first use, since a design's check of `DETECTORS` must not wait for Numba."""
+    return fast_kernel(_scale_rows)
+
+
 def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
     for index in range(len(matrix)):
         row, factor, into = matrix[index], matrix.dtype.type(scale[index]), out[index, start:]
