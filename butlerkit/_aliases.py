@@ -1,7 +1,6 @@
 """Keep each public name importable from the module that held it in an earlier release."""
 
 import sys
-from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -16,8 +15,6 @@ _GONE = {
 
 def public_name(name: str) -> Any:
     """Serve as the `__getattr__` of a module that no longer defines its public names."""
-    if name == "Distribution":
-        return import_module("butlerkit.design").DistributionSection
     if name.startswith("_") or name not in sys.modules["butlerkit"].__all__:
         raise AttributeError(f"{name} is not a public name of butlerkit.")
     return getattr(sys.modules["butlerkit"], name)

@@ -15,6 +15,7 @@ from butlerkit.design.receiver import Link
 from butlerkit.execution.statistics import GroupedMeans, Moments, jackknife
 from butlerkit.hardware.station import Station
 from butlerkit.link.settings import Receiver
+from butlerkit.parts.kinds import KINDS
 from butlerkit.studies.paper.claims import (
     CLAIMS,
     CROSSING_GRID_DB,
@@ -29,7 +30,7 @@ from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.drops import Case, estimates, run_cases, trained
 from butlerkit.studies.shared.study import Study, public
 
-_HARDWARE = {"hybrid", "coupler", "phase_shifter", "crossover", "matrix", "antennas", "stackup"}
+_HARDWARE = {"coupler", "parts", "antennas", "stackup", *(kind.section for kind in KINDS.values())}
 _LEFT_OPEN = ("jammer_slots", "data_symbols")
 
 _Key = tuple[Setting, str]  # with the hardware, "ideal" or "design"

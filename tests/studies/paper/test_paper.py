@@ -56,3 +56,9 @@ def test_the_snr_at_one_percent():
 
     assert crossing([0.5, 0.1, 0.001]) == pytest.approx(25)
     assert math.isnan(crossing([0.5, 0.1, 0.02]))
+
+
+def test_a_design_of_single_parts_alone_counts_as_hardware():
+    design = {"parts": {"H1": {"loss_db": 3}}}
+    result = paper(design, figures=["sizes"], channels=["los"], snr_db=25, trials=1, workers=1)
+    assert "design" in {row["hardware"] for row in result.rows}
