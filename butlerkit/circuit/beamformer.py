@@ -188,11 +188,12 @@ class Beamformer:
         """Widths and lengths of the printed parts. Parts that are alike share their rows."""
         rows: dict[tuple[Any, ...], dict[str, Any]] = {}
         for group in self._groups:
-            if (stackup := group.part.stackup) is None:
+            stackup = group.part.stackup
+            if stackup is None or (group.part.units and not group.part.dimensions_mm):
                 continue
             for each in group.instances:
                 at = each.conditions(self.frequency_hz, self.netlist.longest_lag_deg(each))
-                for row in group.part.structure(at).dimensions(stackup):
+                for row in group.part.as_drawn(at).dimensions(stackup):
                     size = np.round([row["impedance_ohm"], row["length_mm"]], 7)
                     key = (each.kind, row["line"], *size)
                     rows.setdefault(key, {"parts": [], **row})["parts"].append(each.name)

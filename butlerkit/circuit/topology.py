@@ -18,13 +18,15 @@ from butlerkit._errors import InputError
 from butlerkit.circuit.mesh import dft_mesh
 from butlerkit.circuit.netlist import Instance, Netlist, along_tracks
 from butlerkit.circuit.tracks import Groups
+from butlerkit.media.stackup import Stackup
 from butlerkit.metrics import steered
 from butlerkit.parts.crossovers import Crossover, CrossoverDelay
 from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.part import Kind, Role
 from butlerkit.parts.shifters import Feed, Line, PhaseShifter
-from butlerkit.parts.structures import coupler_matrix, hybrid_matrix
+from butlerkit.parts.sizing import added_delay_deg, sized
+from butlerkit.parts.structures import branch_line, coupler_matrix, hybrid_matrix
 
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
@@ -50,6 +52,13 @@ class Layout:
     hybrid_kind: str = "quadrature"
     crossing: CrossoverDelay | None = None  # without it, lines pass each other freely
     coupler_delay_deg: float = 0.0
+    coupler_stackup: Stackup | None = None  # whose junctions add to each coupler's delay
+
+    def coupler_delay_rad(self, coupling: float) -> float:
+        delay_deg, textbook = self.coupler_delay_deg, branch_line(coupling)
+        if stackup := self.coupler_stackup:
+            delay_deg += added_delay_deg(textbook, sized(textbook, stackup), stackup)
+        return float(np.radians(delay_deg))
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -138,14 +147,18 @@ def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
         for pair, cell in cells:
             board.pending_rad[pair] += cell.before
         board.add_lines(PhaseShifter)
-        delay = np.radians(layout.coupler_delay_deg)
+        delays = {cell.line: layout.coupler_delay_rad(cell.coupled) for cell in column}
         parts = [
-            (pair, cell.coupled, coupler_matrix(np.arcsin(cell.coupled**0.5)) * np.exp(-1j * delay))
+            (
+                pair,
+                cell.coupled,
+                coupler_matrix(np.arcsin(cell.coupled**0.5)) * np.exp(-1j * delays[cell.line]),
+            )
             for pair, cell in cells
         ]
         board.add_column(Coupler, parts)
         for pair, cell in cells:
-            board.pending_rad[pair] += cell.after + delay
+            board.pending_rad[pair] += cell.after + delays[cell.line]
     return new_offset
 
 

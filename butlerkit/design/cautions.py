@@ -73,18 +73,18 @@ def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False)
 
 
 def part_files(design: Design) -> list[str]:
-    """List the keys that give parts as files."""
+    """List the keys that give parts as files which do not follow the board."""
     entries = ((f"parts.{name}", entry) for name, entry in (design.parts or {}).items())
-    return [
-        f"{k}.file" for k, v in (*design, *entries) if k != "antennas" and getattr(v, "sources", ())
-    ]
+    parts = ((name, each) for name, each in (*design, *entries) if name != "antennas")
+    files = ((name, each) for name, each in parts if getattr(each, "sources", ()))
+    return [f"{name}.file" for name, each in files if not getattr(each, "printed", None)]
 
 
 def frozen_files(keys: Collection[str], varying: str) -> str:
     return (
         f"The S-parameters of {listed(keys)} stay as they are, and do not follow {varying} as the "
         "lines of [stackup] do. If such a part is etched on this board, spreads, corners and yield "
-        "come out wrong, since its drift no longer goes with the lines'. Use its model for those."
+        "come out wrong, since the lines drift without it. Set printed = true beside the file."
     )
 
 

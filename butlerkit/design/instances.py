@@ -70,6 +70,7 @@ class PartEntry(PartSection, CouplerSection):
         if self.kind not in (None, *kind.variants):
             raise ValueError(f'{key}.kind is "{self.kind}". Choose {" or ".join(kind.variants)}')
         is_placed = not kind.placed_by or getattr(self, kind.placed_by) is not None
+        is_placed = is_placed or (kind.ports == 2 and "length" in (self.dimensions_mm or ()))
         if has_netlist and self.file is None and not is_placed:
             raise ValueError(f"{key} needs {kind.placed_by}, or a file")
 

@@ -32,6 +32,7 @@ from butlerkit.design.sections import (
     CouplerSection,
     CrossoverSection,
     HybridSection,
+    LayoutSection,
     MatrixSection,
     PartSection,
     PhaseShifterSection,
@@ -111,6 +112,7 @@ class Design(Section):
     netlist: Wiring | None = None
     antennas: AntennasSection | None = None
     stackup: StackupSection | None = None
+    layout: LayoutSection | None = None
     front_end: FrontEnd = FrontEnd.model_construct()
     power: Power | None = None
     link: Annotated[Link, KeyRole.CONDITION] = Link.model_construct()
@@ -136,21 +138,36 @@ class Design(Section):
         return self
 
     @model_validator(mode="after")
+    def _has_its_stackup(self) -> Self:
+        sections = [part for part in (self.hybrid, self.phase_shifter, self.crossover) if part]
+        parts = [*sections, *(self.parts or {}).values()]
+        needs = {
+            'model = "microstrip"': any(part.model in MEDIA and not part.sources for part in parts),
+            "printed = true": any(part.printed for part in parts),
+            "dimensions_mm": any(part.dimensions_mm for part in parts),
+        }
+        if self.stackup is None:
+            for what in filter(needs.get, needs):
+                raise ValueError(f"{what} needs a [stackup]. Add one")
+        elif not any(model_of(self, part) in MEDIA for part in sections) and not any(
+            part.printed or part.model in MEDIA for part in parts
+        ):
+            raise ValueError(
+                '[stackup] is given, but no part uses it. Set a part\'s model = "microstrip"'
+            )
+        if "length" in (self.phase_shifter.dimensions_mm or ()):
+            raise ValueError(
+                "phase_shifter.dimensions_mm gives all shifters one length. Give each its own in "
+                "[parts]"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.band_ghz and not self.band_ghz[0] <= self.center_ghz <= self.band_ghz[1]:
             raise ValueError(
                 f"band_ghz is {self.band_ghz[0]:g}–{self.band_ghz[1]:g}, which misses center_ghz "
                 f"= {self.center_ghz:g}. Move the band or the centre"
-            )
-        parts = (self.hybrid, self.phase_shifter, self.crossover)
-        physical = any(part and model_of(self, part) in MEDIA for part in parts) or any(
-            entry.model in MEDIA for entry in (self.parts or {}).values()
-        )
-        if physical and self.stackup is None:
-            raise ValueError('model = "microstrip" needs a [stackup]. Add one')
-        if self.stackup is not None and not physical:
-            raise ValueError(
-                '[stackup] is given, but no part uses it. Set a part\'s model = "microstrip"'
             )
         shifter_model = model_of(self, self.phase_shifter)
         if self.phase_shifter.kind == "schiffman" and shifter_model in ("flat", "file"):

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, ValidationInfo, model_serializer, model_validator
+from pydantic import PlainValidator, StrictBool, ValidationInfo, model_serializer, model_validator
 
-from butlerkit._checks import checked_choice, checked_number, checked_whole
+from butlerkit._checks import checked_choice, checked_number, checked_whole, named
 from butlerkit.antennas.elements import PATTERNS
 from butlerkit.design.fields import (
     DEFAULT_CENTER_GHZ,
@@ -30,6 +30,7 @@ from butlerkit.io.pattern_tables import names_pattern
 from butlerkit.io.patterns import Pattern, checked_pattern
 from butlerkit.io.text.cells import title_list
 from butlerkit.media import MEDIA
+from butlerkit.media.junctions import BEND_SHORTENING
 from butlerkit.media.laminates import (
     FOIL_ALIASES,
     FOIL_ROUGHNESS_UM,
@@ -102,6 +103,14 @@ Ports = Annotated[tuple[int, ...], PlainValidator(port_list)]
 Model = Annotated[str | None, choice(*MODELS)]
 
 
+def _dimensions(value: Any) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table, such as { series_length = 1.97, series_width = 0.53 }")
+    return {
+        str(key): named(str(key), checked_number, size, 1e-4, 1e5) for key, size in value.items()
+    }
+
+
 class FromFile(Section):
     """Where measured data come from, and what lies between the instrument and the device."""
 
@@ -129,7 +138,7 @@ class FromFile(Section):
 
     @model_validator(mode="after")
     def _needs_file(self) -> Self:
-        names = [*FromFile.model_fields, *PORT_KEYS]
+        names = [*FromFile.model_fields, *PORT_KEYS, "printed"]
         if self.pattern_columns:
             names.remove("columns")
         for name in names if self.file is None else ():
@@ -170,6 +179,8 @@ class PartSection(FromFile, Errors):
     model: Model = None
     ports: Ports | None = None
     file_per: Scope = "part"
+    dimensions_mm: Annotated[dict[str, float] | None, PlainValidator(_dimensions)] = None
+    printed: StrictBool | None = None
 
 
 class HybridSection(PartSection, CouplerSection):
@@ -187,6 +198,16 @@ class CrossoverSection(PartSection):
     delay_deg: Annotated[float, number(0, 36_000)] = 0.0
     compensation: Annotated[str, choice(*COMPENSATIONS)] = "line"
     line_loss_db: Loss = 0.0
+
+
+class LayoutSection(Section):
+    """What `layout` must keep to. Without a pitch, the ports lie as the parts fall."""
+
+    antenna_pitch_mm: Annotated[float | None, number(1e-3, 1e4)] = None
+    beam_pitch_mm: Annotated[float | None, number(1e-3, 1e4)] = None
+    min_width_mm: Annotated[float, number(0, 100)] = 0.1
+    min_gap_mm: Annotated[float, number(0, 100)] = 0.1
+    bend_shortening: Annotated[float, number(0, 1)] = BEND_SHORTENING
 
 
 class MatrixSection(FromFile):
@@ -264,6 +285,7 @@ class StackupSection(Section):
     expansion_ppm_per_c: _Drift = 0.0
     height_ppm_per_c: _Drift = 0.0
     medium: Annotated[str, choice(*MEDIA)] = "microstrip"
+    junctions: StrictBool = True
     foil: Annotated[str | None, choice(*FOIL_ROUGHNESS_UM, aliases=FOIL_ALIASES)] = None
 
     @property

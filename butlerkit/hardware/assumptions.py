@@ -20,6 +20,7 @@ from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.part import ERRORS, Kind, Part, mean_phase_deg
 from butlerkit.parts.shifters import Line, PhaseShifter, Rotation
+from butlerkit.parts.sizing import sizing_warnings
 from butlerkit.parts.tolerances import nominal
 
 _NOTABLE_DEG = 3.0
@@ -87,7 +88,8 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
     yield from _misfits(hardware, beamformer)
     if stackup := beamformer.stackup:
         yield from _board_warnings(hardware, [part for _, part in groups])
-        yield from _simplifications(hardware, [p for _, p in groups if p.stackup])
+        yield from _simplifications(hardware, [p for _, p in groups if p.stackup and not p.units])
+        yield from _junction_warnings(hardware, groups)
         impedances = [row["impedance_ohm"] for row in beamformer.dimensions()]
         yield from stackup.warnings(impedances, float(beamformer.frequency_hz.max()))
 
@@ -165,7 +167,13 @@ def _misfits(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         entry = models.entries.get(each.name)
         if entry is None or not each.kind.section:
             continue
-        is_own = entry.model_fields_set & {"model", "kind", "routing_deg", "delay_deg"}
+        is_own = entry.model_fields_set & {
+            "model",
+            "kind",
+            "routing_deg",
+            "delay_deg",
+            "dimensions_mm",
+        }
         has_file = bool(entry.sources) and (not design.netlist or entry.lag_deg is not None)
         if not (has_file or (is_own and not entry.sources)):
             continue
@@ -189,6 +197,29 @@ def _misfits(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         paths = beamformer.paths(replace(beamformer, parts=parts).solve())
         if metrics.rms_phase_error_deg(paths, beamformer.topology.ideal).min() > _NOTABLE_DEG / 3:
             yield from modelled
+
+
+def _junction_warnings(
+    hardware: Hardware, groups: dict[tuple[Kind, Part], list[Instance]]
+) -> Iterator[str]:
+    center_hz, highest_hz = np.array([hardware.center_hz]), float(hardware.frequency_hz.max())
+    kept = []
+    for (kind, part), instances in groups.items():
+        if part.ports != 4 or part.stackup is None or part.units:
+            continue
+        for each in {each.coupling: each for each in instances}.values():
+            at = each.conditions(center_hz)
+            textbook, drawn = part.structure(at), part.as_drawn(at)
+            for text in sizing_warnings(textbook, drawn, part.stackup, highest_hz):
+                yield f"A {kind.name} {text}"
+            kept += [kind.plural.lower()] if np.any(drawn.feed.length_deg) else []
+    if kept:
+        yield (
+            f"Junctions change the delay of the {listed(dict.fromkeys(kept))}, but [netlist] gives "
+            "lags for the textbook's. So each got feeds that make up for that, which the table of "
+            "dimensions lists: add them to the lines that it joins. A part with dimensions_mm "
+            "gets none."
+        )
 
 
 def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
@@ -216,15 +247,15 @@ def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
 
 def _simplifications(hardware: Hardware, printed: list[Part]) -> Iterator[str]:
     """Say where the microstrip model flatters these parts."""
-    stackup, laminate = hardware.design.stackup, printed[0].stackup
+    stackup, laminate = hardware.design.stackup, hardware.models.stackup
     assert stackup is not None
     assert laminate is not None
     kinds = {getattr(part, "kind", None) for part in printed}
-    if any(part.ports == 4 for part in printed):
+    if not stackup.junctions and any(part.ports == 4 for part in printed):
         yield (
-            "The arms of microstrip hybrids and crossovers meet in ideal points. Real T-junctions "
+            "With stackup.junctions = false, all arms meet in ideal points. Real T-junctions "
             "raise their centre frequency, by 13 % at 28 GHz on 0.127 mm in a field solver. Do not "
-            "etch these sizes without an EM simulation."
+            "etch these sizes."
         )
     if "schiffman" in kinds:
         yield (

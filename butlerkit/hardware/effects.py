@@ -36,7 +36,7 @@ _PLURALS = {
     },
     "stackup": "microstrip parts",
 }
-_READING = (*FromFile.model_fields, "ports", "file_per")
+_READING = (*FromFile.model_fields, "ports", "file_per", "printed")
 
 
 def no_effect_warnings(design: Design, verdicts: Mapping[str, str], study: str) -> Iterator[str]:
@@ -63,7 +63,7 @@ def hardware_verdicts(hardware: Hardware, matrix: Beamformer) -> Verdicts:
     for each in matrix.netlist.instances:
         found += _of_instance(models, each, matrix.parts[each.name])
     if matrix.stackup:
-        found += _of_stackup(design)
+        found += _of_stackup(design, any(p.stackup and p.ports == 4 for p in matrix.parts.values()))
     absent = "matrix.file stands for the whole matrix" if hardware.matrices else ""
     for section, plural in _PLURALS.items():
         reason = absent or f"the matrix has no {plural}"
@@ -132,6 +132,11 @@ def _of_instance(models: PartModels, each: Instance, part: Part) -> Verdicts:
                 is_hidden = settings[name][0] != key or name not in (*part.values, "failure_mode")
             elif name in ("model", *_READING):
                 is_hidden = has_own_response and not is_entry
+            elif name == "dimensions_mm":
+                if not is_entry and each.kind.entry_type != each.kind.section:
+                    continue
+                own_sizes = (entry and entry.dimensions_mm) or {}
+                is_hidden = not is_entry and getattr(homes[home], name).keys() <= own_sizes.keys()
             elif name in ("type", "serial") and not design.netlist:
                 yield key, "in a built-in matrix, the part's place fixes that"
                 continue
@@ -162,6 +167,10 @@ def _unused(models: PartModels, part: Part, name: str, home: Section | None) -> 
         return "a file gives the part's response"
     if name == "kind" and is_file and part.ports == 2:
         return "a file gives the part's response"
+    if name == "dimensions_mm" and not part.stackup:
+        return "the part is not microstrip, nor a file with printed = true"
+    if name == "printed" and not part.stackup:
+        return "the part has no file of its own"
     if name == "file_per" and not (getattr(home, "file", None) and "file" in part.values):
         return "there is no lot of several files beside it to draw from"
     return ""
@@ -197,7 +206,7 @@ def _of_layout(hardware: Hardware, matrix: Beamformer) -> Verdicts:
     yield "crossover.compensation", 'the layout is the same as for "line"' if is_idle else ""
 
 
-def _of_stackup(design: Design) -> Verdicts:
+def _of_stackup(design: Design, has_junctions: bool) -> Verdicts:
     stackup = design.stackup
     assert stackup is not None
     reasons: dict[str, str] = {}
@@ -205,6 +214,8 @@ def _of_stackup(design: Design) -> Verdicts:
         reasons |= dict.fromkeys(DRIFTS, f"temperature_c is {ROOM_C:g}")
     if "roughness_um" not in stackup.filled_in:
         reasons["foil"] = "roughness_um is given"
+    if not has_junctions:
+        reasons["junctions"] = "no hybrid or crossover is microstrip"
     if stackup.metal == "perfect":
         reasons |= dict.fromkeys(("roughness_um", "foil"), "a perfect metal has no loss")
     if stackup.laminate and not stackup.filled_in - {"roughness_um", *reasons}:

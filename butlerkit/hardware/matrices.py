@@ -138,7 +138,9 @@ class Hardware:
     @cached_property
     def layout(self) -> Layout:
         models, name = self.models, self.design.matrix.topology
-        return Layout(name, models.hybrid_kind, models.crossing, models.part(Coupler).delay_deg)
+        coupler = models.part(Coupler)
+        stackup = coupler.stackup if coupler.stackup and coupler.stackup.junctions else None
+        return Layout(name, models.hybrid_kind, models.crossing, coupler.delay_deg, stackup)
 
     def topology(self, size: int) -> Topology:
         """Before any trims."""

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from butlerkit._arrays import Real
+from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
 from butlerkit.circuit.netlist import Instance, Netlist
 from butlerkit.design.fields import DistributionSection, Value, about, as_built, nominal
@@ -19,7 +20,7 @@ from butlerkit.parts import tolerances
 from butlerkit.parts.crossovers import Crossover, CrossoverDelay
 from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.hybrids import Coupler, Hybrid
-from butlerkit.parts.part import ERRORS, Kind, MeasuredSamples, Part, line_model
+from butlerkit.parts.part import ERRORS, Conditions, Kind, MeasuredSamples, Part, line_model
 from butlerkit.parts.shifters import SHORTEST_LINE_DEG, Line, PhaseShifter, Rotation
 from butlerkit.parts.tolerances import Bernoulli, DiscreteUniform, Shifted, Tolerance
 
@@ -54,7 +55,7 @@ class PartModels:
         if (section := self.design.stackup) is None:
             return None
         numbers: Any = {
-            key: value if isinstance(value, str) else nominal(value)
+            key: value if isinstance(value, str | bool) else nominal(value)
             for key, value in section
             if key not in ("laminate", "foil", "medium")
         }
@@ -134,20 +135,33 @@ class PartModels:
             is_plain = self.design.netlist is None or kind is Rotation
             is_in_order = is_plain or units.ports == (*sorted(units.ports),)
             fields["numbering"] = None if is_in_order else units.ports
-        elif model in MEDIA and (stackup := self.design.stackup):
-            fields["stackup"] = self.stackup
+        home = entry if entry.sources or not kind.section else self._section(kind)
+        if (model in MEDIA or (model == "file" and home.printed)) and (
+            stackup := self.design.stackup
+        ):
+            sizes = self._dimensions(kind, name)
+            fields |= {"stackup": self.stackup, "dimensions_mm": (*sizes.items(),)}
+            # A netlist's lags were worked out for the textbook's parts.
+            fields["keeps_phase"] = self.design.netlist is not None and model in MEDIA
             values |= _values({n: (f"stackup.{n}", getattr(stackup, n)) for n in STACKUP}, "matrix")
         fields["fails_open"] = settings.get("failure_mode", ("", ""))[1] == "open"
         alike = (kind, *fields.items(), *values.items())
         if alike not in self._parts:
-            self._parts[alike] = kind(center_hz=self.center_hz, values=values, **fields)
+            self._parts[alike] = part = kind(center_hz=self.center_hz, values=values, **fields)
+            _check_dimensions(part, f"parts.{name}" if entry.dimensions_mm else kind.section)
         return self._parts[alike]
+
+    def _dimensions(self, kind: Kind, name: str | None) -> dict[str, float]:
+        """Return an instance's own dimensions, on top of those of its kind's section."""
+        has_section = kind.section == kind.entry_type or kind is Rotation
+        usual = self._section(kind).dimensions_mm if has_section else None
+        return (usual or {}) | ((name and self.entries[name].dimensions_mm) or {})
 
     def _own(self, each: Instance, modelled: set[str]) -> Part:
         has_file = self.has_own_file(each.name)
         is_as_measured = has_file and _section_name(each.kind) in modelled
         part = self.make_part(each.kind, each.name, spreads_only=is_as_measured)
-        if has_file and isinstance(part, PhaseShifter):
+        if isinstance(part, PhaseShifter) and (has_file or "length" in dict(part.dimensions_mm)):
             part = self._parts.setdefault(
                 (part, each.lag_deg), replace(part, untrimmed_lag_deg=each.lag_deg)
             )
@@ -209,6 +223,15 @@ class PartModels:
 def lot(key: str, units: MeasuredSamples, scope: str) -> dict[str, tolerances.Value]:
     choice = Tolerance(f"{key}.file", 0, DiscreteUniform(units.names), scope)
     return {"file": choice} if len(units.s) > 1 else {}
+
+
+def _check_dimensions(part: Part, home: str) -> None:
+    if not part.dimensions_mm:
+        return
+    structure = part.structure(Conditions.at_center(part.center_hz))
+    valid = dict.fromkeys(key for each in structure.by_name.values() for key in each.keys if key)
+    for key in dict(part.dimensions_mm).keys() - valid.keys():
+        raise InputError(f"{home}.dimensions_mm has no {key:.40}. {suggestion(key, valid)}")
 
 
 def _section_name(kind: Kind) -> str:

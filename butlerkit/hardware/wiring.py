@@ -21,7 +21,9 @@ from butlerkit.hardware.part_models import PartModels
 from butlerkit.measured.identify.beams import best_steps_deg, butler_steps_deg, hadamard_signs
 from butlerkit.parts.crossovers import CrossoverDelay
 from butlerkit.parts.hybrids import Coupler
+from butlerkit.parts.part import Conditions
 from butlerkit.parts.shifters import Line, PhaseShifter
+from butlerkit.parts.sizing import sizes_mm
 
 _MOST_OFF_TRACKS = 2000
 _AS_OTHER = 'Set matrix.topology = "other"'
@@ -116,6 +118,11 @@ def _instance(models: PartModels, name: str) -> Instance:
         coupling = 10 ** (-entry.coupling_db / 10)
     elif kind is Coupler:
         coupling = part.file_share
+    elif kind.placed_by == "lag_deg" and entry.lag_deg is None and not part.units:
+        if not part.stackup:
+            raise InputError(f'parts.{name}.dimensions_mm needs model = "microstrip". Set that.')
+        line = part.as_drawn(Conditions.at_center(models.center_hz)).segments[0]
+        lag_deg = float(line.length_deg)
     elif kind.placed_by == "lag_deg" and entry.lag_deg is None:
         lag_deg = round(part.file_lag_deg, 6)
         lag_deg = CrossoverDelay(lag_deg, part.file_slope_deg).line_deg or lag_deg % 360
@@ -126,11 +133,16 @@ def _instance(models: PartModels, name: str) -> Instance:
 
 def netlist_text(models: PartModels, topology: Topology) -> str:
     """A design file that wires this built-in matrix, before its trims, from single parts."""
+    if models.design.netlist:
+        return design_text(models.design)
+    return toml_text({"format": FORMAT} | as_json(netlist_tables(models, topology)))
+
+
+def netlist_tables(models: PartModels, topology: Topology) -> dict[str, Any]:
+    """Return the design's tables, with `[parts]` and `[netlist]` for this topology."""
     design, netlist = models.design, topology.netlist
     parts = models.of(netlist)
-    if design.netlist:
-        return design_text(design)
-    data = plain(design, given_only=True)
+    data: dict[str, Any] = plain(design, given_only=True)
     given, data["parts"] = data.get("parts", {}), {}
     for each in netlist.instances:
         part: Any = parts[each.name]
@@ -146,7 +158,14 @@ def netlist_text(models: PartModels, topology: Topology) -> str:
                 "routing_deg": part.routing_deg,
             }
         entry |= {"serial": each.serial} if models.needs_serial(part) else {}
-        data["parts"][each.name] = entry | given.get(each.name, {})
+        entry = data["parts"][each.name] = entry | given.get(each.name, {})
+        if each.ports == 4 and part.stackup and part.stackup.junctions and not part.units:
+            # The lags follow these lengths. A part without them would keep the textbook's phase.
+            is_usual = part is models.part(each.kind) and each.kind is not Coupler
+            home = data.setdefault(each.kind.section, {}) if is_usual else entry
+            sizes = sizes_mm(part.as_drawn(each.conditions(models.frequency_hz)), part.stackup)
+            lengths = {key: round(mm, 12) for key, mm in sizes.items() if key.endswith("length")}
+            home["dimensions_mm"] = lengths | home.get("dimensions_mm", {})
     if routing_deg := models.part(PhaseShifter).routing_deg:
         data["phase_shifter"] = data.get("phase_shifter", {}) | {"routing_deg": routing_deg}
     for key in ("compensation", *(() if models.has_plain_lines else ["line_loss_db"])):
@@ -163,4 +182,4 @@ def netlist_text(models: PartModels, topology: Topology) -> str:
     }
     if topology.steps_deg:
         data["netlist"]["steps_deg"] = topology.steps_deg
-    return toml_text({"format": FORMAT} | as_json(data))
+    return data

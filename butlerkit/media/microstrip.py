@@ -5,7 +5,7 @@ analysis methods are called directly, because they broadcast over trials and the
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit.media.junctions import Arm, Tee, tee
 from butlerkit.media.stackup import (
     LIGHT_M_S,
     RESISTIVITY,
@@ -24,7 +25,15 @@ from butlerkit.media.stackup import (
 
 
 class Microstrip(Stackup):
-    description = "microstrip without junction effects, bends or radiation"
+    @property
+    def description(self) -> str:
+        if self.junctions:
+            return "microstrip with T-junctions, and without radiation or coupling between lines"
+        return "microstrip without junction effects, bends or radiation"
+
+    def tee(self, arms: Sequence[Arm], frequency_hz: Real, drawn: Mapping[str, Real]) -> Tee:
+        a, b, side = arms
+        return tee(a, b, side, drawn["height_mm"] * 1e-3, drawn["permittivity"], frequency_hz)
 
     def analyse(
         self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0
@@ -112,7 +121,7 @@ class Microstrip(Stackup):
                 "to 10 substrate heights in width."
             )
         stubby = [z for z, (width, wavelength) in sizes.items() if width > wavelength / 8]
-        if stubby:
+        if stubby and not self.junctions:
             notes.append(
                 f"Lines of {_listed(stubby)} ohm are wider than an eighth of a wavelength, so "
                 "their junctions, which are not modelled, will matter. Use a thinner substrate."

@@ -6,18 +6,17 @@ system's, and all arguments broadcast.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
-from typing import ClassVar
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit.media.junctions import Arm, Tee
 
 Line = tuple[Real, Complex]
-Lines = Callable[[Real | float, Real | float], Line]
 
 LIGHT_M_S = 299_792_458.0
 # Bulk resistivity at 20 °C, in ohm metres.
@@ -44,13 +43,14 @@ THICKNESS_UM = (0.01, 1000)
 _WIDTH_RATIOS = (1e-3, 200.0)
 
 
-def ideal_lines(frequency_ratio: Real) -> Lines:
-    """Return lossless TEM lines at f/f0, which need no stack-up."""
+@dataclass(frozen=True)
+class IdealLines:
+    """Lossless TEM lines at f/f0, which need no stack-up and meet in points."""
 
-    def line(impedance: Real | float, length_deg: Real | float) -> Line:
-        return np.asarray(impedance), 1j * np.radians(length_deg) * frequency_ratio
+    frequency_ratio: Real
 
-    return line
+    def __call__(self, impedance: Real | float, length_deg: Real | float) -> Line:
+        return np.asarray(impedance), 1j * np.radians(length_deg) * self.frequency_ratio
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,6 @@ class Stackup:
 
     A subclass is a medium. It gives `analyse`, and the rest follows from that.
     """
-
-    description: ClassVar[str]  # of parts that are made of it
 
     center_hz: float
     permittivity: float
@@ -74,6 +72,12 @@ class Stackup:
     permittivity_ppm_per_c: float = 0.0
     expansion_ppm_per_c: float = 0.0  # in the plane
     height_ppm_per_c: float = 0.0
+    junctions: bool = True  # False: lines meet in ideal points
+
+    @property
+    def description(self) -> str:
+        """What the parts on it are, for a result's assumptions."""
+        raise NotImplementedError
 
     @property
     def height_m(self) -> float:
@@ -106,37 +110,46 @@ class Stackup:
         """The width, and the guided wavelength at the centre, in metres."""
         return _size(self, impedance_ohm)
 
+    def impedance(self, width_mm: float) -> float:
+        """Return that of a line of this width at the centre, relative to the system's."""
+        if not _WIDTH_RATIOS[0] < width_mm / self.height_mm < _WIDTH_RATIOS[1]:
+            raise InputError(
+                f"dimensions_mm has a width of {width_mm:g}, on a substrate of {self.height_mm:g} "
+                "mm. Give both in millimetres."
+            )
+        ohm, _ = self.analyse(np.array([width_mm * 1e-3]), np.array([self.center_hz]), {})
+        return float(ohm[0]) / self.reference_ohm
+
+    def wavelength_mm(self, impedance: float) -> float:
+        return self.size(impedance * self.reference_ohm)[1] * 1e3
+
+    def width_mm(self, impedance: float) -> float:
+        return self.size(impedance * self.reference_ohm)[0] * 1e3
+
     def lines(
         self, frequency_hz: Real, drawn: Mapping[str, Real], temperature_c: float = ROOM_C
-    ) -> Lines:
-        """The lines as made, on a board with these drawn values."""
+    ) -> "Board":
+        """Return the lines as made, on a board with these drawn values."""
         rise_c = temperature_c - ROOM_C
-        stretch = 1 + self.expansion_ppm_per_c * 1e-6 * rise_c
         drifts = {"permittivity": self.permittivity_ppm_per_c, "height_mm": self.height_ppm_per_c}
         warm = {
             name: drawn.get(name, getattr(self, name)) * (1 + ppm * 1e-6 * rise_c)
             for name, ppm in drifts.items()
         }
+        return Board(self, frequency_hz, {**drawn, **warm}, rise_c)
 
-        def line(designed: Real | float, length_deg: Real | float) -> Line:
-            width, wavelength = np.vectorize(self.size)(designed * self.reference_ohm)
-            etched = width - drawn.get("etch_um", self.etch_um) * 1e-6
-            if np.any(etched <= 0):
-                raise InputError(
-                    f"stackup.etch_um eats a line that is only {np.min(width) * 1e6:.1f} µm wide. "
-                    "Use a thicker substrate, or a tighter etch."
-                )
-            impedance, gamma = self.analyse(
-                etched * stretch, frequency_hz, {**drawn, **warm}, rise_c
-            )
-            return impedance / self.reference_ohm, gamma * wavelength * stretch * length_deg / 360
-
-        return line
+    def as_drawn(self, frequency_hz: Real | float) -> "Board":
+        """Return the lines of the artwork itself: nominal, unetched and at room temperature."""
+        return self.lines(np.atleast_1d(frequency_hz), {"etch_um": np.zeros(1)})
 
     def analyse(
         self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0
     ) -> Line:
         """Return a line's impedance in ohm, and its propagation constant per metre."""
+        raise NotImplementedError
+
+    def tee(self, arms: Sequence[Arm], frequency_hz: Real, drawn: Mapping[str, Real]) -> Tee:
+        """Return the junction of two main arms and a side arm."""
         raise NotImplementedError
 
     def coupled_size(self, even_ratio: float) -> tuple[float, float]:
@@ -146,6 +159,55 @@ class Stackup:
     def warnings(self, impedances_ohm: list[float], highest_hz: float) -> list[str]:
         """Say where these lines leave the range of the model."""
         return []
+
+
+@dataclass(frozen=True)
+class Board:
+    """A stack-up as it was made. Each width is analysed once."""
+
+    stackup: Stackup
+    frequency_hz: Real
+    drawn: Mapping[str, Real]
+    rise_c: float
+    _lines: dict[bytes, tuple[Real, Complex, Real]] = field(default_factory=dict)
+
+    def __call__(self, impedance: Real | float, length_deg: Real | float) -> Line:
+        ohm, gamma, wavelength_m = self._line(impedance)
+        return ohm / self.stackup.reference_ohm, gamma * wavelength_m * length_deg / 360
+
+    def tee(self, impedances: Sequence[Real | float]) -> tuple[Tee, list[Real]]:
+        """Return the junction of these lines, and each one's shift in its designed degrees."""
+        lines = [self._line(impedance) for impedance in impedances]
+        frequency_hz = self.frequency_hz
+        arms = [
+            Arm(
+                ohm,
+                (gamma.imag * LIGHT_M_S / (2 * np.pi * frequency_hz)) ** 2,
+                2 * np.pi / gamma.imag,
+            )
+            for ohm, gamma, _ in lines
+        ]
+        tee = self.stackup.tee(arms, frequency_hz, self.drawn)
+        return tee, [360 * shift / line[2] for shift, line in zip(tee.shifts_m, lines, strict=True)]
+
+    def _line(self, impedance: Real | float) -> tuple[Real, Complex, Real]:
+        """Return its impedance in ohm, its γ per metre, and the length of 360 designed degrees."""
+        stackup, key = self.stackup, np.asarray(impedance, float).tobytes()
+        if key not in self._lines:
+            stretch = 1 + stackup.expansion_ppm_per_c * 1e-6 * self.rise_c
+            width, wavelength = np.vectorize(stackup.size)(impedance * stackup.reference_ohm)
+            etched = width - self.drawn.get("etch_um", stackup.etch_um) * 1e-6
+            if np.any(etched <= 0):
+                raise InputError(
+                    f"stackup.etch_um eats a line that is only {np.min(width) * 1e6:.1f} µm wide. "
+                    "Use a thicker substrate, or a tighter etch."
+                )
+            line = stackup.analyse(etched * stretch, self.frequency_hz, self.drawn, self.rise_c)
+            self._lines[key] = (*line, wavelength * stretch)
+        return self._lines[key]
+
+
+Lines = IdealLines | Board
 
 
 @cache

@@ -64,7 +64,9 @@ class Crossover(Part):
         return structures.matched(delay[..., None, None] * np.eye(2))
 
     def structure(self, at: Conditions) -> Structure:
-        return structures.two_hybrid_crossover()
+        has_junctions = self.stackup is not None and self.stackup.junctions
+        is_given = "middle_width" in dict(self.dimensions_mm)
+        return structures.crossover(has_middle_arm=has_junctions or is_given)
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return crossover_errors(**errors)
@@ -76,6 +78,12 @@ class Crossover(Part):
             slope_deg = float(self.units.slope_deg[[2, 3], [0, 1]].mean())
         elif self.model == "flat":
             delay_deg = slope_deg = self.delay_deg
+        elif self.stackup and (self.stackup.junctions or self.dimensions_mm):
+            step, at = 1e-4, Conditions.at_center(self.center_hz)
+            board = self.stackup.as_drawn(self.center_hz * np.array([1, 1 + step]))
+            center, above = self.as_drawn(at).scattering(board)[:, 2, 0]
+            delay_deg = -float(np.angle(center, deg=True)) % 360
+            slope_deg = -float(np.angle(above / center, deg=True)) / step
         else:
             delay_deg, slope_deg = structures.CROSSOVER_DELAY_DEG, structures.CROSSOVER_SLOPE_DEG
         return CrossoverDelay(delay_deg, slope_deg, compensation)

@@ -71,7 +71,8 @@ def hybrid(
         The phase of the reflections and leaks, which a datasheet does not give.
     stackup : dict, optional
         The keys of a design's ``[stackup]``: `permittivity` and `height_mm`, and optionally
-        `board`, `loss_tangent`, `metal`, `thickness_um`, `foil`, `roughness_um` and `etch_um`.
+        `board`, `loss_tangent`, `metal`, `thickness_um`, `foil`, `roughness_um`, `etch_um` and
+        `junctions`.
     reference_ohm : float
         The system's impedance.
 
@@ -216,7 +217,7 @@ def _network(
     if board:
         if frequency_hz[0] == 0:
             raise InputError("The microstrip model does not hold at 0 Hz. Start the sweep higher.")
-        impedances = [float(row["impedance_ohm"]) for row in part.structure(at).dimensions(board)]
+        impedances = [float(row["impedance_ohm"]) for row in part.as_drawn(at).dimensions(board)]
         warn(board.warnings(impedances, float(frequency_hz[-1])))
     return as_network(frequency_hz, part.scattering(at)[0, :, 0], name, ohm)
 
@@ -240,6 +241,8 @@ def _stackup(
     for key, value in stackup.items():
         if key == "metal":
             values[key] = named(key, checked_choice, value, RESISTIVITY, METAL_ALIASES)
+        elif key == "junctions" and isinstance(value, bool):
+            values[key] = value
         elif key in ranges:
             values[key] = named(key, checked_number, value, *ranges[key])
         else:

@@ -17,8 +17,9 @@ from butlerkit._errors import InputError
 from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.part import MeasuredPart
 from butlerkit.media import MEDIA
-from butlerkit.media.stackup import ROOM_C, STACKUP, Lines, Stackup, ideal_lines
+from butlerkit.media.stackup import ROOM_C, STACKUP, IdealLines, Lines, Stackup
 from butlerkit.metrics import loss_db
+from butlerkit.parts.sizing import Dimensions, sized
 from butlerkit.parts.structures import Structure
 from butlerkit.parts.tolerances import Value, nominal
 
@@ -58,6 +59,11 @@ class Conditions:
     drawn: Mapping[str, Real] = field(default_factory=dict)
     temperature_c: float = ROOM_C
     place: Real | float = 0  # among the instances of its kind
+
+    @classmethod
+    def at_center(cls, center_hz: float, coupling: float = 0.5) -> "Conditions":
+        """Return those of one nominal four-port."""
+        return cls(np.array([center_hz]), *np.reshape([0.0, 0.0, coupling], (3, 1, 1, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +149,8 @@ class Part:
     center_hz: float
     model: Literal["flat", "lines", "file"] = "flat"
     stackup: Stackup | None = None  # the medium of its lines, which are ideal without one
+    dimensions_mm: Dimensions = ()  # what the user drew; the rest is sized
+    keeps_phase: bool = False  # its feeds make up for its junctions, as a netlist's lags assume
     # Errors, the board's numbers, "failure_rate" (1 for a failed part) and "file" (a unit's index).
     values: Mapping[str, Value] = field(default_factory=dict)
     fails_open: bool = False
@@ -153,7 +161,11 @@ class Part:
     @classmethod
     def entry_keys(cls) -> set[str]:
         """Return the keys that one instance takes, beside those that say how to read a file."""
-        usual = {"ports", "model", "failure_rate", "failure_mode", "serial"} if cls.errors else ()
+        usual = (
+            {"printed", "dimensions_mm", "ports", "model", "failure_rate", "failure_mode", "serial"}
+            if cls.errors
+            else ()
+        )
         return {*usual, *cls.errors, *cls.keys, cls.placed_by} - {""}
 
     def scattering(self, at: Conditions) -> Complex:
@@ -173,8 +185,9 @@ class Part:
             response = self.flat(at)
         elif self.model == "file":
             response = self.from_file(at)
+            response = self._on_this_board(response, at) if self.stackup else response
         else:
-            response = self.structure(at).scattering(self._lines(at))
+            response = self.as_drawn(at).scattering(self._lines(at))
         errors = {name: self.values.get(name, ERRORS[name].ideal) for name in self.errors}
         if not at.drawn.keys() & {*errors, "failure_rate"} and all(
             value == ERRORS[name].ideal for name, value in errors.items()
@@ -193,7 +206,15 @@ class Part:
         raise NotImplementedError
 
     def structure(self, at: Conditions) -> Structure:
+        """Return the textbook's lines."""
         raise NotImplementedError
+
+    def as_drawn(self, at: Conditions) -> Structure:
+        """Return its lines with their dimensions on the stack-up, if there is one."""
+        if self.stackup is None:
+            return self.structure(at)
+        structure, given = self.structure(at), self.dimensions_mm
+        return sized(structure, self.stackup, given, keeps_phase=self.keeps_phase)
 
     def from_file(self, at: Conditions) -> Complex:
         assert self.units is not None
@@ -214,7 +235,7 @@ class Part:
         return {
             "flat": "the same at every frequency",
             "lines": self.stackup.description if self.stackup else "ideal lines over frequency",
-            "file": "taken from file",
+            "file": "taken from file" + (", and follow the board" if self.stackup else ""),
         }[self.model]
 
     @property
@@ -252,10 +273,48 @@ class Part:
 
     def _lines(self, at: Conditions) -> Lines:
         if self.stackup is None:
-            return ideal_lines(self.frequency_ratio(at))
+            return IdealLines(self.frequency_ratio(at))
         board = {name: np.array(nominal(v)) for name, v in self.values.items() if name in STACKUP}
         frequency_hz = at.frequency_hz[None, :, None]
         return self.stackup.lines(frequency_hz, board | dict(at.drawn), at.temperature_c)
+
+    def _on_this_board(self, s: Complex, at: Conditions) -> Complex:
+        """Change a printed part's file as its model changes from the artwork to this board.
+
+        The file is the model's part behind equal feeds. Those are taken off, the model's change is
+        put ahead of what is left, and the feeds are put back as this board makes them.
+        """
+        assert self.stackup is not None
+        structure, half = self.as_drawn(at), self.ports // 2
+        drawn, made = self.stackup.as_drawn(at.frequency_hz[None, :, None]), self._lines(at)
+        feeds_deg = self._feeds_deg(at)
+        before, after = (
+            np.exp(-lines(1.0, feeds_deg)[1])[..., None, None] for lines in (drawn, made)
+        )
+        undone = np.roll(np.linalg.inv(structure.scattering(drawn)), (half, half), (-2, -1))
+        return np.asarray(after * cascade(structure.scattering(made), undone, s / before))
+
+    def _feeds_deg(self, at: Conditions) -> Real:
+        """Return how much longer the file's paths are than the model's, with whole turns."""
+        assert self.stackup is not None
+        assert self.units is not None
+        half, step = self.ports // 2, 1e-4
+        near = self.stackup.as_drawn(self.center_hz * np.array([1, 1 + step])[None, :, None])
+        model = self.as_drawn(at).scattering(near)[..., half:, :half]
+        center = replace(self.units, s=self.units.at_center[:, None])
+        alone = replace(at, frequency_hz=np.array([self.center_hz]), drawn={})
+        file = replace(self, units=center).from_file(alone)[..., half:, :half]
+        lag_deg = -np.angle((file * model[:, :1].conj()).sum(axis=(-2, -1)), deg=True)
+        turn = (model[:, 1:] * model[:, :1].conj()).sum(axis=(-2, -1))
+        slope_deg = self.file_slope_at(at) + np.angle(turn, deg=True) / step
+        return np.asarray(lag_deg + 360 * np.round((slope_deg - lag_deg) / 360))
+
+    def file_slope_at(self, at: Conditions) -> Real | float:
+        """Return the group delay of the file's main paths, as a line's length in degrees."""
+        assert self.units is not None
+        half = self.ports // 2
+        weights = abs(self.units.at_center[0, half:, :half]) ** 2
+        return float(np.average(self.units.slope_deg[half:, :half], weights=weights))
 
     def _failed(self, errors: dict[str, Real], failed: Real) -> dict[str, Real]:
         """A dead part absorbs what enters it, and an open one reflects it."""

@@ -29,7 +29,7 @@ class PhaseShifter(Part):
 
     kind: str = "delay-line"
     routing_deg: float | None = None  # line beyond the lag; None is the model's usual one
-    # For an instance's own file: the lag at which it stands as it is. Trims add to that.
+    # For an instance's own file or length: the lag at which it stands as it is. Trims add to that.
     untrimmed_lag_deg: float | None = None
 
     def flat(self, at: Conditions) -> Complex:
@@ -40,6 +40,19 @@ class PhaseShifter(Part):
         if self.kind == "delay-line":
             return structures.delay_line(length_deg)
         return structures.schiffman(length_deg, longest_deg - at.lag_deg, longest_deg)
+
+    def as_drawn(self, at: Conditions) -> Structure:
+        """Add an instance's trim to the length that the user drew."""
+        structure = super().as_drawn(at)
+        if "length" not in dict(self.dimensions_mm) or self.untrimmed_lag_deg is None:
+            return structure
+        line, *others = structure.segments
+        line = line._replace(length_deg=line.length_deg + at.lag_deg - self.untrimmed_lag_deg)
+        return structure._replace(segments=(line, *others))
+
+    def file_slope_at(self, at: Conditions) -> Real:
+        held_deg = self.file_line_deg if self.untrimmed_lag_deg is None else self.untrimmed_lag_deg
+        return self.file_slope_deg + at.lag_deg - held_deg
 
     def from_file(self, at: Conditions) -> Complex:
         """Lengthen the file's line to each instance's lag, or turn any other part's phase."""

@@ -5,14 +5,15 @@ the system's, lengths are electrical at the centre frequency, and all values bro
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real, cascade, from_entries
-from butlerkit.media.stackup import Line, Lines, Stackup
+from butlerkit.media.junctions import Tee
+from butlerkit.media.stackup import Board, Line, Lines, Stackup
 
 BRANCH_LINE_DELAY_DEG = 90.0
 CROSSOVER_DELAY_DEG = 270.0
@@ -28,7 +29,11 @@ class Segment(NamedTuple):
     nodes: tuple[int, int]
     impedance: Real | float
     length_deg: Real | float
+    keys: tuple[str, str] = ("", "")  # of its length and its width in `dimensions_mm`
     even_ratio: Real | float | None = None  # makes it a C-section: Z_even/Z, and Z/Z_odd
+
+
+FEED = Segment("feed", (0, 0), 1.0, 0.0, ("", "feed_width"))
 
 
 class Structure(NamedTuple):
@@ -36,6 +41,17 @@ class Structure(NamedTuple):
 
     ports: int
     segments: tuple[Segment, ...]
+    # By node, the names of the two main arms and the side arm that meet there.
+    junctions: tuple[tuple[str, str, str], ...] = ()
+    feed: Segment = FEED  # from each junction's centre to its port
+
+    @property
+    def by_name(self) -> dict[str, Segment]:
+        feeds = [self.feed] if self.junctions else []
+        return {segment.name: segment for segment in (*self.segments, *feeds)}
+
+    def changed(self, change: Callable[[Segment], Segment]) -> "Structure":
+        return self._replace(segments=tuple(map(change, self.segments)), feed=change(self.feed))
 
     def scattering(self, lines: Lines) -> Complex:
         if self.ports == 2:
@@ -43,27 +59,66 @@ class Structure(NamedTuple):
                 _two_port(lines(s.impedance, s.length_deg), s.even_ratio) for s in self.segments
             ]
             return cascade(*chain) if chain[1:] else chain[0]
-        alike = {segment.name: segment for segment in self.segments}
-        made = {name: _admittances(lines(s.impedance, s.length_deg)) for name, s in alike.items()}
-        count = 1 + max(max(segment.nodes) for segment in self.segments)
-        batch = np.broadcast_shapes(*(y.shape[:-2] for y in made.values()))
-        loads = np.eye(count, self.ports)
-        nodal = np.zeros((*batch, count, count), complex) + loads @ loads.T
+        ends, shunts = self._ends(lines)
+        made = []
         for segment in self.segments:
-            nodal[..., np.array(segment.nodes)[:, None], segment.nodes] += made[segment.name]
-        return 2 * np.linalg.solve(nodal, loads)[..., : self.ports, :] - np.eye(self.ports)
+            (near_deg, near), (far_deg, far) = (ends(node, segment.name) for node in segment.nodes)
+            y = _admittances(lines(segment.impedance, segment.length_deg - near_deg - far_deg))
+            made.append(y / from_entries([[near * near, near * far], [near * far, far * far]]))
+        # All ports of a structure meet their junctions alike.
+        shift_deg, turns = ends(0, FEED.name)
+        count, ports = len(self.junctions), self.ports
+        batch = np.broadcast_shapes(*(y.shape[:-2] for y in made))
+        nodal = np.zeros((*batch, count, count), complex)
+        for segment, y in zip(self.segments, made, strict=True):
+            nodal[..., np.array(segment.nodes)[:, None], segment.nodes] += y
+        for node, shunt in enumerate(shunts):
+            nodal[..., node, node] += shunt + (1 / turns**2 if node < ports else 0)
+        voltages = np.linalg.solve(nodal, np.eye(count, ports))[..., :ports, :]
+        s = 2 * voltages / np.asarray(turns)[..., None, None] ** 2 - np.eye(ports)
+        if not np.any(length_deg := self.feed.length_deg - shift_deg):
+            return np.asarray(s)
+        feeds = np.kron(_two_port(lines(self.feed.impedance, length_deg), None), np.eye(2))
+        return cascade(feeds, s, feeds)
+
+    def tees(self, board: Board) -> dict[tuple[str, ...], tuple[Tee, list[Real]]]:
+        """Return each distinct junction, with its arms' shifts in degrees."""
+        segments = self.by_name
+        return {
+            arms: board.tee([segments[name].impedance for name in arms])
+            for arms in set(self.junctions)
+        }
+
+    def _ends(self, lines: Lines) -> tuple[Callable[[int, str], tuple[Any, Any]], list[Any]]:
+        """Return an arm's shift and turns ratio by node and name, and each node's admittance."""
+        if not (isinstance(lines, Board) and lines.stackup.junctions):
+            return lambda node, name: (0.0, 1.0), [0.0] * len(self.junctions)
+        tees = self.tees(lines)
+
+        def end(node: int, name: str) -> tuple[Real, Real]:
+            (tee, shifts_deg), arm = tees[self.junctions[node]], self.junctions[node].index(name)
+            return shifts_deg[arm], tee.turns[arm]
+
+        ohm = lines.stackup.reference_ohm
+        return end, [1j * ohm * tees[arms][0].susceptance_s for arms in self.junctions]
 
     def dimensions(self, stackup: Stackup) -> Iterator[dict[str, str | float]]:
         """Give a row for each distinct segment of one instance."""
-        counts = Counter(segment.name for segment in self.segments)
-        for name, segment in {segment.name: segment for segment in self.segments}.items():
+        counts = Counter(segment.name for segment in self.segments) + Counter({FEED.name: 4})
+        for name, segment in self.by_name.items():
             ratio = 1.0 if segment.even_ratio is None else np.ravel(segment.even_ratio).item()
             impedance, length_deg = (np.ravel(value).item() for value in segment[2:4])
             label = name if name == "line" else f"{counts[name]} x {name}"
             if segment.even_ratio is not None:
                 ohm = impedance * stackup.reference_ohm
                 label += f" ({ohm * ratio:.1f} even, {ohm / ratio:.1f} odd)"
-            yield {"line": label, **stackup.dimensions(impedance, length_deg, ratio)}
+            if name != FEED.name or (impedance, length_deg) != FEED[2:4]:
+                yield {"line": label, **stackup.dimensions(impedance, length_deg, ratio)}
+
+
+_SERIES, _SHUNT = ("series_length", "series_width"), ("shunt_length", "shunt_width")
+_LINE = ("length", "width")
+_CORNER = (FEED.name, "series arm", "shunt arm")
 
 
 def branch_line(coupling: Real | float = 0.5) -> Structure:
@@ -72,16 +127,21 @@ def branch_line(coupling: Real | float = 0.5) -> Structure:
     in 1 ──┬────┬── out 1
     in 2 ──┴────┴── out 2
     """
-    return Structure(4, _ring(coupling, (0, 1), (2, 3)))
+    return Structure(4, _ring(coupling, (0, 1), (2, 3)), (_CORNER,) * 4)
 
 
-def two_hybrid_crossover() -> Structure:
-    """Two branch-lines in a row.
+def crossover(*, has_middle_arm: bool) -> Structure:
+    """Two branch-lines in a row. On a board, the two arms in the middle are one of half the ohms.
 
-    a in ──┬────┬┬────┬── b out
-    b in ──┴────┴┴────┴── a out
+    a in ──┬────┬────┬── b out
+    b in ──┴────┴────┴── a out
     """
-    return Structure(4, _ring(0.5, (0, 1), (4, 5)) + _ring(0.5, (4, 5), (3, 2)))
+    arms = _ring(0.5, (0, 1), (4, 5)) + _ring(0.5, (4, 5), (3, 2))
+    if has_middle_arm:
+        middle = Segment("middle arm", (4, 5), 0.5, 90.0, (_SHUNT[0], "middle_width"))
+        arms = (*(arm for arm in arms if arm.nodes != middle.nodes), middle)
+    junctions = (_CORNER,) * 4 + (("series arm", "series arm", "middle arm"),) * 2
+    return Structure(4, arms, junctions)
 
 
 def rat_race() -> Structure:
@@ -90,13 +150,18 @@ def rat_race() -> Structure:
     sum   ──┬── λ/4 ──┬── out 1
     out 2 ──┴─ 3λ/4 ──┴── difference
     """
-    short = [Segment("short arc", nodes, 2**0.5, 90.0) for nodes in ((3, 0), (0, 2), (2, 1))]
-    return Structure(4, (*short, Segment("long arc", (1, 3), 2**0.5, 270.0)))
+    short = [
+        Segment("short arc", nodes, 2**0.5, 90.0, ("arc_length", "ring_width"))
+        for nodes in ((3, 0), (0, 2), (2, 1))
+    ]
+    long = Segment("long arc", (1, 3), 2**0.5, 270.0, ("long_arc_length", "ring_width"))
+    inner, outer = (("short arc", name, FEED.name) for name in ("short arc", "long arc"))
+    return Structure(4, (*short, long), (inner, outer, inner, outer))
 
 
 def delay_line(length_deg: Real | float) -> Structure:
     """in ────── out"""
-    return Structure(2, (Segment("line", (0, 1), 1.0, length_deg),))
+    return Structure(2, (Segment("line", (0, 1), 1.0, length_deg, _LINE),))
 
 
 def schiffman(length_deg: Real, lacking_deg: Real, longest_lag_deg: Real) -> Structure:
@@ -112,10 +177,10 @@ def schiffman(length_deg: Real, lacking_deg: Real, longest_lag_deg: Real) -> Str
     sections = np.maximum(np.ceil(longest_lag_deg / 90 - 1e-9), 1)
     ratio, nodes = 1 + lacking_deg / (180 * sections), [0, *range(2, int(sections.max()) + 2), 1]
     coupled = [
-        Segment("C-section", (start, end), 1.0, 90.0 * (sections > index), ratio)
+        Segment("C-section", (start, end), 1.0, 90.0 * (sections > index), even_ratio=ratio)
         for index, (start, end) in enumerate(pairwise(nodes[1:]))
     ]
-    return Structure(2, (Segment("line", (0, 2), 1.0, length_deg), *coupled))
+    return Structure(2, (Segment("line", (0, 2), 1.0, length_deg, _LINE), *coupled))
 
 
 def coupler_matrix(angle: Real | float) -> Complex:
@@ -148,8 +213,14 @@ def _ring(
 ) -> tuple[Segment, ...]:
     series = np.sqrt(1 - np.asarray(coupling))
     return (
-        *(Segment("series arm", nodes, series, 90.0) for nodes in zip(left, right, strict=True)),
-        *(Segment("shunt arm", nodes, series / np.sqrt(coupling), 90.0) for nodes in (left, right)),
+        *(
+            Segment("series arm", nodes, series, 90.0, _SERIES)
+            for nodes in zip(left, right, strict=True)
+        ),
+        *(
+            Segment("shunt arm", nodes, series / np.sqrt(coupling), 90.0, _SHUNT)
+            for nodes in (left, right)
+        ),
     )
 
 

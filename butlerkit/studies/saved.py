@@ -56,6 +56,10 @@ def migrate(record: Record) -> None:
         data.setdefault("user_dbm", None)
     if crossover := (data.get("design") or {}).get("crossover"):
         crossover.setdefault("compensation", "phase")  # the layout that was studied
+    for design in ("design", "design_given"):
+        stackup = (data.get(design) or {}).get("stackup")
+        if stackup and data["version"].startswith(("0.1.", "0.2.")):
+            stackup.setdefault("junctions", False)  # the model that it was computed with
     if data["study"] in ("build", "tolerance"):
         data.setdefault("temperatures_c", [ROOM_C])
     if data["study"] == "tolerance":

@@ -7,7 +7,7 @@ from skrf.media import MLine
 
 from butlerkit import InputError, build, tolerance
 from butlerkit.media.microstrip import Microstrip
-from butlerkit.media.stackup import ideal_lines
+from butlerkit.media.stackup import IdealLines
 from butlerkit.parts import structures
 
 STACKUP = {"permittivity": 3.66, "height_mm": 0.254, "loss_tangent": 0.004, "roughness_um": 0.5}
@@ -98,7 +98,7 @@ def test_a_drawn_board_matches_scikit_rf():
 def test_a_c_section_follows_schiffmans_formula():
     ratio = np.linspace(0.5, 1.5, 11)
     structure = structures.schiffman(np.zeros(1), np.full(1, 0.4 * 180), np.full(1, 90.0))
-    s = structure.scattering(ideal_lines(ratio))
+    s = structure.scattering(IdealLines(ratio))
     slope = np.tan(ratio * np.pi / 2) ** 2
     np.testing.assert_allclose(s[:, 1, 0].real, (1.4**2 - slope) / (1.4**2 + slope), atol=1e-12)
     np.testing.assert_allclose(s[:, 0, 0], 0, atol=1e-12)
