@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from butlerkit.studies.compare.run import compare
     from butlerkit.studies.inspect.result import InspectResult
     from butlerkit.studies.inspect.run import inspect
+    from butlerkit.studies.layout.result import LayoutResult
+    from butlerkit.studies.layout.run import layout
     from butlerkit.studies.paper.result import PaperResult
     from butlerkit.studies.paper.run import paper
     from butlerkit.studies.saved import load_result
@@ -45,6 +47,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "InspectResult",
+    "LayoutResult",
     "LinkResult",
     "PaperResult",
     "Result",
@@ -57,6 +60,7 @@ __all__ = [
     "butler_matrix",
     "compare",
     "inspect",
+    "layout",
     "link",
     "load_design",
     "load_result",

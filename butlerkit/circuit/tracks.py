@@ -8,7 +8,7 @@ from butlerkit.circuit.netlist import Instance, Netlist, Pin
 from butlerkit.parts.part import Role
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Passage:
     """An instance, by its place in the netlist, with the tracks that pass through it."""
 

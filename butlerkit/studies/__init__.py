@@ -7,7 +7,7 @@ its flags and the loading of its results follow from its name in `STUDIES`.
 from importlib import import_module
 from typing import Any, Literal
 
-STUDIES = ("trade", "build", "inspect", "compare", "tolerance", "budget", "paper")
+STUDIES = ("trade", "build", "layout", "inspect", "compare", "tolerance", "budget", "paper")
 
 
 def study_class(study: str, module: Literal["options", "result"]) -> Any:

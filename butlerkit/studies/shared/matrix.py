@@ -25,17 +25,21 @@ from butlerkit.studies.shared.study import Study
 _MAX_TABLE_BYTES = 4e9
 
 
-def nominal_matrix(
-    study: Study, design: Design, size: int | None, points: int = BAND_POINTS
-) -> tuple[Hardware, Beamformer]:
-    """Over the band. By default it has the size of a measured matrix or of the antenna file."""
-    hardware = study.loader.hardware(design, band_hz(design, points), "band_ghz")
+def matrix_size(hardware: Hardware, size: int | None) -> int:
+    """Return the size asked for, or else that of a measured matrix or of the antenna file."""
     if size is None and hardware.has_own_sizes:
         size = hardware.sizes[-1]
     elif size is None and hardware.antennas is not None:
         size = hardware.antennas.shape[-1]
-    size = USUAL_SIZE if size is None else size
-    matrix = with_antennas(hardware, arguments.whole("size", size, 0, 4096))
+    return arguments.whole("size", USUAL_SIZE if size is None else size, 0, 4096)
+
+
+def nominal_matrix(
+    study: Study, design: Design, size: int | None, points: int = BAND_POINTS
+) -> tuple[Hardware, Beamformer]:
+    """Return the hardware over the band, and its matrix."""
+    hardware = study.loader.hardware(design, band_hz(design, points), "band_ghz")
+    matrix = with_antennas(hardware, matrix_size(hardware, size))
     if unknown := hardware.unknown_parts(matrix.size):
         hardware.refuse_unknown(unknown, matrix.size, "This matrix has no")
     study.loader.describe(hardware, matrix)

@@ -1,0 +1,177 @@
+"""What do I send to the board house? The artwork, and the datasheet of what was drawn."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit.circuit.beamformer import Beamformer
+from butlerkit.circuit.netlist import Instance
+from butlerkit.circuit.solver import compiled_if
+from butlerkit.design import Design, design_text
+from butlerkit.design.sections import LayoutSection
+from butlerkit.hardware.matrices import Hardware, even_grid_hz
+from butlerkit.parts.part import Part
+from butlerkit.pcb.artwork import Copper, merged, trace
+from butlerkit.pcb.files import outlines
+from butlerkit.pcb.rules import check_rules
+from butlerkit.studies.layout.board import (
+    DrawnBoard,
+    NoBoardError,
+    artwork_of,
+    draw_board,
+    has_artwork,
+)
+from butlerkit.studies.layout.options import LayoutOptions
+from butlerkit.studies.layout.result import LayoutResult
+from butlerkit.studies.shared.matrix import matrix_size, nominal_matrix
+from butlerkit.studies.shared.study import Study, public
+
+_SPAN, _POINTS = 0.1, 101  # of the exported sweep, on each side of the centre
+_FEED_WIDTHS = 4  # the length of the feeds in a single part's artwork
+
+
+@public(LayoutOptions)
+def layout(options: LayoutOptions, study: Study) -> LayoutResult:
+    """Place and route a microstrip matrix, and give the datasheet of the drawn board.
+
+    Sizes other than 2, 4, 8 and 16, and netlists, get only the artwork of their parts.
+
+    Returns
+    -------
+    LayoutResult
+
+    Examples
+    --------
+    >>> result = butlerkit.layout("microstrip-28ghz", size=4)
+    >>> len(result.ports), result.figures["rms_phase_error_deg"] < 1
+    (8, True)
+    """
+    with compiled_if(False):
+        return _laid_out(study.design, options, study)
+
+
+def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutResult:
+    if design.stackup is None:
+        raise InputError(
+            "layout draws microstrip, but the design has no [stackup]. Add one with a laminate and "
+            "height_mm; `butlerkit init microstrip-28ghz` gives a start."
+        )
+    center = np.array([design.center_ghz * 1e9])
+    size = matrix_size(study.loader.hardware(design, center, "center_ghz"), options.size)
+    study.provenance.options = {"size": size}
+    study.notes.read("layout")
+    if design.phase_shifter.routing_deg is not None:
+        study.notes.warn("phase_shifter.routing_deg has no effect: the board sets the routing.")
+    board, obstacle = None, None
+    try:
+        board = draw_board(design, size, study.loader)
+    except NoBoardError as error:
+        obstacle = str(error)
+    in_band, matrix = nominal_matrix(study, board.design if board else design, size)
+    swept = _swept(in_band, size, study)
+    parts, arrays = _distinct_parts(swept, design.layout or LayoutSection())
+    if obstacle and not parts:
+        raise InputError(f"There is nothing to draw: {obstacle}.")
+    if obstacle:
+        study.notes.warn(f"Only single parts were drawn, since {obstacle}.")
+    arrays |= {"frequency_hz": swept.frequency_hz, "s": swept.over_grid(swept.solve())[0]}
+    arrays |= {"copper": _stored(board.artwork.copper)} if board else {}
+    results = {
+        "size": size,
+        "topology": matrix.topology.name,
+        "center_ghz": design.center_ghz,
+        "reference_ohm": matrix.reference_ohm,
+        **_datasheet(matrix, design),
+        **_board_results(board),
+        "parts": parts,
+        "dimensions": [row for row in matrix.dimensions() if not board or row["line"] != "line"],
+        **dict.fromkeys(("dxf", "gerber", "touchstone")),
+    }
+    return LayoutResult(study.record(results, arrays))
+
+
+def _swept(in_band: Hardware, size: int, study: Study) -> Beamformer:
+    """Return the matrix on an even grid around its band, within what its files cover."""
+    center_hz, band_hz = in_band.center_hz, in_band.frequency_hz
+    ends_hz = [min(band_hz[0], center_hz * (1 - _SPAN)), max(band_hz[-1], center_hz * (1 + _SPAN))]
+    low_hz, high_hz = np.clip(ends_hz, *in_band.measured.coverage_hz)
+    grid_hz = even_grid_hz(center_hz, low_hz, high_hz, _POINTS)
+    return study.loader.hardware(in_band.design, grid_hz, "the exported span").beamformer(size)
+
+
+def _datasheet(matrix: Beamformer, design: Design) -> dict[str, Any]:
+    s = matrix.over_grid(matrix.solve())
+    every = matrix.figures_over_temperature({}, s)
+    margins = design.spec.margins(every)
+    return {
+        "figures": {name: value[0, 0, matrix.center] for name, value in every.items()},
+        "band_ghz": design.band_ghz,
+        "temperatures_c": matrix.temperatures_c,
+        "band_figures": {name: value[0] for name, value in matrix.worst_figures({}, s).items()},
+        "spec": [
+            {"figure": name, **dict(limit), "holds": margins[name].min() >= 0}
+            for name, limit in design.spec.limits.items()
+        ],
+    }
+
+
+def _board_results(board: DrawnBoard | None) -> dict[str, Any]:
+    if board is None:
+        return {"board_mm": None, "ports": [], "lines": [], "labels": [], "design_file": None}
+    held = {row["name"]: row["holds"] or row["name"] for row in board.lines}
+    spots = {name: _label_spot(piece, name in held) for name, piece in board.pieces.items()}
+    return {
+        "board_mm": board.size_mm,
+        "ports": [
+            {"port": number, "x_mm": port.x_mm, "y_mm": port.y_mm, "width_mm": port.width_mm}
+            for number, port in enumerate(board.artwork.ports, 1)
+        ],
+        "lines": board.lines,
+        "labels": [
+            {"name": held.get(name, name), "x_mm": spot.x, "y_mm": spot.y, "is_line": name in held}
+            for name, spot in spots.items()
+        ],
+        "design_file": design_text(board.design),
+    }
+
+
+def _label_spot(piece: Copper, is_line: bool) -> Any:
+    """Return a part's middle, or the point of a line that is nearest to its middle."""
+    from shapely.ops import nearest_points
+
+    return nearest_points(piece, piece.centroid)[0] if is_line else piece.centroid
+
+
+def _distinct_parts(
+    matrix: Beamformer, rules: LayoutSection
+) -> tuple[list[dict[str, Any]], dict[str, Real]]:
+    """Return a row for each distinct four-port, and the arrays of its copper and S-parameters."""
+    alike: dict[tuple[Part, float], list[Instance]] = {}
+    for each in matrix.netlist.instances:
+        if each.ports == 4 and has_artwork(part := matrix.parts[each.name]):
+            alike.setdefault((part, round(each.coupling, 9)), []).append(each)
+    rows, arrays = [], dict[str, Real]()
+    for number, ((part, _), (first, *others)) in enumerate(alike.items()):
+        artwork = artwork_of(first, part)
+        feed_mm = _FEED_WIDTHS * artwork.ports[0].width_mm
+        feeds = (trace([(x, y), (x + side * feed_mm, y)], w) for x, y, w, side in artwork.ports)
+        copper = merged([artwork.copper, *feeds])
+        check_rules({first.name: copper}, (), rules.min_width_mm, rules.min_gap_mm)
+        s = replace(part, numbering=None).scattering(first.conditions(matrix.frequency_hz))
+        arrays |= {f"part{number}.copper": _stored(copper), f"part{number}.s": s[0, :, 0]}
+        names = " ".join(each.name for each in (first, *others))
+        rows.append(
+            {"name": first.name, "part": part.listed_as, "instances": names, "feed_mm": feed_mm}
+        )
+    return rows, arrays
+
+
+def _stored(copper: Copper) -> Real:
+    """Return the rows [polygon's number, x, y]."""
+    polygons = enumerate(outlines(copper))
+    return np.vstack(
+        [np.c_[np.full(len(corners), number), corners] for number, corners in polygons]
+    )
