@@ -49,6 +49,7 @@ nav:
       - design-file.md
       - matrices.md
       - own-board.md
+      - layout.md
       - tolerances.md
   - Bench:
       - measurements.md

@@ -9,6 +9,7 @@ for call in (
     "receiver cost",
     "wideband cost",
     "circuit",
+    "board",
     "compare 0",
     "scale",
     "touchstone",

@@ -17,7 +17,8 @@ LABEL = " SIMULATED by measurements/make.py of butlerkit. Not a measurement."
 BOARD = {
     "center_ghz": 28,
     "band_ghz": [26, 30],
-    "stackup": {"permittivity": 3.0, "height_mm": 0.127, "loss_tangent": 0.003, "roughness_um": 1},
+    "stackup": {"permittivity": 3.0, "height_mm": 0.127, "loss_tangent": 0.003, "roughness_um": 1}
+    | {"junctions": False},
     "hybrid": {
         "loss_db": 0.15,
         "amplitude_imbalance_db": {"sigma": 0.2},

@@ -191,10 +191,14 @@ class Beamformer:
             stackup = group.part.stackup
             if stackup is None or (group.part.units and not group.part.dimensions_mm):
                 continue
+            tables: dict[tuple[float, ...], list[dict[str, Any]]] = {}
             for each in group.instances:
-                at = each.conditions(self.frequency_hz, self.netlist.longest_lag_deg(each))
-                for row in group.part.as_drawn(at).dimensions(stackup):
-                    size = np.round([row["impedance_ohm"], row["length_mm"]], 7)
+                longest_deg = self.netlist.longest_lag_deg(each)
+                if (place := (each.lag_deg, longest_deg, each.coupling)) not in tables:
+                    at = each.conditions(self.frequency_hz, longest_deg)
+                    tables[place] = list(group.part.as_drawn(at).dimensions(stackup))
+                for row in tables[place]:
+                    size = (round(row[name], 7) for name in ("impedance_ohm", "length_mm"))
                     key = (each.kind, row["line"], *size)
                     rows.setdefault(key, {"parts": [], **row})["parts"].append(each.name)
         return [row | {"parts": " ".join(row["parts"])} for row in rows.values()]

@@ -45,7 +45,7 @@ class PartModels:
         usual = "180" if design.matrix.topology == "hadamard" else "quadrature"
         self.hybrid_kind = hybrids[0].kind if hybrids else design.hybrid.kind or usual
 
-    @property
+    @cached_property
     def crossing(self) -> CrossoverDelay | None:
         section = self.design.crossover
         return self.part(Crossover).crossing(section.compensation) if section else None

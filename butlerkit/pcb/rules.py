@@ -37,6 +37,13 @@ def check_rules(
                 f"{listed(names)} at {_place(spot.representative_point())} "
                 f"{'are' if names[1:] else 'is'} below layout.min_{key}_mm = {rule_mm:g}"
             )
+    # A mitre is a line's narrowest place, and so short that it leaves no such spot.
+    for name, piece in pieces.items():
+        if len(cores := shapely.get_parts(piece.buffer(-0.499 * min_width_mm))) > 1:
+            neck = shapely.shortest_line(cores[0], shapely.union_all(cores[1:])).centroid
+            breaches.append(
+                f"{name} at {_place(neck)} is below layout.min_width_mm = {min_width_mm:g}"
+            )
     if breaches:
         more = f" There are {len(breaches) - 3} more." if breaches[3:] else ""
         raise InputError(

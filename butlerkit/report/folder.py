@@ -81,7 +81,7 @@ def _mapped(data: _Data, change: Callable[[str], str]) -> _Data:
             return {k: item if k in _PROSE else walk(item, k) for k, item in value.items()}
         if isinstance(value, list):
             return [walk(item) for item in value]
-        if key == "design_file":
+        if key == "design_file" and value:
             return _in_design(value, walk)
         return change(value) if isinstance(value, str) else value
 

@@ -10,7 +10,8 @@ from butlerkit.parts.shifters import Line
 from butlerkit.parts.structures import CROSSOVER_SLOPE_DEG
 
 STACKUP = {"permittivity": 3, "height_mm": 0.127, "loss_tangent": 0.001, "roughness_um": 0.4}
-BOARD = {"center_ghz": 28, "band_ghz": [27, 29], "stackup": STACKUP}
+# The reference boards' lines meet in points.
+BOARD = {"center_ghz": 28, "band_ghz": [27, 29], "stackup": STACKUP | {"junctions": False}}
 
 
 def lags(result, prefix):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import skrf
 
-from butlerkit import Design, InputError, build, load_design, parts, tolerance, trade
+from butlerkit import Design, InputError, build, layout, load_design, parts, tolerance, trade
 from butlerkit.design import DistributionSection, value_at
 from butlerkit.design.schema import owner, section_at
 from butlerkit.hardware.part_models import PartModels
@@ -60,6 +60,15 @@ DESIGNS = {
         },
         4,
         ["H1", "P1"],
+    ),
+    "printed files": (
+        {
+            "stackup": {"laminate": "RO3003", "height_mm": 0.127, "etch_um": {"sigma": 10}},
+            "hybrid": {"file": FILES / "own_hybrid.s4p"},
+            "crossover": {"file": FILES / "own_crossover.s4p", "printed": True},
+        },
+        4,
+        ["X1"],
     ),
     "a netlist": (load_design(FILES / "own_losses.toml").model_dump(exclude_unset=True), 4, ["H1"]),
     "a measured matrix": (
@@ -126,6 +135,14 @@ OTHER = {
     "height_mm": [0.1],
     "loss_tangent": [0.01],
     "medium": ["stripline"],
+    "junctions": [False],
+    "printed": [True],
+    "dimensions_mm": [{"series_length": 2.2}, {"width": 0.2}],
+    "antenna_pitch_mm": [5],
+    "beam_pitch_mm": [5],
+    "min_width_mm": [1],
+    "min_gap_mm": [0.4],
+    "bend_shortening": [0.3],
     "metal": ["gold"],
     "thickness_um": [35],
     "foil": ["rolled"],
@@ -205,6 +222,8 @@ def studied(study, design, size):
     quick = {"workers": 1, "seed": 1}
     if study == "build":
         result = build(design, size=size, points=3)
+    elif study == "layout":
+        result = layout(design, size=size)
     elif study == "tolerance":
         result = tolerance(design, size=size, trials=6, points=2, **quick)
     else:
@@ -230,7 +249,7 @@ def before(name, study):
 def outcome(name, key, value):
     """What another value does: "changes", "refused", "warns", or else what is wrong."""
     studies = ["trade"] if key.startswith(RECEIVER) else ["build", "tolerance", "trade"]
-    for study in studies:
+    for study in ["layout"] if key.startswith("layout") else studies:
         try:
             found, warnings = studied(study, base(name).with_values({key: value}), DESIGNS[name][1])
         except InputError:

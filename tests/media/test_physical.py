@@ -11,7 +11,7 @@ from butlerkit.media.stackup import IdealLines
 from butlerkit.parts import structures
 
 STACKUP = {"permittivity": 3.66, "height_mm": 0.254, "loss_tangent": 0.004, "roughness_um": 0.5}
-LOSSLESS = STACKUP | {"loss_tangent": 0, "metal": "perfect"}
+LOSSLESS = STACKUP | {"loss_tangent": 0, "metal": "perfect", "junctions": False}
 GHZ = [7.0, 9.0, 10.0, 10.5, 13.0]
 
 
@@ -175,9 +175,8 @@ def test_a_lossless_board_is_ideal_at_the_centre(size, shifter):
 
 
 def test_printed_sizes_are_near_a_hand_calculation():
-    rows = build(
-        {"center_ghz": 1, "stackup": {"permittivity": 4.4, "height_mm": 1.6}}, size=2
-    ).dimensions
+    stackup = {"permittivity": 4.4, "height_mm": 1.6, "junctions": False}
+    rows = build({"center_ghz": 1, "stackup": stackup}, size=2).dimensions
     # Wheeler's synthesis gives 3.06 mm for 50 ohm on this board, with ε_eff near 3.33.
     assert rows[1]["width_mm"] == pytest.approx(3.06, rel=0.02)
     assert rows[1]["length_mm"] == pytest.approx(299.79 / 4 / 3.33**0.5, rel=0.02)
@@ -194,10 +193,11 @@ def test_physical_tolerances_reach_the_figures():
 
 
 def test_lines_outside_the_models_range_are_flagged():
-    thick = build({"stackup": STACKUP | {"height_mm": 0.6, "thickness_um": 0.3}}, size=4, points=3)
+    stackup = STACKUP | {"height_mm": 0.6, "thickness_um": 0.3, "junctions": False}
+    thick = build({"stackup": stackup}, size=4, points=3)
     for phrase in ("junctions", "surface waves", "skin depths"):
         assert any(phrase in warning for warning in thick.warnings)
-    (only,) = build({"center_ghz": 10, "stackup": STACKUP}, size=4, points=3).warnings
-    assert "meet in ideal points" in only
+    assert any("meet in ideal points" in warning for warning in thick.warnings)
+    assert build({"center_ghz": 10, "stackup": STACKUP}, size=4, points=3).warnings == []
     with pytest.raises(InputError, match="ohm line"):
         build({"center_ghz": 1, "stackup": STACKUP | {"permittivity": 30}}, size=13)

@@ -45,6 +45,8 @@ RECEIVER = BOARD | {
     "power": {"lna_mw": 20, "backend_mw": 30, "adc_fj_per_step": 65},
     "link": LINK | {"bandwidth_mhz": 400, "jammer_dbm": -45},
 }
+# The first releases' lines meet in points, which later ones must still offer.
+POINTS = {} if butlerkit.__version__ < "0.3" else {"stackup.junctions": False}
 FIGURES = ["figures", "band_figures", "spec_band_ghz"]
 
 # By name: the study, its arguments, and the keys whose numbers are kept.
@@ -67,7 +69,10 @@ RUNS = {
     ),
     "build, microstrip": (
         "build",
-        {"design": butlerkit.load_design("microstrip-28ghz", {"crossover": None}), "size": 4},
+        {
+            "design": butlerkit.load_design("microstrip-28ghz", {"crossover": None} | POINTS),
+            "size": 4,
+        },
         [*FIGURES, "dimensions"],
     ),
     "build, mismatched": ("build", {"design": "chip-60ghz", "size": 6}, FIGURES),

@@ -44,8 +44,8 @@ def butler_steps_deg(paths: Complex) -> tuple[float, ...] | None:
 def find_beamformer(
     m: Measurement,
     center_hz: float,
-    beam_ports: Sequence[int] | None,
-    antenna_ports: Sequence[int] | None,
+    beam_ports: Sequence[int] | None = None,
+    antenna_ports: Sequence[int] | None = None,
 ) -> MeasuredPart:
     """Any beamformer as [beams, antennas]. Its ports are given, or lie in two halves."""
     ports = range(m.port_count)

@@ -301,7 +301,9 @@ def find_fixed(m: Measurement) -> MeasuredPart:
     return MeasuredPart.of(m, "network", range(m.port_count))
 
 
-def find_coupler(m: Measurement, center_hz: float, ports: Sequence[int] | None) -> MeasuredPart:
+def find_coupler(
+    m: Measurement, center_hz: float, ports: Sequence[int] | None = None
+) -> MeasuredPart:
     """A 90° coupler as [in1, in2, out1, out2], where out1 leads out2 when in1 is fed."""
     if m.port_count != 4 or not m.covered.all():
         raise InputError(f"{m.name} is not a whole 4-port, so it is not a coupler. Give one.")

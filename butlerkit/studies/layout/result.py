@@ -39,9 +39,11 @@ class LayoutResult(Result):
         What it is judged as: "butler", "hadamard" or "other".
     center_ghz, reference_ohm : float
         The centre frequency, and the system's impedance.
+    band_ghz, temperatures_c : list[float] | None
+        Where the spec must hold.
     figures, band_figures : dict[str, float]
-        The drawn board's datasheet at the centre, and its worst values over `band_ghz` and
-        `temperatures_c`. Without a board, they are the design's.
+        The drawn board's datasheet at the centre, and its worst values over the band and the
+        temperatures. Without a board, they are the design's.
     spec : list[dict]
         For each limited `figure`: `min`, `max`, and whether it `holds`.
     board_mm : list[float] | None

@@ -14,7 +14,7 @@ from butlerkit.design import Design, design_text
 from butlerkit.design.sections import LayoutSection
 from butlerkit.hardware.matrices import Hardware, even_grid_hz
 from butlerkit.parts.part import Part
-from butlerkit.pcb.artwork import Copper, merged, trace
+from butlerkit.pcb.artwork import GRID_MM, Copper, merged, trace
 from butlerkit.pcb.files import outlines
 from butlerkit.pcb.rules import check_rules
 from butlerkit.studies.layout.board import (
@@ -157,7 +157,11 @@ def _distinct_parts(
     for number, ((part, _), (first, *others)) in enumerate(alike.items()):
         artwork = artwork_of(first, part)
         feed_mm = _FEED_WIDTHS * artwork.ports[0].width_mm
-        feeds = (trace([(x, y), (x + side * feed_mm, y)], w) for x, y, w, side in artwork.ports)
+        # Each feed starts just inside the part, so that rounding leaves no seam.
+        feeds = (
+            trace([(x - side * 10 * GRID_MM, y), (x + side * feed_mm, y)], width)
+            for x, y, width, side in artwork.ports
+        )
         copper = merged([artwork.copper, *feeds])
         check_rules({first.name: copper}, (), rules.min_width_mm, rules.min_gap_mm)
         s = replace(part, numbering=None).scattering(first.conditions(matrix.frequency_hz))

@@ -18,11 +18,14 @@ def built(values=None, **more):
 
 def test_an_offset_keeps_the_layout_and_a_new_nominal_redraws_it():
     usual, moved, redrawn = (
-        built({f"stackup.permittivity{k}": v}) for k, v in (("", 2.2), (".offset", 0.2), ("", 2.4))
+        built({f"stackup.permittivity{k}": v, "stackup.junctions": False})
+        for k, v in (("", 2.2), (".offset", 0.2), ("", 2.4))
     )
     assert moved.dimensions == usual.dimensions != redrawn.dimensions
     assert redrawn.figures["rms_phase_error_deg"] < 0.1 < 3 < moved.figures["rms_phase_error_deg"]
-    drawn = load_design(BOARD, {"stackup.permittivity": {"min": 2.1, "max": 2.4}})
+    drawn = load_design(
+        BOARD, {"stackup.permittivity": {"min": 2.1, "max": 2.4}, "stackup.junctions": False}
+    )
     (same,) = [
         c
         for c in tolerance(drawn, size=4, trials=1, corners=True, workers=1).corners
