@@ -50,6 +50,7 @@ nav:
       - matrices.md
       - own-board.md
       - layout.md
+      - field-solver.md
       - tolerances.md
   - Bench:
       - measurements.md

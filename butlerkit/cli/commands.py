@@ -45,20 +45,19 @@ def run(study: str, /, **flags: Any) -> None:
     import butlerkit
     from butlerkit.execution.workers import cluster
 
-    as_json, spreads_out = flags.pop("json"), "workers" in flags
+    as_json, options = flags.pop("json"), study_class(study, "options")
     scheduler = flags.pop("scheduler", None)
     if flags.get("export") and flags["out"] is None:
         raise InputError("--export writes files. Add --out DIR.")
     if settings := assignments(flags.pop("set", ()), "--set"):
         from butlerkit.design import load_design, parse_value
 
-        no_design = study_class(study, "options").no_design
-        start = no_design if flags["design"] is None else flags["design"]
+        start = options.no_design if flags["design"] is None else flags["design"]
         flags["design"] = load_design(start, {k: parse_value(v) for k, v in settings.items()})
     arguments = {name: value for name, value in flags.items() if value is not None}
     with cluster(scheduler) as client, _progress() as progress:
-        if spreads_out:
-            arguments |= {"client": client, "progress": progress}
+        offered = {"client": client, "progress": progress}
+        arguments |= {name: offered[name] for name in offered.keys() & options.described()}
         result = getattr(butlerkit, study)(**arguments)
     for warning in result.warnings:
         complain(f"Warning: {warning}")

@@ -23,6 +23,7 @@ from butlerkit.report.tables import (
     limit,
     listing,
 )
+from butlerkit.studies.layout import field_tables
 
 _COPPER, _LAMINATE = "#d08b4c", "#f4f1e8"
 _PAGE_INCHES = 10.0
@@ -64,6 +65,18 @@ class LayoutResult(Result):
         The drawn board as a design with a `[netlist]`, which every study takes.
     dxf, gerber, touchstone : str | None
         The paths of the board's DXF, top copper and S-parameters, once saved.
+    mesh_check : dict | None
+        With the field solver: its `cell_mm` at the metal's edges, and a plain line's `solved_ohm`
+        and `solved_deg` beside its `closed_form_ohm` and `closed_form_deg`.
+    refinement : dict | None
+        With `refine`: the `lengths`, each with its `part`, `dimension`, `before_mm` and `after_mm`,
+        and the `bend_shortening` in widths. With `out` also the text of the `design_file`.
+    refined : str | None
+        The path of that design, if the study was given `out`.
+    verification : dict | None
+        With `verify`: the field solver's `figures` and `band_figures`, the `model_figures` and
+        `model_band_figures` beside them, and the limits of the spec that the solved board `fails`.
+        All are at room temperature, and the return loss is that of the beam ports.
 
     Examples
     --------
@@ -90,6 +103,10 @@ class LayoutResult(Result):
     dxf: str | None
     gerber: str | None
     touchstone: str | None
+    mesh_check: Row | None
+    refinement: Row | None
+    refined: str | None
+    verification: Row | None
 
     _title = "Board layout"
     _needs_arrays = True
@@ -111,8 +128,17 @@ class LayoutResult(Result):
             f"{self.center_ghz:g} GHz, with {figure(figures['amplitude_imbalance_db'])} dB of "
             f"imbalance and {figure(figures['rms_phase_error_deg'])}° of RMS phase error."
         )
+        if self.verification:
+            solved = self.verification["figures"]
+            text += (
+                f" In the field solver it loses {figure(solved['excess_loss_db'])} dB, with "
+                f"{figure(solved['amplitude_imbalance_db'])} dB and "
+                f"{figure(solved['rms_phase_error_deg'])}°."
+            )
         if failing := [row["figure"] for row in self.spec if not row["holds"]]:
             return f"As drawn, the board fails the spec on {', '.join(failing)}. {text}"
+        if self.verification and (failing := self.verification["fails"]):
+            return f"In the field solver, the board fails the spec on {', '.join(failing)}. {text}"
         return f"{text} It meets the spec." if self.spec else text
 
     def _network(self, array: str, name: str) -> Any:
@@ -128,9 +154,8 @@ class LayoutResult(Result):
             {"figure": name, "center": value, "worst_in_band": self.band_figures[name]}
             for name, value in self.figures.items()
         ]
-        return {"figures": figures} | {
-            n: self[n] for n in ("ports", "lines", "parts", "dimensions")
-        }
+        tables = {n: self[n] for n in ("ports", "lines", "parts", "dimensions")}
+        return {"figures": figures} | tables | field_tables.rows(self.data)
 
     def _text_tables(self) -> list[TextTable]:
         columns = {f"{self.center_ghz:g} GHz": {k: figure(v) for k, v in self.figures.items()}}
@@ -146,6 +171,7 @@ class LayoutResult(Result):
         sizes = [{**row, "parts": row["parts"].split()[0]} for row in self.dimensions]
         return [
             TextTable(title, ["Figure", *columns], rows),
+            *field_tables.text_tables(self.data),
             listing(
                 "Ports, from the lower left corner", self.ports, digits=3, is_brief=self.size <= 8
             ),
@@ -215,6 +241,8 @@ class LayoutResult(Result):
                 files[key] = (f"board-{layer}.gbr", text)
             files["touchstone"] = touchstone_file(self.network, "board")
             files["board_file"] = ("board-drawn.toml", stored_design(self.design_file, folder))
+        if self.refinement and (refined := self.refinement.get("design_file")):
+            files["refined"] = ("refined.toml", stored_design(refined, folder))
         for number, row in enumerate(self.parts):
             name, polygons = f"part-{row['name']}", self._polygons(f"part{number}.copper")
             files[f"dxf_{row['name']}"] = (f"{name}.dxf", partial(write_dxf, polygons, None))

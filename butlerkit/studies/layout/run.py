@@ -24,6 +24,7 @@ from butlerkit.studies.layout.board import (
     draw_board,
     has_artwork,
 )
+from butlerkit.studies.layout.field import FieldStudy
 from butlerkit.studies.layout.options import LayoutOptions
 from butlerkit.studies.layout.result import LayoutResult
 from butlerkit.studies.shared.matrix import matrix_size, nominal_matrix
@@ -61,10 +62,13 @@ def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutRes
         )
     center = np.array([design.center_ghz * 1e9])
     size = matrix_size(study.loader.hardware(design, center, "center_ghz"), options.size)
-    study.provenance.options = {"size": size}
+    study.provenance.options = {"size": size, "refine": options.refine, "verify": options.verify}
     study.notes.read("layout")
     if design.phase_shifter.routing_deg is not None:
         study.notes.warn("phase_shifter.routing_deg has no effect: the board sets the routing.")
+    field = FieldStudy(design, size, options, study) if options.refine or options.verify else None
+    if field and options.refine:
+        design = field.refined()
     board, obstacle = None, None
     try:
         board = draw_board(design, size, study.loader)
@@ -79,6 +83,8 @@ def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutRes
         study.notes.warn(f"Only single parts were drawn, since {obstacle}.")
     arrays |= {"frequency_hz": swept.frequency_hz, "s": swept.over_grid(swept.solve())[0]}
     arrays |= {"copper": _stored(board.artwork.copper)} if board else {}
+    if field and board and options.verify:
+        field.verify(board, matrix)
     results = {
         "size": size,
         "topology": matrix.topology.name,
@@ -88,7 +94,9 @@ def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutRes
         **_board_results(board),
         "parts": parts,
         "dimensions": [row for row in matrix.dimensions() if not board or row["line"] != "line"],
-        **dict.fromkeys(("dxf", "gerber", "touchstone")),
+        **dict.fromkeys(("dxf", "gerber", "touchstone", "refined")),
+        **dict.fromkeys(("mesh_check", "refinement", "verification")),
+        **(field.results if field else {}),
     }
     return LayoutResult(study.record(results, arrays))
 
