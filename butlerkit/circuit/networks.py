@@ -1,6 +1,8 @@
 """Butler matrices as `skrf.Network`s: build one from parts, and read its figures and beams."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from butlerkit.measured.identify.finders import identify_matrix
 from butlerkit.measured.part import MeasuredPart
 from butlerkit.parts.crossovers import COMPENSATIONS, Crossover
 from butlerkit.parts.hybrids import Coupler, Hybrid
-from butlerkit.parts.part import Kind, MeasuredSamples, Part
+from butlerkit.parts.part import Kind, MeasuredSamples
 from butlerkit.parts.shifters import Line, PhaseShifter
 
 if TYPE_CHECKING:
@@ -88,34 +90,15 @@ def butler_matrix(
     frequency_hz = (
         _shared_hz(networks, center_hz) if frequency is None else frequencies_hz(frequency)
     )
-    notes: list[str] = []
-
-    def measured(kind: Kind, name: str, network: Any) -> tuple[dict[str, Any], str]:
-        """A part's arguments, and the kind that was found."""
-        if network is None:
-            return {"center_hz": center_hz}, "quadrature"
-        assert kind.recognise is not None
-        data = load_measurement(_network(name, network), reference_ohm=ohm)
-        data.within_range(frequency_hz, what="frequency")
-        found = kind.recognise(data, center_hz, band_hz=(frequency_hz[0], frequency_hz[-1]))
-        notes.extend(found.data.warnings)
-        units = MeasuredSamples.of([found], frequency_hz, center_hz)
-        return {"center_hz": center_hz, "model": "file", "units": units}, found.kind
-
-    arguments, hybrid_kind = measured(Hybrid, "hybrid", hybrid)
-    split = Hybrid(**arguments, kind=hybrid_kind)
-    crossing = Crossover(**measured(Crossover, "crossover", crossover)[0])
+    part = partial(_part, center_hz, frequency_hz, ohm)
+    split, crossing = part(Hybrid, hybrid), part(Crossover, crossover)
     planar = crossing.crossing(named("compensation", checked_choice, compensation, COMPENSATIONS))
-    by_kind: dict[Kind, Part] = {
+    inherited = (*split.measured_errors().items(),) if split.units else None
+    by_kind: dict[Kind, Any] = {
         Hybrid: split,
-        Coupler: Coupler(
-            center_hz=center_hz,
-            inherited=(*split.measured_errors().items(),) if split.units else None,
-        ),
+        Coupler: Coupler(center_hz=center_hz, inherited=inherited),
         Crossover: crossing,
-        PhaseShifter: (
-            usual := PhaseShifter(**measured(PhaseShifter, "phase_shifter", shifter)[0])
-        ),
+        PhaseShifter: part(PhaseShifter, shifter),
         Line: Line(center_hz=center_hz, model="lines" if planar.line_deg else "flat"),
     }
     topology = generate(size, Layout("butler", split.kind, None if crossover is None else planar))
@@ -123,17 +106,28 @@ def butler_matrix(
     shifters = topology.netlist.of(PhaseShifter)
     if callable(phase_shifter):
         for lag_deg in {round(each.lag_deg, 9) for each in shifters}:
-            arguments, _ = measured(PhaseShifter, "phase_shifter", phase_shifter(lag_deg))
-            own = PhaseShifter(**arguments, untrimmed_lag_deg=lag_deg)
+            own = replace(part(PhaseShifter, phase_shifter(lag_deg)), untrimmed_lag_deg=lag_deg)
             parts |= {each.name: own for each in shifters if round(each.lag_deg, 9) == lag_deg}
     elif shifter is not None and shifters:
-        notes.append(
-            f"phase_shifter's own phase was replaced. It {usual.file_rule} To use shifters as they "
-            "are, give a function from a lag in degrees to a network."
-        )
-    warn(notes)
+        advice = "To use shifters as they are, give a function from a lag in degrees to a network."
+        rule = by_kind[PhaseShifter].file_rule
+        warn([f"phase_shifter's own phase was replaced. It {rule} {advice}"])
     s = Beamformer(topology, parts, frequency_hz, center_hz).solve()[0]
     return as_network(frequency_hz, s, f"butler{size}", ohm)
+
+
+def _part(center_hz: float, frequency_hz: Real, ohm: float, kind: Kind, network: Any) -> Any:
+    """Return the part that a network holds, or an ideal one for None."""
+    if network is None:
+        return kind(center_hz=center_hz)
+    assert kind.recognise is not None
+    data = load_measurement(_network(kind.section, network), reference_ohm=ohm)
+    data.within_range(frequency_hz, what="frequency")
+    found = kind.recognise(data, center_hz, band_hz=(frequency_hz[0], frequency_hz[-1]))
+    warn(found.data.warnings)
+    units = MeasuredSamples.of([found], frequency_hz, center_hz)
+    variant: dict[str, Any] = {"kind": found.kind} if found.kind in kind.variants else {}
+    return kind(center_hz=center_hz, model="file", units=units, **variant)
 
 
 def matrix_figures(
