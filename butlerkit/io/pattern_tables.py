@@ -30,8 +30,8 @@ from butlerkit.io.text.titles import assignments, frequency_unit_hz
 
 GIVE_TITLES = (
     "Title the columns angle_deg, gain_db and optionally phase_deg, or name them so in "
-    "antennas.columns. Other titles are angle_rad, theta_deg, phi_deg, gain_ratio, attenuation_db "
-    "and skip."
+    "antennas.columns. Other titles are angle_rad, theta_deg, phi_deg, gain_ratio, attenuation_db, "
+    "field_v, frequency_ghz and skip."
 )
 ANGLES = ("theta", "phi", "azimuth", "elevation", "angle")
 # From the best to the worst measure of what an element receives.
@@ -109,6 +109,8 @@ def parse_column(title: str) -> Column:
     role = next((role for role, marks in _ROLES.items() if re.search(marks, words)), "")
     if frequency_unit_hz(name) is not None:
         role = "frequency"
+    if re.search(r"[\^*]|\) ?/ ?\d", name):  # a formula may have any unit
+        role = ""
     unit: Unit = next((unit for unit, marks in _UNITS.items() if re.search(marks, words)), "")
     component = re.search(_COMPONENT, words) if role in (*LEVELS, "phase") else None
     variables = {key.lower(): value for key, value in assignments(title[:1000])}
@@ -148,9 +150,10 @@ def read_tables(text: str, source: Source, columns: tuple[str, ...]) -> list[Tab
             above = [*above[-50:], (number, line)]
             continue
         if fixed and (above or not tables):
-            begins = any(re.search(fixed.begin, text, re.IGNORECASE) for _, text in above)
+            begins = any(re.search(fixed.begin, each, re.IGNORECASE) for _, each in above)
             if begins or not fixed.begin:
-                table = Table([*map(parse_column, fixed.columns)], dict(header.values), delimiter)
+                values = header.values | fixed.listed_for(len(tables), text)
+                table = Table([*map(parse_column, fixed.columns)], values, delimiter)
                 tables.append(table)
             elif table and not all(_COMMENT.match(text) for _, text in above):
                 _check_end(table, above[0], source)

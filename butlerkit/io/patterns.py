@@ -94,6 +94,10 @@ def peak_doubts(pattern: Pattern) -> list[str]:
 
 def _curves(table: Table, source: Source) -> Iterator[_Curve]:
     """Split a table by its best columns of levels, and by the variables in its rows."""
+    if {"theta", "phi"} <= {column.role for column in table.columns}:
+        # Any other angle is then a variable of the design.
+        plain = [replace(each, role="") if each.role == "angle" else each for each in table.columns]
+        table = replace(table, columns=plain)
     columns = table.columns
     places = [k for k, column in enumerate(columns) if column.role in LEVELS]
     roles = [column.role for column in columns if column.role in ANGLES]
@@ -311,9 +315,9 @@ def _offset_db(curve: _Curve, peak_db: float, source: Source) -> float:
         return -peak_db
     if role == "directivity":
         source.note(None, "it gives directivity, so the element's own loss is left out.")
-    elif (
+    if (
         peak_db < -15
-        or peak_db == 0
+        or abs(peak_db) < 0.5
         or (role == "level" and "dbi" not in curve.column.title.lower())
     ):
         source.note(None, f"its peak of {peak_db:.1f} dB was taken as the element's gain in dBi.")
@@ -346,6 +350,11 @@ def _cut(angles_deg: dict[str, Real], gain_db: Real, source: Source) -> tuple[Ma
     # A half plane from pole to pole holds the whole front of an element that faces sideways.
     is_half = not _covers(angle_deg) and _covers(angle_deg - 90)
     origin = 90 if is_half and abs(angle_deg[gain_db[rows].argmax()] - 90) <= 45 else 0
+    if role in ("theta", "phi") and _covers(angle_deg):
+        # As on a sphere, broadside is the first axis that is within 6 dB of the best one.
+        axes = (axis for axis in (0, 90, 180, -90) if _covers(angle_deg - axis))
+        levels = {axis: gain_db[rows][abs(_wrapped(angle_deg - axis)).argmin()] for axis in axes}
+        origin = next((axis for axis in levels if levels[axis] >= max(levels.values()) - 6), 0)
     if fixed or origin:
         source.note(None, _told(f"over {role}{where}", f"{role} = {origin}°"))
     return rows, angle_deg - origin
@@ -353,6 +362,8 @@ def _cut(angles_deg: dict[str, Real], gain_db: Real, source: Source) -> tuple[Ma
 
 def _sphere_cut(theta: Real, phi: Real, gain_db: Real, source: Source) -> tuple[Mask, Real]:
     """Take the first cut, in a fixed order, whose broadside is within 6 dB of the best one's."""
+    theta = _wrapped(theta)  # a negative one lies in the opposite half plane
+    theta, phi = abs(theta), np.where(theta < 0, phi + 180, phi)
     planes = sorted(set(np.round(phi % 180, 3).tolist()), key=lambda p: abs((p + 90) % 180 - 90))
     polar, level = [], []
     for plane in planes:
@@ -450,7 +461,7 @@ def _near(angle_deg: Real, wanted_deg: float) -> Mask:
 def _covers(angle_deg: Real, reach_deg: float = _REACH_DEG) -> bool:
     """Tell whether a cut spans the front, with no hole that is wide for its steps."""
     angle_deg = np.unique(_wrapped(angle_deg).round(3))
-    if angle_deg[0] > -reach_deg or angle_deg[-1] < reach_deg:
+    if len(angle_deg) < 3 or angle_deg[0] > -reach_deg or angle_deg[-1] < reach_deg:
         return False
     steps = np.diff(angle_deg)
     in_front = (angle_deg[1:] > -reach_deg) & (angle_deg[:-1] < reach_deg)

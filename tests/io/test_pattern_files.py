@@ -282,3 +282,56 @@ def test_a_pattern_saved_another_way_reads_the_same(read, name):
         re.sub(r'[^\t\n"]+', r'"\g<0>"', commas.replace('"', "")).replace("\t", ","),
     ):
         assert_allclose(read(content)[0], right, err_msg=repr(content[:200]))
+
+
+def test_a_formula_is_not_taken_for_decibels_and_the_advice_reads_it(read):
+    text = "Theta [deg],10^(dB10normalize(GainTotal)/20) []\n"
+    text += "".join(f"{angle},{10 ** (gain(angle, 0) / 20)}\n" for angle in FRONT)
+    with pytest.raises(InputError, match="field_v"):
+        read(text)
+    assert_allclose(read(text, ("theta_deg", "field_v"))[0], RIGHT - RIGHT.max(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "directions",
+    [
+        list(product(range(-180, 181, 10), range(0, 181, 10))),
+        list(product(range(-180, 1, 10), range(0, 361, 10))),
+        [(90, phi) for phi in range(0, 361, 10)] + [(theta, 0) for theta in range(0, 90, 10)],
+    ],
+    ids=["signed theta", "negative theta", "two cuts"],
+)
+def test_an_element_on_the_horizon_gives_its_cut_however_the_sphere_is_sampled(read, directions):
+    text = rows(lambda theta, phi: f"{theta},{phi},{gain(theta, phi, 0)}", directions)
+    assert_allclose(read("theta_deg,phi_deg,gain_db\n" + text)[0], [gain(90, a, 0) for a in FRONT])
+
+
+def test_a_full_circle_finds_the_axis_that_the_element_looks_along(read):
+    circle = [(theta, 0) for theta in range(-180, 181, 10)]
+    text = rows(lambda theta, _: f"{theta},{gain(theta - 90, 0)}", circle)
+    gains_db, notes = read("theta_deg,gain_db\n" + text)
+    assert_allclose(gains_db, RIGHT)
+    assert "broadside at theta = 90°" in notes
+
+
+def test_a_designs_own_angles_are_variables(read):
+    text = "t1 [deg],t2 [deg],Theta [deg],Phi [deg],dB(GainTotal) []\n"
+    gains_db, _ = read(text + rows(lambda theta, phi: f"5,20,{theta},{phi},{gain(theta, phi)}"))
+    assert_allclose(gains_db, RIGHT)
+
+
+def test_a_far_field_source_gives_its_frequencies_and_its_power(read):
+    text = "// CST Farfield Source File\n// Radiated/Accepted/Stimulated Power , Frequency\n"
+    text += "0.4\n0.45\n0.5\n2e10\n\n1.8\n1.9\n2.0\n2.8e10\n\n"
+    for watts in (5, 2):  # the first block's fields are too strong for its power
+        volts = (376.73 * watts / (2 * np.pi)) ** 0.5
+        text += "// >> Phi, Theta, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi):\n"
+        text += rows(lambda t, p, volts=volts: f"{p} {t} {volts * 10 ** (gain(t, p) / 20)} 0 0 0")
+    gains_db, notes = read(text)
+    assert_allclose(gains_db, RIGHT, atol=1e-3)
+    assert "28 GHz" in notes
+
+
+def test_a_normalised_directivity_is_told(read):
+    text = "".join(f"{a},{level}\n" for a, level in zip(FRONT, RIGHT - RIGHT.max(), strict=True))
+    assert "peak of 0.0 dB was taken" in read("Theta [deg],dB10normalize(DirTotal) []\n" + text)[1]

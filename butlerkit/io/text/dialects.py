@@ -41,7 +41,17 @@ class Dialect:
     titles: tuple[tuple[str, str], ...] = ()
     begin: str = ""
     columns: tuple[str, ...] = ()
+    # A header's list of numbers for each table in turn: where it stands, and the keys of one set.
+    listed: tuple[str, tuple[str, ...]] = ("", ())
     guess: str = ""  # what to tell the user, if `mark` could fit another tool's file too
+
+    def listed_for(self, table: int, text: str) -> dict[str, str]:
+        """Return the values that the header lists for the table with this number, from 0."""
+        place, keys = self.listed
+        found = re.search(place, text[:100_000], re.IGNORECASE) if keys else None
+        numbers = re.findall(_NUMBER, found[1]) if found else []
+        own = zip(keys, numbers[table * len(keys) :], strict=False)
+        return {key: value for key, value in own if key and float(value.replace(",", ".")) > 0}
 
 
 DIALECTS = {
@@ -137,11 +147,12 @@ DIALECTS = {
     "CST far field": Dialect(
         "pattern",
         mark=r"abs\(.*\)\s*\[",
-        titles=((r"(abs\(.*\)) ?\[ ?\]", r"\1 ratio"),),
+        titles=((r"abs\(e ?\) ?\[ ?\]", "field_v"), (r"(abs\(.*\)) ?\[ ?\]", r"\1 ratio")),
     ),
     "CST .ffs": Dialect(
         "pattern",
         mark=r"^// cst farfield source",
+        listed=(r"stimulated power.*\n([^/]*)", ("", "", "power_w", "frequency")),
         begin=r">> phi",
         columns=("phi_deg", "theta_deg", *_FIELDS),
     ),

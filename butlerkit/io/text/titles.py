@@ -34,7 +34,7 @@ _SPELLINGS: dict[Form, str] = {
     "angle": "phase ang angle arg cang angu pha phas uphase",
 }
 _FORMS = {word: form for form, words in _SPELLINGS.items() for word in words.split()}
-_FILLERS = {"in", "of", "part", "u", "unwrap", "unwrapped", "ohm", "ohms"}
+_FILLERS = {"in", "of", "part", "u", "unwrap", "unwrapped", "val", "ohm", "ohms"}
 # What several words mean together: a unit settles what a function leaves open.
 _TOGETHER: dict[frozenset[str], Form] = {
     frozenset({"level", "db"}): "db",
