@@ -26,7 +26,8 @@ _UPDATES_PER_S = 1e8  # of one core, for the estimate of the cost
 _CELLS_PER_THREAD = 50_000  # with fewer, threads mostly wait for each other
 _MOST_CELLS = 50_000_000  # which take about 6 GB
 _SOURCE_CLEARANCES = 4  # between probe and source. A nearer source radiates into the probe
-_SETTLED = 2e-3  # the most that is left of a signal in its last period, relative to the pulse
+_FADE = 0.25  # the share of a signal over which it is faded out
+_SETTLED = 6e-3  # the most that the end of a run may add to a wave, relative to the largest
 _CHECKED_WAVELENGTHS = 1.25  # an odd number of quarter waves tells the impedance best
 
 
@@ -191,8 +192,7 @@ class _Setup:
         self, driven: int, frequency_hz: Real, ohm: Real, gamma: Complex, name: str
     ) -> tuple[Complex, Complex]:
         """Return the voltage and the inward current [port, frequency] at the ports' planes."""
-        times, values = self._settled(driven, name).swapaxes(0, 1)
-        spectra = (values[..., None] * np.exp(-2j * np.pi * times[..., None] * frequency_hz)).sum(1)
+        spectra = self._spectra(driven, frequency_hz, name)
         x, ports = self.mesh.x, self.artwork.ports
         columns = np.array([[self._column(port, self.probe_mm)] for port in ports])
         planes, sides = np.array([[[port.x_mm], [port.side]] for port in ports]).swapaxes(0, 1)
@@ -204,15 +204,14 @@ class _Setup:
         cosh, sinh = np.cosh(way), np.sinh(way)
         return volts * cosh - amperes * ohm * sinh, amperes * cosh - volts / ohm * sinh
 
-    def _settled(self, driven: int, name: str) -> Real:
-        """Return the probes' signals from a run that is long enough for them to die out."""
+    def _spectra(self, driven: int, frequency_hz: Real, name: str) -> Complex:
+        """Return [probe, frequency] from a run so long that a shorter one would give the same."""
         run = self.run(driven)
         for stretch in (1, 2, 4):
             found = self._signals(replace(run, periods=run.periods * stretch), driven, name)
-            times, volts = found[0, 0], abs(found[0::3, 1])
-            left = volts[:, times > times[-1] - 1 / run.center_hz].max() / volts.max()
-            if left < _SETTLED:
-                return found
+            spectra, shorter = (_spectra(found, frequency_hz, share) for share in (1.0, 0.85))
+            if np.all(abs(spectra - shorter)[0::3] < _SETTLED * abs(spectra[0::3]).max(axis=0)):
+                return spectra
         raise RunError(
             f"The fields in {name} still ring after {run.periods * stretch:.0f} periods, so the "
             "solver's result cannot be trusted. Use a thinner substrate, which radiates less."
@@ -252,6 +251,14 @@ def _line(stackup: Stackup, drawn_mm: Real | float, frequency_hz: Real) -> Line:
     width_m = np.asarray(drawn_mm * 1e-3 - stackup.etch_um * 1e-6)
     ohm, gamma = stackup.analyse(width_m, frequency_hz, {})
     return ohm, gamma * 1e-3
+
+
+def _spectra(signals: Real, frequency_hz: Real, share: float) -> Complex:
+    """Transform this share of each signal. A fade keeps out what rings at other frequencies."""
+    times, values = signals.swapaxes(0, 1)
+    fade = np.sin(np.pi / 2 * np.clip((1 - times / (share * times.max())) / _FADE, 0, 1)) ** 2
+    turns = np.exp(-2j * np.pi * times[..., None] * frequency_hz)
+    return np.asarray(np.einsum("pt,ptf->pf", values * fade, turns))
 
 
 def _widths(artwork: Artwork) -> Real:

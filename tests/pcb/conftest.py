@@ -22,8 +22,10 @@ while mode == "hangs":
     print("[@ 4s] Timestep:   12 || Speed: 1.0 MC/s", flush=True)
     time.sleep(0.02)
 end_s = int(fdtd["NumberOfTimesteps"]) * float(fdtd["TimeStep"]) / (2 if mode == "stops" else 1)
+turn = 2 * math.pi * float(fdtd["f_max"]) / 3 * end_s / 99
+values = [math.cos(turn * n) if mode == "rings" else math.exp(-n) for n in range(100)]
 for probe in run.iter("ProbeBox"):
-    rows = (f"{end_s * n / 99} {math.exp(0 if mode == 'rings' else -n)}" for n in range(100))
+    rows = (f"{end_s * n / 99} {value}" for n, value in enumerate(values))
     Path(probe.get("Name")).write_text("\\n".join(["% time, value", *rows]))
 """
 

@@ -92,8 +92,9 @@ def test_the_refined_design_draws_the_same_board_from_any_folder(tmp_path):
     again = bk.layout(design, size=4)
     assert (again.lines, again.figures) == (result.lines, result.figures)
     assert bk.layout(DESIGN | own, size=4, refine=True).figures == pytest.approx(result.figures)
-    etched = design.with_values({"stackup.etch_um": {"sigma": 10}})
-    assert bk.tolerance(etched, size=4, trials=20, workers=1).tables["trials"].iloc[:, 1].std() > 0
+    etched = design.with_values({"stackup.etch_um": 30})
+    plain, narrow = (bk.build(each, size=4, points=2).figures for each in (design, etched))
+    assert narrow["return_loss_db"] < plain["return_loss_db"] - 3
 
 
 @pytest.mark.usefixtures("_known_answers")

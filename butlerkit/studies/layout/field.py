@@ -169,7 +169,9 @@ class FieldStudy:
             return network
         # Named by its content, it never replaces the file that an earlier design refers to.
         stem = f"{network.name}-{hashlib.sha256(s.round(6).tobytes()).hexdigest()[:6]}"
-        return str(OutputFolder(self.study.runner.out).write(*touchstone_file(network, stem)))
+        file_name, text = touchstone_file(network, stem)
+        text = f"! Solved in openEMS, with reference planes at the junctions' centres.\n{text}"
+        return str(OutputFolder(self.study.runner.out).write(file_name, text))
 
     def _check_mesh(self, solver: FieldSolver) -> None:
         check = solver.line_check
