@@ -24,7 +24,7 @@ _CELLS_PER_WAVELENGTH = 40
 _MARGIN_HEIGHTS = 20  # a nearer wall absorbs some of the lines' own field
 _UPDATES_PER_S = 1e8  # of one core, for the estimate of the cost
 _CELLS_PER_THREAD = 50_000  # with fewer, threads mostly wait for each other
-_MOST_CELLS = 50_000_000  # which take about 6 GB
+_MOST_CELLS = 50_000_000  # which take about 8 GB
 _SOURCE_CLEARANCES = 4  # between probe and source. A nearer source radiates into the probe
 _FADE = 0.25  # the share of a signal over which it is faded out
 _SETTLED = 6e-3  # the most that the end of a run may add to a wave, relative to the largest
@@ -89,15 +89,12 @@ class FieldSolver:
         # The mesh's error in impedance is common to all lines, so it is taken out.
         scale = check.solved_ohm / check.closed_form_ohm
         setup, mirrors = _Setup(self, artwork), _mirrors(artwork)
-        into, out_of = {}, {}
+        into, out_of = dict[int, Complex](), dict[int, Complex]()
         for port in _distinct(mirrors, driven):
             volts, amperes = setup.at_planes(port, frequency_hz, ohm * scale, gamma, name)
             drop = amperes * self.stackup.reference_ohm * scale
-            for image in mirrors[::-1]:
-                into[image[port]], out_of[image[port]] = (
-                    (volts + drop)[image],
-                    (volts - drop)[image],
-                )
+            into |= {image[port]: (volts + drop)[image] for image in mirrors}
+            out_of |= {image[port]: (volts - drop)[image] for image in mirrors}
         return _scattering(into, out_of)
 
     def cost_s(self, artwork: Artwork, driven: Sequence[int] | None = None) -> float:
@@ -149,9 +146,8 @@ class _Setup:
         self.probe_mm = 0.0 if _ends_in_lines(artwork, self.clear_mm) else self.clear_mm
         left, _, right, _ = artwork.copper.bounds
         planes = [port.x_mm for port in artwork.ports]
-        reach = (
-            self.probe_mm + _SOURCE_CLEARANCES * self.clear_mm + 2 * solver.resolution.largest_mm
-        )
+        self.source_mm = self.probe_mm + _SOURCE_CLEARANCES * self.clear_mm
+        reach = self.source_mm + 2 * solver.resolution.largest_mm
         left, right = min(left, min(planes) - reach), max(right, max(planes) + reach)
         far = right - left + solver.line_mm[1]
         feeds = [
@@ -176,7 +172,7 @@ class _Setup:
     def run(self, driven: int) -> Run:
         sheet, (x, _, z) = self.solver.sheet.stackup, self.mesh
         height, port = z[self.solver.resolution.layers], self.artwork.ports[driven]
-        source_x = x[self._column(port, self.probe_mm + _SOURCE_CLEARANCES * self.clear_mm)]
+        source_x = x[self._column(port, self.source_mm)]
         low, high = port.y_mm - port.width_mm / 2, port.y_mm + port.width_mm / 2
         wavelengths = self.artwork.copper.envelope.length / 2 / self.solver.line_mm[1]
         boxes = metal_boxes(self.copper, self.mesh)
@@ -192,7 +188,7 @@ class _Setup:
         self, driven: int, frequency_hz: Real, ohm: Real, gamma: Complex, name: str
     ) -> tuple[Complex, Complex]:
         """Return the voltage and the inward current [port, frequency] at the ports' planes."""
-        spectra = self._spectra(driven, frequency_hz, name)
+        spectra = self._settled(driven, frequency_hz, name)
         x, ports = self.mesh.x, self.artwork.ports
         columns = np.array([[self._column(port, self.probe_mm)] for port in ports])
         planes, sides = np.array([[[port.x_mm], [port.side]] for port in ports]).swapaxes(0, 1)
@@ -204,7 +200,7 @@ class _Setup:
         cosh, sinh = np.cosh(way), np.sinh(way)
         return volts * cosh - amperes * ohm * sinh, amperes * cosh - volts / ohm * sinh
 
-    def _spectra(self, driven: int, frequency_hz: Real, name: str) -> Complex:
+    def _settled(self, driven: int, frequency_hz: Real, name: str) -> Complex:
         """Return [probe, frequency] from a run so long that a shorter one would give the same."""
         run = self.run(driven)
         for stretch in (1, 2, 4):

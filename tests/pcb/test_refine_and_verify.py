@@ -92,9 +92,14 @@ def test_the_refined_design_draws_the_same_board_from_any_folder(tmp_path):
     again = bk.layout(design, size=4)
     assert (again.lines, again.figures) == (result.lines, result.figures)
     assert bk.layout(DESIGN | own, size=4, refine=True).figures == pytest.approx(result.figures)
-    etched = design.with_values({"stackup.etch_um": 30})
-    plain, narrow = (bk.build(each, size=4, points=2).figures for each in (design, etched))
-    assert narrow["return_loss_db"] < plain["return_loss_db"] - 3
+
+    def etch_changes(source):
+        etched = (bk.load_design(source, {"stackup.etch_um": um}) for um in (0, 30))
+        return np.subtract(*(bk.build(each, size=2, points=2).network.s11.s for each in etched))
+
+    by_file, by_model = etch_changes(design.with_values({"parts": None})), etch_changes(DESIGN)
+    assert abs(by_model).min() > 0.01
+    np.testing.assert_allclose(by_file, by_model, atol=0.003)
 
 
 @pytest.mark.usefixtures("_known_answers")
