@@ -61,6 +61,7 @@ nav:
       - link.md
       - receiver.md
       - wideband.md
+      - panels.md
       - paper.md
   - Reference:
       - python.md

@@ -1,4 +1,4 @@
-"""What compression and causes cost, and intervals' coverage. Run: python benchmarks/receiver.py
+"""What real chains and causes cost, and intervals' coverage. Run: python benchmarks/receiver.py
 
 With BUTLERKIT_REFERENCE_DATA it also repeats every row of the reference's compression.csv. The
 argument `cost` gives the costs alone.
@@ -14,6 +14,7 @@ import numpy as np
 from link import ANTENNAS, SIZE, SNR_DB, USERS, fastest_ms
 
 import butlerkit
+from butlerkit.antennas.shapes import Shape
 from butlerkit.execution.statistics import half_width, paired_difference
 from butlerkit.execution.workers import one_blas_thread
 from butlerkit.hardware.station import Station
@@ -44,6 +45,69 @@ def compression_cost():
             f"{len(snr_db)} SNRs: {linear:.2f} ms a frame if linear, {both:.2f} ms with "
             f"compression, {both / linear:.2f}×"
         )
+
+
+def _case(values, size, snr_db):
+    flat = {"link.subcarriers": 1, "link.jammer_db": 25}
+    design = butlerkit.load_design("receiver-60ghz", flat | values)
+    station = Station(design, Study("cost", design, RunOptions()).loader)
+    return Case.of(station, station.built_clusters(Shape.of(size)), tuple(snr_db))
+
+
+def _jobs(case):
+    """A drop's work: the frame alone, with its random draws, and with its hardware solved too."""
+    frames, (slicer,) = case.frames(0, 0), case.clusters.slicers(0, range(1))
+    return (
+        lambda: case.simulated(frames, slicer),
+        lambda: case.simulated(case.frames(0, 0), slicer),
+        lambda: case.simulated(case.frames(0, 0), case.clusters.slicers(0, range(1))[0]),
+    )
+
+
+def effects_cost():
+    """Each effect against the same work without it, between linear amplifiers, the cheapest."""
+    linear = {"front_end.lna_p1db_dbm": None, "front_end.backend_iip3_dbm": None}
+    effects = {
+        "a pad": ({}, {"front_end.pad_db": 6}, SIZE),
+        "phase noise": ({}, {"front_end.phase_noise_deg": 2}, SIZE),
+        "AGC range": ({}, {"front_end.agc_range_db": 18}, SIZE),
+        "4 jammers, SNIPS": ({}, {"link.jammers": 4}, SIZE),
+        "4 jammers, CHOPS": ({"link.detector": "chops"}, {"link.jammers": 4}, SIZE),
+        "2 board variants": ({}, {"link.board_variants": 2}, SIZE),
+        "2x4 on a panel": ({}, {"antennas.rows": 16}, "2x4"),
+    }
+    print(f"{'':18}At 1 and at 7 SNRs: a frame; with its draws; with its hardware too")
+    for name, (base, values, size) in effects.items():
+        ratios = []
+        for snr_db in ([25], SNR_DB):
+            cases = _case(linear | base, SIZE, snr_db), _case(linear | base | values, size, snr_db)
+            for jobs in zip(*map(_jobs, cases), strict=True):
+                with one_blas_thread:
+                    without, with_it = fastest_ms(dict(enumerate(jobs)), 20).values()
+                ratios.append(f"{with_it / without:.2f}×")
+        print(f"{name:18}{'  '.join(ratios)}")
+
+
+def best_pad_cost(trials=100):
+    """The processor time of a trade's rows with "best", and of its advice, to a fixed pad's."""
+    flat = {"link.subcarriers": 1, "link.jammer_db": 25}
+    seconds = {}
+    for pad in (0, 6, "best"):  # the first run loads the kernels
+        marks, start = {}, time.process_time()
+
+        def mark(label, done, total, marks=marks):
+            marks[label] = time.process_time()
+
+        design = butlerkit.load_design("receiver-60ghz", flat | {"front_end.pad_db": pad})
+        butlerkit.trade(design, user_dbm=-60, trials=trials if pad else 2, workers=1, progress=mark)
+        ends = (marks["Simulating drops"], marks["Finding causes"], time.process_time())
+        seconds[pad] = np.subtract(ends, start)
+    rows, causes, whole = seconds[6]
+    print(
+        f'"best" to a fixed pad: {seconds["best"][0] / rows:.1f}× for the rows, and '
+        f"{seconds['best'][2] / whole:.1f}× for the whole trade. Advice on a fixed pad adds "
+        f"{whole / causes - 1:.0%}"
+    )
 
 
 def causes_cost():
@@ -97,6 +161,8 @@ def reference_rows(folder):
 
 if __name__ == "__main__":
     compression_cost()
+    effects_cost()
+    best_pad_cost()
     causes_cost()
     if sys.argv[1:] == ["cost"]:
         sys.exit()

@@ -149,7 +149,12 @@ def test_links_lead_somewhere(page):
         ("from_measurements", "Of the prototypes: At 20 dB SNR, size 8 is best"),
         ("hadamard_or_dft", "lossy: butler 8 0.6"),
         ("how_loose", "must be at most"),
-        ("matrix_or_bits", "At 27 fJ a step, take two more bits.*At 65 fJ a step, take an 8×8"),
+        (
+            "matrix_or_bits",
+            "0° of phase noise and 27 fJ a step, take two more bits.*65 fJ a step, take an 8×8"
+            ".*2° of phase noise and 27 fJ a step, take an 8×8",
+        ),
+        ("own_detector", "At 5 dB SNIPS wins.*At 25 dB mine wins"),
         ("raise_the_yield", "a real gain"),
         ("usable_band", "The spec holds from 2"),
     ],

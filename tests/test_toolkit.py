@@ -114,6 +114,26 @@ def test_a_beam_squints_off_the_centre():
     assert angles[2] == pytest.approx(np.degrees(np.arcsin(0.75 * 28 / 29)), abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:cos.csv. its peak of 0.0 dB")
+@pytest.mark.parametrize("given", ["name", "rows", "file"])
+def test_beam_patterns_take_a_pitch_and_an_element(given, tmp_path):
+    matrix, angles_deg = bk.butler_matrix(4, center_ghz=28), np.arange(-90.0, 91)
+    rows = np.c_[angles_deg, 10 * np.log10(np.cos(np.radians(angles_deg)).clip(1e-6))]
+    np.savetxt(tmp_path / "cos.csv", rows, delimiter=",", header="angle_deg,gain_dbi", comments="")
+    pattern = {"name": "cos", "rows": rows, "file": tmp_path / "cos.csv"}[given]
+    gains = bk.beam_patterns(matrix, frequency_ghz=28, spacing_mm=5.8, pattern=pattern)
+    # Port 4 has a step of 45°, and the wavelength is 10.707 mm.
+    half = np.pi * 5.8 / 10.70687 * np.sin(np.radians(40)) - np.pi / 8
+    expected = (np.sin(4 * half) / np.sin(half)) ** 2 / 4 * np.cos(np.radians(40))
+    assert gains[4][40.0] == pytest.approx(10 * np.log10(expected), abs=1e-3)
+
+
+@pytest.mark.parametrize("bad", [{"spacing_mm": 580}, {"pattern": "patch"}, {"pattern": [1, 2]}])
+def test_a_pitch_or_an_element_that_cannot_be_is_refused(bad):
+    with pytest.raises(bk.InputError, match=f"^{next(iter(bad))} is"):
+        bk.beam_patterns(bk.butler_matrix(4, center_ghz=28), frequency_ghz=28, **bad)
+
+
 def test_one_network_for_all_shifters_is_told():
     shifter = parts.phase_shifter(F, center_ghz=28, lag_deg=65, loss_db=0.5)
     with pytest.warns(InputWarning, match="phase was replaced") as caught:

@@ -1,6 +1,7 @@
 """An array of like antenna elements: their pattern, their geometry and its steering vector.
 
-Angles are from broadside, positive towards the first antenna.
+Angles are from broadside, positive towards the first antenna. A panel is numbered row by row from
+the top, so elevations are positive upwards.
 """
 
 import math
@@ -10,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
+from butlerkit._errors import InputError
 from butlerkit.metrics import power
 
 PATTERNS = ("isotropic", "cos", "3gpp")
+_WIDEST = 20  # half wavelengths
 _FLOOR_DB = -60.0  # where a pattern gives nothing; no real element's null is deeper
 
 
@@ -22,6 +25,11 @@ class Element:
 
     name: str = "isotropic"
     table: tuple[tuple[float, float, float], ...] = ()  # angle_deg, gain_db, phase_deg
+
+    @property
+    def in_elevation(self) -> "Element":
+        """Its vertical cut at broadside, as a row's element. Only "3gpp" varies with elevation."""
+        return self if self.name == "3gpp" else Element()
 
     def gain_db(self, azimuth_deg: Real, elevation_deg: Real | float = 0.0) -> Real:
         azimuth_deg = (azimuth_deg + 180) % 360 - 180
@@ -57,38 +65,70 @@ class Direction(NamedTuple):
     horizontal: Real | float  # sin(azimuth)·cos(elevation)
     vertical: Real | float = 0.0  # sin(elevation)
 
+    @classmethod
+    def towards(cls, azimuth_rad: Real, elevation_rad: Real) -> "Direction":
+        return cls(np.sin(azimuth_rad) * np.cos(elevation_rad), np.sin(elevation_rad))
+
 
 @dataclass(frozen=True)
 class Array:
-    """A horizontal row of evenly spaced elements. Frequencies are ratios to the centre."""
+    """Evenly spaced elements in horizontal rows. Frequencies are ratios to the centre."""
 
     spacing: float = 1.0  # in half wavelengths at the centre frequency
     element: Element = Element()
+
+    @classmethod
+    def spaced(
+        cls, spacing_mm: float | None, wavelength_m: float, element: Element, key: str
+    ) -> "Array":
+        """With the pitch that a user gave as `key`, or else half of the centre's wavelength."""
+        spacing = 2e-3 * spacing_mm / wavelength_m if spacing_mm else 1.0
+        if spacing > _WIDEST:
+            raise InputError(
+                f"{key} is {spacing_mm:g}, which is {spacing / 2:.3g} wavelengths. Give it in "
+                f"millimetres, and up to {_WIDEST // 2} wavelengths."
+            )
+        return cls(spacing, element)
 
     def step_rad(self, direction: Direction, frequency_ratio: Real | float) -> Real:
         """The phase by which a wave lags from one element to the next."""
         return np.asarray(np.pi * self.spacing * frequency_ratio * direction.horizontal)
 
     def steering(
-        self, direction: Direction, frequency_ratio: Real | float, antennas: int
+        self, direction: Direction, frequency_ratio: Real | float, antennas: int, rows: int = 1
     ) -> Complex:
-        """The steering vector [antenna, ...] of the first `antennas` elements, without pattern."""
+        """The steering vector [antenna, ...] of so many elements in `rows`, without pattern."""
         turn = np.exp(-1j * self.step_rad(direction, frequency_ratio))
-        return _geometric_series(1, turn, antennas)
+        if rows == 1:
+            return _geometric_series(1, turn, antennas)
+        turn, down = np.broadcast_arrays(turn, self._row_to_row(direction, frequency_ratio))
+        row, column = _geometric_series(1, turn, antennas // rows), _geometric_series(1, down, rows)
+        return np.asarray(column[:, None] * row).reshape(antennas, *turn.shape)
 
     def sum_of_rays(
-        self, weight: Complex, direction: Direction, frequency_ratio: float, antennas: int
+        self,
+        weight: Complex,
+        direction: Direction,
+        frequency_ratio: float,
+        antennas: int,
+        rows: int = 1,
     ) -> Complex:
         """Σ over rays of weight·steering, from [terminals, rays] to [terminals, antennas].
 
-        The row is a series of short rows that differ by one factor. The sum is then a small matrix
-        product, and no ray needs its whole steering vector.
+        A panel's rows differ by one factor, and so do the stretches of a single row. The sum is
+        then a small matrix product, and no ray needs its whole steering vector.
         """
-        width = math.isqrt(antennas - 1) + 1
+        width = math.isqrt(antennas - 1) + 1 if rows == 1 else antennas // rows
         short = self.steering(direction, frequency_ratio, width + 1)
-        factors = _geometric_series(weight, short[-1], width)
+        if rows == 1:
+            factors = _geometric_series(weight, short[-1], width)
+        else:
+            factors = _geometric_series(weight, self._row_to_row(direction, frequency_ratio), rows)
         channels: Complex = factors.transpose(1, 0, 2) @ short[:-1].transpose(1, 2, 0)
         return channels.reshape(len(weight), -1)[:, :antennas]
+
+    def _row_to_row(self, direction: Direction, frequency_ratio: Real | float) -> Complex:
+        return np.exp(-1j * self.step_rad(Direction(direction.vertical), frequency_ratio))
 
     def gain(self, paths: Complex, sines: Real, frequency_ratio: Real | float = 1.0) -> Real:
         """Power gain [..., beam, direction] of T[..., beam, antenna]. Ratios may be [...]."""

@@ -1,6 +1,6 @@
 """A netlist with a part for each instance, ready to be manufactured and solved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,8 @@ from butlerkit import metrics
 from butlerkit._arrays import Complex, Integers, Mask, Real
 from butlerkit.antennas.coupling import loaded_network
 from butlerkit.antennas.elements import Array
-from butlerkit.antennas.lobes import IdealBeams
+from butlerkit.antennas.lobes import PATTERN_ANGLES_DEG, IdealBeams, beam_rows, lobe_warnings
+from butlerkit.antennas.shapes import Shape
 from butlerkit.circuit import solver
 from butlerkit.circuit.netlist import Instance, Netlist, pin_text
 from butlerkit.circuit.topology import Topology
@@ -53,6 +54,10 @@ class Beamformer:
     @property
     def size(self) -> int:
         return self.netlist.size
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.size)
 
     @property
     def center(self) -> int:
@@ -117,7 +122,7 @@ class Beamformer:
     def solve(self, sample: Sample | None = None, rotation_deg: Real | None = None) -> Complex:
         """s[matrix, frequency, out, in]. With nothing drawn there is one matrix, the nominal one.
 
-        Flat parts are solved at one frequency. `rotation_deg[matrix, antenna]` are the lags of a
+        Flat parts are solved at one frequency. `rotation_deg[matrix, shifter]` are the lags of a
         beamformer with rotation.
         """
         return solver.solve(self.netlist, self.stacks(sample or {}, rotation_deg))
@@ -155,6 +160,17 @@ class Beamformer:
         aim = IdealBeams(steps, ratios, self.array) if steps else None
         loaded = s if is_loaded else self.loaded(s)
         return metrics.figures(s, self.topology.ideal, self.known, aim, loaded)
+
+    def beam_rows(self, paths: Complex, frequency_ratio: float = 1.0) -> list[dict[str, Any]]:
+        return beam_rows(paths, self.topology.steps_deg, self.array, frequency_ratio)
+
+    def patterns(self, paths: Complex) -> Real:
+        """Power gain [..., beam, angle] at the centre frequency."""
+        return self.array.gain(paths, np.sin(np.radians(PATTERN_ANGLES_DEG)))
+
+    def lobe_warnings(self) -> Iterator[str]:
+        if steps_deg := self.topology.steps_deg:
+            yield from lobe_warnings(steps_deg, self.array, self.frequency_hz, self.center_hz)
 
     def figures_over_temperature(self, sample: Sample, s: Complex) -> dict[str, Real]:
         """The figures [temperature, matrix, frequency or 1], given `s` at the usual one."""
@@ -236,6 +252,7 @@ class Beamformer:
                 drawn[item.name] = own[:, None]
         at = replace(group.at, drawn=drawn)
         if rotation_deg is not None and group.instances[0].kind is Rotation:
+            rotation_deg = rotation_deg[:, np.asarray(at.place)]
             longest_deg = rotation_deg.max(axis=-1)[:, None, None]
             at = replace(at, lag_deg=rotation_deg[:, None], longest_lag_deg=longest_deg)
         return group.part.scattering(at)

@@ -1,8 +1,11 @@
 """Butler matrices as `skrf.Network`s: build one from parts, and read its figures and beams."""
 
+import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +15,15 @@ from butlerkit._arrays import Real
 from butlerkit._checks import checked_choice, checked_number, checked_whole, named
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz, is_network
-from butlerkit.antennas.elements import Array
+from butlerkit.antennas.elements import PATTERNS, Array, Element
 from butlerkit.antennas.lobes import IdealBeams
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import Layout, generate
+from butlerkit.io.patterns import checked_pattern, peak_doubts, read_pattern
 from butlerkit.measured.assemble.load import load_measurement
 from butlerkit.measured.identify.finders import identify_matrix
 from butlerkit.measured.part import MeasuredPart
+from butlerkit.media.stackup import LIGHT_M_S
 from butlerkit.parts.crossovers import COMPENSATIONS, Crossover
 from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.part import Kind, MeasuredSamples
@@ -177,8 +182,10 @@ def beam_patterns(
     center_ghz: float | None = None,
     beam_ports: Sequence[int] | None = None,
     antenna_ports: Sequence[int] | None = None,
+    spacing_mm: float | None = None,
+    pattern: Any = "isotropic",
 ) -> "pd.DataFrame":
-    """Each beam's gain over angle, for a row of isotropic elements.
+    """Each beam's gain over angle, for a row of like elements.
 
     Parameters
     ----------
@@ -190,12 +197,17 @@ def beam_patterns(
         Where the elements are half a wavelength apart. By default `frequency_ghz`.
     beam_ports, antenna_ports : sequence of int, optional
         As for `matrix_figures`.
+    spacing_mm : float, optional
+        The elements' pitch, in place of half a wavelength.
+    pattern : str, path or array_like, default "isotropic"
+        The elements' own: "isotropic", "cos", "3gpp", a pattern's file, or rows of angle in degrees
+        and gain in dB.
 
     Returns
     -------
     pandas.DataFrame
-        Gain in dB over one element. Rows are `angle_deg` from broadside, −90 to 90 in steps of
-        0.1, positive towards the first antenna. Columns are the beam ports.
+        Gain in dB over an isotropic element. Rows are `angle_deg` from broadside, −90 to 90 in
+        steps of 0.1, positive towards the first antenna. Columns are the beam ports.
 
     Examples
     --------
@@ -210,10 +222,35 @@ def beam_patterns(
     paths = metrics.transmission(found.data.at(frequency_hz, what="frequency_ghz")[0])
     angles_deg = np.arange(-900, 901) / 10
     ratio = frequency_ghz / (center_ghz or frequency_ghz)
+    if spacing_mm is not None:
+        spacing_mm = named("spacing_mm", checked_number, spacing_mm, 1e-3, 1e5)
+    element = _element(pattern, frequency_hz)
+    array = Array.spaced(spacing_mm, LIGHT_M_S / frequency_hz * ratio, element, "spacing_mm")
     return pd.DataFrame(
-        -metrics.loss_db(Array().gain(paths, np.sin(np.radians(angles_deg)), ratio)).T,
+        -metrics.loss_db(array.gain(paths, np.sin(np.radians(angles_deg)), ratio)).T,
         pd.Index(angles_deg, name="angle_deg"),
         pd.Index(found.ports[: len(paths)], name="beam_port"),
+    )
+
+
+def _element(pattern: Any, frequency_hz: float) -> Element:
+    if not isinstance(pattern, str | os.PathLike):
+        table, notes = checked_pattern(_pattern_rows(pattern), "pattern"), list[str]()
+    elif Path(pattern).suffix or Path(pattern).exists():
+        table, notes = read_pattern(Path(pattern), frequency_hz, ())
+    else:
+        return Element(named("pattern", checked_choice, pattern, PATTERNS))
+    warn([*notes, *peak_doubts(table)])
+    return Element("table", table)
+
+
+def _pattern_rows(pattern: Any) -> Real:
+    with suppress(TypeError, ValueError):
+        if (rows := np.array(pattern, float)).ndim == 2:
+            return rows
+    raise InputError(
+        f"pattern is {pattern!r:.60}. Give one of {', '.join(PATTERNS)}, a file, or rows of "
+        "[angle_deg, gain_db]."
     )
 
 

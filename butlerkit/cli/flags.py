@@ -94,6 +94,20 @@ def _words(text: str, _: str) -> list[str]:
     return [word.strip().lower() for word in text.split(",")]
 
 
+def _sizes(text: str, flag: str) -> list[Any]:
+    """Read numbers and ranges, and leave shapes such as 2x4 as text, for the study to check."""
+    items = (
+        [item] if re.search(r"\d\s*[xX×]", item) else numbers(item, flag) for item in _split(text)
+    )
+    return [size for item in items for size in item]
+
+
+def _size(text: str, _: str) -> int | str:
+    with suppress(ValueError):
+        return int(text)
+    return text
+
+
 def _value(text: str, _: str) -> float | str:
     with suppress(ValueError):
         return float(text)
@@ -120,6 +134,8 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "folder": (None, {"metavar": "DIR"}),
     "value": (_value, {"metavar": "VALUE"}),
     "numbers": (numbers, {"metavar": "LIST"}),
+    "size": (_size, {"metavar": "SIZE"}),
+    "sizes": (_sizes, {"metavar": "LIST"}),
     "titles": (None, {"metavar": "LIST"}),
     "words": (_words, {"metavar": "LIST"}),
     "port_map": (_each(numbers), {"metavar": "FILE=PORTS", "multiple": True}),

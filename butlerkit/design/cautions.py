@@ -10,7 +10,7 @@ from butlerkit.design.schema import Design, value_at
 from butlerkit.design.sections import FromFile
 
 _AT_A_GIVEN_SNR = {
-    r"front_end\..*_db": (
+    r"front_end\..*(gain|noise_figure)_db": (
         "The SNR is that of the same receiver with a lossless slicer, so {key} changes only how "
         "much the slicer's loss counts. Its effect on the receiver's own noise figure comes on "
         "top, as a change of SNR. To count that too, give --user-dbm in place of the SNR."

@@ -28,6 +28,7 @@ from butlerkit.link.quantiser import MAX_BITS, checked_bits
 from butlerkit.link.settings import (
     IIP3_OVER_P1DB_DB,
     MAX_JAMMER_DB,
+    MAX_JAMMERS,
     MODULATIONS,
     Receiver,
     Scenario,
@@ -35,6 +36,7 @@ from butlerkit.link.settings import (
 from butlerkit.link.slicer import TRANSFORMS, lna_noise_share
 from butlerkit.metrics import FIGURES
 
+MAX_PAD_DB = 40
 _ROTATIONS = ("uniform", "none", "learned")
 
 
@@ -62,6 +64,18 @@ def _jammer(high: float, search: tuple[float, float] | None = None) -> Key:
     return Key(-math.inf, high, "lower", search, check=check)
 
 
+def _pad(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return checked_number(value, 0, MAX_PAD_DB)
+    if value.lower() != "best":
+        raise ValueError(f'is {value!r:.60}, but must be a loss in dB without quotes, or "best"')
+    return "best"
+
+
+def _gain_range(value: Any) -> float:
+    return checked_number(value, 0, math.inf, infinite=True)
+
+
 class FrontEnd(Section):
     lna_gain_db: Annotated[float, number(0, 100, "higher", (0, 35))] = 0.0
     lna_noise_figure_db: Annotated[float, number(0, 50, "lower", (0, 21))] = 0.0
@@ -70,6 +84,13 @@ class FrontEnd(Section):
     lna_iip3_dbm: Annotated[float | None, _compression((-50, 20))] = None
     backend_p1db_dbm: Annotated[float | None, _compression((-50, 20))] = None
     backend_iip3_dbm: Annotated[float | None, _compression((-40, 30))] = None
+    pad_db: Annotated[float | Literal["best"], Key(0, MAX_PAD_DB, "lower", (0, 32), check=_pad)] = (
+        0.0
+    )
+    phase_noise_deg: Annotated[float, number(0, 30, "lower", (0, 16))] = Receiver.phase_noise_deg
+    agc_range_db: Annotated[float, Key(0, math.inf, "higher", (0, 42), check=_gain_range)] = (
+        Receiver.agc_range_db
+    )
 
     @model_validator(mode="after")
     def _one_compression_point(self) -> Self:
@@ -94,6 +115,15 @@ class FrontEnd(Section):
         return (
             max(self.lna_gain_db, self.lna_noise_figure_db) > 0 or self.p1db_dbm("lna") < math.inf
         )
+
+    @property
+    def compresses(self) -> bool:
+        return min(self.p1db_dbm("lna"), self.p1db_dbm("backend")) < math.inf
+
+    @property
+    def chooses_pad(self) -> bool:
+        """Whether a search is needed. Between linear amplifiers the best pad is none."""
+        return self.pad_db == "best" and self.compresses
 
     @property
     def alpha(self) -> float:
@@ -144,6 +174,8 @@ class Link(Section):
     bandwidth_mhz: Annotated[float | None, number(1e-6, 1e6)] = None
     subcarriers: Annotated[int, whole(1, 1024)] = 1
     jammer_dbm: Annotated[float | None, _jammer(50)] = None
+    jammers: Annotated[int, whole(1, MAX_JAMMERS, "lower", (1, 8))] = Receiver.jammers
+    board_variants: Annotated[int | None, whole(1, 4096, "higher", (1, 8)), KeyRole.HARDWARE] = None
 
     @model_validator(mode="after")
     def _one_jammer_power(self) -> Self:
@@ -154,16 +186,18 @@ class Link(Section):
 
     @model_validator(mode="after")
     def _enough_antennas(self) -> Self:
-        if self.users >= self.antennas:
+        if self.users + self.jammers > self.antennas:
+            jammers = "the jammer" if self.jammers == 1 else f"{self.jammers} jammers"
             raise ValueError(
                 f"has {self.users} users, but {self.antennas} antennas can separate at most "
-                f"{self.antennas - 1} from the jammer. Lower link.users or raise link.antennas"
+                f"{max(self.antennas - self.jammers, 0)} from {jammers}. Lower link.users or raise "
+                "link.antennas"
             )
         return self
 
 
 class Learning(Section):
-    """The coordinate descent behind `link.rotations = "learned"`."""
+    """The coordinate descent behind `link.rotations = "learned"`. The `drops` choose pads too."""
 
     drops: Annotated[int, whole(1, 10_000)] = 24
     angles: Annotated[int, whole(2, 1000)] = 12

@@ -248,6 +248,7 @@ def _pattern(value: Any, info: ValidationInfo) -> str | Path | Pattern:
 class AntennasSection(FromFile):
     spacing_mm: Annotated[float | None, number(1e-3, 1e5)] = None
     pattern: Annotated[str | Path | Pattern, PlainValidator(_pattern)] = "isotropic"
+    rows: Annotated[int, whole(1, 4096)] = 1
 
     @property
     def pattern_columns(self) -> tuple[str, ...]:
@@ -259,7 +260,7 @@ class AntennasSection(FromFile):
     def _one_file(self) -> Self:
         if len(self.sources) > 1 or not self.model_fields_set:
             raise ValueError(
-                "needs spacing_mm, pattern, or one file with a port for each element. Set "
+                "needs rows, spacing_mm, pattern, or one file with a port for each element. Set "
                 "antennas.file"
             )
         return self

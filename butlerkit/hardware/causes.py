@@ -162,7 +162,8 @@ def _without(matrix: Beamformer, cause: _Cause) -> Beamformer:
     for instance in matrix.netlist.instances:
         key = instance.kind, parts[instance.name]
         if cause.reaches(instance.kind):
-            inputs = len(matrix.topology.ideal) if key[0] is Matrix else instance.ports // 2
+            is_whole = key[0] is Matrix and matrix.shape.tall == 1
+            inputs = len(matrix.topology.ideal) if is_whole else instance.ports // 2
             made[key] = parts[instance.name] = made.get(key) or _ideal_part(*key, inputs, cause)
     return replace(matrix, parts=parts)
 

@@ -6,14 +6,42 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real
 from butlerkit.antennas.coupling import behind_antennas, reception, side_by_side
+from butlerkit.antennas.shapes import Panel, Shape
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import shortest_lags
-from butlerkit.link.slicer import Slicer, ideal_slicer, make_slicer, rotated, transform
+from butlerkit.link.slicer import Slicer, make_slicer, rotated, transform
 from butlerkit.metrics import excess_loss_db, phase_errors_deg, transmission
 from butlerkit.parts.shifters import PhaseShifter, Rotation
 from butlerkit.parts.tolerances import Sample, draw
 
 Blocks = tuple[Complex, Complex | None]  # what the signal, and the LNAs' noise, passes through
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Clusters that are several rows of a panel tall, with their phase steps from row to row."""
+
+    panel: Panel
+    shape: Shape
+    upward_rad: tuple[float, ...]
+
+    def rotated(self, paths: Complex, sideways_rad: Real) -> Complex:
+        """Each cluster's T, turned in both directions. There may be several arrays' clusters."""
+        row, column = np.divmod(np.arange(self.shape.size), self.shape.wide)
+        phase_rad = np.outer(self._upward_rad(sideways_rad), row) + np.outer(sideways_rad, column)
+        return np.ascontiguousarray(paths * np.exp(-1j * phase_rad)[:, None, :])
+
+    def lags_deg(self, sideways_rad: Real) -> Real:
+        """The lags [cluster, shifter] on the column boards, and then on the row boards."""
+        tall, wide = self.shape.tall, self.shape.wide
+        upward = np.tile(_lags_deg(self._upward_rad(sideways_rad), tall), wide)
+        return np.hstack([upward, np.tile(_lags_deg(sideways_rad, wide), tall)])
+
+    def placed(self, slicer: Slicer) -> Slicer:
+        return replace(slicer, antenna_order=self.panel.antenna_order(self.shape))
+
+    def _upward_rad(self, sideways_rad: Real) -> Real:
+        return np.resize(self.upward_rad, len(sideways_rad))
 
 
 @dataclass(frozen=True)
@@ -30,10 +58,16 @@ class FixedClusters:
     given: Complex | None = field(default=None, compare=False)
     is_lossless: bool = True
     alpha: float = 0.0  # see `lna_noise_share`
+    tiling: Tiling | None = None
 
     @property
     def matrix(self) -> Complex:
-        return transform(self.name, self.size) if self.given is None else self.given
+        if self.given is not None:
+            return self.given
+        if self.tiling is None:
+            return transform(self.name, self.size)
+        shape = self.tiling.shape
+        return np.kron(transform(self.name, shape.tall), transform(self.name, shape.wide))
 
     @property
     def excess_loss_db(self) -> float:
@@ -46,9 +80,10 @@ class FixedClusters:
         return replace(self, given=self.given[len(self.given) // 2, 0])
 
     def slicers(self, seed: int, trials: range, stream: str = "") -> list[Slicer]:
-        slicer = ideal_slicer(self.matrix, np.array(self.rotations_rad))
-        slicer = slicer if self.is_lossless else make_slicer(slicer.transmission, self.alpha)
-        return [slicer] * len(trials)
+        turn = self.tiling.rotated if self.tiling else rotated
+        blocks = turn(self.matrix, np.array(self.rotations_rad))
+        slicer = Slicer(blocks, blocks) if self.is_lossless else make_slicer(blocks, self.alpha)
+        return [self.tiling.placed(slicer) if self.tiling else slicer] * len(trials)
 
     def candidates(
         self, seed: int, trial: int, stream: str, cluster: int, angles_rad: Real
@@ -71,6 +106,7 @@ class BuiltClusters:
     has_lna: bool = False
     station: int | None = None
     exact_phases: bool = False  # every path's phase error is taken out, to find what they cost
+    tiling: Tiling | None = None
 
     @property
     def size(self) -> int:
@@ -110,6 +146,7 @@ class BuiltClusters:
             make_slicer(paths, self.alpha, noise_transmission=noise_paths, reception=ahead)
             for paths, noise_paths in zip(np.split(signal, count, axis=-3), noises, strict=True)
         ]
+        made = [*map(self.tiling.placed, made)] if self.tiling else made
         return made * (len(trials) // count)
 
     def candidates(
@@ -134,16 +171,25 @@ class BuiltClusters:
         if self.beamformer is None:
             s = np.array([[[[0, 1], [1, 0]]]], complex)
         else:
-            lags = shortest_lags(np.degrees(np.outer(rotations_rad, np.arange(self.size))))
+            lags = (
+                self.tiling.lags_deg(rotations_rad)
+                if self.tiling
+                else _lags_deg(rotations_rad, self.size)
+            )
             s = self.beamformer.solve(sample, lags).swapaxes(0, 1)
         s = np.broadcast_to(s, (len(s), len(rotations_rad), *s.shape[2:]))
         if self.beamformer and self.exact_phases:
-            s = _with_phases(s, rotated(self.beamformer.topology.ideal, rotations_rad))
+            turn = self.tiling.rotated if self.tiling else rotated
+            s = _with_phases(s, turn(self.beamformer.topology.ideal, rotations_rad))
         if self.elements is None:
             return _if_dispersive(transmission(s)), None
         joined = side_by_side(s.reshape(len(s), -1, self._clusters_per_block, *s.shape[2:]))
         signal, noise = behind_antennas(joined, self.elements[:, None], has_lna=self.has_lna)
         return _if_dispersive(signal), _if_dispersive(noise)
+
+
+def _lags_deg(rotations_rad: Real, size: int) -> Real:
+    return shortest_lags(np.degrees(np.outer(rotations_rad, np.arange(size))))
 
 
 def _if_dispersive(blocks: Complex) -> Complex:
@@ -170,3 +216,20 @@ def _with_phases(s: Complex, ideal: Complex) -> Complex:
 
 
 Clusters = FixedClusters | BuiltClusters
+
+
+def board_counts(clusters: Clusters) -> tuple[int, int]:
+    """How many matrices a station has, and how many of them differ in size or rotation."""
+    shape = clusters.tiling.shape if clusters.tiling else Shape(clusters.size)
+    upward_rad = clusters.tiling.upward_rad if clusters.tiling else ()
+    stacks = [
+        (shape.wide, shape.tall, clusters.rotations_rad),
+        (shape.tall, shape.wide, upward_rad),
+    ]
+    boards = [
+        (size, round(float(np.degrees(angle)), 6) % 360)
+        for size, count, angles in stacks
+        if size > 1
+        for angle in angles * count
+    ]
+    return len(boards), len(set(boards))

@@ -4,6 +4,7 @@ A verdict is a key or a section with the reason that it does not act, or with ""
 study gathers them over all that it builds, and a key that acts anywhere is not warned of.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -79,10 +80,21 @@ def link_verdicts(design: Design, size: int, *, is_ideal: bool) -> Verdicts:
     single = "" if size > 1 else "a cluster of one antenna has no beams"
     found = [
         ("link.rotations", single),
+        (
+            "link.board_variants",
+            single if settings.rotations == "uniform" else 'link.rotations is not "uniform"',
+        ),
         ("link.transform", single if is_ideal else "it sets only the ideal rows of trade"),
     ]
     if settings.rotations != "learned":
-        found += [(key, 'link.rotations is not "learned"') for key in _given(design, "learning")]
+        idle = [
+            k for k in _given(design, "learning") if k != "learning.drops" or not front.chooses_pad
+        ]
+        found += [(key, 'link.rotations is not "learned"') for key in idle]
+    if front.pad_db == "best" and not front.compresses:
+        found.append(("front_end.pad_db", "no amplifier compresses, so the best pad is none"))
+    if math.isinf(settings.adc_bits):
+        found.append(("front_end.agc_range_db", "ADCs of infinitely many bits need no gain"))
     if not front.has_lna and settings.bandwidth_mhz is None:
         found.append(("front_end.backend_noise_figure_db", "without LNAs, the SNR includes it"))
     if not isinstance(settings.channel, str):

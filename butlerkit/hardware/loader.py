@@ -61,6 +61,14 @@ class Loader:
         self.notes.warn(*design_warnings(design))
 
     def describe(self, hardware: Hardware, beamformer: Beamformer) -> None:
+        if beamformer.shape.tall > 1:
+            self.notes.assume(
+                "A cluster of several rows is a board behind each row, joined without loss or "
+                "delay to a board across each column. Each board is its own manufactured unit."
+            )
+            for size in beamformer.shape.board_sizes:
+                self.describe(hardware, hardware.beamformer(size))
+            return
         if is_empty(hardware.design) and not hardware.design._origin.empty_file:
             self.notes.warn(empty_design())
         self.notes.warn(*warnings(hardware, beamformer))

@@ -9,7 +9,9 @@ from butlerkit._arrays import Mask, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import listed
 from butlerkit.antennas.elements import Array, Element
+from butlerkit.antennas.shapes import Panel, Shape
 from butlerkit.circuit.beamformer import Beamformer
+from butlerkit.circuit.stacked import stacked
 from butlerkit.circuit.topology import Layout, Topology, around_matrix, generate, trimmed
 from butlerkit.design.schema import Design
 from butlerkit.hardware.measured_parts import MeasuredParts
@@ -49,7 +51,8 @@ def band_hz(design: Design, points: int) -> Real:
     return grid_hz(design, np.linspace(*design.band_ghz, points) * 1e9)
 
 
-_WIDEST = 20  # half wavelengths
+def panel_of(design: Design) -> Panel:
+    return Panel(design.link.antennas, design.antennas.rows if design.antennas else 1)
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,9 @@ class Hardware:
         self.matrices = self._measured_matrices()
         elements = measured.units.get("antennas")
         self.antennas = elements[0].data.at(frequency_hz, what=IN_USE) if elements else None
-        spacing_mm = design.antennas and design.antennas.spacing_mm
-        self.array = Array(
-            2e-3 * spacing_mm * self.center_hz / LIGHT_M_S if spacing_mm else 1.0, element
-        )
-        if self.array.spacing > _WIDEST:
-            raise InputError(
-                f"antennas.spacing_mm is {spacing_mm:g}, which is {self.array.spacing / 2:.3g} "
-                f"wavelengths. Give it in millimetres, and up to {_WIDEST // 2} wavelengths."
-            )
+        spacing_mm = design.antennas.spacing_mm if design.antennas else None
+        wavelength_m = LIGHT_M_S / self.center_hz
+        self.array = Array.spaced(spacing_mm, wavelength_m, element, "antennas.spacing_mm")
         self._beamformers: dict[int, Beamformer] = {}
         self._own: Topology | None
         self._own, self.notes = own_topology(self.models) if design.netlist else (None, [])
@@ -124,8 +121,23 @@ class Hardware:
             self._beamformers[size] = self._with_connectors(self._beamformer(size))
         return self._beamformers[size]
 
-    def cluster(self, size: int, *, with_rotation: bool) -> Beamformer:
+    def shaped(self, shape: Shape) -> Beamformer:
+        """One row's matrix, or the two stacks of a taller cluster."""
+        if shape.tall == 1:
+            return self.beamformer(shape.size)
+        return self.cluster(shape, with_rotation=False)
+
+    def cluster(self, shape: Shape | int, *, with_rotation: bool) -> Beamformer:
         """The matrix as the link has it, with an output for each antenna."""
+        if isinstance(shape, Shape) and shape.tall > 1:
+            if any(len(self.topology(size).ideal) != size for size in shape.board_sizes):
+                raise InputError(
+                    f"Size {shape} is made of stacked boards, which need as many beams as "
+                    "antennas. This matrix has not, so choose a size that is one row."
+                )
+            boards = {n: self.cluster(n, with_rotation=with_rotation) for n in shape.board_sizes}
+            return stacked(boards[shape.tall], boards.get(shape.wide))
+        size = Shape.of(shape).size
         matrix = self.beamformer(size)
         if (beams := len(matrix.netlist.beam_ports)) > size:
             raise InputError(

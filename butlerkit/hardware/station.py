@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from butlerkit._arrays import Real
 from butlerkit._errors import InputError, Notes
 from butlerkit.antennas.elements import Array
+from butlerkit.antennas.shapes import USUAL_LARGEST, Shape
 from butlerkit.design.schema import Design
-from butlerkit.hardware.clusters import BuiltClusters, Clusters, FixedClusters
+from butlerkit.hardware.clusters import BuiltClusters, Clusters, FixedClusters, Tiling
 from butlerkit.hardware.effects import link_verdicts
 from butlerkit.hardware.loader import Loader
-from butlerkit.hardware.matrices import Hardware
+from butlerkit.hardware.matrices import Hardware, panel_of
 from butlerkit.hardware.subcarriers import (
     band_edges_hz,
     carrier_hz,
@@ -24,7 +26,7 @@ from butlerkit.hardware.subcarriers import (
 from butlerkit.link.channels import Channels, ClusterModel, FileDrops
 from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import MAX_JAMMER_DB, Receiver, Scenario
-from butlerkit.link.slicer import check_transform, uniform_rotations
+from butlerkit.link.slicer import check_transform
 
 
 def chain_of(design: Design) -> RfFrontEnd | None:
@@ -106,6 +108,15 @@ def receiver_assumptions(design: Design, chain: RfFrontEnd | None) -> Iterator[s
         )
     else:
         yield "The LNAs and mixers do not compress."
+    if design.front_end.pad_db:
+        yield "The pad is in the ideal rows too. The SNR leaves it out, so it costs sensitivity."
+    if design.front_end.phase_noise_deg:
+        yield (
+            "Phase noise is independent from chain to chain and from sample to sample. What all "
+            "chains share is left out."
+        )
+    if settings.jammers > 1:
+        yield f"Each of the {settings.jammers} jammers is independent, and has the full power."
 
 
 _FEW_USERS = 8
@@ -114,8 +125,14 @@ _FEW_USERS = 8
 class Station:
     """A design's base station. Making one loads and checks every file."""
 
-    def __init__(self, design: Design, loader: Loader, site: "Station | None" = None) -> None:
-        """With `site`, it has that station's channels instead of its own."""
+    def __init__(
+        self,
+        design: Design,
+        loader: Loader,
+        site: "Station | None" = None,
+        drops: FileDrops | None = None,
+    ) -> None:
+        """With `site`, it has that station's channels instead of its own, or else these `drops`."""
         self.design, self.loader, self.notes, settings = design, loader, loader.notes, design.link
         self.frequency_hz = carrier_hz(design) + offsets_hz(design)  # of the subcarriers
         self.hardware = self.hardware_of(design)
@@ -123,19 +140,19 @@ class Station:
         if settings.jammer_dbm is not None:
             self.scenario = replace(self.scenario, jammer_db=0.0)
         self.chain = chain_of(design)
-        self.receiver = Receiver(settings.detector, settings.adc_bits)
+        self.panel, front = panel_of(design), design.front_end
+        self.receiver = Receiver(
+            settings.detector,
+            settings.adc_bits,
+            settings.jammers,
+            front.phase_noise_deg,
+            front.agc_range_db,
+        )
         self.channels: Channels
         self.training: Channels
         self.channels, self.training = (
-            (site.channels, site.training) if site else self._load_channels()
+            (site.channels, site.training) if site else self._load_channels(drops)
         )
-        key = "jammer_db" if settings.jammer_dbm is None else "jammer_dbm"
-        lacks_jammer = isinstance(self.channels, FileDrops) and self.channels.jammers is None
-        if lacks_jammer and getattr(settings, key) > -math.inf:
-            raise InputError(
-                f"The channel file has no array named J, but link.{key} asks for a jammer. Save "
-                "the jammer's channels as J, or set link.jammer_db = -inf, with no link.jammer_dbm."
-            )
         elements = self.hardware.antennas
         self.elements = None if elements is None else int(elements.shape[-1])
         if self.elements and settings.antennas % self.elements:
@@ -143,12 +160,25 @@ class Station:
                 f"antennas.file has {self.elements} elements, which do not divide link.antennas = "
                 f"{settings.antennas}. {_nearest_arrays(settings.antennas, self.elements)}"
             )
+        if self.elements and self.panel.columns % self.elements:
+            raise InputError(
+                f"antennas.file has {self.elements} elements, which the link takes as neighbours "
+                f"in a row, but the panel's rows have {self.panel.columns}. Change antennas.rows."
+            )
+        if self.elements and self.panel.rows > 1:
+            self.notes.assume("The elements of antennas.file lie in a row. Rows are not coupled.")
+        if settings.jammer_slots < settings.jammers and self.receiver.method.jammers == "estimated":
+            self.notes.warn(
+                f"{settings.jammer_slots} silent slots cannot show {settings.jammers} jammers, so "
+                "some stay unsuppressed. Raise link.jammer_slots."
+            )
         if settings.users < _FEW_USERS and math.isfinite(settings.adc_bits):
             self.notes.warn(
                 f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
                 "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
             )
-        self.notes.warn(*coarse_sampling(design, bool(self.chain and self.chain.compresses)))
+        is_los = isinstance(self.channels, ClusterModel) and self.channels.kind == "los"
+        self.notes.warn(*coarse_sampling(design, front.compresses, is_los))
         self.notes.assume(*receiver_assumptions(design, self.chain))
 
     @property
@@ -165,35 +195,51 @@ class Station:
         edges_hz = band_edges_hz(self.design)
         return self.loader.hardware(design, self.frequency_hz, self.band_key, edges_hz)
 
-    def sizes(self, asked: list[int] | None) -> list[int]:
+    def sizes(self, asked: Sequence[Shape] | None) -> list[Shape]:
         """The sizes asked for, checked. By default, 1 and all that can be built and that fit."""
-        antennas, settings = self.design.link.antennas, self.design.link
-        if asked is None and isinstance(settings.rotations, tuple):
-            asked = [1, max(antennas // len(settings.rotations), 1)]
-        elif asked is None and isinstance(settings.transform, Path):
-            center_hz = self.design.center_ghz * 1e9
-            asked = [1, len(self.loader.transform(settings.transform, center_hz))]
-        elif asked is None and self.hardware.has_own_sizes:
-            asked = [1, *self.hardware.sizes]
-        elif asked is None:
-            asked = [s for s in (1, *self.hardware.sizes) if (self.elements or antennas) % s == 0]
-        sizes = sorted(set(asked))
-        for size in sizes:
-            if antennas % size:
-                fitting = [str(s) for s in range(1, 17) if antennas % s == 0]
+        antennas, shapes = self.panel.antennas, sorted(set(asked or self._usual_sizes()))
+        for shape in shapes:
+            size = shape.size
+            if self.panel.rows == shape.tall == 1 and antennas % size:
+                fitting = ", ".join(map(str, self.panel.shapes(USUAL_LARGEST)))
                 raise InputError(
                     f"Size {size} does not divide link.antennas = {antennas}. "
-                    f"{_nearest_arrays(antennas, size)} Or choose from sizes {', '.join(fitting)}."
+                    f"{_nearest_arrays(antennas, size)} Or choose from sizes {fitting}."
                 )
-            if self.elements and self.elements % size and self.builds(size):
+            self.panel.check(shape)
+            if shape.tall > 1 and (reason := self._needs_rows):
+                raise InputError(
+                    f"Size {shape} is {shape.tall} rows tall, but {reason}. Leave that out, or "
+                    "choose sizes that are one row."
+                )
+            if self.elements and self.elements % size and self.builds(shape):
                 raise InputError(
                     f"antennas.file has {self.elements} elements, so it says nothing of a cluster "
                     f"of {size}. Choose sizes that divide {self.elements}, or give a larger file."
                 )
-        return sizes
+        return shapes
 
-    def builds(self, size: int) -> bool:
-        return size == 1 or size in self.hardware.sizes
+    def _usual_sizes(self) -> list[Shape]:
+        settings, hardware = self.design.link, self.hardware
+        if isinstance(settings.rotations, tuple):
+            return [Shape(1), Shape(max(settings.antennas // len(settings.rotations), 1))]
+        if isinstance(settings.transform, Path):
+            center_hz = self.design.center_ghz * 1e9
+            return [Shape(1), Shape(len(self.loader.transform(settings.transform, center_hz)))]
+        row = self.elements or self.panel.columns
+        shapes = [Shape(n) for n in (1, *hardware.sizes) if hardware.has_own_sizes or row % n == 0]
+        taller = () if self._needs_rows else self.panel.shapes(USUAL_LARGEST)
+        return shapes + [shape for shape in taller if shape.tall > 1 and self.builds(shape)]
+
+    @property
+    def _needs_rows(self) -> str:
+        """Say what keeps the clusters to one row, if anything does."""
+        if self.design.link.rotations not in ("uniform", "none"):
+            return "learned or listed link.rotations turn a cluster only sideways"
+        return "the link takes the elements of antennas.file as one row" if self.elements else ""
+
+    def builds(self, shape: Shape) -> bool:
+        return all(size in self.hardware.sizes for size in shape.board_sizes)
 
     def trials(self, asked: int | None, default: int) -> int:
         """A channel file caps the default, and refuses more trials than it has drops."""
@@ -202,7 +248,7 @@ class Station:
         available = len(self.channels)
         trials = min(default, available) if asked is None else asked
         if trials > available:
-            kept = " beside those that train the rotations" if self.learns else ""
+            kept = f" beside those that {self._trained}" if self._trained else ""
             raise InputError(
                 f"{Path(self.channels.name).name} has {available} drops{kept}, but trials is "
                 f"{trials}. A drop used twice would narrow the intervals falsely: ask for at most "
@@ -214,27 +260,39 @@ class Station:
     def learns(self) -> bool:
         return self.design.link.rotations == "learned"
 
-    def ideal_clusters(self, size: int) -> FixedClusters:
-        self.notes.judge(link_verdicts(self.design, size, is_ideal=True))
-        source = self.design.link.transform if size > 1 else "dft"
-        if isinstance(source, str):
-            check_transform(source, size)
-            return FixedClusters(source, size, self.rotations_rad(size))
-        matrix = self.loader.transform(source, self.design.center_ghz * 1e9)
-        if len(matrix) != size:
-            raise InputError(
-                f"link.transform has size {len(matrix)}, not {size}. Ask for that size."
-            )
-        return FixedClusters(str(source), size, self.rotations_rad(size), matrix)
+    @property
+    def _trained(self) -> str:
+        """Say what the drops that are kept out of the result are for, if any are."""
+        if self.learns:
+            return "train the rotations"
+        return "choose the pads" if self.design.front_end.chooses_pad else ""
 
-    def built_clusters(self, size: int) -> Clusters:
+    def ideal_clusters(self, size: Shape | int) -> FixedClusters:
+        shape = Shape.of(size)
+        self.notes.judge(link_verdicts(self.design, shape.size, is_ideal=True))
+        source = self.design.link.transform if shape.size > 1 else "dft"
+        rotations, tiling = self.rotations_rad(shape), self._tiling(shape)
+        if isinstance(source, str):
+            check_transform(source, shape.size)
+            return FixedClusters(source, shape.size, rotations, tiling=tiling)
+        matrix = self.loader.transform(source, self.design.center_ghz * 1e9)
+        if len(matrix) != shape.size:
+            raise InputError(
+                f"link.transform has size {len(matrix)}, not {shape.size}. Ask for that size."
+            )
+        return FixedClusters(str(source), shape.size, rotations, matrix, tiling=tiling)
+
+    def built_clusters(self, size: Shape | int) -> Clusters:
         """The design's hardware, before any learning."""
-        self.notes.judge(link_verdicts(self.design, size, is_ideal=False))
-        if size == 1 and self.elements is None:
-            return self.ideal_clusters(size)
-        front, rotations, beamformer = self.design.front_end, self.rotations_rad(size), None
-        if size > 1:
-            beamformer = self.hardware.cluster(size, with_rotation=any(rotations))
+        shape = Shape.of(size)
+        self.notes.judge(link_verdicts(self.design, shape.size, is_ideal=False))
+        if shape.size == 1 and self.elements is None:
+            return self.ideal_clusters(shape)
+        front, beamformer = self.design.front_end, None
+        rotations, tiling = self.rotations_rad(shape), self._tiling(shape)
+        if shape.size > 1:
+            is_rotated = any(rotations) or bool(tiling and any(tiling.upward_rad))
+            beamformer = self.hardware.cluster(shape, with_rotation=is_rotated)
             self.notes.assume(
                 "The SNR is that of the same receiver with a lossless slicer.",
                 "Every cluster is its own manufactured unit, with phase shifters for its rotation.",
@@ -251,15 +309,27 @@ class Station:
                     "drops, and their intervals, take them to be all of production."
                 )
         elements = self.hardware.antennas
-        return BuiltClusters(beamformer, rotations, front.alpha, elements, front.has_lna)
+        return BuiltClusters(
+            beamformer, rotations, front.alpha, elements, front.has_lna, tiling=tiling
+        )
 
-    def rotations_rad(self, size: int) -> tuple[float, ...]:
+    def _tiling(self, shape: Shape) -> Tiling | None:
+        if shape.tall == 1:
+            return None
+        return Tiling(self.panel, shape, tuple(self._even_rotations_rad(shape)[0].tolist()))
+
+    def _even_rotations_rad(self, shape: Shape) -> tuple[Real, Real]:
+        """Return the upward and sideways steps, which are also where learning starts."""
         settings = self.design.link
+        variants = {"none": 1, "uniform": settings.board_variants}.get(str(settings.rotations))
+        return self.panel.rotations_rad(shape, variants)
+
+    def rotations_rad(self, shape: Shape) -> tuple[float, ...]:
+        """Each cluster's phase step along a row."""
+        settings, size = self.design.link, shape.size
         clusters = settings.antennas // size
-        if size == 1 or settings.rotations == "none":
-            return (0.0,) * clusters
-        if isinstance(settings.rotations, str):
-            return tuple(uniform_rotations(settings.antennas, size).tolist())
+        if size == 1 or isinstance(settings.rotations, str):
+            return tuple(self._even_rotations_rad(shape)[1].tolist())
         if len(settings.rotations) != clusters:
             raise InputError(
                 f"link.rotations lists {len(settings.rotations)} angles, but size {size} makes "
@@ -267,11 +337,11 @@ class Station:
             )
         return tuple(np.radians(settings.rotations).tolist())
 
-    def _load_channels(self) -> tuple[Channels, Channels]:
+    def _load_channels(self, drops: FileDrops | None) -> tuple[Channels, Channels]:
         """The drops to test on, and those to learn from."""
         settings, center_hz = self.design.link, self.design.center_ghz * 1e9
         array = self.hardware.array
-        if isinstance(settings.channel, str):
+        if drops is None and isinstance(settings.channel, str):
             model = ClusterModel(
                 "los" if settings.channel == "los" else "nlos",
                 settings.antennas,
@@ -283,27 +353,49 @@ class Station:
                 settings.distance_m,
                 array,
                 tuple(offsets_hz(self.design).tolist()),
+                settings.jammers,
+                self.panel.rows,
             )
             self.notes.warn(*model.notes)
             return model, model
-        drops = self.loader.channels(settings.channel, settings.antennas, settings.users)
-        places = places_in_file(self.design, settings.channel, drops.frequency_hz, self.notes)
-        drops = replace(drops, places=places)
+        if drops is None:
+            drops = self.loader.channels(Path(settings.channel), settings.antennas, settings.users)
+        name = Path(drops.name).name
+        self._check_jammers(drops, name)
+        places = places_in_file(self.design, name, drops.frequency_hz, self.notes)
+        drops = replace(drops, places=places, jammers_used=settings.jammers)
         if array != Array():
             self.notes.warn(
                 "A channel file already holds its elements, so antennas.spacing_mm and "
                 "antennas.pattern have no effect on the link."
             )
-        tested = len(drops) - (self.design.learning.drops if self.learns else 0)
+        tested = len(drops) - (self.design.learning.drops if self._trained else 0)
         if tested < 1:
             raise InputError(
-                f"{settings.channel.name} has {len(drops)} drops, so learning.drops = "
+                f"{name} has {len(drops)} drops, so learning.drops = "
                 f"{self.design.learning.drops} leaves none to test on. Lower learning.drops."
             )
         training = replace(
             drops.only(range(tested, len(drops))), name=f"{drops.name} (training)", first=0
         )
         return drops.only(range(tested)), training
+
+    def _check_jammers(self, drops: FileDrops, name: str) -> None:
+        settings = self.design.link
+        key = "jammer_db" if settings.jammer_dbm is None else "jammer_dbm"
+        if drops.jammers is None:
+            if getattr(settings, key) > -math.inf:
+                raise InputError(
+                    f"{name} has no array named J, but link.{key} asks for a jammer. Save the "
+                    "jammer's channels as J, or set link.jammer_db = -inf, with no link.jammer_dbm."
+                )
+        elif (held := drops.jammers.shape[-1]) < settings.jammers:
+            raise InputError(
+                f"link.jammers is {settings.jammers}, but J in {name} holds {held}. Lower "
+                "link.jammers, or give J a last axis with a channel for each jammer."
+            )
+        elif held > settings.jammers:
+            self.notes.assume(f"Of the {held} jammers in {name}, link.jammers takes the first.")
 
 
 def _nearest_arrays(antennas: int, size: int) -> str:

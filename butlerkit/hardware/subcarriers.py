@@ -1,7 +1,5 @@
 """The frequencies of a design's link, and their places in a channel file."""
 
-from pathlib import Path
-
 import numpy as np
 
 from butlerkit._arrays import Real
@@ -41,10 +39,10 @@ def offsets_hz(design: Design) -> Real:
     return (np.arange(count) - count // 2) * (settings.bandwidth_mhz * 1e6 / count)
 
 
-def coarse_sampling(design: Design, compresses: bool) -> list[str]:
+def coarse_sampling(design: Design, compresses: bool, is_los: bool) -> list[str]:
     """A warning below the counts that come within 2 points in benchmarks/wideband.py."""
     count = design.link.subcarriers
-    if compresses and design.link.channel != "los" and 1 < count < 32:
+    if compresses and not is_los and 1 < count < 32:
         return [
             f"With compression on a channel of many paths, {count} subcarriers can serve far too "
             "many users, since the jammer's subcarriers mix. Use 32, or twice that to decide."
@@ -64,14 +62,14 @@ def band_edges_hz(design: Design) -> Real:
 
 
 def places_in_file(
-    design: Design, path: Path, held_hz: Real | None, notes: Notes
+    design: Design, name: str, held_hz: Real | None, notes: Notes
 ) -> tuple[int, ...]:
     """Which of a channel file's frequencies each subcarrier takes. A flat file has one for all."""
     wanted_hz = carrier_hz(design) + offsets_hz(design)
     if held_hz is None:
         if len(wanted_hz) > 1:
             notes.warn(
-                f"{path.name} is flat in frequency, so all subcarriers have the same channel, and "
+                f"{name} is flat in frequency, so all subcarriers have the same channel, and "
                 "only the hardware varies over the band. Delay spread would cost more users."
             )
         elif carrier_hz(design) != design.center_ghz * 1e9:
@@ -80,15 +78,13 @@ def places_in_file(
             )
         return (0,) * len(wanted_hz)
     if held_hz.min() <= 0:
-        notes.assume(
-            f"frequency_hz in {path.name} starts at or below 0, so it is taken as baseband."
-        )
+        notes.assume(f"frequency_hz in {name} starts at or below 0, so it is taken as baseband.")
         held_hz = held_hz + carrier_hz(design)
     rising_hz = np.sort(held_hz)
     # Single precision rounds 60 GHz by kilohertz.
     slack_hz = max(1e-7 * rising_hz[-1], 1e-3 * np.diff(rising_hz).min())
     places = abs(wanted_hz[:, None] - held_hz).argmin(axis=1)
-    held = f"{path.name} holds {len(held_hz)} frequencies over {span(*rising_hz[[0, -1]])}"
+    held = f"{name} holds {len(held_hz)} frequencies over {span(*rising_hz[[0, -1]])}"
     if abs(held_hz[places] - wanted_hz).max() > slack_hz:
         raise InputError(
             f"{held}, but the link needs {len(wanted_hz)} over {span(*wanted_hz[[0, -1]])}. "

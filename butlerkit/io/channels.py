@@ -1,6 +1,8 @@
 """A user's own channels, at one frequency or several, from an .npz or .mat file."""
 
 from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 
@@ -18,7 +20,8 @@ SUFFIXES = (".npz", ".mat")
 _Reading = tuple[Complex, Complex | None]  # H and J with their axes in order
 _LAYOUTS = (
     "H as (drops, antennas, users) with J as (drops, antennas), or H as (antennas, users, drops) "
-    "with J as (antennas, drops). A wideband file needs the vector frequency_hz too"
+    "with J as (antennas, drops). Several jammers go on a last axis of J. A wideband file "
+    "needs the vector frequency_hz too"
 )
 _BAND_LAYOUTS = (
     "H as (drops, subcarriers, antennas, users) or (antennas, users, subcarriers, drops), and J "
@@ -26,6 +29,10 @@ _BAND_LAYOUTS = (
 )
 # Where drops, subcarriers, antennas and users stand in those layouts.
 _USUAL_AXES = ((0, 1, 2, 3), (3, 2, 0, 1))
+
+
+class _UnfittingError(InputError):
+    """H and J have no order of axes in common."""
 
 
 def read_channels(
@@ -41,11 +48,63 @@ def read_channels(
             f'link.channel is {path.name}. Use "los", "nlos", or an .npz or .mat file.'
         )
     arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES, optional=["J"])
+    return _flat(arrays, antennas, users, path.name)
+
+
+def given_channels(
+    channels: Complex, jammers: Complex | None, counts: tuple[int, int, int], label: str
+) -> tuple[Complex, Complex | None, list[str]]:
+    """Arrange and check arrays from memory, as [drop, frequency, antenna, user or jammer].
+
+    `counts` are the subcarriers, antennas and users. A flat H gives one frequency.
+    """
+    arrays = {"H": channels} if jammers is None else {"H": channels, "J": jammers}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "iufc":
+            raise InputError(f"{name} in {label} has type {array.dtype}. Give complex numbers.")
+    if counts[0] > 1 and channels.ndim > 3:
+        return _wideband(arrays, counts, label)
+    channels, jammers, notes = _flat(arrays, *counts[1:], label)
+    return channels[:, None], None if jammers is None else jammers[:, None], notes
+
+
+def _flat(
+    arrays: Mapping[str, Complex], antennas: int, users: int, label: str
+) -> tuple[Complex, Complex | None, list[str]]:
     # Sionna keeps an axis for receivers, paths and times even where there is one of each.
     arrays = {name: array.squeeze() if array.ndim > 3 else array for name, array in arrays.items()}
-    channels, jammers = _arrange(arrays["H"], arrays.get("J"), antennas, users, path.name)
-    jammers = None if jammers is None else jammers[..., None]
-    return channels, jammers, _checked_channels(channels, jammers, path.name)
+    return _with_each_jammer(partial(_arrange, antennas=antennas, users=users), arrays, label)
+
+
+def _wideband(
+    arrays: Mapping[str, Complex], counts: tuple[int, int, int], label: str
+) -> tuple[Complex, Complex | None, list[str]]:
+    return _with_each_jammer(partial(_arrange_band, counts=counts), arrays, label)
+
+
+def _with_each_jammer(
+    arrange: Callable[..., _Reading], arrays: Mapping[str, Complex], label: str
+) -> tuple[Complex, Complex | None, list[str]]:
+    """Arrange and check H and J, whose jammers lie on its last axis, or where MATLAB has users."""
+    channels, jammers = arrays["H"], arrays.get("J")
+    read = partial(arrange, channels, shapes=_held_shapes(channels, jammers, label))
+    if jammers is None:
+        found = read(None)[0]
+        return found, None, _checked_channels(found, None, label)
+    layouts = [jammers[None]]
+    if jammers.ndim > 1 and jammers.size:
+        layouts += [np.moveaxis(jammers, axis, 0) for axis in (-1, 1)]
+    errors = []
+    for layout in layouts:
+        try:
+            arranged, each = zip(*map(read, layout), strict=True)
+        except InputError as error:
+            errors.append(error)
+        else:
+            jammers = np.stack(each, axis=-1)
+            return arranged[0], jammers, _checked_channels(arranged[0], jammers, label)
+    # A layout in which H and J agree is the one that was meant.
+    raise min(errors, key=lambda error: isinstance(error, _UnfittingError))
 
 
 def _checked_channels(channels: Complex, jammers: Complex | None, label: str) -> list[str]:
@@ -72,15 +131,14 @@ def _held_shapes(channels: Complex, jammers: Complex | None, label: str) -> str:
 
 
 def _arrange(
-    channels: Complex, jammers: Complex | None, antennas: int, users: int, label: str
+    channels: Complex, jammers: Complex | None, antennas: int, users: int, shapes: str
 ) -> _Reading:
-    """H as [drops, antennas, users] and J as [drops, antennas]."""
-    shapes = _held_shapes(channels, jammers, label)
+    """H as [drops, antennas, users] and J as [drops, antennas]. `shapes` opens an error."""
     if channels.size == 0:
         raise InputError(f"{shapes}, so it has no channels. Save at least one drop.")
     readings = _readings(channels, jammers)
     if not readings:
-        raise InputError(f"{shapes}, which do not fit together. Save {_LAYOUTS}.")
+        raise _UnfittingError(f"{shapes}, which do not fit together. Save {_LAYOUTS}.")
     # Where two axes are equally long, the usual layouts settle which is which.
     for candidates in (_usual_readings(channels, jammers), readings):
         fitting = [pair for pair in candidates if pair[0].shape[1:] == (antennas, users)]
@@ -171,7 +229,13 @@ def _check_values(channels: Complex, name: str, label: str) -> None:
     silent = np.argwhere(~channels.any(axis=-2))
     if len(silent):
         drop, *subcarrier, user = silent[0] + 1
-        whose = f"user {user}" if name == "H" else "the jammer"
+        whose = (
+            f"user {user}"
+            if name == "H"
+            else f"jammer {user}"
+            if channels.shape[-1] > 1
+            else "the jammer"
+        )
         whose += "".join(f" on subcarrier {number}" for number in subcarrier)
         hint = "" if name == "H" else " For no jammer, leave J out and set link.jammer_db=-inf."
         raise InputError(
@@ -187,13 +251,12 @@ def read_band(
 
     A flat file has one frequency, and None for its value. A file may have no J.
     """
-    notes = []
+    notes: list[str] = []
     if (frequency_hz := _frequencies(path)) is not None:
         arrays = read_arrays(path, ("H", "J"), max_bytes=MAX_CHANNEL_BYTES, optional=["J"])
         if arrays["H"].ndim > 3 or _holds(arrays["H"], len(frequency_hz), antennas, users):
             counts = len(frequency_hz), antennas, users
-            channels, jammers = _arrange_band(arrays["H"], arrays.get("J"), counts, path.name)
-            notes = _checked_channels(channels, jammers, path.name)
+            channels, jammers, notes = _wideband(arrays, counts, path.name)
             return channels, jammers, _checked(frequency_hz, path.name), notes
         del arrays
         notes = [
@@ -234,10 +297,9 @@ def _holds(channels: Complex, *counts: int) -> bool:
 
 
 def _arrange_band(
-    channels: Complex, jammers: Complex | None, counts: tuple[int, int, int], label: str
-) -> tuple[Complex, Complex | None]:
+    channels: Complex, jammers: Complex | None, counts: tuple[int, int, int], shapes: str
+) -> _Reading:
     """Any order of axes is read if the counts settle it. Where two are equal, the usual ones do."""
-    shapes = _held_shapes(channels, jammers, label)
     for orders in (_USUAL_AXES, tuple(permutations(range(4)))):
         readings: dict[tuple[int, ...], tuple[Complex, Complex | None]] = {}
         for order in orders:
@@ -248,7 +310,7 @@ def _arrange_band(
                 elif jammer := [
                     j for j in _views(jammers, own, counts[:2]) if len(j) == len(found)
                 ]:
-                    readings[found.squeeze().strides] = found, jammer[0][..., None]
+                    readings[found.squeeze().strides] = found, jammer[0]
         if len(readings) > 1:
             raise InputError(
                 f"{shapes}, so its axes cannot be told apart. Save one drop more or one fewer, "

@@ -48,6 +48,9 @@ def score_rotation_candidates(
         frame, signal=frame.signal[behind], noise=frame.noise[behind], jammers=frame.jammers[behind]
     )
     update, prepare = None, _UPDATES.get(receiver.method.equaliser)
+    # The update of a projection is that of the paper's projector for one jammer.
+    if receiver.method.projects and receiver.jammers > 1:
+        prepare = None
     if prepare and whole.condition_bound < _UPDATE_LIMIT:
         update = prepare(_without(whole, own), size)
 

@@ -13,7 +13,7 @@ ARRAY_HEIGHT_M = 10.0
 USER_HEIGHT_M = 1.5
 VALID_RANGE_HZ = (6e9, 100e9)
 # A strong direct ray leaves so little scattered power that no angles could reach a wide spread.
-_MAX_OFFSET_SCALE = 3.0
+_MAX_AZIMUTH_SCALE, _MAX_ELEVATION_SCALE = 3.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,12 @@ class _Environment:
     delay_spread_log10_s: tuple[float, float, float]
     delay_sigma_slope: float  # that σ has a term in log10(1 + f/GHz) too
     ray_delay_spread_s: float
+    elevation_spread_log10_deg: tuple[float, float, float]
+    ray_elevation_spread_deg: float
 
 
-# mmMAGIC deliverable D2.2, table 4.2, urban microcell.
+# mmMAGIC deliverable D2.2, table 4.2, urban microcell. The spreads in elevation are from
+# QuaDRiGa's transcription of it.
 _ENVIRONMENTS = {
     "los": _Environment(
         k_factor_db=(3.6, 4.6, 5.86),
@@ -57,6 +60,8 @@ _ENVIRONMENTS = {
         delay_spread_log10_s=(-7.45, -0.11, 0.28),
         delay_sigma_slope=-0.02,
         ray_delay_spread_s=16e-9,
+        elevation_spread_log10_deg=(0.757, -0.159, 0.33),
+        ray_elevation_spread_deg=1.2,
     ),
     "nlos": _Environment(
         k_factor_db=None,
@@ -71,6 +76,8 @@ _ENVIRONMENTS = {
         delay_spread_log10_s=(-7.22, 0.01, 0.26),
         delay_sigma_slope=0.01,
         ray_delay_spread_s=23.5e-9,
+        elevation_spread_log10_deg=(-0.2, 0.0, 0.26),
+        ray_elevation_spread_deg=0.3,
     ),
 }
 
@@ -94,6 +101,7 @@ class ClusterModel:
     array: Array = Array()
     offsets_hz: tuple[float, ...] = (0.0,)  # of the subcarriers, from `frequency_hz`
     jammers: int = 1
+    rows: int = 1  # of a panel. A single row sees every ray at the direct one's elevation
 
     def __post_init__(self) -> None:
         # The margin lets a sector be filled exactly by a separation such as 0.1°.
@@ -153,17 +161,20 @@ class ClusterModel:
         )
         amplitude = np.sqrt(power * 10 ** (gain_db[:, None] / 10))
         weight = amplitude * np.exp(2j * np.pi * rng.random(power.shape))
-        ray_deg, cos_elevation = azimuth_deg[:, None] + offset_deg, (ground_m / slant_m)[:, None]
-        sin_elevation = (USER_HEIGHT_M - ARRAY_HEIGHT_M) / slant_m[:, None]
-        direction = Direction(np.sin(np.radians(ray_deg)) * cos_elevation, sin_elevation)
-        if self.array.element != Element():
-            weight = weight * self.array.element(ray_deg, np.degrees(np.arcsin(sin_elevation)))
         delay_s = _draw_delays(environment, power, normalised_delay, self.center_hz, rng)
+        ray_deg = azimuth_deg[:, None] + offset_deg
+        elevation_rad = np.arctan2(USER_HEIGHT_M - ARRAY_HEIGHT_M, ground_m)[:, None]
+        if self.rows > 1:
+            offsets_deg = _draw_elevations(environment, power, self.center_hz, rng)
+            elevation_rad = elevation_rad + np.radians(offsets_deg)
+        direction = Direction.towards(np.radians(ray_deg), elevation_rad)
+        if self.array.element != Element():
+            weight = weight * self.array.element(ray_deg, np.degrees(elevation_rad))
         drops = {}
         for offset_hz in set(self.offsets_hz):
             ratio = (self.frequency_hz + offset_hz) / self.center_hz
             delayed = weight * np.exp(-2j * np.pi * offset_hz * delay_s) if offset_hz else weight
-            channels = self.array.sum_of_rays(delayed, direction, ratio, self.antennas).T
+            channels = self.array.sum_of_rays(delayed, direction, ratio, self.antennas, self.rows).T
             drops[offset_hz] = Drop(channels[:, : self.users], channels[:, self.users :])
         return [drops[offset_hz] for offset_hz in self.offsets_hz]
 
@@ -185,12 +196,6 @@ def _draw_rays(
 
     The third array is each cluster's delay over the delay spread. Late clusters are weak.
     """
-
-    def normal(parameters: tuple[float, float, float]) -> Real:
-        constant, slope, sigma = parameters
-        mean = constant + slope * math.log10(1 + center_hz / 1e9)
-        return rng.normal(mean, sigma, (terminals, 1))
-
     shape = (terminals, environment.clusters)
     uniform = 1 - rng.random(shape)
     power = uniform ** (environment.delay_scaling - 1)
@@ -198,15 +203,13 @@ def _draw_rays(
     power /= power.sum(axis=1, keepdims=True)
     direct = np.zeros((terminals, 1))
     if environment.k_factor_db is not None:
-        k_factor = 10 ** (normal(environment.k_factor_db) / 10)
+        k_factor = 10 ** (_normal(environment.k_factor_db, terminals, center_hz, rng) / 10)
         direct = k_factor / (k_factor + 1)
     power *= 1 - direct
 
     offset_deg = rng.uniform(-90, 90, shape)
-    wanted_deg = 10 ** normal(environment.azimuth_spread_log10_deg)
-    offset_deg *= wanted_deg / np.maximum(
-        _rms_spread(offset_deg, power), wanted_deg / _MAX_OFFSET_SCALE
-    )
+    wanted_deg = 10 ** _normal(environment.azimuth_spread_log10_deg, terminals, center_hz, rng)
+    offset_deg = _scaled_to_spread(offset_deg, power, wanted_deg, _MAX_AZIMUTH_SCALE)
     ray_deg = rng.normal(np.repeat(offset_deg, environment.rays, 1), environment.ray_spread_deg)
     ray_power = np.repeat(power / environment.rays, environment.rays, 1)
     normalised_delay = -environment.delay_scaling * np.log(uniform)
@@ -215,6 +218,34 @@ def _draw_rays(
         np.hstack([direct, ray_power]),
         normalised_delay,
     )
+
+
+def _draw_elevations(
+    environment: _Environment, power: Real, center_hz: float, rng: np.random.Generator
+) -> Real:
+    """Draw each ray's elevation off the direct one's, in degrees, [terminals, rays]."""
+    by_cluster = power[:, 1:].reshape(len(power), environment.clusters, -1).sum(axis=-1)
+    wanted_deg = 10 ** _normal(environment.elevation_spread_log10_deg, len(power), center_hz, rng)
+    offset_deg = rng.uniform(-90, 90, by_cluster.shape)
+    offset_deg = _scaled_to_spread(offset_deg, by_cluster, wanted_deg, _MAX_ELEVATION_SCALE)
+    ray_deg = np.repeat(offset_deg, environment.rays, 1)
+    ray_deg = rng.normal(ray_deg, environment.ray_elevation_spread_deg)
+    return np.hstack([np.zeros_like(wanted_deg), ray_deg])
+
+
+def _normal(
+    parameters: tuple[float, float, float],
+    terminals: int,
+    center_hz: float,
+    rng: np.random.Generator,
+) -> Real:
+    constant, slope, sigma = parameters
+    return rng.normal(constant + slope * math.log10(1 + center_hz / 1e9), sigma, (terminals, 1))
+
+
+def _scaled_to_spread(offset_deg: Real, power: Real, wanted_deg: Real, most: float) -> Real:
+    scale = wanted_deg / np.maximum(_rms_spread(offset_deg, power), wanted_deg / most)
+    return np.asarray(offset_deg * scale)
 
 
 def _draw_delays(
@@ -257,6 +288,7 @@ class FileDrops:
     frequency_hz: Real | None = field(default=None, compare=False)  # a flat file gives none
     places: tuple[int, ...] = (0,)  # each subcarrier's frequency in the file
     first: int = 0
+    jammers_used: int = 1  # the first so many
 
     def __len__(self) -> int:
         return len(self.users)
@@ -275,6 +307,7 @@ class FileDrops:
         users = self.users[at]
         # A jammer that is off still needs a direction.
         jammers = np.ones_like(users[..., :1]) if self.jammers is None else self.jammers[at]
+        jammers = jammers[..., : self.jammers_used]
         return [Drop(users[place], jammers[place]) for place in self.places]
 
     def only(self, trials: range) -> "FileDrops":

@@ -21,7 +21,7 @@ class Equaliser(Protocol):
     It is a new array in the precision of `training`. The channel estimate is
     Ĥ = `training`·`despread`, [beams, users] times a unitary matrix, which Ĥ·Ĥᴴ does not depend on.
     `jammer` is a factor F [beams, rank] of all jammers' covariance F·Fᴴ. `weight` [beams] is one
-    over the RMS of noise plus distortion.
+    over the RMS of noise plus distortion. `jammers` is how many the receiver expects.
     """
 
     def __call__(
@@ -32,6 +32,7 @@ class Equaliser(Protocol):
         weight: Real,
         *,
         ill_conditioned: bool,
+        jammers: int = 1,
     ) -> Complex: ...
 
 
@@ -43,7 +44,13 @@ class Detector:
 
 
 def lmmse_weights(
-    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, ill_conditioned: bool
+    training: Complex,
+    despread: Complex,
+    jammer: Complex,
+    weight: Real,
+    *,
+    ill_conditioned: bool,
+    jammers: int = 1,
 ) -> Complex:
     """SNIPS and IAN: W = Ĥᴴ·(Ĥ·Ĥᴴ + F·Fᴴ + weight⁻²)⁻¹.
 
@@ -64,16 +71,23 @@ def lmmse_weights(
 
 
 def projection_weights(
-    training: Complex, despread: Complex, jammer: Complex, weight: Real, *, ill_conditioned: bool
+    training: Complex,
+    despread: Complex,
+    jammer: Complex,
+    weight: Real,
+    *,
+    ill_conditioned: bool,
+    jammers: int = 1,
 ) -> Complex:
     """CHOPS and POS: W = H̃ᴴ·(H̃·H̃ᴴ + weight⁻²)⁻¹·P with H̃ = P·Ĥ.
 
     P is applied to the matrix, which is smaller than the data that the paper applies it to.
     """
+    project = projector(jammer, jammers)
     adjoint = lmmse_weights(
-        project(training, jammer), despread, jammer[:, :0], weight, ill_conditioned=ill_conditioned
+        project(training), despread, jammer[:, :0], weight, ill_conditioned=ill_conditioned
     )
-    return project(adjoint, jammer)
+    return project(adjoint)
 
 
 DETECTORS = {
@@ -85,13 +99,26 @@ DETECTORS = {
 }
 
 
-def project(block: Complex, jammer: Complex) -> Complex:
-    """P·block, with P = I − F·Fᴴ / tr(F·Fᴴ). Where F is zero there is nothing to remove."""
+def projector(jammer: Complex, jammers: int) -> Callable[[Complex], Complex]:
+    """Return the product with P, which removes the jammers whose covariance is F·Fᴴ.
+
+    For one jammer P is the paper's I − F·Fᴴ / tr(F·Fᴴ). For K it projects out F's K strongest
+    singular vectors. Where F is zero there is nothing to remove.
+    """
     trace = float(np.vdot(jammer, jammer).real)
     if trace == 0:
-        return block
-    projected: Complex = block - jammer @ (jammer.conj().T @ block * (1 / trace))
-    return projected
+        return lambda block: block
+    basis, scale = (jammer, 1 / trace) if jammers == 1 else (_strongest(jammer, jammers), 1.0)
+    return lambda block: block - basis @ (basis.conj().T @ block * scale)
+
+
+def _strongest(factor: Complex, count: int) -> Complex:
+    """Return a basis of so many left singular vectors, or of fewer if the rank is lower."""
+    exact = factor.astype(complex, copy=False)
+    # The small Gram matrix takes a fraction of an SVD's time, and QR restores the orthogonality.
+    powers, vectors = np.linalg.eigh(exact.conj().T @ exact)
+    kept = vectors[:, powers > 1e-14 * powers[-1]][:, ::-1][:, :count]
+    return np.asarray(np.linalg.qr(exact @ kept)[0], factor.dtype)
 
 
 @cache

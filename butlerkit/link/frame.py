@@ -36,6 +36,12 @@ class Frame:
         return _complex_normal(self.noise.shape, np.random.default_rng(self.more_noise_seed))
 
     @cached_property
+    def phase_noise(self) -> Real:
+        """Draw each chain's angle in each slot, in standard deviations."""
+        rng = np.random.default_rng([self.more_noise_seed, 1])
+        return rng.standard_normal(self.noise.shape, np.float32)
+
+    @cached_property
     def despread(self) -> Complex:
         """The unitary S_Pᴴ / √users."""
         despread: Complex = self.pilots.conj().T * len(self.pilots) ** -0.5

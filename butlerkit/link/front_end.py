@@ -14,6 +14,7 @@ from butlerkit._arrays import Complex, Real
 from butlerkit._jit import fast_kernel
 from butlerkit.link.frame import Frame
 from butlerkit.link.ofdm import empty_samples
+from butlerkit.link.receiver import within_range
 from butlerkit.link.settings import SATURATION_OVER_P1DB_DB
 from butlerkit.link.slicer import (
     Slicer,
@@ -147,16 +148,26 @@ def _ratio(db: float) -> float:
     return float(10 ** (db / 10))
 
 
-def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: RfFrontEnd, snr_db: float) -> Real:
-    """Milliwatts over the band, [stage, all users or noise or all jammers].
+def stage_powers(
+    frames: Sequence[Frame],
+    slicer: Slicer,
+    chain: RfFrontEnd,
+    snr_db: float,
+    agc_range_db: float = math.inf,
+) -> Real:
+    """Milliwatts over the band, [stage, all users or noise or all jammers or ADCs' setting].
 
+    An ADC is set to its beam's total, or to more where gain control runs out of range.
     An amplifier's noise is counted at its input. The worst beam is that with the most power.
     """
     noise_power, jammer_gain = frames[0].noise_power(snr_db), chain.jammer_gain(snr_db)
 
     def behind(blocks: Complex, noise: Real | float) -> Real:
         outputs = (
-            through(on_subcarrier(blocks, k), np.hstack([f.channel, jammer_gain * f.jammers]))
+            through(
+                on_subcarrier(blocks, k),
+                slicer.in_order(np.hstack([f.channel, jammer_gain * f.jammers])),
+            )
             for k, f in enumerate(frames)
         )
         power = sum(abs(each) ** 2 for each in outputs) / np.array(len(frames))
@@ -166,6 +177,8 @@ def stage_powers(frames: Sequence[Frame], slicer: Slicer, chain: RfFrontEnd, snr
     elements = slicer.ahead_of_lnas
     antenna = behind(elements, noise_power * chain.antenna_noise_share).mean(axis=1)
     beams = behind(slicer.transmission, noise_power * np.atleast_2d(slicer.noise_gain).mean(axis=0))
-    amplified = np.array([antenna, beams.mean(axis=1), beams[:, beams.sum(axis=0).argmax()]])
+    antenna = np.append(antenna, antenna.sum())
+    beams = np.vstack([beams, within_range(np.sqrt(beams.sum(axis=0)), agc_range_db) ** 2])
+    amplified = np.array([antenna, beams.mean(axis=1), beams[:, beams[:3].sum(axis=0).argmax()]])
     powers = np.vstack([antenna, amplified * 10 ** (chain.lna_gain_db / 10)])
     return np.asarray(powers * 10 ** (chain.user_dbm(snr_db) / 10))

@@ -4,7 +4,7 @@ Signal and noise stay apart until the quantiser, so that all SNRs share one slic
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,6 +30,13 @@ def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range)
     kept in place of the gain because it stays finite on a dead beam.
     """
     return _rms(signal.view(float), noise.view(float), noise_rms, 2 * slots.start, 2 * slots.stop)
+
+
+def within_range(level: Real, agc_range_db: float) -> Real:
+    """The levels that the ADCs are set to, if no gain may exceed the lowest by more than this."""
+    if math.isinf(agc_range_db):
+        return level
+    return np.asarray(np.maximum(level, level.max() * 10 ** (-agc_range_db / 20)))
 
 
 def digitise(
@@ -103,9 +110,18 @@ def _quantise(
                 row[index] = min(max(out.dtype.type(code) + half, -top), top) * unit
 
 
+@fast_kernel
+def _turn(signal: Real, noise: Real, noise_rms: float, cos: Real, sin: Real, out: Real) -> None:
+    for index in range(len(cos)):
+        real = signal[2 * index] + noise_rms * noise[2 * index]
+        imag = signal[2 * index + 1] + noise_rms * noise[2 * index + 1]
+        out[2 * index] = real * cos[index] - imag * sin[index]
+        out[2 * index + 1] = real * sin[index] + imag * cos[index]
+
+
 @dataclass(frozen=True, eq=False)
 class SlicedFrame:
-    """The ADCs' inputs, signal + noise_rms·noise. A flat link's slot has one sample."""
+    """The back ends' outputs, signal + noise_rms·noise. A flat link's slot has one sample."""
 
     signal: Complex  # [samples, beams, slots]: silent slots, pilots, data
     noise: Complex
@@ -114,6 +130,43 @@ class SlicedFrame:
     jammers: Complex  # [subcarriers, beams, jammers], the true channels at their power
     despread: Sequence[Complex]  # each subcarrier's `Frame.despread`
     jammer_slots: int
+    # From the phase noise's RMS in degrees to the cosines and sines of each sample's angles.
+    turns: Callable[[float], list[tuple[Real, Real]]] | None = None
+
+    @property
+    def slots(self) -> tuple[range, range, range]:
+        """The silent slots, the pilots and the data."""
+        silent = range(self.jammer_slots)
+        pilot = range(silent.stop, silent.stop + len(self.despread[0]))
+        return silent, pilot, range(pilot.stop, self.signal.shape[-1])
+
+    @cached_property
+    def pilot_level(self) -> Real:
+        """Each beam's `input_level` over the pilots, which phase noise does not change."""
+        return input_level(self.signal, self.noise, self.noise_rms, self.slots[1])
+
+    @property
+    def gain_spread_db(self) -> float:
+        """How far apart gain control would set the chains for pilots and data, if it could."""
+        live = self.pilot_level[self.pilot_level > 0]
+        return 20 * math.log10(live.max() / live.min()) if live.size else 0.0
+
+    def at_adcs(self, receiver: Receiver) -> tuple[Complex, Complex, float]:
+        """Signal, noise and noise_rms, behind the chains' phase noise."""
+        if not receiver.phase_noise_deg:
+            return self.signal, self.noise, self.noise_rms
+        assert self.turns is not None
+        turned, turns = empty_samples(*self.signal.shape), self.turns(receiver.phase_noise_deg)
+        for *blocks, (cos, sin) in zip(self.signal, self.noise, turned, turns, strict=True):
+            signal, noise, out = (block.reshape(-1).view(float) for block in blocks)
+            _turn(signal, noise, self.noise_rms, cos, sin, out)
+        return turned, turned, 0.0
+
+    def expected_noise(self, receiver: Receiver) -> Real:
+        """The variance [subcarriers, beams] that a detector allows for, ahead of the ADCs."""
+        if not receiver.phase_noise_deg:
+            return self.noise_power
+        return np.asarray(self.noise_power + receiver.phase_variance * 2 * self.pilot_level**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +190,12 @@ def detect(seen: Observation, receiver: Receiver) -> Complex:
     """The symbol estimates s* = W·r, [users, data symbols]."""
     ill_conditioned = seen.condition_bound > GRAM_LIMIT
     adjoint = receiver.method.equaliser(
-        seen.training, seen.despread, seen.jammer, seen.weight, ill_conditioned=ill_conditioned
+        seen.training,
+        seen.despread,
+        seen.jammer,
+        seen.weight,
+        ill_conditioned=ill_conditioned,
+        jammers=receiver.jammers,
     )
     parts = np.conjugate(adjoint, out=adjoint).view(adjoint.real.dtype)
     parts *= 1 / receiver.quantiser.gain
@@ -150,18 +208,19 @@ def observe(
 ) -> Iterator[Observation]:
     """Gain control, conversion, and each subcarrier's estimation, in single precision if safe."""
     quantiser, method = receiver.quantiser, receiver.method
-    analog = sliced.signal, sliced.noise, sliced.noise_rms
-    silent = range(sliced.jammer_slots)
-    pilot = range(silent.stop, silent.stop + len(sliced.despread[0]))
-    data = range(pilot.stop, sliced.signal.shape[-1])
+    analog, (silent, pilot, data) = sliced.at_adcs(receiver), sliced.slots
     estimates_jammer = method.jammers == "estimated"
     given = sliced.jammers[..., :0] if method.jammers == "ignored" else sliced.jammers
 
-    jammer_level = input_level(*analog, silent) if estimates_jammer else _level(given)
+    if estimates_jammer:
+        jammer_level = within_range(input_level(*analog, silent), receiver.agc_range_db)
+    else:
+        jammer_level = _level(given)
     # The gains set on the pilots stay in force for the data.
-    level = input_level(*analog, pilot)
+    level = within_range(sliced.pilot_level, receiver.agc_range_db)
+    noise_power = sliced.expected_noise(receiver)
     weights, bound, heaviest = _weights_and_bound(
-        sliced.noise_power, level, jammer_level, quantiser.relative_distortion, method.projects
+        noise_power, level, jammer_level, quantiser.relative_distortion, method.projects
     )
     # Hundreds of dB of loss would take the squares out of single precision's range.
     single = allow_single and bound < SINGLE_PRECISION_LIMIT and heaviest < 1e9

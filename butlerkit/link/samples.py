@@ -82,7 +82,7 @@ class AnalogPath:
     def _jammer_behind(self, blocks: Complex) -> Complex:
         bins = empty_samples(*self._shape(blocks))
         for k, (frame, place) in enumerate(zip(self.frames, fft_bins(len(bins)), strict=True)):
-            paths = through(on_subcarrier(blocks, k), frame.jammers)
+            paths = through(on_subcarrier(blocks, k), self.slicer.in_order(frame.jammers))
             np.dot(paths, frame.jamming, out=bins[place])
         return to_time(bins)
 
@@ -91,7 +91,7 @@ class AnalogPath:
     ) -> Complex:
         bins = empty_samples(*self._shape(blocks)) if out is None else out
         for k, (frame, place) in enumerate(zip(self.frames, fft_bins(len(bins)), strict=True)):
-            through(on_subcarrier(blocks, k), given(frame), bins[place])
+            through(on_subcarrier(blocks, k), self.slicer.in_order(given(frame)), bins[place])
         return to_time(bins)
 
     def _shape(self, blocks: Complex) -> tuple[int, int, int]:

@@ -1,13 +1,14 @@
 """What is sent, and how it is received. The values are checked where a user gives them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from butlerkit._arrays import Complex, Integers
 from butlerkit.link.detectors import DETECTORS, Detector
 from butlerkit.link.quantiser import Quantiser, optimal_quantiser
 
-MAX_JAMMER_DB = 100
+MAX_JAMMER_DB, MAX_JAMMERS = 100, 64
 # On Rapp's curve with p = 1, Psat = P1dB / (10^0.1 − 1) and IIP3 = 2·Psat.
 SATURATION_OVER_P1DB_DB = -10 * math.log10(10**0.1 - 1)
 IIP3_OVER_P1DB_DB = SATURATION_OVER_P1DB_DB + 10 * math.log10(2)
@@ -60,10 +61,22 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Receiver:
-    """The digital side: the name of a row of `DETECTORS`, and the ADCs ahead of it."""
+    """All behind the back end: the chains' phase noise and gain control, ADCs and detector.
+
+    `detector` names a row of `DETECTORS`. An `own_detector` runs in its place.
+    """
 
     detector: str = "snips"
     adc_bits: float = 4
+    jammers: int = 1  # how many directions a projection removes
+    phase_noise_deg: float = 0.0
+    agc_range_db: float = math.inf
+    own_detector: Callable[..., object] | None = None
+
+    @property
+    def phase_variance(self) -> float:
+        """σ² in rad², which is also the phase noise's power over that of its beam."""
+        return math.radians(self.phase_noise_deg) ** 2
 
     @property
     def method(self) -> Detector:

@@ -1,8 +1,9 @@
 """Run one trial through a slicer and score it at many SNRs and receivers."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._jit import fast_kernel
 from butlerkit.link.frame import Frame
 from butlerkit.link.front_end import RfFrontEnd
+from butlerkit.link.own_detector import own_estimates
 from butlerkit.link.receiver import SlicedFrame, detect, observe
 from butlerkit.link.samples import AnalogPath
 from butlerkit.link.settings import MODULATIONS, Modulation, Receiver
@@ -58,11 +60,14 @@ def _compare(parts: Real, levels: Integers, spacing: float, count: int) -> tuple
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """One drop's results, each [receiver, snr]."""
+    """One drop's results. All end in the axes [receiver, snr]."""
 
     served: Real  # share of users whose RMSSE is below the EVM limit
     ber: Real  # uncoded bit error rate
-    rmsse: Real  # [subcarrier, receiver, snr], of each subcarrier's median user; none if flat
+    rate: Real  # the users' mean of log2(max(1/EVM², 1)), in bit per symbol
+    gain_spread_db: Real  # see `SlicedFrame.gain_spread_db`
+    evm: Real  # by user, the RMSSE over all subcarriers
+    rmsse: Real  # by subcarrier, that of its median user; none if flat
 
 
 def simulate(
@@ -75,13 +80,25 @@ def simulate(
     """Score every receiver at every SNR. No point depends on which others are asked for."""
     frames = _listed(frames)
     at_snr = slice_frames(frames, slicer, chain)
-    scores = np.empty((2 + len(frames) * (len(frames) > 1), len(receivers), len(snr_db)))
+    points, users = (len(receivers), len(snr_db)), len(frames[0].pilots)
+    ber, spread_db = np.empty((2, *points))
+    evm, rmsse = np.empty((users, *points)), np.empty((len(frames) * (len(frames) > 1), *points))
     for column, point_db in enumerate(snr_db):
         sliced = at_snr(point_db)
+        spread_db[:, column] = sliced.gain_spread_db
         for row, receiver in enumerate(receivers):
-            estimates = (detect(seen, receiver) for seen in observe(sliced, receiver))
-            scores[:, row, column] = score(frames, estimates)
-    return Scores(scores[0], scores[1], scores[2:])
+            found = score(frames, _estimates(sliced, receiver))
+            evm[:, row, column], ber[row, column], rmsse[:, row, column] = found
+    served = np.mean(evm < frames[0].scenario.rmsse_limit, axis=0)
+    # Rounding bounds any real error from below, and the same bound keeps the rate finite.
+    rate = -2 * np.log2(np.clip(evm, np.finfo(float).eps, 1)).mean(axis=0) + 0.0
+    return Scores(served, ber, rate, spread_db, evm, rmsse)
+
+
+def _estimates(sliced: SlicedFrame, receiver: Receiver) -> Iterator[Complex]:
+    if receiver.own_detector:
+        return own_estimates(sliced, receiver)
+    return (detect(seen, receiver) for seen in observe(sliced, receiver))
 
 
 def estimate_symbols(
@@ -93,20 +110,19 @@ def estimate_symbols(
 ) -> Complex:
     """The estimates of the symbols that `simulate` scores, with subcarriers side by side."""
     sliced = slice_frames(frames, slicer, chain)(snr_db)
-    return np.hstack([detect(seen, receiver) for seen in observe(sliced, receiver)])
+    return np.hstack([*_estimates(sliced, receiver)])
 
 
-def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[float, ...]:
-    """The fields of `Scores` in a row. A user is served by its RMSSE over all subcarriers."""
-    scenario, modulation = frames[0].scenario, MODULATIONS[frames[0].scenario.modulation]
+def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[Real, float, Real]:
+    """Each user's RMSSE over all subcarriers, the BER, and each subcarrier's median RMSSE."""
+    modulation = MODULATIONS[frames[0].scenario.modulation]
     each = [symbol_errors(modulation, e, f.levels) for f, e in zip(frames, estimates, strict=True)]
     errors, energies, bers = zip(*each, strict=True)
     rmsse = np.sqrt(sum(errors) / sum(energies))
     if not math.isfinite(rmsse.sum()):
         raise FloatingPointError("The detector's symbol estimates are not finite.")
-    served = np.count_nonzero(rmsse < scenario.rmsse_limit) / len(rmsse)
     medians = np.median(np.sqrt(np.divide(errors, energies)), axis=1) if len(frames) > 1 else ()
-    return served, sum(bers) / len(bers), *medians
+    return rmsse, sum(bers) / len(bers), np.asarray(medians)
 
 
 def slice_frames(
@@ -117,12 +133,17 @@ def slice_frames(
     path = AnalogPath(frames, slicer, chain)
     jammers = np.stack(
         [
-            through(on_subcarrier(slicer.transmission, k), frame.jammers)
+            through(on_subcarrier(slicer.transmission, k), slicer.in_order(frame.jammers))
             for k, frame in enumerate(frames)
         ]
     )
     noise_gain = np.broadcast_to(slicer.noise_gain, jammers.shape[:2])
     despread = [frame.despread for frame in frames]
+
+    @cache
+    def turns(rms_deg: float) -> list[tuple[Real, Real]]:
+        angles = (math.radians(rms_deg) * f.phase_noise[: jammers.shape[1]].ravel() for f in frames)
+        return [(np.cos(each), np.sin(each)) for each in angles]
 
     def at_snr(snr_db: float) -> SlicedFrame:
         return SlicedFrame(
@@ -131,6 +152,7 @@ def slice_frames(
             jammers=jammers * chain.jammer_gain(snr_db) if chain else jammers,
             despread=despread,
             jammer_slots=frames[0].scenario.jammer_slots,
+            turns=turns,
         )
 
     return at_snr

@@ -1,12 +1,12 @@
 """The analog network between antennas and ADCs, ideal or real, and the noise behind it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Real
+from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
 
 _POWERS_OF_TWO_ONLY = ("haar", "hadamard", "noiselet")
@@ -96,6 +96,23 @@ class Slicer:
     # Where coupled elements stand ahead of LNAs, the transmission is `matrix`·`reception`.
     matrix: Complex | None = None
     reception: Complex | None = None
+    antenna_order: Integers | None = None  # the blocks' antennas in turn, if not as numbered
+
+    def in_order(self, by_antenna: Complex) -> Complex:
+        """Put an array's rows in the order in which the blocks take the antennas."""
+        return by_antenna if self.antenna_order is None else by_antenna[self.antenna_order]
+
+    def padded(self, pad_db: float, alpha: float) -> "Slicer":
+        """With a matched attenuator at 290 K on each beam, which is one more passive loss."""
+        if not pad_db:
+            return self
+        gain = 10 ** (-pad_db / 20)
+        return replace(
+            self,
+            transmission=gain * self.transmission,
+            noise_colouring=colour_noise(gain * self.behind_lnas, alpha),
+            matrix=None if self.matrix is None else gain * self.matrix,
+        )
 
     @property
     def ahead_of_lnas(self) -> Complex:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._checks import checked_number, named
+from butlerkit._checks import checked_number, checked_whole, named
 from butlerkit._errors import InputError
-from butlerkit.link.detectors import project
+from butlerkit.link.detectors import projector
 from butlerkit.link.frame import Frame
 from butlerkit.link.quantiser import checked_bits, optimal_quantiser
-from butlerkit.link.settings import Receiver
+from butlerkit.link.settings import MAX_JAMMERS, Receiver
 from butlerkit.link.slicer import Slicer, through
 
 
@@ -130,15 +130,20 @@ def chops(
     pilots: ArrayLike,
     noise_power: ArrayLike,
     adc_bits: float = 4,
+    *,
+    jammers: int = 1,
 ) -> Complex:
     """Detect by projection: remove the jammer's direction, then equalise as if it were silent.
 
-    The projection is P = I − C/tr(C), with C the jammer's sample covariance.
+    The projection is P = I − C/tr(C), with C the jammer's sample covariance. For several jammers
+    it removes as many of C's strongest eigenvectors.
 
     Parameters
     ----------
     y_jammer, y_pilot, y_data, pilots, noise_power, adc_bits
         As for `snips`.
+    jammers : int, default 1
+        How many jammers to remove.
 
     Returns
     -------
@@ -152,27 +157,41 @@ def chops(
     >>> butlerkit.link.chops(*blocks, [[1]], 1e-6, np.inf).real.round(1)
     array([[ 1., -1.]])
     """
-    return _checked_detect("chops", (y_jammer, y_pilot, y_data), pilots, noise_power, adc_bits)
+    blocks, jammers = (
+        (y_jammer, y_pilot, y_data),
+        named("jammers", checked_whole, jammers, 1, MAX_JAMMERS),
+    )
+    return _checked_detect("chops", blocks, pilots, noise_power, adc_bits, jammers)
 
 
 def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Complex:
     """The whole chain, from a frame at the antennas to its estimates, for the paper's detectors."""
     noise_power, silent = frame.noise_power(snr_db), frame.scenario.jammer_slots
-    y = through(slicer.transmission, frame.signal)
-    y += math.sqrt(noise_power) * through(slicer.noise_colouring, frame.noise)
+    y = through(slicer.transmission, slicer.in_order(frame.signal))
+    y += math.sqrt(noise_power) * through(slicer.noise_colouring, slicer.in_order(frame.noise))
+    y *= np.exp(
+        1j * math.radians(receiver.phase_noise_deg) * frame.phase_noise[: len(y)].astype(float)
+    )
     y_jammer, y_pilot, y_data = np.split(y, [silent, silent + len(frame.pilots)], axis=1)
     if receiver.method.jammers == "estimated":
-        jammer = estimate_jammer(y_jammer, receiver.adc_bits)
+        jammer = estimate_jammer(y_jammer, receiver)
     elif receiver.method.jammers == "known":
-        jammer = through(slicer.transmission, frame.jammers)
+        jammer = through(slicer.transmission, slicer.in_order(frame.jammers))
     else:
         jammer = y_jammer[:, :0]
     return detect(y_pilot, y_data, frame.pilots, jammer, noise_power * slicer.noise_gain, receiver)
 
 
-def estimate_jammer(y_jammer: Complex, adc_bits: float) -> Complex:
-    """A factor F of the jammer's sample covariance F·Fᴴ."""
-    return np.asarray(quantize(y_jammer, adc_bits) / math.sqrt(y_jammer.shape[1]))
+def limited_gains(samples: Complex, agc_range_db: float) -> Real:
+    """`gain_control`, with no gain further above the lowest than this."""
+    gains = gain_control(samples)
+    return np.asarray(np.minimum(gains, gains.min() * 10 ** (agc_range_db / 20)))
+
+
+def estimate_jammer(y_jammer: Complex, receiver: Receiver) -> Complex:
+    """A factor F of the jammers' sample covariance F·Fᴴ."""
+    gains = limited_gains(y_jammer, receiver.agc_range_db)
+    return np.asarray(quantize(y_jammer, receiver.adc_bits, gains) / math.sqrt(y_jammer.shape[1]))
 
 
 def detect(
@@ -183,12 +202,14 @@ def detect(
     noise_power: Real,
     receiver: Receiver,
 ) -> Complex:
-    gains, quantiser = gain_control(y_pilot), receiver.quantiser
+    gains, quantiser = limited_gains(y_pilot, receiver.agc_range_db), receiver.quantiser
     r_pilot, r_data = (quantize(y, receiver.adc_bits, gains) for y in (y_pilot, y_data))
     channel = r_pilot @ np.linalg.pinv(pilots)
     if receiver.method.projects:
-        channel, r_data, jammer = project(channel, jammer), project(r_data, jammer), jammer[:, :0]
-    variance = noise_power + quantiser.relative_distortion / gains**2
+        project = projector(jammer, receiver.jammers)
+        channel, r_data, jammer = project(channel), project(r_data), jammer[:, :0]
+    phase_noise = receiver.phase_variance * np.mean(abs(y_pilot) ** 2, axis=1)
+    variance = noise_power + phase_noise + quantiser.relative_distortion / gains**2
     return np.asarray(lmmse_equalizer(channel, jammer, variance) @ r_data / quantiser.gain)
 
 
@@ -201,7 +222,12 @@ def lmmse_equalizer(channel: Complex, jammer: Complex, variance: Real) -> Comple
 
 
 def _checked_detect(
-    detector: str, blocks: tuple[Any, ...], pilots: Any, noise_power: Any, adc_bits: Any
+    detector: str,
+    blocks: tuple[Any, ...],
+    pilots: Any,
+    noise_power: Any,
+    adc_bits: Any,
+    jammers: int = 1,
 ) -> Complex:
     y_jammer, y_pilot, y_data = map(_samples, ("y_jammer", "y_pilot", "y_data"), blocks)
     pilots = _samples("pilots", pilots)
@@ -214,10 +240,10 @@ def _checked_detect(
     if np.linalg.matrix_rank(pilots) < len(pilots):
         raise InputError("pilots cannot tell the users apart. Give independent rows.")
     noise = _per_beam("noise_power", noise_power, len(y_data))
-    receiver = Receiver(detector, named("adc_bits", checked_bits, adc_bits))
+    receiver = Receiver(detector, named("adc_bits", checked_bits, adc_bits), jammers)
     if math.isinf(receiver.adc_bits) and not noise.all():
         raise InputError("With no quantisation, noise_power must be above 0. Give a small value.")
-    jammer = estimate_jammer(y_jammer, receiver.adc_bits)
+    jammer = estimate_jammer(y_jammer, receiver)
     return detect(y_pilot, y_data, pilots, jammer, noise, receiver)
 
 

@@ -60,6 +60,7 @@ class Tolerance:
     nominal: float
     distribution: Distribution
     scope: str = "part"  # one value for each "part", each "matrix", or the whole "array"
+    board: str = ""  # in a panel's stacks, the one whose value for a whole matrix this is
 
 
 Value = float | Tolerance
@@ -112,7 +113,7 @@ def draw(
     for item in parameters:
         rows = 1 if item.tolerance.scope == "array" else matrices
         peers, columns = (item.peers, list(item.columns)) if item.is_per_part else (1, [0])
-        label = f"{stream}/{item.key}/{item.kind if item.is_per_part else ''}"
+        label = f"{stream}/{item.key}{item.tolerance.board}/{item.kind if item.is_per_part else ''}"
         bits = np.random.PCG64(
             np.random.SeedSequence(seed, spawn_key=(zlib.crc32(label.encode()),))
         )

@@ -22,7 +22,7 @@ from butlerkit.report.plotting import (
 )
 from butlerkit.report.tables import Row, TextTable, fixed, span
 
-_COLUMNS = {
+BEAM_COLUMNS = {
     "angle_deg": "Angle (°)",
     "excess_loss_db": "Loss (dB)",
     "gain_db": "Gain (dB)",
@@ -67,19 +67,24 @@ def beam_table(beams: Sequence[Row], array: Array = Array(), title: str = "Beams
             str(beam["port"]),
             beam["label"] or "–",
             _steps_cell(np.array(beam["steps_deg"])),
-            *(fixed(beam[key], 2 if "loss" in key else 1) for key in _COLUMNS),
+            *(fixed(beam[key], 2 if "loss" in key else 1) for key in BEAM_COLUMNS),
         ]
         for beam in sorted(beams, key=lambda beam: beam["angle_deg"])
     ]
-    elements = {"table": "the given"}.get(array.element.name, array.element.name)
     note = (
-        f"Steps are as found, from each antenna to the next. Patterns are for {elements} elements, "
-        f"{array.spacing / 2:.3g} wavelengths apart at the centre; angles are positive, and beams "
-        "are L, towards the first antenna. "
+        f"Steps are as found, from each antenna to the next. {elements_text(array)}; angles are "
+        "positive, and beams are L, towards the first antenna. "
         "Side lobes are against the beam's peak; the crossover is with the next beam."
     )
-    header = ["Port", "Beam", "Steps (°)", *_COLUMNS.values()]
+    header = ["Port", "Beam", "Steps (°)", *BEAM_COLUMNS.values()]
     return TextTable(title, header, rows, note, brief=len(beams) <= 16)
+
+
+def elements_text(array: Array) -> str:
+    name = {"table": "the given"}.get(array.element.name, array.element.name)
+    return (
+        f"Patterns are for {name} elements, {array.spacing / 2:.3g} wavelengths apart at the centre"
+    )
 
 
 def _name(beam: Row) -> str:

@@ -12,6 +12,7 @@ from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit.antennas.elements import Array
 from butlerkit.antennas.lobes import beam_rows
+from butlerkit.antennas.shapes import Shape
 from butlerkit.circuit.netlist import Instance, along_tracks
 from butlerkit.execution.provenance import RESULT_FORMAT, Record, strict
 from butlerkit.io.text.files import read_text
@@ -24,6 +25,10 @@ from butlerkit.report.result import Result
 from butlerkit.studies import STUDIES, study_class
 from butlerkit.studies.build.result import stack_name, stored_wiring
 
+_SIZED = {
+    "trade": ("rows", "best", "causes", "levels", "front", "spectrum"),
+    "budget": ("rows", "curves"),
+}
 _MAX_BYTES = 200_000_000
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, RecursionError, zipfile.BadZipFile)
 
@@ -35,7 +40,7 @@ def migrate(record: Record) -> None:
         found = beam_rows(record.arrays["paths"], steps)
         data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
     if data["study"] == "trade":
-        for key in ("causes", "levels", "front", "spectrum"):
+        for key in ("causes", "levels", "front", "spectrum", "pad_advice"):
             data.setdefault(key, [])
         for key in ("user_dbm", "power_w", "excess_loss_db"):
             data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]
@@ -48,7 +53,13 @@ def migrate(record: Record) -> None:
         for row in data["front"]:
             row.setdefault("equals", 0)
         for row in data["levels"]:
-            row.setdefault("quantisation_dbm", None)
+            for key in ("quantisation_dbm", "phase_noise_dbm", "agc_limit_dbm"):
+                row.setdefault(key, None)
+        for row in (*data["rows"], *data["front"]):
+            for key in ("rate", "rate_ci", "gain_spread_db", "boards", "board_variants"):
+                row.setdefault(key, None)
+            row.setdefault("pad_db", 0.0)
+    _add_shapes(data)
     if data["study"] == "budget":
         for row in data["rows"]:
             row.setdefault("flat", None)
@@ -77,6 +88,24 @@ def migrate(record: Record) -> None:
             data.setdefault(key, strict(usual))
         if "connections" not in data["netlist"]:
             _wire_tracks(record)
+
+
+def _add_shapes(data: dict[str, Any]) -> None:
+    """Give each size the shape of one row, as all had before there were panels."""
+
+    def add(row: dict[str, Any], name: str, size: int | None) -> None:
+        row.setdefault(name, size and Shape(size).text)
+
+    if data["study"] in ("build", "tolerance"):
+        add(data, "shape", data["size"])
+    for name in _SIZED.get(data["study"], ()):
+        for row in data[name]:
+            add(row, "shape", row["size"])
+            for rival in row.keys() & {"runner_up", "against"}:
+                add(row, f"{rival}_shape", row[rival])
+            if "tied_with" in row:
+                row.setdefault("tied_with_shapes", [Shape(size).text for size in row["tied_with"]])
+                row.setdefault("rate_leader_shape", None)
 
 
 def _wire_tracks(record: Record) -> None:

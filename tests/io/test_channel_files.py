@@ -60,6 +60,19 @@ def test_both_axis_orders_in_every_format(save, matlab_order, dtype):
     np.testing.assert_array_equal(jammer, j[..., None])
 
 
+@pytest.mark.parametrize(
+    ("users", "jammers"), [((0, 1, 2), (0, 1, 2)), ((1, 2, 0), (1, 0, 2)), ((1, 2, 0), (1, 2, 0))]
+)
+def test_several_jammers(save, users, jammers):
+    both = np.stack([J, J[::-1]], axis=-1)
+    path = save(H=H.transpose(users), J=both.transpose(jammers))
+    np.testing.assert_array_equal(load(path)[1], both)
+    with pytest.raises(InputError, match=r"J of shape \(\d, \d, \d\).*link.users = 3"):
+        load(path, users=2)
+    with pytest.raises(InputError, match="zero for jammer 2 in drop 1"):
+        load(save(H=H, J=both * [1, 0]))
+
+
 @pytest.mark.parametrize("shape", [(8,), (8, 1), (1, 8)])
 def test_a_single_drop(save, shape):
     users, jammer = load(save(H=H[0], J=J[0].reshape(shape)))

@@ -227,6 +227,13 @@ def test_a_wideband_file_reads_in_any_order(tmp_path, suffix, order, drops, user
         np.testing.assert_array_equal(own, expected)
 
 
+def test_a_wideband_file_holds_several_jammers(tmp_path):
+    several = J[..., None] * np.arange(1, 6)
+    np.testing.assert_array_equal(read(tmp_path, J=several)[1], several)
+    found = read(tmp_path, ".mat", H=H.transpose(2, 3, 1, 0), J=several.transpose(2, 3, 1, 0))
+    np.testing.assert_array_equal(found[1], several)
+
+
 def test_equal_counts_are_read_in_the_usual_layouts(tmp_path):
     h, j = np.tile(H, (2, 1, 1, 1)) * np.arange(1, 5).reshape(4, 1, 1, 1), np.tile(J, (2, 1, 1))
     np.testing.assert_array_equal(read(tmp_path, H=h, J=j)[0], h)

@@ -1,9 +1,11 @@
 """The studies on outside data."""
 
+import csv
+
 import numpy as np
 import pytest
 
-from butlerkit import InputError, build, inspect, paper, trade
+from butlerkit import InputError, build, inspect, paper, simulate_link, trade
 
 
 @pytest.fixture
@@ -95,3 +97,46 @@ def test_the_transforms_figure(reference_data):
     served = {row["curve"]: row["served"] for row in rows if row["snr_db"] == 25}
     expected = {"DFT": 0.67, "Hartley": 0.57, "DCT": 0.57, "Hadamard": 0.53, "Haar": 0.31}
     assert {name: served[name] for name in expected} == pytest.approx(expected, abs=0.03)
+
+
+def reference_rows(reference_data, name):
+    with (reference_data / "reference" / name).open() as table:
+        return list(csv.DictReader(table))
+
+
+@pytest.mark.long
+def test_pads_phase_noise_gain_range_and_jammers(reference_data):
+    receiver = {"channel": reference_data / "channels/umi-los-64.npz", "antennas": 64, "users": 8}
+    receiver |= {"bandwidth_mhz": 2000, "lna_gain_db": 15, "lna_noise_figure_db": 5.9}
+    receiver |= {"lna_p1db_dbm": -15.1, "backend_noise_figure_db": 11, "backend_p1db_dbm": -14.68}
+    for text in reference_rows(reference_data, "front-end.csv"):
+        row = {key: value if key == "detector" else float(value) for key, value in text.items()}
+        slicer = np.fft.fft(np.eye(int(row.pop("size"))), norm="ortho")
+        slicer *= 10 ** (-row.pop("loss_db") / 20)
+        served, rate = row.pop("served"), row.pop("rate")
+        found = simulate_link(slicer, user_dbm=-60, workers=1, **receiver, **row)
+        assert found.served[0] == pytest.approx(served, abs=0.03), text
+        assert found.rate[0] == pytest.approx(rate, abs=0.1), text
+
+
+def on_the_panel(channel, shapes, jammers, trials, seeds):
+    """The ideal slicers' shares served, as the mean over so many seeds."""
+    link = {"users": 8, "adc_bits": 5, "channel": channel, "jammers": jammers}
+    design, served = {"antennas": {"rows": 16}, "link": link}, dict.fromkeys(shapes, 0.0)
+    for seed in range(seeds):
+        for row in trade(design, sizes=shapes, snr_db=20, trials=trials, seed=seed, workers=1).rows:
+            served[row["shape"]] += row["served"] / seeds * (row["hardware"] == "ideal")
+    return served
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("jammers", [1, 2])
+def test_shapes_on_a_panel(reference_data, jammers):
+    rows = reference_rows(reference_data, "panel.csv")
+    expected = {r["shape"]: float(r["served"]) for r in rows if int(r["jammers"]) == jammers}
+    # On 60 drops of 8 users, the noise of one seed alone moves a share by 0.01 to 0.02.
+    found = on_the_panel(
+        reference_data / "channels/umi-los-panel.npz", [*expected], jammers, 60, 16
+    )
+    assert found == pytest.approx(expected, abs=0.03)
+    assert on_the_panel("los", [*expected], jammers, 200, 1) == pytest.approx(expected, abs=0.06)

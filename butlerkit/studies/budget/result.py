@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design.sections import CouplerSection
 from butlerkit.report.plotting import RED, Axes, Plot, color, finish, line_with_interval
 from butlerkit.report.result import Result
@@ -22,6 +23,10 @@ _REMARKS = {
     "all": "that is within the statistical error",
     "limited": "no value beyond the limit clearly misses the target, so it may be too strict",
 }
+
+
+def _size(row: Row, key: str = "shape") -> str:
+    return str(Shape.of(row[key]))
 
 
 def _short(value: float, digits: int = 3) -> str:
@@ -79,9 +84,9 @@ class BudgetResult(Result):
         the `break_even` value at which it `beats` the size that it is set `against`. The status
         "none" with `within_error` is a design with no margin. `flat` is the range about the curve's
         top in which no value clearly serves fewer. Past the top, the target is first clearly
-        `missed_at` a value.
+        `missed_at` a value. `shape` and `against_shape` give the two sizes as tall by wide.
     curves : list[dict]
-        The share `served` at each `size` and `value` tried.
+        The share `served` at each `size`, `shape` and `value` tried.
 
     Examples
     --------
@@ -109,22 +114,22 @@ class BudgetResult(Result):
         }
         searched = f"from {self['best_value']:g} to {self['worst_value']:g}{unit(self['key'])}"
         goal, text = f"To serve {percent(self['target'])} of the users at {self._level},", ""
-        if limits := [f"{self._allowed(row)} for size {row['size']}" for row in sizes["limited"]]:
+        if limits := [f"{self._allowed(row)} for size {_size(row)}" for row in sizes["limited"]]:
             text += f"{goal} {self['key']} must be {', '.join(limits)}."
             text += self._safe_values(sizes["limited"])
         for status, amount in (("all", "every"), ("none", "no")):
-            if names := [str(row["size"]) for row in sizes[status]]:
+            if names := [_size(row) for row in sizes[status]]:
                 text += f" {amount.title()}" if text else f"{goal} {amount}"
                 text += f" value of {self['key']} {searched} will do for "
                 text += f"size {', '.join(names)}."
         for row in filter(_has_no_margin, self.rows):
-            text += f" Size {row['size']}" if text else f"{goal} size {row['size']}"
+            text += f" Size {_size(row)}" if text else f"{goal} size {_size(row)}"
             text += self._no_margin(row)
         for status, remark in _REMARKS.items():
-            if close := [str(row["size"]) for row in sizes[status] if row["within_error"]]:
+            if close := [_size(row) for row in sizes[status] if row["within_error"]]:
                 text += f" For size {', '.join(close)}, {remark}."
         whole = sorted((self.best_value, self.worst_value))
-        if idle := [str(r["size"]) for r in self.rows if r["flat"] == whole]:
+        if idle := [_size(r) for r in self.rows if r["flat"] == whole]:
             text += (
                 f" For size {', '.join(idle)} the curve is flat {searched}: as far as "
                 f"{self.trials} drops can tell, {self.key} does not matter."
@@ -162,7 +167,7 @@ class BudgetResult(Result):
         near = 0 if self._less_is_better else 1
         ends = [
             f"{'no value' if end is None else self._amount(end, _digits(row))} "
-            f"for size {row['size']}"
+            f"for size {_size(row)}"
             for row in rows
             if row["other_limit"] is None and (end := row["limit_ci"][near]) != row["limit"]
         ]
@@ -170,7 +175,7 @@ class BudgetResult(Result):
 
     def _no_margin(self, row: Row) -> str:
         """The rest of a sentence that starts with the size."""
-        points = (point for point in self.curves if point["size"] == row["size"])
+        points = (point for point in self.curves if point["shape"] == row["shape"])
         share, ends = percent_estimate(max(points, key=lambda point: point["served"]), "served")
         if abs(row["most_served"] - self.target) > _NEAR_SHARE:
             return (
@@ -192,7 +197,7 @@ class BudgetResult(Result):
 
     def _text_tables(self) -> list[TextTable]:
         rows = [
-            [str(row["size"]), _limit_cell(row), fixed(row["most_served"]), self._against(row)]
+            [_size(row), _limit_cell(row), fixed(row["most_served"]), self._against(row)]
             for row in self.rows
         ]
         header = [
@@ -214,13 +219,13 @@ class BudgetResult(Result):
         if row["beats"] in ("below", "above"):
             strictly = "" if isinstance(row["break_even"], float) else "at or "
             value = _with_interval(row, "break_even")
-            return f"beats {row['against']} {strictly}{row['beats']} {value}"
+            return f"beats {_size(row, 'against_shape')} {strictly}{row['beats']} {value}"
         words = {
             "always": "never clearly loses to",
             "never": "never clearly beats",
             "tie": "cannot be told from",
         }
-        return f"{words[row['beats']]} {row['against']}" if row["beats"] else ""
+        return f"{words[row['beats']]} {_size(row, 'against_shape')}" if row["beats"] else ""
 
     def _plots(self) -> dict[str, Plot]:
         caption = f"Users served at {self._level}. Shaded: 95 % interval. ◆: the limit."
@@ -228,11 +233,9 @@ class BudgetResult(Result):
 
     def _draw(self, ax: Axes) -> None:
         for index, row in enumerate(self.rows):
-            curve = [point for point in self.curves if point["size"] == row["size"]]
+            curve = [point for point in self.curves if point["shape"] == row["shape"]]
             values = [point["value"] for point in curve]
-            line_with_interval(
-                ax, values, curve, "served", color=color(index), label=str(row["size"])
-            )
+            line_with_interval(ax, values, curve, "served", color=color(index), label=_size(row))
             for value in (row["limit_ci"] and row["limit"], row["other_limit"]):
                 if value is not None:
                     ax.plot(value, self.target, "D", color=color(index), mec="black", zorder=4)

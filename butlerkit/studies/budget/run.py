@@ -9,6 +9,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.statistics import (
@@ -31,8 +32,9 @@ from butlerkit.studies.budget.search import (
     search_range,
 )
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import SERVED, Case, all_drops, trained
+from butlerkit.studies.shared.drops import SERVED, Case, all_drops
 from butlerkit.studies.shared.levels import UserPowers
+from butlerkit.studies.shared.pads import tuned
 from butlerkit.studies.shared.study import Study, public
 
 _MAX_ROUNDS = 8
@@ -62,7 +64,7 @@ class _Search:
     ) -> None:
         self.design, self.key, self.span, self.target = design, key, span, target
         self.power, self.study = power, study
-        self.served: dict[int, dict[float, Real]] = {}  # by size and value, for each drop
+        self.served: dict[Shape, dict[float, Real]] = {}  # by size and value, for each drop
         self._stations: dict[float, Station] = {}
 
     def station(self, value: float) -> Station:
@@ -72,17 +74,19 @@ class _Search:
             )
         return self._stations[value]
 
-    def sample(self, points: Iterable[tuple[int, float]], trials: int) -> bool:
+    def sample(self, points: Iterable[tuple[Shape, float]], trials: int) -> bool:
         """Simulate the (size, value) points that are new. Returns whether there were any."""
         new = sorted({(s, v) for s, v in points if v not in self.served.setdefault(s, {})})
-        cases = [self._case(size, self.station(value)) for size, value in new]
+        cases = tuned(
+            [self._case(size, self.station(value)) for size, value in new], trials, self.study
+        )
         if new:
             scores = all_drops(cases, trials, self.study, f"Searching {self.key}")
             for (size, value), each in zip(new, scores, strict=True):
                 self.served[size][value] = each[:, SERVED, 0, 0]
         return bool(new)
 
-    def refine(self, sizes: list[int], trials: int) -> None:
+    def refine(self, sizes: list[Shape], trials: int) -> None:
         """Sample around the limits and the break-even points until they are enclosed."""
         for _ in range(_MAX_ROUNDS):
             probes = [(size, value) for size in sizes for value in self.limit_probes(size)]
@@ -91,11 +95,10 @@ class _Search:
             if not self.sample(probes, trials):
                 break
 
-    def _case(self, size: int, station: Station) -> Case:
-        case = Case.of(station, station.built_clusters(size), self.power.snr_db(station))
-        return trained(case, station, self.study)
+    def _case(self, size: Shape, station: Station) -> tuple[Case, Station]:
+        return Case.of(station, station.built_clusters(size), self.power.snr_db(station)), station
 
-    def curve(self, size: int) -> list[_Point]:
+    def curve(self, size: Shape) -> list[_Point]:
         """The points from the best value on."""
         values = self._in_order(self.served[size])
         shares = np.array([self.served[size][value] for value in values])
@@ -106,7 +109,7 @@ class _Search:
             points.append(_Point(value, seen[0], usual, sure, bool(is_top)))
         return points
 
-    def sides(self, size: int) -> tuple[list[_Point], list[_Point]] | None:
+    def sides(self, size: Shape) -> tuple[list[_Point], list[_Point]] | None:
         """The points from the first that clearly meets the target, to the worst and to the best."""
         curve = self.curve(size)
         first = next((k for k, point in enumerate(curve) if point.sure_ci[0] >= self.target), None)
@@ -131,7 +134,7 @@ class _Search:
             return mean.value, True
         return safe.value if safe and falls else None, False
 
-    def limit_probes(self, size: int) -> list[float]:
+    def limit_probes(self, size: Shape) -> list[float]:
         if sides := self.sides(size):
             onward, back = map(self.crossings, sides)
             return [*_probes(onward), *_probes([back[0], None, None])]
@@ -142,7 +145,7 @@ class _Search:
             *around_peak(shares, _RESOLUTIONS[0], whole=self.span.whole),
         ]
 
-    def break_even(self, size: int, smaller: int) -> tuple[list[bool], Crossings]:
+    def break_even(self, size: Shape, smaller: Shape) -> tuple[list[bool], Crossings]:
         """Whether `size` is ahead at each value where the two clearly differ, and the turn."""
         rows: list[tuple[float, ...]] = []
         ahead: list[bool] = []
@@ -203,7 +206,7 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
         "served": target,
         "snr_db": None if power.in_dbm else power.values[0],
         "user_dbm": power.values[0] if power.in_dbm else None,
-        "sizes": chosen,
+        "sizes": [shape.as_option for shape in chosen],
         "between": [span.best, span.worst],
         "trials": count,
     }
@@ -216,16 +219,18 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     return BudgetResult(study.record(results | _findings(search, chosen)))
 
 
-def _findings(search: _Search, sizes: list[int]) -> dict[str, Any]:
+def _findings(search: _Search, sizes: list[Shape]) -> dict[str, Any]:
     rows = [
-        {"size": size}
+        {"size": size.size}
         | _limit(search, size)
         | _break_even(search, size, below)
-        | _shape(search, size)
+        | _plateau(search, size)
+        | {"shape": size.text, "against_shape": below and below.text}
         for below, size in zip([None, *sizes], sizes, strict=False)
     ]
     curves = [
-        {"size": size, "value": each.value, "served": each.served, "served_ci": each.served_ci}
+        {"size": size.size, "value": each.value, "served": each.served, "served_ci": each.served_ci}
+        | {"shape": size.text}
         for size in sizes
         for each in search.curve(size)
     ]
@@ -249,7 +254,7 @@ def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None
     return ends if lower_edge_first else ends[::-1]
 
 
-def _limit(search: _Search, size: int) -> dict[str, Any]:
+def _limit(search: _Search, size: Shape) -> dict[str, Any]:
     curve, sides = search.curve(size), search.sides(size)
     means = [point.served for point in curve]
     limit = other = interval = None
@@ -265,7 +270,7 @@ def _limit(search: _Search, size: int) -> dict[str, Any]:
             limit = search.span.worst
         else:
             interval = _interval(search.crossings(sides[0]), search.span.best < search.span.worst)
-    if size > 1 and 0 < min(means) == max(means) < 1:
+    if size.size > 1 and 0 < min(means) == max(means) < 1:
         search.study.notes.warn(
             f"{search.key} has no effect on the link at size {size}. Check the key."
         )
@@ -279,7 +284,7 @@ def _limit(search: _Search, size: int) -> dict[str, Any]:
     }
 
 
-def _shape(search: _Search, size: int) -> dict[str, Any]:
+def _plateau(search: _Search, size: Shape) -> dict[str, Any]:
     """Where the curve is flat about its top, and the first value past it that clearly misses."""
     curve = search.curve(size)
     top = max(range(len(curve)), key=lambda place: curve[place].served)
@@ -294,8 +299,9 @@ def _shape(search: _Search, size: int) -> dict[str, Any]:
     return {"flat": [min(flat), max(flat)] if is_flat else None, "missed_at": next(missed, None)}
 
 
-def _break_even(search: _Search, size: int, smaller: int | None) -> dict[str, Any]:
-    result: dict[str, Any] = {"against": smaller, "break_even": None, "break_even_ci": None}
+def _break_even(search: _Search, size: Shape, smaller: Shape | None) -> dict[str, Any]:
+    result: dict[str, Any] = {"against": smaller and smaller.size}
+    result |= {"break_even": None, "break_even_ci": None}
     if smaller is None:
         return result | {"beats": None}
     ahead, crossings = search.break_even(size, smaller)

@@ -121,7 +121,13 @@ def search_range(
         raise InputError(f"{key} has no usual range to search. Give one with --between LOW,HIGH.")
     best, worst = sorted(facts.search, reverse=facts.better == "higher")
     if key == "link.users":
-        worst = min(3 * design.link.users, design.link.antennas - 1, worst)
+        worst = min(3 * design.link.users, design.link.antennas - design.link.jammers, worst)
+    link = design.link
+    if key == "link.jammers":
+        worst = min(worst, link.antennas - link.users)
+        if isinstance(link.channel, Path):
+            held = loader.channels(link.channel, link.antennas, link.users).jammers
+            worst = min(worst, 1 if held is None else held.shape[-1])
     return Range(best, worst, facts.is_whole)
 
 
@@ -135,6 +141,11 @@ def _refuse_without_budget(design: Design, key: str, power: UserPowers, loader: 
     if key.startswith("power."):
         raise InputError(
             f"{key} has no budget, since it serves no user. Compare watts with: trade --sweep"
+        )
+    if key == "antennas.rows":
+        raise InputError(
+            f"{key} has no budget, since each size must tile the panel. Compare panels with: "
+            "trade --sweep antennas.rows=1,4,16"
         )
     if key == "link.antennas":
         raise InputError(

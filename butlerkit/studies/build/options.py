@@ -16,7 +16,7 @@ class BuildOptions(shared.Options):
 
     design: shared.DesignOption = None
     _: KW_ONLY
-    size: shared.SizeOption = None
+    size: shared.ShapeOption = None
     points: Annotated[int | None, About("int", "Frequencies in the sweep.", 201)] = None
     at_ghz: Annotated[
         shared.Numbers | None,

@@ -1,5 +1,6 @@
 """The result of `build`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import compress, groupby
@@ -9,6 +10,7 @@ from typing import Any
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._networks import as_network
+from butlerkit.antennas.shapes import Shape
 from butlerkit.circuit.beamformer import Beamformer, input_sides
 from butlerkit.circuit.netlist import Instance, Netlist, circuit_connections, parsed_pin, pin_text
 from butlerkit.circuit.tracks import find_tracks, flow
@@ -24,6 +26,7 @@ from butlerkit.report.matrix_plots import (
     pattern_plot,
     restored_array,
 )
+from butlerkit.report.panel_plots import panel_beam_table, panel_pattern_plot
 from butlerkit.report.plotting import BLUE, Axes, Plot, draw_limits, finish, svg
 from butlerkit.report.result import Result
 from butlerkit.report.tables import (
@@ -116,6 +119,8 @@ class BuildResult(Result):
     ----------
     size : int
         The number of antennas.
+    shape : str
+        The same as tall by wide, such as "1x8" or "2x4". Beams and antennas run row by row.
     topology : str
         What it is judged as: "butler", "hadamard" or "other".
     center_ghz, reference_ohm : float
@@ -141,7 +146,8 @@ class BuildResult(Result):
     beams : list[dict]
         For each beam `port`: its `label`, ideal `step_deg`, `steps_deg` as found, `angle_deg`,
         `gain_db`, `excess_loss_db`, `first_side_lobe_db`, `side_lobe_db` and `crossover_db`, and
-        by antenna its `amplitudes_db` and `phases_deg`.
+        by antenna its `amplitudes_db` and `phases_deg`. In a shape of several rows, `angle_deg` is
+        the azimuth, beside `elevation_deg`, and the steps are those along the rows.
     figures_at, beams_at : list[dict]
         The figures and the beams at each `frequency_ghz` of `at_ghz`.
     array : dict
@@ -164,6 +170,7 @@ class BuildResult(Result):
     """
 
     size: int
+    shape: str
     topology: str
     center_ghz: float
     reference_ohm: float
@@ -219,8 +226,9 @@ class BuildResult(Result):
     def summary(self) -> str:
         size, figures = self.size, self.figures
         name = "beamformer" if self.topology == "other" else f"{self.topology.title()} matrix"
+        name = f"{len(self.beams)}×{size} {name}" if self._shape.tall == 1 else _stacks(self._shape)
         text = (
-            f"At {self.center_ghz:g} GHz the nominal {len(self.beams)}×{size} {name} "
+            f"At {self.center_ghz:g} GHz the nominal {name} "
             f"loses {figure(figures['excess_loss_db'])} dB beyond the split, with "
             f"{figure(figures['amplitude_imbalance_db'])} dB of imbalance and "
             f"{figure(figures['rms_phase_error_deg'])}° of RMS phase error."
@@ -237,6 +245,10 @@ class BuildResult(Result):
         sides = " or ".join(compress(("lower", "higher"), open_ends))
         end = f" The sweep goes no {sides}." if sides else ""
         return f"The spec holds {where} GHz{short}.{end} {text}"
+
+    @property
+    def _shape(self) -> Shape:
+        return Shape.of(self.shape)
 
     @property
     def _ghz(self) -> Real:
@@ -275,6 +287,9 @@ class BuildResult(Result):
         ]
         beams, array = len(self.beams), restored_array(self.array)
         note = f"Beam ports 1–{beams}; antenna ports {beams + 1}–{beams + size}, in array order."
+        tabled = beam_table if self._shape.tall == 1 else panel_beam_table
+        if self._shape.tall > 1:
+            note += " Both run row by row, from the top."
         if self.file_ports:
             note += f" In the file these are ports {', '.join(map(str, self['file_ports']))}."
         for part, ports in self.part_ports.items():
@@ -285,9 +300,9 @@ class BuildResult(Result):
         shortened = [{**row, "parts": _some(row["parts"])} for row in self.dimensions]
         return [
             TextTable("Datasheet", ["Figure", *columns], rows, note),
-            beam_table(self.beams, array),
+            tabled(self.beams, array),
             *(
-                replace(beam_table(rows, array, f"Beams at {ghz:g} GHz"), note="")
+                replace(tabled(rows, array, f"Beams at {ghz:g} GHz"), note="")
                 for ghz, rows in self._beams_at.items()
             ),
             path_table(self.beams),
@@ -301,12 +316,16 @@ class BuildResult(Result):
 
     def _plots(self) -> dict[str, Plot]:
         arrays, array = self._arrays, restored_array(self.array)
-        plots = {"patterns": pattern_plot(arrays["paths"], self.beams, array)}
+        tall = self._shape.tall
+        drawn: Callable[..., Plot] = (
+            pattern_plot if tall == 1 else partial(panel_pattern_plot, tall)
+        )
+        plots = {"patterns": drawn(arrays["paths"], self.beams, array)}
         for paths, (ghz, rows) in zip(
             arrays.get("paths_at", ()), self._beams_at.items(), strict=True
         ):
             where = (ghz / self.center_ghz, f"{ghz:g} GHz")
-            plots[f"patterns-{ghz:g}ghz"] = pattern_plot(paths, rows, array, *where)
+            plots[f"patterns-{ghz:g}ghz"] = drawn(paths, rows, array, *where)
         is_small = self.size <= _LARGEST_DRAWN and len(self.netlist.get("flow", ())) <= _MOST_DRAWN
         if is_small and not self.netlist["measured"]:
             plots["schematic"] = schematic_plot(self.netlist)
@@ -353,6 +372,15 @@ class BuildResult(Result):
             ax.axvspan(*self.band_ghz, color="#000000", alpha=0.06, linewidth=0)
         ax.ticklabel_format(useOffset=False)
         finish(ax, "Frequency (GHz)", y_label)
+
+
+def _stacks(shape: Shape) -> str:
+    if shape.wide == 1:
+        return f"{shape} cluster, one upright {shape.tall}×{shape.tall} board,"
+    return (
+        f"{shape} cluster, {shape.tall} boards of size {shape.wide} and {shape.wide} of size "
+        f"{shape.tall},"
+    )
 
 
 def _some(names: str) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
-from butlerkit.antennas.lobes import beam_rows, find_lobes, lobe_warnings
+from butlerkit.antennas.lobes import find_lobes
+from butlerkit.antennas.shapes import Shape
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.solver import compiled_if
 from butlerkit.design import Design
@@ -56,11 +57,11 @@ def build(options: BuildOptions, study: Study) -> BuildResult:
 def _built(
     in_band: Hardware, matrix: Beamformer, options: BuildOptions, study: Study
 ) -> BuildResult:
-    design, size, band = study.design, matrix.size, in_band.frequency_hz
+    design, size, band = study.design, matrix.shape, in_band.frequency_hz
     phase_warnings = datasheet_warnings(matrix, design.spec)
-    hardware, even_hz = _widened(in_band, _point_count(size, options), study)
+    hardware, even_hz = _widened(in_band, _point_count(size.size, options), study)
     matrix, at_ghz = with_antennas(hardware, size), _frequencies(options.at_ghz)
-    study.provenance.options = {"size": size, "points": len(even_hz), "at_ghz": at_ghz}
+    study.provenance.options = {"size": size.as_option, "points": len(even_hz), "at_ghz": at_ghz}
     if options.points and len(even_hz) < options.points:
         study.notes.warn(
             f"The design can be solved at only one frequency, not at {options.points} points."
@@ -68,7 +69,7 @@ def _built(
     _note_distributions(matrix, study)
     s = matrix.over_grid(matrix.solve())[0]
     every = {n: v[:, 0] for n, v in matrix.figures_over_temperature({}, s[None]).items()}
-    behind, steps_deg = matrix.loaded(s), matrix.topology.steps_deg
+    behind = matrix.loaded(s)
     paths = matrix.paths(behind)
     loaded = None if matrix.elements is None else matrix.figures(behind, is_loaded=True)
     at_paths, at_figures = _at(at_ghz, size, study)
@@ -81,20 +82,22 @@ def _built(
         **_datasheet(matrix, every, band, design),
         "with_antennas": loaded and {name: value[matrix.center] for name, value in loaded.items()},
         "array": stored_array(matrix.array),
-        "beams": beam_rows(paths[matrix.center], steps_deg, matrix.array),
+        "beams": matrix.beam_rows(paths[matrix.center]),
         "figures_at": at_figures,
         "beams_at": [
             {"frequency_ghz": ghz} | row
             for ghz, each in zip(at_ghz, at_paths, strict=True)
-            for row in beam_rows(each, steps_deg, matrix.array, ghz / design.center_ghz)
+            for row in matrix.beam_rows(each, ghz / design.center_ghz)
         ],
         "parts": [] if hardware.matrices else matrix.parts_list(),
         "dimensions": dimensions,
         "netlist": stored_netlist(matrix, hardware.models.hybrid_kind),
         "sweep": _swept(size, options.sweep, study),
     }
-    if not hardware.matrices:
-        results["netlist"]["design_file"] = netlist_text(hardware.models, hardware.topology(size))
+    if not hardware.matrices and size.tall == 1:
+        results["netlist"]["design_file"] = netlist_text(
+            hardware.models, hardware.topology(size.size)
+        )
     arrays = _arrays(matrix, s, paths, every, even_hz)
     arrays |= {"paths_at": np.array(at_paths)} if at_ghz else {}
     return BuildResult(study.record(results, arrays))
@@ -111,14 +114,16 @@ def _note_distributions(matrix: Beamformer, study: Study) -> None:
 
 def _identity(hardware: Hardware, matrix: Beamformer) -> dict[str, Any]:
     size, beams = matrix.size, len(matrix.topology.ideal)
+    is_one_file = hardware.matrices and matrix.shape.tall == 1
     return {
         "size": size,
+        "shape": matrix.shape.text,
         "topology": matrix.topology.name,
         "center_ghz": hardware.design.center_ghz,
         "reference_ohm": matrix.reference_ohm,
         "beam_ports": list(range(1, beams + 1)),
         "antenna_ports": list(range(beams + 1, beams + size + 1)),
-        "file_ports": hardware.matrices[size].units.ports if hardware.matrices else None,
+        "file_ports": hardware.matrices[size].units.ports if is_one_file else None,
         "part_ports": {
             name: units[0].ports
             for name, units in hardware.measured.units.items()
@@ -219,7 +224,9 @@ def _frequencies(given: Any) -> list[float]:
     return sorted({arguments.number("at_ghz", value, 1e-6, 1e4) for value in values})
 
 
-def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], list[dict[str, Any]]]:
+def _at(
+    at_ghz: list[float], size: Shape, study: Study
+) -> tuple[list[Complex], list[dict[str, Any]]]:
     """The paths behind the elements, and a row of figures, at each of these frequencies."""
     if not at_ghz:
         return [], []
@@ -230,8 +237,7 @@ def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], li
         )
     hardware = study.loader.hardware(study.design, np.array(at_ghz) * 1e9, "at_ghz")
     matrix = with_antennas(hardware, size)
-    if steps := matrix.topology.steps_deg:
-        study.notes.warn(*lobe_warnings(steps, matrix.array, matrix.frequency_hz, matrix.center_hz))
+    study.notes.warn(*matrix.lobe_warnings())
     s = matrix.over_grid(matrix.solve())[0]
     figures = matrix.figures(s)
     rows = [
@@ -241,7 +247,7 @@ def _at(at_ghz: list[float], size: int, study: Study) -> tuple[list[Complex], li
     return list(matrix.paths(matrix.loaded(s))), rows
 
 
-def _swept(size: int, sweep: Sweep, study: Study) -> list[dict[str, Any]]:
+def _swept(size: Shape, sweep: Sweep, study: Study) -> list[dict[str, Any]]:
     """The worst figures over the band for each swept value."""
     rows = []
     for point, variant in swept(study.design, sweep) if sweep else []:

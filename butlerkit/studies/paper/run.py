@@ -9,6 +9,7 @@ from typing import Any
 from butlerkit._arrays import Real
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design import Design, load_design
 from butlerkit.design.fields import changed_keys
 from butlerkit.design.receiver import Link
@@ -75,10 +76,10 @@ class _Experiments:
         if _has_hardware(design) and setting.transform == "dft" and setting.size > 1:
             own = design.with_values(
                 {"link": values, "link.frequency_ghz": design.link.frequency_ghz}
-                | dict.fromkeys(_compression_keys(design))
+                | _as_in_the_paper(design)
             )
             station = Station(own, self.study.loader, site)
-            if setting.size in station.sizes(None):
+            if Shape(setting.size) in station.sizes(None):
                 stations["design"] = station
         for hardware, station in stations.items():
             make = station.built_clusters if hardware == "design" else station.ideal_clusters
@@ -208,6 +209,15 @@ def _compression_keys(design: Design) -> list[str]:
     return [f"front_end.{key}" for key in changed_keys(design.front_end) if key.endswith("_dbm")]
 
 
+def _as_in_the_paper(design: Design) -> dict[str, Any]:
+    """The values that take from a design what the paper's receiver lacks."""
+    chains = {"pad_db", "phase_noise_deg", "agc_range_db"} & {*changed_keys(design.front_end)}
+    values = dict.fromkeys(
+        [*_compression_keys(design), *(f"front_end.{key}" for key in sorted(chains))]
+    )
+    return values | ({"antennas.rows": 1} if design.antennas and design.antennas.rows > 1 else {})
+
+
 def _has_hardware(design: Design) -> bool:
     return bool(_HARDWARE & set(changed_keys(design)))
 
@@ -246,4 +256,8 @@ def _sources(
         )
     if ignored := _compression_keys(design):
         study.notes.warn(f"The paper's receiver is linear, so {', '.join(ignored)} has no effect.")
+    if ignored := [key for key in _as_in_the_paper(design) if key not in ignored]:
+        study.notes.warn(
+            f"The paper has one row of ideal chains, so {', '.join(ignored)} has no effect."
+        )
     return {name: given.get(name, name) for name in channels}

@@ -6,6 +6,7 @@ from typing import Any
 
 from butlerkit._checks import checked_number, checked_whole, named
 from butlerkit._errors import InputError
+from butlerkit.antennas.shapes import Shape
 
 MAX_TRIALS = 10_000_000
 MAX_VALUES = 500
@@ -44,7 +45,7 @@ def snrs(values: Any) -> tuple[float, ...]:
     return tuple(sorted({number("snr_db", v, *SNR_RANGE_DB) for v in listed("snr_db", values)}))
 
 
-def sizes(values: Any) -> list[int] | None:
+def sizes(values: Any) -> list[Shape] | None:
     if values is None:
         return None
-    return sorted({whole("size", value, 1, 4096) for value in listed("sizes", values)})
+    return sorted({named("size", Shape.of, value) for value in listed("sizes", values)})

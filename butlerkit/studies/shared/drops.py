@@ -11,7 +11,7 @@ from butlerkit._arrays import Real
 from butlerkit.design.receiver import Learning
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.runner import batches
-from butlerkit.execution.statistics import Moments, ber_interval, share_interval
+from butlerkit.execution.statistics import Moments, ber_interval, half_width, share_interval
 from butlerkit.hardware.clusters import Clusters
 from butlerkit.hardware.station import Station, simulated_chain
 from butlerkit.link.candidates import score_rotation_candidates
@@ -19,12 +19,13 @@ from butlerkit.link.channels import Channels, FileDrops
 from butlerkit.link.frame import Frame, draw_frames
 from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import Receiver, Scenario
-from butlerkit.link.simulation import simulate
+from butlerkit.link.simulation import Scores, simulate
+from butlerkit.link.slicer import Slicer
 from butlerkit.studies.shared.study import Study
 
 _DROPS_PER_JOB, _TRAINING_DROPS_PER_JOB, _FRAMES_PER_JOB = 10, 6, 80
 # The rows of a drop's scores. A wideband link has an RMSSE for each subcarrier.
-SERVED, BER, RMSSE = 0, 1, slice(2, None)
+SERVED, BER, RATE, GAIN_SPREAD, RMSSE = 0, 1, 2, 3, slice(4, None)
 # From the seed, the cases and the drops' numbers to each case's "scores".
 Score = Callable[[int, list["Case"], range], list[Arrays]]
 
@@ -38,11 +39,32 @@ class Case:
     receivers: tuple[Receiver, ...]
     chain: RfFrontEnd | None = None
     training: bool = False  # training drops and their hardware are independent of the test ones
+    pads_db: tuple[float, ...] = (0.0,)  # one for all SNRs, or one for each
+    alpha: float = 0.0  # see `lna_noise_share`; it sets what a pad costs
 
     @classmethod
     def of(cls, station: Station, clusters: Clusters, snr_db: tuple[float, ...]) -> "Case":
         chain = simulated_chain(station.chain, snr_db)
-        return cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,), chain)
+        case = cls(station.channels, station.scenario, clusters, snr_db, (station.receiver,), chain)
+        front = station.design.front_end
+        return replace(
+            case, pads_db=(0.0 if front.pad_db == "best" else front.pad_db,), alpha=front.alpha
+        )
+
+    def pad_db(self, snr: int) -> float:
+        return self.pads_db[snr if len(self.pads_db) > 1 else 0]
+
+    def at(self, snr: int) -> "Case":
+        """At only the SNR in this place."""
+        return replace(self, snr_db=(self.snr_db[snr],), pads_db=(self.pad_db(snr),))
+
+    def simulated(self, frames: list[Frame], slicer: Slicer) -> list[Scores]:
+        """A drop's scores behind the pad: at all SNRs together, or at each if their pads differ."""
+        alike = [self] if len(set(self.pads_db)) == 1 else map(self.at, range(len(self.snr_db)))
+        return [
+            simulate(frames, slicer.padded(c.pad_db(0), c.alpha), c.snr_db, c.receivers, c.chain)
+            for c in alike
+        ]
 
     @property
     def subcarriers(self) -> int:
@@ -87,7 +109,7 @@ def run_cases(
 ) -> Iterator[list[Real]]:
     """Yield each case's scores on each batch of drops.
 
-    Without a `score` of one's own they are [drop, SERVED or BER or RMSSE, receiver, snr].
+    Without a `score` of one's own they are [drop, SERVED or BER and so on, receiver, snr].
     """
     seeded = partial(score or _score, study.seed)
     per_job = per_job or min(case.drops_per_job for case in cases)
@@ -110,7 +132,28 @@ def estimates(moments: Moments, snr: int, case: int, users: int) -> dict[str, An
     return row
 
 
+def rate_estimate(moments: Moments, snr: int, case: int) -> dict[str, Any]:
+    """Return the rate with Student's interval, from [RATE, snr, case]."""
+    rate = moments.mean[RATE, snr, case]
+    reach = half_width(moments.variance[RATE, snr, case], moments.count)
+    return {"rate": rate, "rate_ci": [max(rate - reach, 0.0), rate + reach]}
+
+
 def _score(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
+    return _scored(lambda scores: scores.rmsse, seed, cases, trials)
+
+
+def score_each_user(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
+    """Score drops as usual, but with a row in `RMSSE` for each user and not each subcarrier."""
+    return _scored(lambda scores: scores.evm, seed, cases, trials)
+
+
+def _scored(
+    errors: Callable[[Scores], Real], seed: int, cases: list[Case], trials: range
+) -> list[Arrays]:
+    def rows(found: Scores) -> Real:
+        return np.array([found.served, found.ber, found.rate, found.gain_spread_db, *errors(found)])
+
     groups: dict[tuple[Channels, Scenario, bool], list[int]] = {}
     for index, case in enumerate(cases):
         groups.setdefault((case.channels, case.scenario, case.training), []).append(index)
@@ -118,12 +161,14 @@ def _score(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
     for (channels, scenario, _), members in groups.items():
         for batch in batches(len(trials), _drops_at_once(channels, scenario), trials.start):
             frames = [cases[members[0]].frames(seed, trial) for trial in batch]
+            made: Clusters | None = None
             for index in members:
                 case = cases[index]
-                slicers = case.clusters.slicers(seed, batch, case.stream)
+                # Neighbours that differ only in pad or receiver share their solved hardware.
+                if case.clusters is not made:
+                    made, slicers = case.clusters, case.clusters.slicers(seed, batch, case.stream)
                 for frame, slicer in zip(frames, slicers, strict=True):
-                    result = simulate(frame, slicer, case.snr_db, case.receivers, case.chain)
-                    scores[index].append(np.array([result.served, result.ber, *result.rmsse]))
+                    scores[index].append(np.dstack([*map(rows, case.simulated(frame, slicer))]))
     return [{"scores": np.array(drops)} for drops in scores.values()]
 
 
@@ -144,6 +189,9 @@ def trained(case: Case, station: Station, study: Study) -> Case:
         scenario = replace(scenario, jammer_db=chain.jammer_dbm - chain.user_dbm(schedule.snr_db))
     if chain and chain.compresses:
         study.notes.assume("The rotations are learned with amplifiers that do not compress.")
+    front = station.design.front_end
+    if front.pad_db or front.phase_noise_deg or front.agc_range_db < np.inf:
+        study.notes.assume("The rotations are learned with no pad, phase noise or limit on gains.")
     if case.subcarriers > 1:
         study.notes.assume("The rotations are learned at the carrier alone.")
     training = replace(
@@ -151,6 +199,7 @@ def trained(case: Case, station: Station, study: Study) -> Case:
         channels=station.training.flattened(1),
         scenario=scenario,
         clusters=case.clusters.at_carrier(),
+        receivers=tuple(Receiver(r.detector, r.adc_bits, r.jammers) for r in case.receivers),
         training=True,
     )
     rotations_rad = _learn(training, schedule, study).rotations_rad

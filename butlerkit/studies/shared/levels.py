@@ -77,17 +77,29 @@ def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[
         return []
     drops, score = min(trials, _DIAGRAM_DROPS), partial(_powers, chain)
     found = [powers for (powers,) in run_cases([case], drops, study, "", score)]
+    receiver = station.receiver
     with np.errstate(divide="ignore"):
         levels_dbm = 10 * np.log10(np.concatenate(found).mean(axis=0))
-        # Gain control scales each ADC to its beam, so its noise is a fixed share of the total.
-        floor_db = 10 * np.log10(station.receiver.quantiser.relative_distortion / 2)
+        # Quantisation noise is a fixed share of the power that gain control sets an ADC to.
+        floor_db = 10 * np.log10(receiver.quantiser.relative_distortion / 2)
+    lowest_dbm = levels_dbm[-1, -1] - receiver.agc_range_db
     limits = (chain.lna_p1db_dbm, math.inf, chain.backend_p1db_dbm, chain.backend_p1db_dbm)
     rows = []
-    for stage, (users, noise, jammer), p1db_dbm in zip(STAGES, levels_dbm, limits, strict=True):
+    for stage, (users, noise, jammer, setting), p1db_dbm in zip(
+        STAGES, levels_dbm, limits, strict=True
+    ):
         total = 10 * np.log10(sum(10 ** (part / 10) for part in (users, noise, jammer)))
         row = {"stage": stage, "users_dbm": users, "noise_dbm": noise, "jammer_dbm": jammer}
         row |= {"total_dbm": total, "p1db_dbm": p1db_dbm if math.isfinite(p1db_dbm) else None}
-        row["quantisation_dbm"] = total + floor_db if stage in BEAMS else None
+        row |= dict.fromkeys(("quantisation_dbm", "phase_noise_dbm", "agc_limit_dbm"))
+        if stage in BEAMS:
+            row["quantisation_dbm"] = setting + floor_db
+            if receiver.phase_noise_deg:
+                row["phase_noise_dbm"] = total + 20 * math.log10(
+                    math.radians(receiver.phase_noise_deg)
+                )
+            if math.isfinite(lowest_dbm):
+                row["agc_limit_dbm"] = lowest_dbm
         if stage != "LNA output" or station.design.front_end.has_lna:
             rows.append(row)
     return rows
@@ -95,8 +107,9 @@ def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[
 
 def _powers(chain: RfFrontEnd, seed: int, cases: list[Case], drops: range) -> list[Arrays]:
     (case,) = cases
+    settings = chain, case.snr_db[0], case.receivers[0].agc_range_db
     powers = [
-        stage_powers(case.frames(seed, drop), slicer, chain, case.snr_db[0])
+        stage_powers(case.frames(seed, drop), slicer.padded(case.pad_db(0), case.alpha), *settings)
         for drop in drops
         for slicer in case.clusters.slicers(seed, range(drop, drop + 1))
     ]

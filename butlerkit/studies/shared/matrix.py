@@ -6,16 +6,16 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
+from butlerkit._checks import named
 from butlerkit._errors import InputError
 from butlerkit._wording import listed
-from butlerkit.antennas import lobes
-from butlerkit.antennas.lobes import lobe_warnings
+from butlerkit.antennas.shapes import Shape
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import Design
 from butlerkit.design.receiver import Spec
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import yield_interval
-from butlerkit.hardware.matrices import Hardware, band_hz
+from butlerkit.hardware.matrices import Hardware, band_hz, panel_of
 from butlerkit.metrics import FIGURES
 from butlerkit.parts.tolerances import RandomParameter, Sample, draw
 from butlerkit.studies.shared import arguments
@@ -35,13 +35,28 @@ def matrix_size(hardware: Hardware, size: int | None) -> int:
 
 
 def nominal_matrix(
-    study: Study, design: Design, size: int | None, points: int = BAND_POINTS
+    study: Study, design: Design, size: Shape | int | str | None, points: int = BAND_POINTS
 ) -> tuple[Hardware, Beamformer]:
     """Return the hardware over the band, and its matrix."""
     hardware = study.loader.hardware(design, band_hz(design, points), "band_ghz")
-    matrix = with_antennas(hardware, matrix_size(hardware, size))
-    if unknown := hardware.unknown_parts(matrix.size):
-        hardware.refuse_unknown(unknown, matrix.size, "This matrix has no")
+    shape = (
+        named("size", Shape.of, size)
+        if isinstance(size, Shape | str)
+        else Shape(matrix_size(hardware, size))
+    )
+    # A plain size is one board, which may stand in either stack of a panel.
+    if isinstance(size, str) and design.antennas and design.antennas.rows > 1:
+        panel_of(design).check(shape)
+    matrix = with_antennas(hardware, shape)
+    lacking = [hardware.unknown_parts(each) for each in shape.board_sizes]
+    if unknown := [name for name in lacking[0] if name in lacking[-1]]:
+        hardware.refuse_unknown(unknown, shape.board_sizes[-1], "This matrix has no")
+    if shape.tall > 1:
+        study.notes.assume(
+            "Pointing errors, side lobes and crossovers are the worse of two cuts through each "
+            "beam, each taken as if it were in a principal plane. Of the elements' patterns, only "
+            '"3gpp" varies with elevation.'
+        )
     study.loader.describe(hardware, matrix)
     study.notes.read("spec", "band_ghz", "antennas")
     if matrix.elements is not None:
@@ -51,11 +66,7 @@ def nominal_matrix(
         study.notes.warn(
             f"[spec] judges {listed(alone)} between matched loads, without [antennas]."
         )
-    if steps_deg := matrix.topology.steps_deg:
-        study.notes.warn(
-            *lobe_warnings(steps_deg, matrix.array, matrix.frequency_hz, matrix.center_hz),
-            *_unjudged_lobes(matrix, design),
-        )
+    study.notes.warn(*matrix.lobe_warnings())
     ports = len(matrix.netlist.ports)
     available = matrix.figures(np.zeros((1, ports, ports), complex))
     for name in design.spec.limits.keys() - available.keys():
@@ -68,6 +79,7 @@ def nominal_matrix(
             f"spec.{name} cannot be judged, because matrix.file does not hold all that it needs. "
             "Measure the missing ports, or remove that line."
         )
+    study.notes.warn(*_unjudged_lobes(matrix, design))
     return hardware, matrix
 
 
@@ -84,8 +96,8 @@ def _unjudged_lobes(matrix: Beamformer, design: Design) -> list[str]:
     ]
 
 
-def with_antennas(hardware: Hardware, size: int) -> Beamformer:
-    matrix, elements = hardware.beamformer(size), hardware.antennas
+def with_antennas(hardware: Hardware, shape: Shape) -> Beamformer:
+    matrix, elements, size = hardware.shaped(shape), hardware.antennas, shape.size
     if elements is None:
         return matrix
     if (count := elements.shape[-1]) != size:
@@ -136,7 +148,7 @@ class Production:
         for item in self.random_parameters:
             key = item.key.replace("failure_rate", "failed").replace(".file", ".file_index")
             if not item.is_per_part:
-                columns[key] = (item, 0)
+                columns[f"{key}[{board}]" if (board := item.tolerance.board) else key] = (item, 0)
                 continue
             for index, name in enumerate(item.instances):
                 columns[f"{key}[{name}]"] = (item, index)
@@ -210,7 +222,7 @@ def run_trials(
 def beam_patterns(matrix: Beamformer, s: Complex) -> Real:
     """Power gain [trial, beam, angle] at the centre frequency."""
     paths = matrix.paths(matrix.over_grid(matrix.loaded(s))[:, matrix.center])
-    return matrix.array.gain(paths, np.sin(np.radians(lobes.PATTERN_ANGLES_DEG)))
+    return matrix.patterns(paths)
 
 
 def _make(productions: list[Production], trials: range) -> list[Arrays]:

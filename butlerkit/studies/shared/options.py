@@ -34,9 +34,17 @@ DesignOption = Annotated[
 SizeOption = Annotated[
     int | None, About("int", "The matrix's size, unless a file fixes it.", USUAL_SIZE)
 ]
+ShapeOption = Annotated[
+    int | str | None,
+    About("size", "The matrix's size, unless a file fixes it, or a shape such as 2x4.", USUAL_SIZE),
+]
 SizesOption = Annotated[
-    Sequence[int] | int | None,
-    About("numbers", "Cluster sizes, such as 1,4,8.", "1 and all that fit the array"),
+    Sequence[int | str] | int | str | None,
+    About(
+        "sizes",
+        "Cluster sizes, such as 1,4,8, or on a panel 2x4, tall by wide.",
+        "1 and all that fit the array",
+    ),
 ]
 SweepOption = Annotated[
     Mapping[str, Iterable[Any]] | None,

@@ -13,6 +13,7 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit._wording import listed
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.topology import trimmed
 from butlerkit.design import Design, design_text
@@ -40,6 +41,11 @@ _MOVED = (
 def checked_goal(goal: str, production: Production, study: Study) -> str:
     if goal not in ("yield", "phase"):
         raise InputError(f"trim is {goal!r}. Choose yield or phase.")
+    if (shape := production.matrix.shape).tall > 1:
+        raise InputError(
+            f"trim centres one board, but size {shape} is a cluster of a panel. Trim size "
+            f"{listed(shape.board_sizes)} alone, and then run this size on the trimmed design."
+        )
     if not production.matrix.netlist.of(PhaseShifter):
         raise InputError(
             "This matrix has no phase shifters to trim. Centre a matrix of size 3 or more that is "
@@ -69,7 +75,9 @@ def center(
         training = replace(production, matrix=best, stream="centring")
         trims = np.round(trims + _step(training, goal, study), 3) + 0.0
         centered = design.with_values({"phase_shifter.trim_deg": given | {size: trims.tolist()}})
-        best = with_antennas(study.loader.hardware(centered, best.frequency_hz, "band_ghz"), size)
+        best = with_antennas(
+            study.loader.hardware(centered, best.frequency_hz, "band_ghz"), best.shape
+        )
     shifters = zip(best.netlist.of(PhaseShifter), trims, strict=True)
     return {
         "goal": goal,

@@ -17,7 +17,7 @@ class ToleranceOptions(shared.RunOptions):
 
     design: shared.DesignOption = None
     _: KW_ONLY
-    size: shared.SizeOption = None
+    size: shared.ShapeOption = None
     trials: Annotated[int | None, About("int", "Matrices to make.", 2000)] = None
     precision: Annotated[
         float | None, About("float", "Run until the yield is known to ± this, such as 0.01.")

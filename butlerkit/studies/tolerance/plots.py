@@ -19,6 +19,7 @@ from butlerkit.report.plotting import (
     draw_limits,
     finish,
     line_with_interval,
+    panels,
     pattern_axes,
 )
 from butlerkit.report.tables import Row, label
@@ -67,7 +68,11 @@ def _overview(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
         f"Patterns at the centre: nominal (bold), the first {len(arrays['drawn.pattern'])} trials "
         "(thin), and the range of all trials (shaded)."
     )
-    result["patterns"] = Plot(caption, partial(_patterns, arrays))
+    if arrays["nominal.pattern"].shape[-1] == len(PATTERN_ANGLES_DEG):
+        result["patterns"] = Plot(caption, partial(_patterns, arrays, 0))
+    else:
+        caption += " Each beam is cut through its peak, over azimuth and over elevation."
+        result["patterns"] = Plot(caption, partial(_cuts, arrays), (10.0, 4.0), wide=True)
     if (system := data["system"]) and system["curves"]:
         for name in ("rms_phase_error_deg", "excess_loss_db"):
             key = next(row["key"] for row in system["curves"] if row["against"] == name)
@@ -122,9 +127,16 @@ def _sensitivity(by_figure: Mapping[str, list[Row]], ax: Axes) -> None:
     ax.set_yticks(range(len(keys)), keys, fontsize=8)
 
 
-def _patterns(arrays: Mapping[str, Real], ax: Axes) -> None:
+def _cuts(arrays: Mapping[str, Real], ax: Axes) -> None:
+    for cut, (panel, name) in enumerate(zip(panels(ax, 2), ("Azimuth", "Elevation"), strict=True)):
+        _patterns(arrays, cut, panel)
+        panel.set(xlabel=f"{name} (°)", ylabel=panel.get_ylabel() * (panel is ax))
+
+
+def _patterns(arrays: Mapping[str, Real], cut: int, ax: Axes) -> None:
+    angles = slice(cut * len(PATTERN_ANGLES_DEG), (cut + 1) * len(PATTERN_ANGLES_DEG))
     nominal, drawn, low, high = (
-        decibels(arrays[f"{k}.pattern"]) for k in ("nominal", "drawn", "low", "high")
+        decibels(arrays[f"{k}.pattern"][..., angles]) for k in ("nominal", "drawn", "low", "high")
     )
     for beam in range(min(len(nominal), 16)):
         shade = color(beam)

@@ -11,6 +11,7 @@ from butlerkit import metrics
 from butlerkit._errors import InputError, Notes
 from butlerkit._networks import as_network
 from butlerkit._wording import listed
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design import Design, load_design
 from butlerkit.execution.provenance import Record
 from butlerkit.hardware.loader import Loader
@@ -60,7 +61,9 @@ def trial_network(design: Design, record: Record, trial: int | str) -> Any:
     """As a `skrf.Network` on an even grid."""
     data, loader = record.data, Loader(Notes())
     points = data["options"]["points"]
-    matrix = loader.hardware(design, band_hz(design, points), "band_ghz").beamformer(data["size"])
+    matrix = loader.hardware(design, band_hz(design, points), "band_ghz").shaped(
+        Shape.of(data["shape"])
+    )
     for name, digest in loader.files.hashes.items():
         if digest not in {entry["sha256"] for entry in data["inputs"]}:
             raise InputError(f"{name} has changed since the study ran. Run it again.")
@@ -159,6 +162,8 @@ class ToleranceResult(Result):
     ----------
     size, trials : int
         The matrix's size, and how many were made.
+    shape : str
+        The size as tall by wide, such as "1x8" or "2x4".
     band_ghz : list[float] | None
         Over which each figure is the worst.
     yield_ci : list[float] | None
@@ -207,6 +212,7 @@ class ToleranceResult(Result):
     """
 
     size: int
+    shape: str
     trials: int
     band_ghz: list[float] | None
     yield_ci: list[float] | None
@@ -274,7 +280,7 @@ class ToleranceResult(Result):
 
     @property
     def summary(self) -> str:
-        size, name = self.size, self.sensitivity_figure
+        size, name = Shape.of(self.shape), self.sensitivity_figure
         count = self.counted_units or self.trials
         if self.spec:
             made = f"the {count} measured" if self.counted_units else count

@@ -9,6 +9,7 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.checkpoint import Arrays
@@ -56,7 +57,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     """
     design, points = study.design, arguments.whole("points", options.points, 2, 401)
     production = _production(design, options.size, points, study)
-    size, count = production.matrix.size, _trial_count(design, options)
+    size, count = production.matrix.shape, _trial_count(design, options)
     goal = options.trim and centering.checked_goal(options.trim, production, study)
     plan = Plan.checked(options, design, size, study)
     variants = [
@@ -68,7 +69,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     study.notes.warn(*side_effects(design, keys, in_dbm=options.user_dbm is not None))
     export = [checked_trial(t, count) for t in arguments.listed("export", options.export, least=0)]
     study.provenance.options = {
-        "size": size,
+        "size": size.as_option,
         "trials": count,
         "precision": options.precision,
         "points": points,
@@ -89,7 +90,8 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     for trial in export:
         checked_trial(trial, len(made.table))
     counted, arrays = _counted(production, study), _arrays(production, made)
-    results = {"size": size, "band_ghz": design.band_ghz, "trials": len(made.table)} | {
+    results = {"size": size.size, "band_ghz": design.band_ghz, "trials": len(made.table)} | {
+        "shape": size.text,
         **_verdict(production, counted or made, len(made.table), options.precision, study),
         **_spreads(production, made, counted or made, arrays, study),
         "sweep": [_swept(*variant, count, study) for variant in variants],
@@ -158,7 +160,9 @@ def _arrays(production: Production, made: TrialTable) -> Arrays:
     }
 
 
-def _production(design: Design, size: int | None, points: int, study: Study) -> Production:
+def _production(
+    design: Design, size: Shape | int | str | None, points: int, study: Study
+) -> Production:
     return Production(nominal_matrix(study, design, size, points)[1], design.spec, study.seed)
 
 
@@ -178,15 +182,18 @@ def _trial_count(design: Design, options: ToleranceOptions) -> int:
 def _measured_units(production: Production) -> int | None:
     """How many measured matrices stand for production. One with a spread on top is a model."""
     matrix = production.matrix
-    if not matrix.netlist.of(Matrix) or (units := matrix.parts["M"].units) is None:
-        return None
-    return len(units.s) if len(units.s) > 1 or not matrix.random_parameters else None
+    lots = (matrix.parts[each.name].units for each in matrix.netlist.of(Matrix))
+    count = min((len(units.s) for units in lots if units), default=0)
+    return count if count > 1 or (count and not matrix.random_parameters) else None
 
 
 def _counted(production: Production, study: Study) -> TrialTable | None:
     """Each measured matrix once, if they are all that varies. Drawing them would only add noise."""
     units = _measured_units(production)
-    if not units or any(item.key != "matrix.file" for item in production.random_parameters):
+    # Stacks mix the units of a lot, so they must be drawn.
+    if not units or production.matrix.shape.tall > 1:
+        return None
+    if any(item.key != "matrix.file" for item in production.random_parameters):
         return None
     return run_trials(EachUnit(**vars(production)), units, study, "Judging each unit")
 

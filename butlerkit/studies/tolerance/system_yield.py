@@ -9,6 +9,7 @@ from scipy.special import fdtri, ndtr, ndtri, stdtrit
 
 from butlerkit._arrays import Mask, Real
 from butlerkit._errors import InputError
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design import Design, nominal, value_at
 from butlerkit.execution.statistics import TAIL, half_width, share_interval, yield_interval
 from butlerkit.hardware.clusters import BuiltClusters
@@ -18,8 +19,9 @@ from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.shifters import Feed, PhaseShifter, Rotation
 from butlerkit.parts.tolerances import Sample, draw
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import SERVED, Case, all_drops, trained
+from butlerkit.studies.shared.drops import SERVED, Case, all_drops
 from butlerkit.studies.shared.levels import UserPowers
+from butlerkit.studies.shared.pads import tuned
 from butlerkit.studies.shared.study import Study
 from butlerkit.studies.tolerance.options import ToleranceOptions
 
@@ -154,7 +156,7 @@ class Plan:
     """A checked request for the system yield."""
 
     station: Station
-    size: int
+    size: Shape
     target: float
     snr_db: float
     user_dbm: float | None
@@ -163,7 +165,7 @@ class Plan:
 
     @classmethod
     def checked(
-        cls, options: ToleranceOptions, design: Design, size: int, study: Study
+        cls, options: ToleranceOptions, design: Design, size: Shape, study: Study
     ) -> "Plan | None":
         given = {name: getattr(options, name) for name in ("snr_db", "stations", "drops")}
         if options.served is None:
@@ -191,9 +193,10 @@ class Plan:
             drops,
         )
 
-    @property
-    def case(self) -> Case:
-        return Case.of(self.station, self.station.built_clusters(self.size), (self.snr_db,))
+    def case(self, study: Study) -> Case:
+        """All stations share the rotations and the pad that suit their design."""
+        case = Case.of(self.station, self.station.built_clusters(self.size), (self.snr_db,))
+        return tuned([(case, self.station)], self.drops, study)[0]
 
 
 @dataclass(frozen=True)
@@ -214,7 +217,7 @@ class _Rota(BuiltClusters):
 
 def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
     """`units` is the number of measured matrices that stand for production, if any do."""
-    case = trained(plan.case, plan.station, study)
+    case = plan.case(study)
     summary, served = estimate_yield(plan, case, units, study)
     study.notes.assume("The base stations' matrices are not screened against [spec].")
     return {
@@ -223,6 +226,7 @@ def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
         "user_dbm": plan.user_dbm,
         "stations": plan.stations,
         "drops": plan.drops,
+        "pad_db": case.pad_db(0),
         **summary,
         "station_rows": [
             {"station": index, "served": share}
@@ -235,7 +239,7 @@ def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
 
 def swept_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
     """What a sweep's row holds of the system yield."""
-    found, _ = estimate_yield(plan, trained(plan.case, plan.station, study), units, study)
+    found, _ = estimate_yield(plan, plan.case(study), units, study)
     row = {"system_yield": found["yield"], "system_yield_ci": found["yield_ci"]}
     return row | {"served": found["served"], "served_ci": found["served_ci"]}
 
@@ -288,7 +292,7 @@ def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
     """Users served as the phase error, or the loss, of the design's parts is moved."""
     design, clusters = plan.station.design, case.clusters
     assert isinstance(clusters, BuiltClusters)
-    kinds = {each.kind for each in plan.station.hardware.beamformer(plan.size).netlist.instances}
+    kinds = {each.kind for each in plan.station.hardware.shaped(plan.size).netlist.instances}
     four_port = "matrix" if Feed in kinds else "hybrid" if Hybrid in kinds else "coupler"
     if not any(kind.splits for kind in kinds):
         study.notes.warn("No part has the type hybrid or coupler, so there are no curves.")
@@ -327,7 +331,7 @@ def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str
 
 def _mean_figures(plan: Plan, hardware: Hardware, arrays: range, study: Study) -> dict[str, float]:
     """Over the matrices of these arrays, on the link's subcarriers."""
-    matrix, count = hardware.beamformer(plan.size), hardware.design.link.antennas // plan.size
+    matrix, count = hardware.shaped(plan.size), hardware.design.link.antennas // plan.size.size
     sample = draw(matrix.random_parameters, study.seed, arrays, count)
     figures = matrix.figures(matrix.solve(sample))
     return {name: float(figures[name].mean()) for name in ("rms_phase_error_deg", "excess_loss_db")}

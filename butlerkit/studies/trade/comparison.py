@@ -10,19 +10,34 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._wording import listed
+from butlerkit.antennas.shapes import Shape
 from butlerkit.execution.statistics import Moments, half_width, is_ahead, leaders, paired_difference
 from butlerkit.hardware.causes import without_dispersion, without_each_cause
-from butlerkit.hardware.clusters import BuiltClusters
+from butlerkit.hardware.clusters import BuiltClusters, board_counts
 from butlerkit.hardware.station import Station, power_w
 from butlerkit.link.slicer import transform_name
 from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.part import Role
-from butlerkit.studies.shared.drops import BER, RMSSE, SERVED, Case, all_drops, estimates
+from butlerkit.studies.shared.drops import (
+    BER,
+    GAIN_SPREAD,
+    RATE,
+    RMSSE,
+    SERVED,
+    Case,
+    all_drops,
+    estimates,
+    rate_estimate,
+)
 from butlerkit.studies.shared.levels import UserPowers, level_rows
 from butlerkit.studies.shared.study import Study
 
-Label = tuple[int, str]  # the size, and "ideal" or "design"
-_LAST_COLUMNS = ("within_error", "leads", "quantisation_dbm")
+Label = tuple[Shape, str]  # the size, and "ideal" or "design"
+# In the released tables these follow the columns that say where a row was found, in this order.
+_LAST_COLUMNS = (
+    *("within_error", "leads", "equals", "quantisation_dbm", "phase_noise_dbm", "agc_limit_dbm"),
+    *("shape", "rate", "rate_ci", "pad_db", "gain_spread_db", "boards", "board_variants"),
+)
 # A paired difference needs fewer drops than the shares themselves, so a long study gives it a part.
 _FEWEST_DROPS, _SHARE_OF_DROPS = 80, 0.4
 
@@ -34,7 +49,7 @@ class SizeTrade:
         self,
         point: dict[str, Any],
         station: Station,
-        sizes: list[int] | None,
+        sizes: list[Shape] | None,
         powers: UserPowers,
         reference_snr: int,
     ) -> None:
@@ -42,7 +57,7 @@ class SizeTrade:
         self.snr_db, self.user_dbm = powers.snr_db(station), powers.user_dbm(station)
         self.power_w = power_w(station.design, station.notes)
         self.cases: dict[Label, Case] = {}
-        self.moments = Moments()  # over [SERVED or BER, snr, case]
+        self.moments = Moments()  # over [SERVED or BER and so on, snr, case]
         self._rmsse = Moments()  # over [subcarrier, case, 1], at the reference SNR
         self._served: list[Real] = []
         topology, transform = station.design.matrix.topology, station.design.link.transform
@@ -72,7 +87,7 @@ class SizeTrade:
     def add(self, scores: list[Real]) -> None:
         """Each case's scores on a batch of drops."""
         stacked = np.stack([each[:, :, 0] for each in scores], axis=-1)
-        self.moments.add(stacked[:, [SERVED, BER]])
+        self.moments.add(stacked[:, : RMSSE.start])
         self._rmsse.add(stacked[:, RMSSE, self.reference_snr, :, None])
         self._served.append(stacked[:, SERVED, self.reference_snr].copy())
 
@@ -83,17 +98,25 @@ class SizeTrade:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         losses = {label: case.clusters.excess_loss_db for label, case in self.cases.items()}
+        boards = {label: board_counts(case.clusters) for label, case in self.cases.items()}
         moments, settings = self.moments, self.station.design.link
         for snr, snr_db in enumerate(self.snr_db):
-            for case, (size, hardware) in enumerate(self.cases):
-                row = {"size": size, "hardware": hardware, "detector": settings.detector}
+            for case, label in enumerate(self.cases):
+                shape, hardware = label
+                row = {"size": shape.size, "hardware": hardware, "detector": settings.detector}
                 row |= {"snr_db": snr_db, **self.point}
                 row |= estimates(moments, snr, case, settings.users)
                 yield row | {
                     "trials": moments.count,
                     "user_dbm": self.user_dbm[snr],
                     "power_w": self.power_w,
-                    "excess_loss_db": losses[size, hardware],
+                    "excess_loss_db": losses[label],
+                    "shape": shape.text,
+                    **rate_estimate(moments, snr, case),
+                    "pad_db": self.cases[label].pad_db(snr),
+                    "gain_spread_db": moments.mean[GAIN_SPREAD, snr, case],
+                    "boards": boards[label][0],
+                    "board_variants": boards[label][1],
                 }
 
     @property
@@ -114,10 +137,17 @@ class SizeTrade:
             compress(rivals, self.moments.leaders((SERVED, snr), [*rivals.values()], users))
         )
 
+    def ahead_in_rate(self, best: Label, snr: int) -> Label | None:
+        """The rival with the highest rate, if `best` is clearly behind another in rate."""
+        rivals, users = self.rivals, self.station.design.link.users
+        if best in compress(rivals, self.moments.leaders((RATE, snr), [*rivals.values()], users)):
+            return None
+        return max(rivals, key=lambda label: self.moments.mean[RATE, snr, rivals[label]])
+
     @property
     def explained(self) -> Label:
         """The best at the reference SNR. If it serves nobody, that with the lowest BER."""
-        (served, ber), rivals = self.moments.mean[:, self.reference_snr], self.rivals
+        (served, ber), rivals = self.moments.mean[[SERVED, BER], self.reference_snr], self.rivals
         best = self.tied(self.reference_snr)[0]
         return best if served[rivals[best]] else min(rivals, key=lambda each: ber[rivals[each]])
 
@@ -135,21 +165,27 @@ class SizeTrade:
                 if others
                 else (None, None)
             )
+            faster = self.ahead_in_rate(best, snr)
             yield {
                 "snr_db": snr_db,
                 **self.point,
-                "size": best[0],
+                "size": best[0].size,
                 "hardware": best[1],
                 "served": served[own],
                 "ideal_served": served[ideal],
                 "loss_against_ideal": loss,
                 "loss_against_ideal_ci": loss_ci,
-                "runner_up": others[0][0] if others else None,
+                "runner_up": others[0][0].size if others else None,
                 "lead": lead,
                 "lead_ci": lead_ci,
                 "within_error": bool(tied) if others else None,
                 "user_dbm": self.user_dbm[snr],
-                "tied_with": [size for size, _ in tied],
+                "tied_with": [shape.size for shape, _ in tied],
+                "shape": best[0].text,
+                "runner_up_shape": others[0][0].text if others else None,
+                "tied_with_shapes": [shape.text for shape, _ in tied],
+                "rate": self.moments.mean[RATE, snr, own],
+                "rate_leader_shape": faster[0].text if faster else None,
             }
 
     def spectrum(self) -> Iterator[dict[str, Any]]:
@@ -160,18 +196,19 @@ class SizeTrade:
             "user_dbm": self.user_dbm[self.reference_snr],
         }
         for case, k in np.ndindex(mean.T.shape):
-            (size, hardware), rmsse = list(self.cases)[case], mean[k, case]
+            (shape, hardware), rmsse = list(self.cases)[case], mean[k, case]
             reach = half_width(float(variance[k, case]), self._rmsse.count)
-            yield {"size": size, "hardware": hardware, **level, **self.point} | {
+            yield {"size": shape.size, "hardware": hardware, **level, **self.point} | {
                 "frequency_ghz": self.station.frequency_hz[k] / 1e9,
                 "rmsse": rmsse,
                 "rmsse_ci": [max(rmsse - reach, 0.0), rmsse + reach],
                 "rmsse_limit": self.station.scenario.rmsse_limit,
+                "shape": shape.text,
             }
 
     def learned(self) -> Iterator[dict[str, Any]]:
-        for (size, hardware), case in self.cases.items():
-            if self.station.design.link.rotations == "learned" and size > 1:
+        for (shape, hardware), case in self.cases.items():
+            if self.station.learns and (size := shape.size) > 1:
                 angles = np.degrees(case.clusters.rotations_rad)
                 yield {**self.point, "size": size, "hardware": hardware, "rotations_deg": angles}
 
@@ -179,25 +216,31 @@ class SizeTrade:
 def explanation(comparison: SizeTrade, label: Label, study: Study) -> dict[str, Any]:
     """Return the causes and the levels of one size at the reference SNR."""
     at = comparison.reference_snr
-    case = replace(comparison.cases[label], snr_db=(comparison.snr_db[at],))
-    served = comparison.served(label)
-    where = {"size": label[0], "snr_db": case.snr_db[0], "user_dbm": comparison.user_dbm[at]}
+    case, served = comparison.cases[label].at(at), comparison.served(label)
+    station = comparison.station
+    where: dict[str, Any] = {"size": label[0].size, "snr_db": case.snr_db[0]}
+    where |= {"user_dbm": comparison.user_dbm[at], **comparison.point, "shape": label[0].text}
     found = {
-        "causes": _cause_rows(case, served, study) if label[1] == "design" else [],
-        "levels": level_rows(case, comparison.station, len(served), study),
+        "causes": _cause_rows(case, served, station, study) if label[1] == "design" else [],
+        "levels": level_rows(case, station, len(served), study),
     }
-    return {name: [_placed(row, where | comparison.point) for row in found[name]] for name in found}
+    return {name: [in_released_order(row | where) for row in found[name]] for name in found}
 
 
-def _placed(row: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
-    """Add where a row was found, ahead of the columns that follow it in the released tables."""
-    return {key: row[key] for key in row if key not in _LAST_COLUMNS} | where | row
+def in_released_order(row: dict[str, Any]) -> dict[str, Any]:
+    last = {key: row[key] for key in _LAST_COLUMNS if key in row}
+    return {key: row[key] for key in row if key not in last} | last
 
 
-def _cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
+def paired_drops(trials: int) -> int:
+    """How many of a study's drops a paired difference is taken on."""
+    return min(max(round(_SHARE_OF_DROPS * trials), _FEWEST_DROPS), trials)
+
+
+def _cause_rows(case: Case, served: Real, station: Station, study: Study) -> list[dict[str, Any]]:
     """Rank the causes, largest first. `served` is the case's share on each drop, at its SNR."""
-    served = served[: max(round(_SHARE_OF_DROPS * len(served)), _FEWEST_DROPS)]
-    variants = dict(_variants(case, study))
+    served = served[: paired_drops(len(served))]
+    variants = dict(_variants(case, station.design.front_end.pad_db == "best", study))
     present = {cause: variant for cause, variant in variants.items() if variant}
     scores = all_drops([*present.values()], len(served), study, "Finding causes") if present else []
     found = {cause: each[:, SERVED, 0, 0] for cause, each in zip(present, scores, strict=True)}
@@ -216,7 +259,7 @@ def _cause_rows(case: Case, served: Real, study: Study) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: -row["regained"])
 
 
-def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
+def _variants(case: Case, has_best_pad: bool, study: Study) -> Iterator[tuple[str, Case | None]]:
     """Each cause with the case that is free of it; None if the design has nothing of it."""
     clusters = case.clusters
     if not isinstance(clusters, BuiltClusters):
@@ -236,11 +279,22 @@ def _variants(case: Case, study: Study) -> Iterator[tuple[str, Case | None]]:
         )
     if case.chain and case.chain.compresses:
         linear = replace(case.chain, lna_p1db_dbm=inf, backend_p1db_dbm=inf)
-        yield "compression", replace(case, chain=linear)
+        # Linear amplifiers would need no pad, so what the best pad costs is due to compression.
+        yield (
+            "compression",
+            replace(case, chain=linear, pads_db=(0.0,) if has_best_pad else case.pads_db),
+        )
     else:
         yield "compression", None
-    exact = tuple(replace(receiver, adc_bits=inf) for receiver in case.receivers)
-    yield "quantisation", None if exact == case.receivers else replace(case, receivers=exact)
+    if case.pad_db(0) and not has_best_pad:
+        yield "pad", replace(case, pads_db=(0.0,))
+    (receiver,) = case.receivers
+    exact = replace(receiver, adc_bits=inf)
+    yield "quantisation", None if exact == receiver else replace(case, receivers=(exact,))
+    if receiver.phase_noise_deg:
+        yield "phase noise", replace(case, receivers=(replace(receiver, phase_noise_deg=0.0),))
+    if receiver.agc_range_db < inf:
+        yield "AGC range", replace(case, receivers=(replace(receiver, agc_range_db=inf),))
     if case.subcarriers > 1:
         flat = case.channels.flattened(case.subcarriers)
         yield "delay spread", None if flat == case.channels else replace(case, channels=flat)

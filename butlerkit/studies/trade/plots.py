@@ -114,9 +114,13 @@ def _levels(view: TradeView, ax: Axes) -> None:
     ):
         if rows[0][key] != "-inf":
             ax.plot(places, [float(row[key]) for row in rows], "o-", color=shade, label=name)
-    floors = {place: row["quantisation_dbm"] for place, row in enumerate(rows)}
-    if floors := {place: dbm for place, dbm in floors.items() if isinstance(dbm, float)}:
-        ax.plot([*floors], [*floors.values()], "s--", color=color(2), label="ADC floor")
+    for name, key, style, shade in (
+        ("ADC floor", "quantisation_dbm", "s--", color(2)),
+        ("phase noise", "phase_noise_dbm", "^--", color(4)),
+        ("AGC limit", "agc_limit_dbm", "_:", "black"),
+    ):
+        if known := {k: row[key] for k, row in enumerate(rows) if isinstance(row[key], float)}:
+            ax.plot([*known], [*known.values()], style, color=shade, label=name)
     label = "input P1dB"
     for place, row in enumerate(rows):
         if (limit := row["p1db_dbm"]) is not None:

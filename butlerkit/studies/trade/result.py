@@ -19,19 +19,27 @@ class TradeResult(Result):
     rows : list[dict]
         For each `size`, `hardware` ("ideal" or "design") and `snr_db`: the share `served`, the
         `ber`, their intervals, the `detector`, the `trials` and the matrix's `excess_loss_db`.
-        `user_dbm` is None without a bandwidth, and `power_w` without ``[power]``.
+        `user_dbm` is None without a bandwidth, and `power_w` without ``[power]``. Also the
+        `shape`, tall by wide, the `rate` in bit per symbol, the `pad_db`, the `gain_spread_db`
+        between the chains, and the station's count of `boards` and of `board_variants`.
     best : list[dict]
         For each `snr_db`: the best `size`, its `hardware`, `served`, `ideal_served` and
         `loss_against_ideal`, and its `lead` over the `runner_up`, which may be `within_error`.
         The best is the smallest size that no other clearly beats. `tied_with` lists the others
-        that none does, and in a tie the `lead` may be negative.
+        that none does, and in a tie the `lead` may be negative. `shape`, `runner_up_shape` and
+        `tied_with_shapes` give the same sizes as shapes. `rate_leader_shape` is None unless
+        another size is clearly ahead of the best in `rate`.
+    pad_advice : list[dict]
+        Each `size` that another `pad_db` would clearly help at the headline, and its `gain` in the
+        share served, largest first. Empty if the pad is "best".
     causes : list[dict]
         The share of users `regained` with each `cause` made ideal, largest first. It may be
         `within_error` of none. A cause `leads` if no other is clearly larger.
     levels : list[dict]
         At each `stage`: `users_dbm`, `noise_dbm`, `jammer_dbm`, their `total_dbm`, and the
         `p1db_dbm` of the amplifier that they enter. The beams have the ADCs' noise floor,
-        `quantisation_dbm`. Empty without a bandwidth.
+        `quantisation_dbm`, the `phase_noise_dbm`, and the `agc_limit_dbm` below which gain control
+        cannot fill an ADC. Empty without a bandwidth.
     front : list[dict]
         The rows at the headline that no cheaper one matches, cheapest first. Each says whether it
         is `within_error` of the option that serves the most, and how many `equals` of the same
@@ -55,6 +63,7 @@ class TradeResult(Result):
 
     rows: list[Row]
     best: list[Row]
+    pad_advice: list[Row]
     causes: list[Row]
     levels: list[Row]
     front: list[Row]
@@ -75,10 +84,7 @@ class TradeResult(Result):
             for row in self.learned_rotations
             for c, angle in enumerate(row["rotations_deg"], 1)
         ]
-        tables = {
-            name: self[name] for name in ("rows", "best", "causes", "levels", "front", "spectrum")
-        }
-        return tables | {"rotations": angles}
+        return {name: self[name] for name in sentences.SIZED_TABLES} | {"rotations": angles}
 
     def _text_tables(self) -> list[TextTable]:
         return sentences.tables(TradeView(self.data))

@@ -12,12 +12,14 @@ from butlerkit.execution.statistics import is_ahead
 from butlerkit.hardware.station import Station
 from butlerkit.report.tables import Row
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import run_cases, trained
+from butlerkit.studies.shared.drops import run_cases
 from butlerkit.studies.shared.levels import UserPowers
+from butlerkit.studies.shared.pads import tuned
 from butlerkit.studies.shared.study import Study, public
 from butlerkit.studies.shared.sweeps import swept
-from butlerkit.studies.trade.comparison import Label, SizeTrade, explanation
+from butlerkit.studies.trade.comparison import Label, SizeTrade, explanation, in_released_order
 from butlerkit.studies.trade.options import TradeOptions
+from butlerkit.studies.trade.pad_advice import pad_advice
 from butlerkit.studies.trade.result import TradeResult
 from butlerkit.studies.trade.sentences import reference_snr_index
 
@@ -56,19 +58,13 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
             f"With only {count} drops the intervals are rough. Use more trials to decide."
         )
     study.provenance.options = {
-        "sizes": sizes,
+        "sizes": sizes and [shape.as_option for shape in sizes],
         "snr_db": None if powers.in_dbm else powers.values,
         "user_dbm": powers.values if powers.in_dbm else None,
         "trials": count,
         "sweep": [point for point, _ in points if point],
     }
-    for each in comparisons:
-        each.cases = {name: trained(case, each.station, study) for name, case in each.cases.items()}
-    cases = [case for each in comparisons for case in each.cases.values()]
-    for batch in run_cases(cases, count, study, "Simulating drops"):
-        scores = iter(batch)
-        for each in comparisons:
-            each.add([next(scores) for _ in each.cases])
+    _simulate(comparisons, count, study)
     rows: list[Row] = [row for each in comparisons for row in each.rows()]
     front = [option for rivals in _comparable(comparisons) for option in _front(rivals)]
     chosen = next((option for option in front if option.is_tied), None)
@@ -82,8 +78,21 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         "spectrum": [row for each in comparisons for row in each.spectrum()],
         "front": [option.row for option in front],
         **explanation(explained, label, study),
+        "pad_advice": pad_advice(comparisons, count, study),
     }
     return TradeResult(study.record(results))
+
+
+def _simulate(comparisons: list[SizeTrade], trials: int, study: Study) -> None:
+    candidates = [(case, each.station) for each in comparisons for case in each.cases.values()]
+    cases = tuned(candidates, trials, study)
+    in_turn = iter(cases)
+    for each in comparisons:
+        each.cases = {label: next(in_turn) for label in each.cases}
+    for batch in run_cases(cases, trials, study, "Simulating drops"):
+        scores = iter(batch)
+        for each in comparisons:
+            each.add([next(scores) for _ in each.cases])
 
 
 def _comparable(comparisons: list[SizeTrade]) -> list[list[SizeTrade]]:
@@ -113,10 +122,16 @@ class _Option:
         return round(self.comparison.power_w or 0.0, 9)
 
     @property
+    def simplicity(self) -> tuple[Label, float]:
+        """Sorts the smallest size first, and then the fewest kinds of board."""
+        return self.label, self.comparison.station.design.link.board_variants or math.inf
+
+    @property
     def row(self) -> Row:
         each = self.comparison
         place = each.reference_snr * len(each.cases) + each.rivals[self.label]
-        return [*each.rows()][place] | {"within_error": self.is_tied, "equals": self.equals}
+        ties = {"within_error": self.is_tied, "equals": self.equals}
+        return in_released_order([*each.rows()][place] | ties)
 
 
 def _front(comparisons: list[SizeTrade]) -> list[_Option]:
@@ -148,9 +163,9 @@ def _front(comparisons: list[SizeTrade]) -> list[_Option]:
 
 
 def _simplest(options: list[_Option], step: float, candidates: int) -> _Option:
-    """Of options that cost the same, the smallest that ties with their best, and then the first."""
+    """Of options that cost the same, the simplest that ties with their best, and then the first."""
     most = max(options, key=lambda option: option.served.mean()).served
     close = [option for option in options if option.is_tied] or [
         option for option in options if not is_ahead(most, option.served, step, candidates)
     ]
-    return replace(min(close, key=lambda option: option.label), equals=len(close) - 1)
+    return replace(min(close, key=lambda option: option.simplicity), equals=len(close) - 1)

@@ -1,10 +1,12 @@
 """The sentences and tables of `trade`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from butlerkit._wording import listed
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design.schema import is_condition
 from butlerkit.link.slicer import transform_name
 from butlerkit.report.tables import (
@@ -19,8 +21,9 @@ from butlerkit.report.tables import (
     plus_minus,
 )
 
+SIZED_TABLES = ("rows", "best", "causes", "levels", "front", "spectrum", "pad_advice")
 _USUAL_SNR_DB = 25.0
-_MOST_FRONTS = 3  # in the summary; the table has all
+_MOST_FRONTS = _MOST_NAMED = 3  # in the summary; the tables have all
 
 
 def anyone_served(best: Row) -> bool:
@@ -28,7 +31,7 @@ def anyone_served(best: Row) -> bool:
     return bool(best["served"] or best["lead"])
 
 
-def tied_sizes(best: Row) -> list[int]:
+def tied_sizes(best: Row) -> list[Shape]:
     return sorted([best["size"], *best["tied_with"]])
 
 
@@ -45,11 +48,24 @@ def where(rows: Iterable[Row], **values: Any) -> list[Row]:
     return [row for row in rows if all(row[key] == value for key, value in values.items())]
 
 
+def _with_shapes(row: Row) -> Row:
+    """Put shapes, which tell equal counts apart, in place of a row's sizes."""
+    shapes: dict[str, Any] = {"size": Shape.of(row["shape"])}
+    if "tied_with" in row:
+        shapes["tied_with"] = [*map(Shape.of, row["tied_with_shapes"])]
+        for key in ("runner_up", "rate_leader"):
+            shapes[key] = row[f"{key}_shape"] and Shape.of(row[f"{key}_shape"])
+    return {**row, **shapes}
+
+
 class TradeView:
-    """A level is the users' power as it was asked for: an SNR, or dBm."""
+    """A level is the users' power as it was asked for: an SNR, or dBm. A size is a `Shape`."""
 
     def __init__(self, data: Mapping[str, Any]) -> None:
-        self.data = data
+        self.data = data = {
+            **data,
+            **{name: [*map(_with_shapes, data[name])] for name in SIZED_TABLES},
+        }
         self.rows: list[Row] = data["rows"]
         self.best: list[Row] = data["best"]
         self.keys: list[str] = data["sweep_keys"]
@@ -69,6 +85,11 @@ class TradeView:
 
     def at_point(self, rows: Iterable[Row]) -> list[Row]:
         return where(rows, **{key: self.point[key] for key in self.keys})
+
+    def row_of(self, best: Row, size: Shape | None = None) -> Row:
+        """The row of the best size, or of one of its rivals."""
+        same = {key: best[key] for key in (*self.keys, self.level_key, "hardware")}
+        return where(self.rows, size=size or best["size"], **same)[0]
 
     def point_name(self, row: Row) -> str:
         return ", ".join(brief(row[key]) for key in self.keys)
@@ -94,6 +115,16 @@ class TradeView:
         return not others and all(isinstance(row[key], int | float) for row in self.best)
 
     @property
+    def has_rates(self) -> bool:
+        """A result that an earlier version saved has none."""
+        return self.rows[0]["rate"] is not None
+
+    @property
+    def chooses_pads(self) -> bool:
+        own = self.data["design"]["front_end"].get("pad_db")
+        return any(row.get("front_end.pad_db", own) == "best" for row in self.best)
+
+    @property
     def has_causes(self) -> bool:
         """Whether making anything ideal changed a drop."""
         return any(row["regained_ci"] != [0, 0] for row in self.data["causes"])
@@ -103,13 +134,72 @@ def summary(view: TradeView) -> str:
     best = view.at_reference_snr(view.best)
     verdict = _sweep_verdict(view, best) if view.keys else _verdict(view, best[0])
     costs = [_cost(view, front) for front in view.fronts[:_MOST_FRONTS]]
-    return " ".join(filter(None, [verdict, *costs, _reason(view)]))
+    boards = "" if view.keys and view.fronts else _boards(view, view.at_point(best)[0])
+    parts = [verdict, _pad_advice(view), _by_rate(view, best), *costs, boards, _reason(view)]
+    return " ".join(filter(None, parts))
+
+
+def _pad_advice(view: TradeView) -> str:
+    if not (advice := view.data["pad_advice"]):
+        return ""
+    gains = [
+        "{} would gain {} points ({}) with {}".format(
+            view.option_name(row), *estimate(row, "gain", 1, 100), _pad(row)
+        )
+        for row in advice[:_MOST_NAMED]
+    ]
+    more = "; the table has more" if advice[_MOST_NAMED:] else ""
+    return (
+        f"Not every size is at its best: {'; '.join(gains)}{more}. For a fair verdict, set "
+        'front_end.pad_db = "best".'
+    )
+
+
+def _pad(row: Row) -> str:
+    return f"a pad of {row['pad_db']:g} dB" if row["pad_db"] else "no pad"
+
+
+def _by_rate(view: TradeView, best: list[Row]) -> str:
+    """Say where the rate would choose another size than the share served does."""
+    leads = [
+        f"{view.option_name(view.row_of(row, row['rate_leader']))} is clearly ahead, with "
+        f"{view.row_of(row, row['rate_leader'])['rate']:.2f} bit per symbol against "
+        f"{row['rate']:.2f} for size {row['size']}"
+        for row in best
+        if row["rate_leader"]
+    ]
+    more = f"; and so at {len(leads) - _MOST_NAMED} more" if leads[_MOST_NAMED:] else ""
+    opening = "The rate disagrees:" if any(map(anyone_served, best)) else "In rate,"
+    return f"{opening} {'; '.join(leads[:_MOST_NAMED])}{more}." if leads else ""
+
+
+def _boards(view: TradeView, best: Row) -> str:
+    """Say what the best size takes to build, or that nothing need be built."""
+    row = view.row_of(best)
+    if not anyone_served(best) or row["boards"] is None:
+        return ""
+    if not row["boards"]:
+        if view.keys or not best["runner_up"] or view.data["pad_advice"] or best["rate_leader"]:
+            return ""
+        return (
+            "These drops do not show that a matrix pays."
+            if best["tied_with"]
+            else "A matrix does not pay here."
+        )
+    return f"S{view.option_name(row)[1:]} takes {_board_count(row)}."
+
+
+def _board_count(row: Row) -> str:
+    boards, variants = row["boards"], row["board_variants"]
+    if boards < 2:
+        return "one board" if boards else "no boards"
+    return f"{boards} boards{f' in {variants} variants' if variants > 1 else ', all alike'}"
 
 
 def _verdict(view: TradeView, row: Row) -> str:
     if not anyone_served(row):
         return f"At {view.at_level} no size serves any user, so none is best."
-    (own,) = where(view.at_reference_snr(view.rows), size=row["size"], hardware=row["hardware"])
+    own = view.row_of(row)
     text = f"At {view.at_level}, {'of the ideal slicers, ' if row['hardware'] == 'ideal' else ''}"
     if row["tied_with"]:
         text += (
@@ -119,6 +209,7 @@ def _verdict(view: TradeView, row: Row) -> str:
     else:
         text += f"size {row['size']} is best: it"
     text += " serves {} of the users ({})".format(*percent_estimate(own, "served"))
+    text += f" with {_pad(own)}" if any(each["pad_db"] for each in view.rows) else ""
     if row["hardware"] == "design":
         loss, (low, high) = row["loss_against_ideal"], map(float, row["loss_against_ideal_ci"])
         gap = f"{abs(100 * loss):.1f} points {'fewer' if loss >= 0 else 'more'} than"
@@ -192,6 +283,7 @@ def _cost(view: TradeView, front: list[Row]) -> str:
 
     def option(row: Row) -> str:
         share = f"{percent(row['served'])} for {_watts(row)}"
+        share += f", with {_board_count(row)}" if row["boards"] else ""
         return f"size {row['size']} with {view.settings(row, choices)} ({share})"
 
     text = f"{lead} cheapest option within the statistical error of the most users is "
@@ -248,11 +340,76 @@ def tables(view: TradeView) -> list[TextTable]:
     return [
         _pivot(view, title, _served_cell, is_main=True),
         TextTable("Best size", [*view.keys, view.level_label, *header], best, note),
+        *_chain_table(view),
+        *_best_pad_table(view),
+        *_advice_table(view),
         *_front_table(view),
         *_cause_table(view),
         *_level_table(view),
         _pivot(view, "Uncoded bit error rate", _ber_cell, is_main=False),
+        *_rate_table(view),
     ]
+
+
+def _chain_table(view: TradeView) -> list[TextTable]:
+    if not view.has_rates:
+        return []
+    rows = [
+        [
+            *(brief(row[key]) for key in (*view.keys, "size")),
+            percent(row["served"]),
+            _rate_cell(row),
+            brief(row["pad_db"]),
+            fixed(row["gain_spread_db"], 1),
+            *(str(row[key]) for key in ("boards", "board_variants")),
+        ]
+        for best in view.at_reference_snr(view.best)
+        for row in where(
+            view.rows, **{k: best[k] for k in (*view.keys, view.level_key, "hardware")}
+        )
+    ]
+    header = ["Size", "Served", "Rate", "Pad (dB)", "Gain spread (dB)", "Boards", "Variants"]
+    note = (
+        "The rate is in bit per symbol. The gain spread is how far apart gain control would set "
+        "the chains for pilots and data, as a mean over drops."
+    )
+    return [
+        TextTable(
+            f"What each size gives and takes at {view.at_level}", [*view.keys, *header], rows, note
+        )
+    ]
+
+
+def _rate_table(view: TradeView) -> list[TextTable]:
+    title = "Rate in bit per symbol"
+    return [_pivot(view, title, _rate_cell, is_main=False)] if view.has_rates else []
+
+
+def _best_pad_table(view: TradeView) -> list[TextTable]:
+    if not (view.chooses_pads and view.levels[1:] and any(row["pad_db"] for row in view.rows)):
+        return []
+    title = "The best pad in dB, chosen for each size and power apart"
+    table = _pivot(view, title, lambda row: brief(row["pad_db"]), is_main=False)
+    return [replace(table, brief=True)]
+
+
+def _advice_table(view: TradeView) -> list[TextTable]:
+    rows = [
+        [
+            *(brief(row[key]) for key in (*view.keys, "size", "pad_db")),
+            *estimate(row, "gain", 1, 100),
+        ]
+        for row in view.data["pad_advice"]
+    ]
+    header = [*view.keys, "Size", "Pad (dB)", "Points", "95 % interval"]
+    title = f"Users gained with another pad, at {view.at_level}"
+    return [TextTable(title, header, rows)] if rows else []
+
+
+def _rate_cell(row: Row) -> str:
+    if row["rate_ci"][1] == "inf":  # one drop gives no interval
+        return fixed(row["rate"])
+    return " ±".join(plus_minus(row["rate"], row["rate_ci"][1] - row["rate"], 2))
 
 
 def _served_cell(row: Row) -> str:
@@ -334,17 +491,26 @@ def _cause_table(view: TradeView) -> list[TextTable]:
 def _level_table(view: TradeView) -> list[TextTable]:
     if not (levels := view.data["levels"]):
         return []
-    keys = ("users_dbm", "noise_dbm", "jammer_dbm", "total_dbm", "quantisation_dbm", "p1db_dbm")
+    columns = {"users_dbm": "All users", "noise_dbm": "Noise", "jammer_dbm": "Jammer"}
+    columns |= {"total_dbm": "Total", "quantisation_dbm": "ADC floor"}
+    given = {"phase_noise_dbm": "Phase noise", "agc_limit_dbm": "AGC limit"}
+    columns |= {key: name for key, name in given.items() if levels[-1][key] is not None}
+    columns["p1db_dbm"] = "Input P1dB"
     rows = [
         [
             row["stage"],
-            *("–" if row[key] == "-inf" else fixed(row[key], 1) for key in keys),
+            *("–" if row[key] == "-inf" else fixed(row[key], 1) for key in columns),
             fixed(None if row["p1db_dbm"] is None else row["p1db_dbm"] - row["total_dbm"], 1),
         ]
         for row in levels
     ]
-    header = ["Stage", "All users", "Noise", "Jammer", "Total", "ADC floor", "Input P1dB"]
+    header = ["Stage", *columns.values()]
     title = f"Levels in dBm, for {view.option_name(levels[0])} at {view.at_level}"
     note = "Mean powers, as if nothing compressed. Peaks lie several dB above them. The ADC floor "
     note += "is the quantisation noise, which follows each beam's total."
+    if "agc_limit_dbm" in columns:
+        note += " A beam below the AGC limit cannot fill its ADC, and has the floor of one at it."
+    same = {key: levels[0][key] for key in (*view.keys, view.level_key, "size")}
+    if pad_db := where(view.rows, **same)[-1]["pad_db"]:
+        note += f" The beams are behind the pad of {pad_db:g} dB."
     return [TextTable(title, [*header, "Headroom (dB)"], rows, note)]
