@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from butlerkit import load_design
 from butlerkit._networks import as_network
+from butlerkit.antennas.shapes import Shape
 from butlerkit.execution.statistics import ber_interval, share_interval
 from butlerkit.hardware.station import Station
 from butlerkit.link.channels import ClusterModel
@@ -53,7 +54,7 @@ class Production:
 
 
 def scores(values, snr_db, drops):
-    """[drop, SERVED or BER, snr] on the seed that no study here uses."""
+    """[drop, SERVED or BER and so on, snr] on the seed that no study here uses."""
     design = load_design({}, values)
     study = Study("coverage", design, RunOptions(seed=TRUTH_SEED, workers=1))
     station = Station(design, study.loader)
@@ -110,8 +111,8 @@ def system(production, seed, stations, drops, folder=None):
     given = {"served": production.target, "snr_db": production.snr_db, "stations": stations}
     options = ToleranceOptions(**given, drops=drops, seed=seed, workers=1)
     study = Study("coverage", design, options)
-    plan = Plan.checked(options, study.design, SIZE, study)
-    return estimate_yield(plan, plan.case, None, study)[0]
+    plan = Plan.checked(options, study.design, Shape(SIZE), study)
+    return estimate_yield(plan, plan.case(study), None, study)[0]
 
 
 def coverage(intervals, truth):
