@@ -220,6 +220,27 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     table.to_csv(path, index=False, header=[inert(name) for name in table], lineterminator="\n")
 
 
+def datasheet(title: str, result: Row, note: str = "") -> TextTable:
+    """A matrix's figures at each stated frequency, at their worst, and against the spec."""
+    figures = result["figures"]
+    values = {f"{result['center_ghz']:g} GHz": figures}
+    values |= {f"{row['frequency_ghz']:g} GHz": row for row in result.get("figures_at", ())}
+    if over := conditions(result["band_ghz"], result["temperatures_c"]):
+        values[f"Worst, {over}"] = result["band_figures"]
+    if loaded := result.get("with_antennas"):
+        values["With antennas"] = loaded
+    columns = {
+        heading: {name: figure(row[name]) for name in figures if name in row}
+        for heading, row in values.items()
+    }
+    if spec := result["spec"]:
+        columns["Spec"] = {
+            row["figure"]: f"{limit(row)}: {'holds' if row['holds'] else 'FAILS'}" for row in spec
+        }
+    rows = [[label(name), *(c.get(name, "") for c in columns.values())] for name in figures]
+    return TextTable(title, ["Figure", *columns], rows, note)
+
+
 def definitions(figures: Row) -> TextTable:
     rows = [[name, FIGURES[name].definition] for name in figures]
     return TextTable("Definitions", ["Figure", "Definition"], rows, brief=False)

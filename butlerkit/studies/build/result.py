@@ -32,11 +32,10 @@ from butlerkit.report.result import Result
 from butlerkit.report.tables import (
     Row,
     TextTable,
-    conditions,
+    datasheet,
     definitions,
     figure,
     label,
-    limit,
     listing,
     narrowed,
 )
@@ -270,22 +269,7 @@ class BuildResult(Result):
         }
 
     def _text_tables(self) -> list[TextTable]:
-        size, spec = self.size, {row["figure"]: row for row in self.spec}
-        columns = {f"{self['center_ghz']:g} GHz": {k: figure(v) for k, v in self.figures.items()}}
-        for row in self.figures_at:
-            columns[f"{row['frequency_ghz']:g} GHz"] = {k: figure(row[k]) for k in self.figures}
-        if over := conditions(self.band_ghz, self.temperatures_c):
-            columns[f"Worst, {over}"] = {k: figure(v) for k, v in self.band_figures.items()}
-        if loaded := self.with_antennas:
-            columns["With antennas"] = {name: figure(value) for name, value in loaded.items()}
-        if spec:
-            columns["Spec"] = {
-                k: f"{limit(r)}: {'holds' if r['holds'] else 'FAILS'}" for k, r in spec.items()
-            }
-        rows = [
-            [label(name), *(c.get(name, "") for c in columns.values())] for name in self.figures
-        ]
-        beams, array = len(self.beams), restored_array(self.array)
+        size, beams, array = self.size, len(self.beams), restored_array(self.array)
         note = f"Beam ports 1–{beams}; antenna ports {beams + 1}–{beams + size}, in array order."
         tabled = beam_table if self._shape.tall == 1 else panel_beam_table
         if self._shape.tall > 1:
@@ -299,7 +283,7 @@ class BuildResult(Result):
             note += f" Parts: {', '.join(f'{kinds.count(k)} × {k}' for k in dict.fromkeys(kinds))}."
         shortened = [{**row, "parts": _some(row["parts"])} for row in self.dimensions]
         return [
-            TextTable("Datasheet", ["Figure", *columns], rows, note),
+            datasheet("Datasheet", self.data, note),
             tabled(self.beams, array),
             *(
                 replace(tabled(rows, array, f"Beams at {ghz:g} GHz"), note="")

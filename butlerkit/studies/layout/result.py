@@ -16,11 +16,9 @@ from butlerkit.report.result import Result
 from butlerkit.report.tables import (
     Row,
     TextTable,
-    conditions,
+    datasheet,
     definitions,
     figure,
-    label,
-    limit,
     listing,
 )
 from butlerkit.studies.layout import field_tables
@@ -158,19 +156,10 @@ class LayoutResult(Result):
         return {"figures": figures} | tables | field_tables.rows(self.data)
 
     def _text_tables(self) -> list[TextTable]:
-        columns = {f"{self.center_ghz:g} GHz": {k: figure(v) for k, v in self.figures.items()}}
-        if over := conditions(self.band_ghz, self.temperatures_c):
-            columns[f"Worst, {over}"] = {k: figure(v) for k, v in self.band_figures.items()}
-        if self.spec:
-            columns["Spec"] = {
-                row["figure"]: f"{limit(row)}: {'holds' if row['holds'] else 'FAILS'}"
-                for row in self.spec
-            }
-        rows = [[label(n), *(c.get(n, "") for c in columns.values())] for n in self.figures]
         title = "Datasheet of the drawn board" if self.board_mm else "Datasheet of the design"
         sizes = [{**row, "parts": row["parts"].split()[0]} for row in self.dimensions]
         return [
-            TextTable(title, ["Figure", *columns], rows),
+            datasheet(title, self.data),
             *field_tables.text_tables(self.data),
             listing(
                 "Ports, from the lower left corner", self.ports, digits=3, is_brief=self.size <= 8
