@@ -485,6 +485,9 @@ def _cause_table(view: TradeView) -> list[TextTable]:
     title = f"Users regained with one cause made ideal, for {view.option_name(first)}"
     note = f"At {view.at_level}, on {first['trials']} paired drops. "
     note += "Causes overlap, and need not add up."
+    if any(row["within_error"] and float(row["regained_ci"][0]) > 0 for row in view.data["causes"]):
+        note += " To be clear, a cause must be beyond chance for the luckiest of all causes, which "
+        note += "takes more than its 95 % interval."
     return [TextTable(title, ["Cause", "Points", "95 % interval"], rows, note)]
 
 
