@@ -86,7 +86,7 @@ def test_the_manuals_commands_and_code_run(page, tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     printed = ""
     for language, title, text in blocks(page):
-        if language == "toml":
+        if title or language == "toml":
             Path(title or "design.toml").write_text(text, encoding="utf-8")
             assert title or butlerkit.build("design.toml", points=2).figures
         elif language == "python":
