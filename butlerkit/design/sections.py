@@ -22,6 +22,7 @@ from butlerkit.design.fields import (
     choice,
     matching,
     name_or_path,
+    nominal,
     number,
     port_list,
     whole,
@@ -288,6 +289,28 @@ class StackupSection(Section):
     medium: Annotated[str, choice(*MEDIA)] = "microstrip"
     junctions: StrictBool = True
     foil: Annotated[str | None, choice(*FOIL_ROUGHNESS_UM, aliases=FOIL_ALIASES)] = None
+    solved_for: dict[str, float | str] | None = None
+
+    @property
+    def nominal_board(self) -> dict[str, float | str]:
+        """The nominal values that a printed part's file depends on."""
+        numbers = ("permittivity", "height_mm", "loss_tangent", "thickness_um", "roughness_um")
+        return {key: nominal(getattr(self, key)) for key in numbers} | {"metal": self.metal}
+
+    @model_validator(mode="after")
+    def _is_as_solved(self) -> Self:
+        board = self.nominal_board
+        for key, solved in (self.solved_for or {}).items():
+            if key not in board:
+                raise ValueError(f"has {key} in solved_for, which takes only {', '.join(board)}")
+            if board[key] != solved:
+                raise ValueError(
+                    f"has {key} = {board[key]}, but by solved_for the parts' files were solved for "
+                    f"{solved}, and a new nominal value does not change them. Refine the original "
+                    "design on the new stack-up. To see these parts on a board that differs, "
+                    "keep the nominal value and give the difference as its offset"
+                )
+        return self
 
     @property
     def filled_in(self) -> set[str]:

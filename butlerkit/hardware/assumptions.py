@@ -82,7 +82,7 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
     if any(getattr(part, "inherited", None) for _, part in groups):
         yield (
             "No file holds the unequal couplers of sizes that are not powers of two. They take the "
-            "measured hybrid's loss, match and isolation, unless [coupler] gives them."
+            "loss, match and isolation of the hybrid's file, unless [coupler] gives them."
         )
     yield from _instance_warnings(hardware, beamformer)
     yield from _misfits(hardware, beamformer)

@@ -57,7 +57,7 @@ class PartModels:
         numbers: Any = {
             key: value if isinstance(value, str | bool) else nominal(value)
             for key, value in section
-            if key not in ("laminate", "foil", "medium")
+            if key not in ("laminate", "foil", "medium", "solved_for")
         }
         ohm = self.measured.reference_ohm
         return MEDIA[section.medium](self.center_hz, **numbers, reference_ohm=ohm)

@@ -136,6 +136,7 @@ OTHER = {
     "loss_tangent": [0.01],
     "medium": ["stripline"],
     "junctions": [False],
+    "solved_for": [{"permittivity": 9}],
     "printed": [True],
     "dimensions_mm": [{"series_length": 2.2}, {"width": 0.2}],
     "antenna_pitch_mm": [5],

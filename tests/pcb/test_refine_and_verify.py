@@ -103,6 +103,20 @@ def test_the_refined_design_draws_the_same_board_from_any_folder(tmp_path):
 
 
 @pytest.mark.usefixtures("_known_answers")
+def test_refined_parts_are_refused_on_another_nominal_stackup(tmp_path):
+    refined = bk.layout(DESIGN, size=4, refine=True, out=tmp_path).refined
+    others = {"permittivity": 3.2, "height_mm": 0.1, "foil": "standard", "metal": "gold"}
+    for key, value in others.items():
+        with pytest.raises(bk.InputError, match=r"files were solved for.*Refine the original"):
+            bk.load_design(refined, {f"stackup.{key}": value})
+    usual, moved = (
+        bk.build(bk.load_design(refined, {"stackup.permittivity.offset": offset}), size=2).figures
+        for offset in (0, 0.3)
+    )
+    assert moved["return_loss_db"] < usual["return_loss_db"] - 3
+
+
+@pytest.mark.usefixtures("_known_answers")
 def test_a_hadamard_board_keeps_its_hybrids_and_says_so():
     result = bk.layout(DESIGN | {"matrix": {"topology": "hadamard"}}, size=4, refine=True)
     assert {row["part"] for row in result.refinement["lengths"]} == {"crossover"}

@@ -84,7 +84,8 @@ class FieldStudy:
         solver, rows = self.for_parts, []
         self._check_mesh(solver)
         frequency_hz = solver.stackup.center_hz * np.linspace(1 - _SPAN, 1 + _SPAN, _POINTS)
-        values: dict[str, Any] = {}
+        assert self.design.stackup is not None
+        values: dict[str, Any] = {"stackup.solved_for": self.design.stackup.nominal_board}
         for home, instance in self._homes().items():
             part, at = self.matrix.parts[instance.name], instance.conditions(frequency_hz)
             name, drawn = home.removeprefix("parts."), part.as_drawn(at)
