@@ -195,13 +195,9 @@ def test_the_link_runs_off_centre(small):
 
 
 def test_given_rotations_and_transforms(small, tmp_path):
-    uniform = np.degrees(uniform_rotations(48, 4)).tolist()
-    given = run(small | {"link.rotations": uniform})
-    for row, usual in zip(given.rows, run(small).rows, strict=True):
-        # The trip through degrees changes an angle's last bit, which only the counts do not see.
-        for key in ("rate", "rate_ci", "gain_spread_db"):
-            assert row.pop(key) == pytest.approx(usual.pop(key), rel=1e-9)
-        assert row == usual
+    # The angles of 8 clusters keep their last bit on the trip through degrees.
+    uniform, eight = np.degrees(uniform_rotations(32, 4)).tolist(), small | {"link.antennas": 32}
+    assert run(eight | {"link.rotations": uniform}).rows == run(eight).rows
     np.save(tmp_path / "own.npy", transform("haar", 4) * 3)
     own, haar = (run(small | {"link.transform": t}) for t in (tmp_path / "own.npy", "haar"))
     assert pick(own, "ideal") == pick(haar, "ideal") != pick(run(small), "ideal")
