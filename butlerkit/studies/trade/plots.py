@@ -18,7 +18,7 @@ from butlerkit.report.plotting import (
     literal,
 )
 from butlerkit.report.tables import Row, percent
-from butlerkit.studies.trade.sentences import TradeView, anyone_served, distinct, where
+from butlerkit.studies.trade.view import TradeView, anyone_served, distinct, where
 
 _MOST_NAMES = 12
 _PALE = "#a9c4e4"

@@ -3,8 +3,8 @@
 from butlerkit.report.plotting import Plot
 from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable
-from butlerkit.studies.trade import plots, sentences
-from butlerkit.studies.trade.sentences import TradeView
+from butlerkit.studies.trade import plots, sentences, tables
+from butlerkit.studies.trade.view import SIZED_TABLES, TradeView
 
 
 class TradeResult(Result):
@@ -84,10 +84,10 @@ class TradeResult(Result):
             for row in self.learned_rotations
             for c, angle in enumerate(row["rotations_deg"], 1)
         ]
-        return {name: self[name] for name in sentences.SIZED_TABLES} | {"rotations": angles}
+        return {name: self[name] for name in SIZED_TABLES} | {"rotations": angles}
 
     def _text_tables(self) -> list[TextTable]:
-        return sentences.tables(TradeView(self.data))
+        return tables.tables(TradeView(self.data))
 
     def _plots(self) -> dict[str, Plot]:
         return plots.plots(TradeView(self.data))

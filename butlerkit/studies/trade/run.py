@@ -21,7 +21,7 @@ from butlerkit.studies.trade.comparison import Label, SizeTrade, explanation, in
 from butlerkit.studies.trade.options import TradeOptions
 from butlerkit.studies.trade.pad_advice import pad_advice
 from butlerkit.studies.trade.result import TradeResult
-from butlerkit.studies.trade.sentences import reference_snr_index
+from butlerkit.studies.trade.view import reference_snr_index
 
 
 @public(TradeOptions)
