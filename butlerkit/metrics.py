@@ -4,7 +4,7 @@ A network is s[..., out, in] with its beam ports first. Its paths are T[..., bea
 receiving direction. `ideal` is the intended T, up to a phase for each beam.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -231,8 +231,9 @@ def figures(
     known: Mask | None = None,
     aim: Callable[[Complex], BeamFigures] | None = None,
     loaded: Complex | None = None,
+    only: Collection[str] | None = None,
 ) -> dict[str, Real]:
-    """Every figure of `s`, but for those that rest on entries which are not `known`.
+    """Every figure of `s`, or `only` some, but none that rests on entries which are not `known`.
 
     The beams' figures need an `aim`, and s[..., frequency, out, in].
     """
@@ -240,6 +241,7 @@ def figures(
     return {
         name: figure.measure(response)
         for name, figure in FIGURES.items()
+        if only is None or name in only
         if aim or not figure.needs_aim
         if known is None or not figure.needs or (known | known.T)[figure.needs(response)].all()
     }

@@ -46,6 +46,7 @@ class Beamformer:
     elements: Complex | None = None  # S[frequency, out, in] of the antennas, if they are known
     has_lna: bool = False  # between the elements and the matrix
     temperatures_c: tuple[float, ...] = (ROOM_C,)  # the usual one, then the ends of a range
+    only_figures: tuple[str, ...] | None = None  # a search needs no others, and lobes are slow
 
     @property
     def netlist(self) -> Netlist:
@@ -159,7 +160,7 @@ class Beamformer:
         steps, ratios = self.topology.steps_deg, self.frequency_hz / self.center_hz
         aim = IdealBeams(steps, ratios, self.array) if steps else None
         loaded = s if is_loaded else self.loaded(s)
-        return metrics.figures(s, self.topology.ideal, self.known, aim, loaded)
+        return metrics.figures(s, self.topology.ideal, self.known, aim, loaded, self.only_figures)
 
     def beam_rows(self, paths: Complex, frequency_ratio: float = 1.0) -> list[dict[str, Any]]:
         return beam_rows(paths, self.topology.steps_deg, self.array, frequency_ratio)

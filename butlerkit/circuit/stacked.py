@@ -32,9 +32,8 @@ class StackedBeamformer(Beamformer):
             return self.beams.figures(paths, self.frequency_hz / self.center_hz)
 
         ideal, loaded = self.topology.ideal, s if is_loaded else self.loaded(s)
-        found = metrics.figures(
-            s, ideal, self.known, None if self.beams.steps_deg is None else aim, loaded
-        )
+        aimed = None if self.beams.steps_deg is None else aim
+        found = metrics.figures(s, ideal, self.known, aimed, loaded, self.only_figures)
         return found | {
             "phase_step_error_deg": self.beams.step_error_deg(self.paths(loaded), ideal)
         }

@@ -2,14 +2,16 @@
 
 import os
 import re
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from butlerkit._checks import suggestion
 from butlerkit._errors import InputError
+from butlerkit._wording import printable
 from butlerkit.design.schema import FORMAT, Design, Origin, as_json, is_empty, plain, validated
-from butlerkit.design.syntax import parse, toml_text
+from butlerkit.design.syntax import parse, respelt, rewritten, toml_text
 from butlerkit.io.text.files import read_text
 
 DEFAULT_PRESET = "planar-60ghz"
@@ -58,9 +60,14 @@ def load_design(source: DesignLike = None, values: Mapping[str, Any] | None = No
     elif source is None or isinstance(source, str | os.PathLike):
         path = design_path(source)
         folder = path.absolute().parent
-        data = parse(read_text(path, max_bytes=MAX_BYTES), path.name, folder)
-        design = validated(data, folder, f"{path.name}: ")
-        design._origin = Origin(path.name if is_empty(design) else None, path in presets().values())
+        text = read_text(path, max_bytes=MAX_BYTES)
+        design = validated(parse(text, path.name, folder), folder, f"{path.name}: ")
+        design._origin = Origin(
+            path.name if is_empty(design) else None,
+            path in presets().values(),
+            path=folder / path.name,
+            text=respelt(text, folder),
+        )
     else:
         raise InputError(
             f"A design is a path, a preset's name or a dictionary, not a {type(source).__name__}. "
@@ -96,6 +103,13 @@ def design_path(source: str | os.PathLike[str] | None) -> Path:
 def design_text(design: Design) -> str:
     """The design as a file, with absolute paths so that it works from any folder."""
     return toml_text({"format": FORMAT} | as_json(plain(design, given_only=True)))
+
+
+def edited_text(design: Design, remark: str) -> str:
+    """As `design_text`, but with the comments of the file that it came from, below a `remark`."""
+    tables = {"format": FORMAT} | as_json(plain(design, given_only=True))
+    head = "".join(f"# {line}\n" for line in textwrap.wrap(printable(remark), 98))
+    return f"{head}\n{rewritten(design._origin.text, tables)}"
 
 
 def write_new(path: Path, text: str) -> None:

@@ -77,6 +77,8 @@ class Origin:
     empty_file: str | None = field(default=None, compare=False)
     is_preset: bool = field(default=False, compare=False)
     set_keys: tuple[str, ...] = field(default=(), compare=False)  # on top of the file's
+    path: Path | None = field(default=None, compare=False)
+    text: str = field(default="", compare=False, repr=False)  # of that file, as valid TOML
 
 
 def owner(key: str) -> str:

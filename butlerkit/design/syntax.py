@@ -26,7 +26,7 @@ _LONG_KEY = re.compile(rf"\.(?:[^.=,\n]*+\.){{{MAX_DEPTH}}}")
 def parse(text: str, name: str, folder: Path) -> dict[str, Any]:
     """The tables in `text`, whose paths start at `folder`."""
     _check_depth(_TOKEN.sub(" ", text), name)
-    text = _TOKEN.sub(lambda token: _as_meant(token[0], folder), text)
+    text = respelt(text, folder)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -45,6 +45,11 @@ def parse(text: str, name: str, folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{name} is not valid TOML: {error}, in {line.strip()!r:.100}. {advice}"
         ) from None
+
+
+def respelt(text: str, folder: Path) -> str:
+    """Return the text with pasted spaces and Windows paths as TOML wants them."""
+    return _TOKEN.sub(lambda token: _as_meant(token[0], folder), text)
 
 
 def parse_value(text: str) -> Any:
@@ -107,6 +112,50 @@ def toml_text(data: Mapping[str, Any]) -> str:
     for name, table in tables.items():
         lines += ["", f"[{_inline_key(name)}]", *(_line(*item) for item in table.items())]
     return "".join(f"{line}\n" for line in lines).lstrip()
+
+
+def rewritten(text: str, data: Mapping[str, Any]) -> str:
+    """Return a file's text with these tables in place of its own, and its comments kept."""
+    comments = [token for token in _TOKEN.findall(text) if token.startswith("#")]
+    if not comments:
+        return toml_text(data)
+    import tomlkit
+
+    with suppress(ValueError, tomlkit.exceptions.TOMLKitError):
+        document = tomlkit.parse(text.replace("\r\n", "\n"))
+        _update(document, tomllib.loads(text), data, is_top=True)
+        if _is_same(tomllib.loads(edited := document.as_string()), data):
+            return edited
+    # Some edits of dotted keys and scattered tables come out wrong, and the values matter most.
+    return "".join(f"{comment.rstrip()}\n" for comment in comments) + f"\n{toml_text(data)}"
+
+
+def _update(table: Any, old: Mapping[str, Any], new: Mapping[str, Any], *, is_top: bool) -> None:
+    """Change only what differs, so that all else stays as it was typed."""
+    import tomlkit
+
+    for key in old.keys() - new.keys():
+        del table[key]
+    for key, value in new.items():
+        if key in old and _is_same(old[key], value):
+            continue
+        if isinstance(value, dict) and is_top and key not in old:
+            table[key] = tomlkit.table()
+            _update(table[key], {}, value, is_top=False)
+        elif isinstance(value, dict) and isinstance(old.get(key), dict):
+            if isinstance(table[key], tomlkit.items.InlineTable):
+                table[key] = tomlkit.value(_inline(value))
+            else:
+                _update(table[key], old[key], value, is_top=False)
+        else:
+            table[key] = tomlkit.value(_inline(value))
+
+
+def _is_same(typed: Any, value: Any) -> bool:
+    """Tell whether a file's value is this one, in which infinity may be text."""
+    if isinstance(typed, dict) and isinstance(value, Mapping):
+        return typed.keys() == value.keys() and all(_is_same(typed[k], value[k]) for k in typed)
+    return bool(typed == value or (value in ("inf", "-inf") and typed == float(value)))
 
 
 def _line(key: str, value: Any) -> str:

@@ -62,9 +62,10 @@ def shortened(data: _Data) -> _Data:
 def _in_design(text: str, change: Callable[[_Data], _Data]) -> str:
     import tomllib
 
-    from butlerkit.design.syntax import toml_text  # `inspect` starts sooner without the schema
+    from butlerkit.design.syntax import rewritten  # `inspect` starts sooner without the schema
 
-    return toml_text(change(tomllib.loads(text)))
+    tables = tomllib.loads(text)
+    return text if (new := change(tables)) == tables else rewritten(text, new)
 
 
 def _relative(text: str, folder: Path) -> str:
