@@ -11,7 +11,7 @@ CHANGES = {
     "hybrid.loss_db.sigma": 0.05,
     "phase_shifter.trim_deg": {4: [1.5, 0, 0, -2]},
     "parts.H1.phase_error_deg": 2,
-    "link.jammer_db": "-inf",
+    "link.adc_bits": "inf",
     "temperature_c": [-40, 85],
 }
 STYLES = {
