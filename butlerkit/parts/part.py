@@ -20,7 +20,7 @@ from butlerkit.media import MEDIA
 from butlerkit.media.stackup import ROOM_C, STACKUP, IdealLines, Lines, Stackup
 from butlerkit.metrics import loss_db
 from butlerkit.parts.sizing import Dimensions, sized
-from butlerkit.parts.structures import Structure
+from butlerkit.parts.structures import Segment, Structure
 from butlerkit.parts.tolerances import Value, nominal
 
 IN_USE = "the frequencies in use"
@@ -187,7 +187,7 @@ class Part:
             response = self.from_file(at)
             response = self._on_this_board(response, at) if self.stackup else response
         else:
-            response = self.as_drawn(at).scattering(self._lines(at))
+            response = _faulty(self.as_drawn(at), at).scattering(self._lines(at))
         errors = {name: self.values.get(name, ERRORS[name].ideal) for name in self.errors}
         if not at.drawn.keys() & {*errors, "failure_rate"} and all(
             value == ERRORS[name].ideal for name, value in errors.items()
@@ -292,7 +292,8 @@ class Part:
             np.exp(-lines(1.0, feeds_deg)[1])[..., None, None] for lines in (drawn, made)
         )
         undone = np.roll(np.linalg.inv(structure.scattering(drawn)), (half, half), (-2, -1))
-        return np.asarray(after * cascade(structure.scattering(made), undone, s / before))
+        changed = _faulty(structure, at).scattering(made)
+        return np.asarray(after * cascade(changed, undone, s / before))
 
     def _feeds_deg(self, at: Conditions) -> Real:
         """Return how much longer the file's paths are than the model's, with whole turns."""
@@ -322,6 +323,18 @@ class Part:
         if self.fails_open:
             broken["return_loss_db"] = -10 * np.log10(1 - 10 ** (-FAILED_LOSS_DB / 10))
         return {n: np.where(failed, broken[n], errors[n]) for n in broken.keys() & errors.keys()}
+
+
+def _faulty(structure: Structure, at: Conditions) -> Structure:
+    """Change the arms by the percentages that a diagnosis tries: of length, and of impedance."""
+
+    def change(segment: Segment) -> Segment:
+        if not at.drawn.keys() & {*segment.keys}:
+            return segment
+        length, ohm = (1 + at.drawn.get(key, 0.0) / 100 for key in segment.keys)
+        return segment._replace(length_deg=segment.length_deg * length, ohm_factor=ohm)
+
+    return structure.changed(change)
 
 
 Kind = type[Part]

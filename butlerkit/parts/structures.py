@@ -31,6 +31,7 @@ class Segment(NamedTuple):
     length_deg: Real | float
     keys: tuple[str, str] = ("", "")  # of its length and its width in `dimensions_mm`
     even_ratio: Real | float | None = None  # makes it a C-section: Z_even/Z, and Z/Z_odd
+    ohm_factor: Real | float = 1.0  # on an arm's impedance as it is made
 
 
 FEED = Segment("feed", (0, 0), 1.0, 0.0, ("", "feed_width"))
@@ -63,7 +64,8 @@ class Structure(NamedTuple):
         made = []
         for segment in self.segments:
             (near_deg, near), (far_deg, far) = (ends(node, segment.name) for node in segment.nodes)
-            y = _admittances(lines(segment.impedance, segment.length_deg - near_deg - far_deg))
+            z, propagation = lines(segment.impedance, segment.length_deg - near_deg - far_deg)
+            y = _admittances((z * segment.ohm_factor, propagation))
             made.append(y / from_entries([[near * near, near * far], [near * far, far * far]]))
         # All ports of a structure meet their junctions alike.
         shift_deg, turns = ends(0, FEED.name)
