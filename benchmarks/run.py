@@ -10,6 +10,7 @@ for call in (
     "wideband cost",
     "circuit",
     "board",
+    "limits cost",
     "compare 0",
     "scale",
     "touchstone",

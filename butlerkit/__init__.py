@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from butlerkit.design import Design, load_design
     from butlerkit.io.networks.formats import read_touchstone
     from butlerkit.measured.assemble.load import read_network
+    from butlerkit.report.candidates import CandidatesResult
     from butlerkit.report.result import Result
     from butlerkit.studies.budget.result import BudgetResult
     from butlerkit.studies.budget.run import budget
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from butlerkit.studies.inspect.run import inspect
     from butlerkit.studies.layout.result import LayoutResult
     from butlerkit.studies.layout.run import layout
+    from butlerkit.studies.optimize.result import OptimizeResult
+    from butlerkit.studies.optimize.run import optimize
     from butlerkit.studies.paper.result import PaperResult
     from butlerkit.studies.paper.run import paper
     from butlerkit.studies.saved import load_result
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BudgetResult",
     "BuildResult",
+    "CandidatesResult",
     "CompareResult",
     "Design",
     "InputError",
@@ -49,6 +53,7 @@ __all__ = [
     "InspectResult",
     "LayoutResult",
     "LinkResult",
+    "OptimizeResult",
     "PaperResult",
     "Result",
     "ToleranceResult",
@@ -65,6 +70,7 @@ __all__ = [
     "load_design",
     "load_result",
     "matrix_figures",
+    "optimize",
     "paper",
     "parts",
     "read_network",
@@ -86,6 +92,7 @@ _HOMES = {
     "LinkResult": "studies.simulate",
     "simulate_link": "studies.simulate",
     "Result": "report.result",
+    "CandidatesResult": "report.candidates",
     "load_result": "studies.saved",
     **{study: f"studies.{study}.run" for study in STUDIES},
     **{f"{study.title()}Result": f"studies.{study}.result" for study in STUDIES},

@@ -49,11 +49,9 @@ def run(study: str, /, **flags: Any) -> None:
     scheduler = flags.pop("scheduler", None)
     if flags.get("export") and flags["out"] is None:
         raise InputError("--export writes files. Add --out DIR.")
-    if settings := assignments(flags.pop("set", ()), "--set"):
-        from butlerkit.design import load_design, parse_value
-
-        start = options.no_design if flags["design"] is None else flags["design"]
-        flags["design"] = load_design(start, {k: parse_value(v) for k, v in settings.items()})
+    settings = assignments(flags.pop("set", ()), "--set")
+    if "design" in flags:
+        flags["design"] = _designs(flags["design"], options.no_design, settings)
     arguments = {name: value for name, value in flags.items() if value is not None}
     with cluster(scheduler) as client, _progress() as progress:
         offered = {"client": client, "progress": progress}
@@ -64,6 +62,17 @@ def run(study: str, /, **flags: Any) -> None:
     click.echo(result.to_json() if as_json else str(result))
     if "out" in arguments:
         complain(f"Saved, with the report in {result.report}")
+
+
+def _designs(given: Any, usual: Any, settings: dict[str, str]) -> Any:
+    """Return the one design or the list of several, each with the keys of --set."""
+    sources = list(given or [None]) if isinstance(given, tuple) else [given]
+    if settings:
+        from butlerkit.design import load_design, parse_value
+
+        values = {key: parse_value(value) for key, value in settings.items()}
+        sources = [load_design(usual if each is None else each, values) for each in sources]
+    return sources if sources[1:] else sources[0]
 
 
 def complain(message: str) -> None:

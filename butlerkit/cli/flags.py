@@ -139,6 +139,7 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
     "titles": (None, {"metavar": "LIST"}),
     "words": (_words, {"metavar": "LIST"}),
     "port_map": (_each(numbers), {"metavar": "FILE=PORTS", "multiple": True}),
+    "keys": (None, {"metavar": "KEY[=LOW:HIGH]", "multiple": True}),
     "loads": (_loads, {"metavar": "[PORT=]PATH", "multiple": True}),
     "sweep": (_each(value_list), {"metavar": "KEY=LIST", "multiple": True, "help": _SWEEP}),
 }
@@ -156,15 +157,9 @@ class StudyCommand(click.Command):
             option.multiple = True
         given, _, _ = click.Command(None, params=params).make_parser(ctx).parse_args([*args])
         for option in single:
-            if len(set(given.get(str(option.name), ()))) < 2:
-                continue
-            if option.name == "vary":
-                raise InputError(
-                    "--vary is given twice, but a budget is for one key, with all others as "
-                    "designed. Run one budget for each key; two limits do not hold together."
-                )
             # Scripts override a flag by repeating it.
-            warn_of_repeat(f"{option.opts[0]} is given")
+            if len(set(given.get(str(option.name), ()))) > 1:
+                warn_of_repeat(f"{option.opts[0]} is given")
         return super().parse_args(ctx, args)
 
 
@@ -174,10 +169,11 @@ def flags(kind: type[Options]) -> list[click.Parameter]:
 
 
 def _flags(kind: type[Options], name: str, about: About) -> Iterator[click.Parameter]:
-    flag, default = f"--{name.replace('_', '-')}", shown_default(kind, name)
+    flag, default = f"--{name.rstrip('_').replace('_', '-')}", shown_default(kind, name)
     text = about.text + (f" [default: {default}]" if default else "")
-    if about.reads == "design":
-        yield click.Argument([name], required=not hasattr(kind, name))
+    if about.reads in ("design", "designs"):
+        count = -1 if about.reads == "designs" else 1
+        yield click.Argument([name], required=not hasattr(kind, name), nargs=count)
         yield click.Option(["--set"], multiple=True, metavar="KEY=VALUE", help=_SET)
     elif about.reads == "source":
         yield click.Argument([name], metavar="PATH" if name == "source" else name.upper())
@@ -194,4 +190,4 @@ def _flags(kind: type[Options], name: str, about: About) -> Iterator[click.Param
             return None if value in (None, ()) else parse(value, flag) if parse else value
 
         usual: dict[str, Any] = {"help": text, "required": not hasattr(kind, name)}
-        yield click.Option([flag], callback=parsed, **usual | arguments)
+        yield click.Option([flag, name], callback=parsed, **usual | arguments)

@@ -53,13 +53,12 @@ def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_independent(values: Mapping[str, Any]) -> None:
-    """Refuse swept keys of which one would overwrite what another labels a row with."""
+    """Refuse swept or varied keys of which one would overwrite another."""
     changes = {key_path(key): value for key, value in values.items()}
     for outer, inner in combinations(sorted(changes), 2):
         if inner[: len(outer)] == outer and _gives(changes[outer], inner[len(outer) :]):
             raise InputError(
-                f"The sweeps of {'.'.join(outer)} and {'.'.join(inner)} set the same number. "
-                "Keep one."
+                f"{'.'.join(outer)} and {'.'.join(inner)} set the same number. Keep one."
             )
 
 

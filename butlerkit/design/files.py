@@ -107,7 +107,7 @@ def design_text(design: Design) -> str:
 
 def edited_text(design: Design, remark: str) -> str:
     """As `design_text`, but with the comments of the file that it came from, below a `remark`."""
-    tables = {"format": FORMAT} | as_json(plain(design, given_only=True))
+    tables = as_json(plain(design, given_only=True))
     head = "".join(f"# {line}\n" for line in textwrap.wrap(printable(remark), 98))
     return f"{head}\n{rewritten(design._origin.text, tables)}"
 

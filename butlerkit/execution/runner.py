@@ -53,18 +53,19 @@ class Runner:
         per_job: int,
         label: str,
         narrowed: Callable[[Variant, range], Variant] = lambda variant, _: variant,
+        first: int = 0,
     ) -> Generator[list[Arrays], None, None]:
         """Yield every variant's scores on each batch of the same numbered trials.
 
         `score` must draw by a trial's number alone, which is what pairs the variants. It gets them
         together so that they can share their draws, and equal ones only once. `narrowed` cuts a
-        variant down to what a worker needs for one batch.
+        variant down to what a worker needs for one batch. The trials count from `first`.
         """
         places = {variant: place for place, variant in enumerate(dict.fromkeys(variants))}
         order = [places[variant] for variant in variants]
         jobs = (
             (score, [narrowed(variant, batch) for variant in places], batch)
-            for batch in batches(trials, per_job)
+            for batch in batches(trials, per_job, first)
         )
         results = self.run_jobs(_scored, jobs, math.ceil(trials / per_job), label)
         with closing(results):

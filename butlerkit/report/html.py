@@ -45,6 +45,14 @@ def report(
     return page.encode()
 
 
+def sheet(title: str, lead: str, tables: list[TextTable]) -> bytes:
+    """Return a page of tables alone, which can go to someone who is not to see the design."""
+    page: str = (
+        _templates().get_template("sheet.html").render(title=title, lead=lead, tables=tables)
+    )
+    return page.encode()
+
+
 def fragment(summary: str, tables: list[TextTable], data: dict[str, Any]) -> str:
     page: str = (
         _templates().get_template("notebook.html").render(summary=summary, tables=tables, data=data)

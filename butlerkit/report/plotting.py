@@ -1,7 +1,7 @@
 """What all plots share. Nothing here touches pyplot or matplotlib's settings."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -164,6 +164,40 @@ def line_with_interval(
         ax.fill_between(x, low, high, where=shown.tolist(), color=color, alpha=0.13, linewidth=0)
     if log and shown.any():
         ax.set_yscale("log")
+
+
+def share_bars(
+    groups: Sequence[str],
+    bars: Mapping[str, Sequence[Row | None]],
+    key: str,
+    y_label: str,
+    shades: Sequence[str],
+    ax: Axes,
+) -> None:
+    """Draw shares with their intervals. `bars` has a row for each group, by name in the legend."""
+    from matplotlib.ticker import PercentFormatter
+
+    width = min(0.8 / len(bars), 0.3)
+    for index, ((name, rows), shade) in enumerate(zip(bars.items(), shades, strict=False)):
+        shown = {k + width * (index - (len(bars) - 1) / 2): r for k, r in enumerate(rows) if r}
+        heights = [row[key] for row in shown.values()]
+        ax.bar([*shown], heights, 0.92 * width, color=shade, label=legend_name(name), zorder=2)
+        for place, row in shown.items():
+            ax.vlines(place, *row[f"{key}_ci"], color="black", linewidth=1.2, zorder=3)
+            if len(groups) * len(bars) <= 18:
+                top = row[f"{key}_ci"][1] + 0.015
+                ax.text(place, top, f"{100 * row[key]:.1f}", ha="center", fontsize=8)
+    turn: Any = {"rotation": 25, "ha": "right"} if sum(map(len, groups)) > 90 else {}
+    ax.set_xticks(range(len(groups)), map(literal, groups), fontsize=9, **turn)
+    ax.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, 1.09))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
+    finish(ax, "", y_label)
+    ax.grid(False, axis="x")
+
+
+def legend_name(name: str) -> str:
+    """Fit a user's name into a legend, which would leave out one that starts with "_"."""
+    return " " * name.startswith("_") + literal(name if len(name) <= 28 else f"…{name[-27:]}")
 
 
 def draw_limits(draw: Callable[..., Any], row: Row | None) -> None:

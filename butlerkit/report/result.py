@@ -176,7 +176,8 @@ class Result(ABC):
             path = folder.write(f"{study}.npz", partial(np.savez, **self._arrays))  # type: ignore[arg-type]
             self.data["arrays"] = {"file": path.name, "sha256": digest(path)}
         for key, (name, content) in self._attachments(folder.path).items():
-            self.data[key] = str(folder.write(name, content))
+            path = folder.write(name, content)
+            self.data |= {} if key.startswith("_") else {key: str(path)}
         # What people read and send on shows nothing of the user's folders.
         shared = type(self)(Record(shortened(self.data), self._arrays))
         for place, (name, table) in enumerate(shared.tables.items()):
@@ -217,7 +218,7 @@ class Result(ABC):
     def _plots(self) -> dict[str, Plot]: ...
 
     def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
-        """Other files to save, by the JSON key that gets each one's path."""
+        """Other files to save, by the JSON key that gets the path, unless it starts with _."""
         return {}
 
 

@@ -55,7 +55,7 @@ class TextTable:
     def numeric(self) -> list[bool]:
         """Which columns align to the right."""
         return [
-            all(re.match(r"[-+−<>]? ?\d|–$|inf$|ideal$|$", row[column]) for row in self.rows)
+            all(re.match(r"[-+−<>≤≥]? ?\d|–$|inf$|ideal$|$", row[column]) for row in self.rows)
             for column in range(len(self.header))
         ]
 
@@ -140,7 +140,7 @@ def label(key: str) -> str:
 
 def unit(key: str) -> str:
     """What follows a value of a design key such as `hybrid.loss_db.sigma`."""
-    found = re.search(r"_([a-z]+)(\.(nominal|sigma|tolerance|min|max))?$", key)
+    found = re.search(r"_([a-z]+)(\.(nominal|sigma|tolerance|min|max|offset))?$", key)
     symbol = _UNITS.get(found[1], "") if found else ""
     return symbol if symbol in ("", "°") else f" {symbol}"
 

@@ -7,8 +7,18 @@ its flags and the loading of its results follow from its name in `STUDIES`.
 from importlib import import_module
 from typing import Any, Literal
 
-STUDIES = ("trade", "build", "layout", "inspect", "compare", "tolerance", "budget", "paper")
+STUDIES = (
+    "trade",
+    "build",
+    "layout",
+    "inspect",
+    "compare",
+    "tolerance",
+    "budget",
+    "optimize",
+    "paper",
+)
 
 
-def study_class(study: str, module: Literal["options", "result"]) -> Any:
+def study_class(study: str, module: Literal["options", "result", "candidates"]) -> Any:
     return getattr(import_module(f"{__name__}.{study}.{module}"), study.title() + module.title())

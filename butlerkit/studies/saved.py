@@ -19,6 +19,7 @@ from butlerkit.io.text.files import read_text
 from butlerkit.media.stackup import ROOM_C
 from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.kinds import KINDS
+from butlerkit.report.candidates import own_records
 from butlerkit.report.folder import digest, restored
 from butlerkit.report.matrix_plots import stored_array
 from butlerkit.report.result import Result
@@ -29,6 +30,7 @@ _SIZED = {
     "trade": ("rows", "best", "causes", "levels", "front", "spectrum"),
     "budget": ("rows", "curves"),
 }
+_OF_CANDIDATES = ("candidates", "differences", "ranking")
 _MAX_BYTES = 200_000_000
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, RecursionError, zipfile.BadZipFile)
 
@@ -40,7 +42,7 @@ def migrate(record: Record) -> None:
         found = beam_rows(record.arrays["paths"], steps)
         data["beams"] = [old | new | old for old, new in zip(data["beams"], found, strict=True)]
     if data["study"] == "trade":
-        for key in ("causes", "levels", "front", "spectrum", "pad_advice"):
+        for key in ("causes", "levels", "front", "spectrum", "pad_advice", *_OF_CANDIDATES):
             data.setdefault(key, [])
         for key in ("user_dbm", "power_w", "excess_loss_db"):
             data["rows"] = [row | {key: row.get(key)} for row in data["rows"]]
@@ -64,7 +66,7 @@ def migrate(record: Record) -> None:
         for row in data["rows"]:
             row.setdefault("flat", None)
             row.setdefault("missed_at", None)
-        data.setdefault("user_dbm", None)
+        _add_joint_limits(data)
     if crossover := (data.get("design") or {}).get("crossover"):
         crossover.setdefault("compensation", "phase")  # the layout that was studied
     for design in ("design", "design_given"):
@@ -88,6 +90,19 @@ def migrate(record: Record) -> None:
             data.setdefault(key, strict(usual))
         if "connections" not in data["netlist"]:
             _wire_tracks(record)
+
+
+def _add_joint_limits(data: dict[str, Any]) -> None:
+    """Give a budget of one key against users served what any budget has."""
+    for key, usual in (("user_dbm", None), ("measure", "served")):
+        data.setdefault(key, usual)
+    for key in ("limits", "sets", "sweep_keys"):
+        data.setdefault(key, [])
+    for row in data["rows"]:
+        for key in ("key", "best_value", "worst_value"):
+            row.setdefault(key, data[key])
+    for row in data["curves"]:
+        row.setdefault("key", data["key"])
 
 
 def _add_shapes(data: dict[str, Any]) -> None:
@@ -155,9 +170,11 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     try:
         data = restored(data, Path(os.path.abspath(file)).parent)
-        kind: type[Result] = study_class(study, "result")
+        is_joint = "best_by_figure" in data  # the candidates of trade share one result
+        kind: type[Result] = study_class(study, "candidates" if is_joint else "result")
         record = Record(data, _arrays(file, data) if kind._needs_arrays else {})
-        migrate(record)
+        for own in own_records(record) if is_joint else [record]:
+            migrate(own)
         result = kind(record)
         str(result)
     except InputError:

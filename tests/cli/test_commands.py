@@ -184,8 +184,8 @@ def test_a_quick_command_loads_nothing_heavy(root, command, unused):
 
 
 def test_a_repeated_flag_is_never_dropped_silently(cli):
-    code, _, said = cli("budget", "--vary", "hybrid.loss_db", "--vary=hybrid.isolation_db")
-    assert (code, "--vary is given twice" in said) == (2, True)
+    code, _, said = cli("budget", "--vary", "hybrid.loss_db", "--vary=hybrid.loss_db=0:1")
+    assert (code, "names hybrid.loss_db twice" in said) == (2, True)
     for first, is_told in ((2, True), (4, False)):
         code, printed, said = cli("build", "--size", first, "--size", 4, "--points", 2, "--json")
         assert (code, json.loads(printed)["size"]) == (0, 4)

@@ -28,7 +28,7 @@ def test_an_edited_file_has_the_new_values_and_every_comment(name, tmp_path):
     (tmp_path / "own.toml").write_bytes(text.encode())
     design = load_design(tmp_path / "own.toml", CHANGES)
     edited = edited_text(design, "Changed.\n[link]")
-    assert load_design(tomllib.loads(edited)) == load_design(design, {"format": 1})
+    assert load_design(tomllib.loads(edited)) == design
     assert all(comment.strip() in edited for comment in re.findall("#.*", text))
 
 

@@ -1,181 +1,38 @@
-"""How bad may this part be? Every value is tried on the same drops and the same draws."""
+"""How bad may these parts be, each alone and all together?"""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import pairwise, product, takewhile
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit._wording import listed
 from butlerkit.antennas.shapes import Shape
-from butlerkit.design import Design
+from butlerkit.design import Design, DistributionSection, as_json, value_at
 from butlerkit.design.cautions import side_effects
-from butlerkit.execution.statistics import (
-    FALSE_WINS,
-    TAIL,
-    half_width,
-    is_ahead,
-    leaders,
-    share_interval,
-)
-from butlerkit.hardware.station import Station
+from butlerkit.design.edits import check_independent, key_path
+from butlerkit.design.files import edited_text
+from butlerkit.design.schema import key_facts
+from butlerkit.report.tables import percent
+from butlerkit.studies.budget.alone import Search, findings
+from butlerkit.studies.budget.joint import Axis, Check, Sharing, Values, checked
 from butlerkit.studies.budget.options import BudgetOptions
 from butlerkit.studies.budget.result import BudgetResult
-from butlerkit.studies.budget.search import (
-    Crossing,
-    Curve,
-    Range,
-    around_peak,
-    first_crossing,
-    search_range,
-)
+from butlerkit.studies.budget.search import search_range
+from butlerkit.studies.budget.targets import Target, UsersServed, Yield, shares
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.drops import SERVED, Case, all_drops
 from butlerkit.studies.shared.levels import UserPowers
-from butlerkit.studies.shared.pads import tuned
 from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.shared.sweeps import swept
 
-_MAX_ROUNDS = 8
-# A few drops cannot show any fall clearly, so a plateau must also be level, and more than a step.
-_FLAT_SHARE, _FLAT_POINTS = 0.05, 3
-# In share served: how closely samples must enclose an estimate, and the ends of its interval.
-_RESOLUTIONS = (0.03, 0.08, 0.08)
-
-# The crossing of the mean, then those of the interval's lower and upper edges.
-Crossings = list[Crossing | None]
-
-
-@dataclass(frozen=True)
-class _Point:
-    """The share served at one value, and what the drops prove of it."""
-
-    value: float
-    served: float
-    served_ci: list[float]
-    sure_ci: list[float]  # wide enough that noise hardly ever puts it all on one side of a target
-    is_top: bool  # no other value clearly serves more
-
-
-class _Search:
-    def __init__(
-        self, design: Design, key: str, span: Range, target: float, power: UserPowers, study: Study
-    ) -> None:
-        self.design, self.key, self.span, self.target = design, key, span, target
-        self.power, self.study = power, study
-        self.served: dict[Shape, dict[float, Real]] = {}  # by size and value, for each drop
-        self._stations: dict[float, Station] = {}
-
-    def station(self, value: float) -> Station:
-        if value not in self._stations:
-            self._stations[value] = Station(
-                self.design.with_values({self.key: value}), self.study.loader
-            )
-        return self._stations[value]
-
-    def sample(self, points: Iterable[tuple[Shape, float]], trials: int) -> bool:
-        """Simulate the (size, value) points that are new. Returns whether there were any."""
-        new = sorted({(s, v) for s, v in points if v not in self.served.setdefault(s, {})})
-        cases = tuned(
-            [self._case(size, self.station(value)) for size, value in new], trials, self.study
-        )
-        if new:
-            scores = all_drops(cases, trials, self.study, f"Searching {self.key}")
-            for (size, value), each in zip(new, scores, strict=True):
-                self.served[size][value] = each[:, SERVED, 0, 0]
-        return bool(new)
-
-    def refine(self, sizes: list[Shape], trials: int) -> None:
-        """Sample around the limits and the break-even points until they are enclosed."""
-        for _ in range(_MAX_ROUNDS):
-            probes = [(size, value) for size in sizes for value in self.limit_probes(size)]
-            for below, size in pairwise(sizes):
-                probes += product((below, size), _probes(self.break_even(size, below)[1]))
-            if not self.sample(probes, trials):
-                break
-
-    def _case(self, size: Shape, station: Station) -> tuple[Case, Station]:
-        return Case.of(station, station.built_clusters(size), self.power.snr_db(station)), station
-
-    def curve(self, size: Shape) -> list[_Point]:
-        """The points from the best value on."""
-        values = self._in_order(self.served[size])
-        shares = np.array([self.served[size][value] for value in values])
-        tops, points = leaders(shares, 1 / min(map(self._users, values))), []
-        for value, served, is_top in zip(values, shares, tops, strict=True):
-            seen = float(served.mean()), served.var(ddof=1), len(served), self._users(value)
-            usual, sure = (share_interval(*seen, tail) for tail in (TAIL, FALSE_WINS / 2))
-            points.append(_Point(value, seen[0], usual, sure, bool(is_top)))
-        return points
-
-    def sides(self, size: Shape) -> tuple[list[_Point], list[_Point]] | None:
-        """The points from the first that clearly meets the target, to the worst and to the best."""
-        curve = self.curve(size)
-        first = next((k for k, point in enumerate(curve) if point.sure_ci[0] >= self.target), None)
-        return None if first is None else (curve[first:], curve[first::-1])
-
-    def crossings(self, points: list[_Point]) -> Crossings:
-        """Where the mean and the edges of its interval first fall below the target."""
-        rows = [(point.value, point.served, *point.served_ci) for point in points]
-        return self._crossings(
-            [[(r[0], r[k] - self.target) for r in rows] for k in (1, 2, 3)], True
-        )
-
-    def limit(self, side: list[_Point]) -> tuple[float | None, bool]:
-        """The last value on this side that meets the target, and whether any clearly misses it.
-
-        If none does, the crossing of the mean is a matter of chance. Where the curve clearly falls
-        that far, the limit is then the last value that is safe.
-        """
-        mean, safe, missed = self.crossings(side)
-        falls = any(point.served < self.target and not point.is_top for point in side)
-        if mean and ((missed and falls) or any(p.sure_ci[1] < self.target for p in side)):
-            return mean.value, True
-        return safe.value if safe and falls else None, False
-
-    def limit_probes(self, size: Shape) -> list[float]:
-        if sides := self.sides(size):
-            onward, back = map(self.crossings, sides)
-            return [*_probes(onward), *_probes([back[0], None, None])]
-        curve = self.curve(size)
-        shares = [(point.value, point.served) for point in curve]
-        return [
-            *_probes([None, None, self.crossings(curve)[2]]),
-            *around_peak(shares, _RESOLUTIONS[0], whole=self.span.whole),
-        ]
-
-    def break_even(self, size: Shape, smaller: Shape) -> tuple[list[bool], Crossings]:
-        """Whether `size` is ahead at each value where the two clearly differ, and the turn."""
-        rows: list[tuple[float, ...]] = []
-        ahead: list[bool] = []
-        values = self._in_order(self.served[size].keys() & self.served[smaller].keys())
-        for value in values:
-            own, other = self.served[size][value], self.served[smaller][value]
-            lead = float((own - other).mean())
-            reach = half_width((own - other).var(ddof=1), len(own))
-            pair = (own, other) if lead > 0 else (other, own)
-            if is_ahead(*pair, 1 / self._users(value), candidates=2):
-                ahead.append(lead > 0)
-            # Where neither size serves anyone, they tie without either having overtaken.
-            if ahead and max(own.mean(), other.mean()) > 0.005:
-                rows.append((value, lead, lead - reach, lead + reach))
-        curves = [[(r[0], r[k]) for r in rows] for k in (1, 2, 3)]
-        return ahead, self._crossings(curves, ahead[:1] == [True])
-
-    def _users(self, value: float) -> int:
-        return self.station(value).design.link.users
-
-    def _crossings(self, curves: list[Curve], falling: bool) -> Crossings:
-        return [first_crossing(curve, whole=self.span.whole, falling=falling) for curve in curves]
-
-    def _in_order(self, values: Iterable[float]) -> list[float]:
-        return sorted(values, reverse=self.span.best > self.span.worst)
+_Row = dict[str, Any]
+_Ranges = Mapping[str, tuple[float, float] | None]
 
 
 @public(BudgetOptions)
 def budget(options: BudgetOptions, study: Study) -> BudgetResult:
-    """For each size, the worst value of a design key that still serves a share of the users.
+    """The worst values of design keys that still serve a share of the users, or reach a yield.
+
+    Each key gets a limit that holds alone, with all others as designed. Several keys also get
+    limits that hold together, which are checked on fresh draws.
 
     Returns
     -------
@@ -186,130 +43,231 @@ def budget(options: BudgetOptions, study: Study) -> BudgetResult:
     >>> result = butlerkit.budget(vary="hybrid.loss_db", sizes=8, between=[0, 2], trials=10)
     >>> result.rows[0]["status"]
     'limited'
+    >>> design = {"spec": {"rms_phase_error_deg": {"max": 5}}}
+    >>> keys = ["hybrid.phase_error_deg.sigma", "phase_shifter.phase_error_deg.sigma"]
+    >>> result = butlerkit.budget(design, vary=keys, yield_=0.9, sizes=4, trials=200)
+    >>> [row["together"] < row["alone"] for row in result.limits]
+    [True, True]
     """
-    design, vary, between = study.design, options.vary, options.between
-    power = UserPowers.one(options.snr_db, options.user_dbm, BudgetOptions.snr_db)
-    target = arguments.share("served", options.served)
-    span = search_range(design, vary, between, power, study.loader)
-    search = _Search(design, vary, span, target, power, study)
-    study.notes.warn(*side_effects(design, [vary], in_dbm=power.in_dbm))
-    stations = [search.station(value) for value in span.grid()]
-    # The key may move the noise, and with it whichever of the two was not given.
-    levels = {"snr_db": _common(map(power.snr_db, stations))}
-    levels["user_dbm"] = _common(map(power.user_dbm, stations))
-    chosen = stations[0].sizes(arguments.sizes(options.sizes))
-    count = stations[0].trials(arguments.trials(options.trials), options.usual("trials"))
+    ranges = _ranges(options)
+    weights, target = _weights(options, ranges), _target(options, ranges, study)
+    power = target.power if isinstance(target, UsersServed) else None
+    points = swept(study.design, options.sweep)
+    _refuse_swept(points[0][0], ranges)
+    in_dbm = power is None or power.in_dbm
+    study.notes.warn(*side_effects(study.design, [*ranges, *points[0][0]], in_dbm=in_dbm))
+    searches = [
+        [
+            Search(design, key, search_range(design, key, given, power, study.loader), target)
+            for key, given in ranges.items()
+        ]
+        for _, design in points
+    ]
+    levels = target.levels([s.at(v) for own in searches for s in own for v in s.span.grid()])
+    starts = [own[0].at(own[0].span.grid()[0]) for own in searches]
+    sizes = [target.sizes(design, arguments.sizes(options.sizes)) for design in starts]
+    count = min(target.trials(design, arguments.trials(options.trials)) for design in starts)
     if count < 2:
         raise InputError("A budget needs at least 2 trials for its uncertainty. Give more.")
-    study.provenance.options = {
-        "vary": vary,
-        "served": target,
-        "snr_db": None if power.in_dbm else power.values[0],
-        "user_dbm": power.values[0] if power.in_dbm else None,
-        "sizes": [shape.as_option for shape in chosen],
-        "between": [span.best, span.worst],
-        "trials": count,
+    study.provenance.options = _options(target, searches[0], sizes[0], count, weights) | {
+        "sweep": [point for point, _ in points if point]
     }
-    search.sample(((size, value) for size in chosen for value in span.grid()), count)
-    if between is not None:
-        first, last = (sum(search.curve(size)[end].served for size in chosen) for end in (0, -1))
-        search.span = replace(span, best=span.worst, worst=span.best) if last > first else span
-    search.refine(chosen, count)
-    results = {"key": vary, "target": target, **levels, "trials": count}
-    return BudgetResult(study.record(results | _findings(search, chosen)))
+    tables: dict[str, list[_Row]] = {"rows": [], "curves": [], "limits": [], "sets": []}
+    for (point, _), own, shapes in zip(points, searches, sizes, strict=True):
+        for name, rows in _tables(own, shapes, weights, count, study):
+            tables[name] += [row | point for row in rows]
+    first = searches[0][0] if len(ranges) == 1 else None
+    results: _Row = {"key": first and first.key, "target": target.share, **levels, "trials": count}
+    results |= {"best_value": first and first.span.best, "worst_value": first and first.span.worst}
+    results |= {"measure": target.measure, "sweep_keys": list(points[0][0])}
+    return BudgetResult(study.record(results | tables))
 
 
-def _findings(search: _Search, sizes: list[Shape]) -> dict[str, Any]:
-    rows = [
-        {"size": size.size}
-        | _limit(search, size)
-        | _break_even(search, size, below)
-        | _plateau(search, size)
-        | {"shape": size.text, "against_shape": below and below.text}
-        for below, size in zip([None, *sizes], sizes, strict=False)
-    ]
-    curves = [
-        {"size": size.size, "value": each.value, "served": each.served, "served_ci": each.served_ci}
-        | {"shape": size.text}
-        for size in sizes
-        for each in search.curve(size)
-    ]
-    ends = {"best_value": search.span.best, "worst_value": search.span.worst}
-    return ends | {"rows": rows, "curves": curves}
-
-
-def _common(values: Iterable[tuple[float | None, ...]]) -> float | None:
-    (first,), *others = set(values)
-    return None if others else first
-
-
-def _probes(crossings: Crossings) -> list[float]:
-    probes = (c.next_probe(step) for c, step in zip(crossings, _RESOLUTIONS, strict=True) if c)
-    return [probe for probe in probes if probe is not None]
-
-
-def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None]:
-    """In rising order. An end that lies beyond the range searched is `None`."""
-    ends = [crossing.value if crossing else None for crossing in crossings[1:]]
-    return ends if lower_edge_first else ends[::-1]
-
-
-def _limit(search: _Search, size: Shape) -> dict[str, Any]:
-    curve, sides = search.curve(size), search.sides(size)
-    means = [point.served for point in curve]
-    limit = other = interval = None
-    status, within_error = "none", any(point.sure_ci[1] >= search.target for point in curve)
-    if sides:
-        (limit, is_missed), (other, is_other_missed) = map(search.limit, sides)
-        if limit is None and other is None:
-            status, within_error = "all", any(p.served_ci[0] < search.target for p in curve)
-        else:
-            status = "limited"
-            within_error = not ((limit is None or is_missed) and (other is None or is_other_missed))
-        if limit is None:
-            limit = search.span.worst
-        else:
-            interval = _interval(search.crossings(sides[0]), search.span.best < search.span.worst)
-    if size.size > 1 and 0 < min(means) == max(means) < 1:
-        search.study.notes.warn(
-            f"{search.key} has no effect on the link at size {size}. Check the key."
+def _ranges(options: BudgetOptions) -> _Ranges:
+    ranges = arguments.varied(options.vary)
+    if options.between is None:
+        return ranges
+    if len(ranges) > 1 or any(ranges.values()):
+        raise InputError(
+            "between is the range of a single key that has no other. Give each key its own, as in "
+            "--vary hybrid.loss_db=0:3."
         )
+    return dict.fromkeys(ranges, arguments.ends("between", options.between, "0,3"))
+
+
+def _weights(options: BudgetOptions, ranges: _Ranges) -> list[float]:
+    if options.weights is None:
+        return [1.0] * len(ranges)
+    given = arguments.listed("weights", options.weights)
+    if len(given) != len(ranges):
+        raise InputError(
+            f"weights holds {len(given)} values, but vary names {len(ranges)}. Give one for each "
+            "key, in the same order."
+        )
+    return [arguments.number("A weight", weight, 0.01, 100) for weight in given]
+
+
+def _target(options: BudgetOptions, ranges: _Ranges, study: Study) -> Target:
+    if options.yield_ is None:
+        if options.points is not None:
+            raise InputError("points is for a yield. Add --yield, or leave it out.")
+        power = UserPowers.one(options.snr_db, options.user_dbm, BudgetOptions.snr_db)
+        share = arguments.share("served", options.served)
+        return UsersServed(share, study if len(ranges) == 1 else study.aside(), power)
+    link = ("served", "snr_db", "user_dbm")
+    usual = {name: (None, getattr(BudgetOptions, name)) for name in link}
+    if given := [n for n in link if all(getattr(options, n) is not each for each in usual[n])]:
+        raise InputError(
+            f"A yield is judged by [spec], in which {listed(given)} can play no part. Give the "
+            "yield or the users, but not both."
+        )
+    if (share := arguments.share("yield", options.yield_)) > 0.9999:
+        raise InputError(f"yield is {share:g}, which no trials can prove. Give at most 0.9999.")
+    points = options.usual("points") if options.points is None else options.points
+    return Yield(share, study.aside(), arguments.whole("points", points, 2, 401))
+
+
+def _refuse_swept(point: Mapping[str, Any], ranges: _Ranges) -> None:
+    for key in ranges.keys() & {".".join(key_path(key)) for key in point}:
+        raise InputError(f"{key} is both varied and swept. Keep one.")
+    # A plain number that is varied would replace a swept part of its distribution.
+    check_independent({**point, **dict.fromkeys(ranges, 0)})
+    for key in point:
+        for outer in (each for each in ranges if key.startswith(f"{each}.")):
+            raise InputError(f"Each value of {outer} would replace {key}. Vary {outer}.nominal.")
+
+
+def _options(
+    target: Target, searches: list[Search], sizes: list[Shape], trials: int, weights: list[float]
+) -> _Row:
+    spans = {each.key: [each.span.best, each.span.worst] for each in searches}
+    power = target.power if isinstance(target, UsersServed) else None
     return {
-        "limit": limit,
-        "limit_ci": interval,
-        "other_limit": other,
-        "status": status,
-        "within_error": within_error,
-        "most_served": max(means),
+        "vary": list(spans) if searches[1:] else searches[0].key,
+        target.measure: target.share,
+        "snr_db": power.values[0] if power and not power.in_dbm else None,
+        "user_dbm": power.values[0] if power and power.in_dbm else None,
+        "sizes": [shape.as_option for shape in sizes],
+        "between": [*spans.values()] if searches[1:] else spans[searches[0].key],
+        "trials": trials,
+        "weights": weights if searches[1:] else None,
+        "points": target.points if isinstance(target, Yield) else None,
     }
 
 
-def _plateau(search: _Search, size: Shape) -> dict[str, Any]:
-    """Where the curve is flat about its top, and the first value past it that clearly misses."""
-    curve = search.curve(size)
-    top = max(range(len(curve)), key=lambda place: curve[place].served)
-    least = curve[top].served - _FLAT_SHARE
-    flat = {
-        point.value
-        for side in (curve[top:], curve[top::-1])
-        for point in takewhile(lambda point: point.is_top and point.served > least, side)
-    }
-    missed = (p.value for p in curve[top:] if p.sure_ci[1] < search.target and not p.is_top)
-    is_flat = least > 0 and len(flat) >= min(_FLAT_POINTS, len(curve))
-    return {"flat": [min(flat), max(flat)] if is_flat else None, "missed_at": next(missed, None)}
+def _tables(
+    searches: list[Search], sizes: list[Shape], weights: list[float], trials: int, study: Study
+) -> Iterator[tuple[str, list[_Row]]]:
+    """Yield the rows of one design, each time with the name of their table."""
+    target, alone = searches[0].target, []
+    for search in searches:
+        search.run(sizes, trials)
+        found = findings(search, sizes, study.notes)
+        alone.append(found["rows"])
+        yield from found.items()
+    for size, rows in zip(sizes, zip(*alone, strict=True), strict=True):
+        axes = [
+            Axis(s.key, s.best_value(size), s.span.worst, s.span.whole, weight, row["limit"])
+            for s, weight, row in zip(searches, weights, rows, strict=True)
+        ]
+        design = searches[0].design
+        if isinstance(target, UsersServed) and len(axes) == 1:
+            values, outcome, details = _safe_value(design, axes[0], rows[0])
+        else:
+            values, outcome, details = _together(Sharing(design, size, axes, target, trials), study)
+        where = {"size": size.size, "shape": size.text}
+        yield "sets", [where | outcome | _at_limits(design, size, values, target, study)]
+        for search, axis, detail in zip(searches, axes, details, strict=True):
+            detail["two_sided"] = _is_two_sided(search, axis, detail["masks_others"])
+            limits = {"alone": axis.alone, "together": values.get(axis.key)}
+            yield "limits", [{"size": size.size, "key": axis.key, **limits} | where | detail]
 
 
-def _break_even(search: _Search, size: Shape, smaller: Shape | None) -> dict[str, Any]:
-    result: dict[str, Any] = {"against": smaller and smaller.size}
-    result |= {"break_even": None, "break_even_ci": None}
-    if smaller is None:
-        return result | {"beats": None}
-    ahead, crossings = search.break_even(size, smaller)
-    if len(set(ahead)) < 2 or not crossings[0]:
-        return result | {"beats": "tie" if not ahead else "always" if ahead[0] else "never"}
-    below = ahead[0] == (search.span.best < search.span.worst)
-    return result | {
-        "break_even": crossings[0].value,
-        "break_even_ci": _interval(crossings, below),
-        "beats": "below" if below else "above",
+def _is_two_sided(search: Search, axis: Axis, masks_others: bool) -> bool:
+    """Tell whether a value beyond the key's best, which was not checked, may be worse again."""
+    facts = key_facts(axis.key)
+    has_hump = axis.best != search.span.best or (masks_others and axis.best != facts.low)
+    return has_hump or facts.better != ("lower" if axis.best < axis.worst else "higher")
+
+
+def _detail(design: Design, axis: Axis) -> _Row:
+    """Return the columns of `limits` that every key has."""
+    return {"best_value": axis.best, "worst_value": axis.worst, "weight": axis.weight} | {
+        "designed": _designed(design, axis.key),
+        "limited_by": None,
+        "masks_others": False,
     }
+
+
+def _designed(design: Design, key: str) -> Any:
+    value = value_at(design, key)
+    return as_json(value.nominal if isinstance(value, DistributionSection) else value)
+
+
+def _outcome(measure: str, status: str, is_near: bool, most: float, checks: list[Check]) -> _Row:
+    row: _Row = {"status": status, "within_error": is_near, f"most_{measure}": most}
+    row |= dict.fromkeys((measure, f"{measure}_ci", f"unmasked_{measure}", "at_least", "trials"))
+    if checks:
+        own, *unmasked = checks
+        row |= {measure: own.shares.mean(), f"{measure}_ci": own.interval()}
+        row |= {f"unmasked_{measure}": each.shares.mean() for each in unmasked}
+        row |= {"at_least": min(each.at_least for each in checks), "trials": len(own.shares)}
+    return row
+
+
+def _safe_value(design: Design, axis: Axis, row: _Row) -> tuple[Values, _Row, list[_Row]]:
+    """Take a single limit at the near end of its interval, which needs no further drops."""
+    value = row["limit"] if row["status"] == "all" and not row["within_error"] else None
+    if row["limit_ci"] and row["other_limit"] is None:
+        value = row["limit_ci"][axis.best > axis.worst]
+    values = {} if value is None else {axis.key: axis.value(axis.position(value))}
+    status = row["status"] if values else "none"
+    within_error = row["within_error"] or status != row["status"]
+    outcome = _outcome("served", status, within_error, row["most_served"], [])
+    return values, outcome, [_detail(design, axis)]
+
+
+def _together(sharing: Sharing, study: Study) -> tuple[Values, _Row, list[_Row]]:
+    axes, target, checks = sharing.axes, sharing.target, []
+    details = [_detail(sharing.design, axis) for axis in axes]
+    best = Check(sharing.best, shares(sharing.base), sharing.base.shape[1])
+    most = float(best.shares.mean())
+    if sharing.has_margin:
+        sharing.run()
+        checks = checked(sharing)
+    if not checks:
+        is_near = best.interval()[1] >= target.share
+        return {}, _outcome(target.measure, "none", is_near, most, []), details
+    lines, values = target.lines(sharing.design), checks[0].values
+    for place, (axis, detail) in enumerate(zip(axes, details, strict=True)):
+        detail["masks_others"] = axis.key in sharing.masking
+        if values[axis.key] != axis.worst:
+            detail["limited_by"] = lines[sharing.tightest_line(place)]
+        study.notes.warn(*_one_sided(axis))
+    status = "limited" if any(detail["limited_by"] for detail in details) else "all"
+    return values, _outcome(target.measure, status, False, most, checks), details
+
+
+def _one_sided(axis: Axis) -> Iterator[str]:
+    if key_facts(axis.key).better == "nearer 0" or axis.key.endswith(".offset"):
+        spread = f"{axis.key.removesuffix('.nominal').removesuffix('.offset')}.tolerance"
+        yield (
+            f"{axis.key} moves all parts alike, and its limit holds for one sign only. For a limit "
+            f"of ± on each part, vary {spread}."
+        )
+
+
+def _at_limits(design: Design, size: Shape, values: Values, target: Target, study: Study) -> _Row:
+    """Return the conditions that the limits hold under, and the design that has them."""
+    if not values:
+        if target.study is not study:
+            target.conditions((design, size), study)
+        return {"band_ghz": None, "temperatures_c": None, "design_file": None}
+    limited = design.with_values(values)
+    goal = "a yield of {}" if isinstance(target, Yield) else "{} of the users served"
+    remark = (
+        f"Written by butlerkit budget, with {listed(values, len(values))} at the limit for "
+        f"{goal.format(percent(target.share, 2).replace('.00', ''))} with size {size}."
+    )
+    conditions = target.conditions((limited, size), study)
+    return conditions | {"design_file": edited_text(limited, remark)}

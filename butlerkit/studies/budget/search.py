@@ -15,7 +15,7 @@ from butlerkit.design.schema import key_facts
 from butlerkit.hardware.loader import Loader
 from butlerkit.hardware.station import needed_chain
 from butlerkit.hardware.subcarriers import carrier_hz
-from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.arguments import LINK_SECTIONS
 from butlerkit.studies.shared.levels import UserPowers
 
 # (value, height) pairs, in order from the good end of the range.
@@ -84,6 +84,7 @@ class Range:
     worst: float
     whole: bool
     is_logarithmic: bool = False
+    is_given: bool = False  # by the user, whose ends may come in either order
 
     def grid(self) -> list[float]:
         """An error that starts at zero is sampled in doubling steps."""
@@ -96,21 +97,28 @@ class Range:
 
 
 def search_range(
-    design: Design, key: str, given: Sequence[float] | None, power: UserPowers, loader: Loader
+    design: Design,
+    key: str,
+    given: Sequence[float] | None,
+    power: UserPowers | None,
+    loader: Loader,
 ) -> Range:
+    """Return the range to search. A budget for the yield has no `power`."""
     value_at(design, key)
-    _refuse_without_budget(design, key, power, loader)
+    if power:
+        _refuse_without_budget(design, key, power, loader)
+    elif key.partition(".")[0] in LINK_SECTIONS:
+        raise InputError(
+            f"{key} has no effect on a matrix's yield. Leave it out, or give --served in place of "
+            "--yield."
+        )
     facts = key_facts(key)
     if given is not None:
-        ends = arguments.listed("between", given)
-        ends = [arguments.number("between", end, -1e9, 1e9) for end in ends]
-        if len(ends) != 2 or ends[0] == ends[1]:
-            raise InputError("between must be two different values, such as 0,3.")
-        return Range(ends[0], ends[1], facts.is_whole)
+        return Range(given[0], given[1], facts.is_whole, is_given=True)
     if key == "link.bandwidth_mhz":
         widest_mhz = _widest_mhz(design, loader)
         return Range(rounded(widest_mhz / 128, whole=False), widest_mhz, False, True)
-    if key == "link.jammer_dbm":
+    if key == "link.jammer_dbm" and power:
         user_dbm = power.values[0]
         if not power.in_dbm:
             user_dbm = needed_chain(design, key).user_dbm(user_dbm)
@@ -118,7 +126,10 @@ def search_range(
         low, high = round(user_dbm) + above.best, round(user_dbm) + above.worst
         return Range(low, min(high, facts.high), False)
     if facts.search is None:
-        raise InputError(f"{key} has no usual range to search. Give one with --between LOW,HIGH.")
+        raise InputError(
+            f"{key} has no usual range to search. Give one as --vary {key}=LOW:HIGH, or for a "
+            "single key with --between LOW,HIGH."
+        )
     best, worst = sorted(facts.search, reverse=facts.better == "higher")
     if key == "link.users":
         worst = min(3 * design.link.users, design.link.antennas - design.link.jammers, worst)

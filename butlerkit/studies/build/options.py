@@ -11,10 +11,11 @@ from butlerkit.studies.shared.options import About
 class BuildOptions(shared.Options):
     """What does this matrix look like? Datasheet, beams, schematic, Touchstone.
 
-    The pictures, the parts list and the Touchstone file need --out.
+    The pictures, the parts list and the Touchstone file need --out. Several designs are set side
+    by side.
     """
 
-    design: shared.DesignOption = None
+    design: shared.DesignsOption = None
     _: KW_ONLY
     size: shared.ShapeOption = None
     points: Annotated[int | None, About("int", "Frequencies in the sweep.", 201)] = None

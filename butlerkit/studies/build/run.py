@@ -17,12 +17,13 @@ from butlerkit.execution.checkpoint import Arrays
 from butlerkit.hardware.matrices import Hardware, even_grid_hz, grid_hz
 from butlerkit.hardware.wiring import netlist_text
 from butlerkit.report.matrix_plots import stored_array
+from butlerkit.studies.build.candidates import side_by_side
 from butlerkit.studies.build.options import BuildOptions
 from butlerkit.studies.build.result import BuildResult, stack_name, stored_netlist
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.matrix import nominal_matrix, with_antennas
 from butlerkit.studies.shared.reflection_phases import PHASE_TRIALS, datasheet_warnings
-from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.shared.study import Study, public_for_candidates
 from butlerkit.studies.shared.sweeps import Sweep, swept
 
 _SPAN = 0.1  # of the centre frequency, on each side
@@ -32,13 +33,14 @@ _MAX_FREQUENCIES = 21
 _WORTH_COMPILING = 150_000_000
 
 
-@public(BuildOptions)
+@public_for_candidates(BuildOptions, side_by_side)
 def build(options: BuildOptions, study: Study) -> BuildResult:
     """The nominal matrix over frequency: datasheet, bandwidth, beams and parts.
 
     Returns
     -------
     BuildResult
+        For a list of designs, a `CandidatesResult`.
 
     Examples
     --------

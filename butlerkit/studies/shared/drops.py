@@ -106,6 +106,7 @@ def run_cases(
     label: str,
     score: Score | None = None,
     per_job: int | None = None,
+    first: int = 0,
 ) -> Iterator[list[Real]]:
     """Yield each case's scores on each batch of drops.
 
@@ -113,7 +114,7 @@ def run_cases(
     """
     seeded = partial(score or _score, study.seed)
     per_job = per_job or min(case.drops_per_job for case in cases)
-    for batch in study.runner.evaluate(seeded, cases, trials, per_job, label, Case.only):
+    for batch in study.runner.evaluate(seeded, cases, trials, per_job, label, Case.only, first):
         yield [each["scores"] for each in batch]
 
 

@@ -31,6 +31,10 @@ class About:
 DesignOption = Annotated[
     "DesignLike", About("design", "A design, or whatever `load_design` takes.", "planar-60ghz")
 ]
+DesignsOption = Annotated[
+    "DesignLike | list[DesignLike]",
+    About("designs", "A design as `load_design` takes it, or a list to compare.", "planar-60ghz"),
+]
 SizeOption = Annotated[
     int | None, About("int", "The matrix's size, unless a file fixes it.", USUAL_SIZE)
 ]
@@ -50,6 +54,7 @@ SweepOption = Annotated[
     Mapping[str, Iterable[Any]] | None,
     About("sweep", "Values by design key. Every combination is run."),
 ]
+VaryOption = Sequence[str] | Mapping[str, Sequence[float] | None] | str
 SourceOption = Annotated[Any, About("source", "A file, a folder of sweeps or a `skrf.Network`.")]
 
 

@@ -13,9 +13,10 @@ class ToleranceOptions(shared.RunOptions):
     """What yield, and which tolerance limits it?
 
     With --out it saves every trial's values, the worst trial as Touchstone, and the trimmed design.
+    Several designs are compared on the same draws.
     """
 
-    design: shared.DesignOption = None
+    design: shared.DesignsOption = None
     _: KW_ONLY
     size: shared.ShapeOption = None
     trials: Annotated[int | None, About("int", "Matrices to make.", 2000)] = None

@@ -143,14 +143,14 @@ def _keys(corners: list[Row]) -> list[str]:
     return [key for key in keys if len({row[key] for row in corners}) > 1] or keys
 
 
-def _share_text(row: Row, key: str = "yield") -> str:
+def share_text(row: Row, key: str = "yield") -> str:
     return "{} ({})".format(*percent_estimate(row, key, 1))
 
 
-def _system_yield_text(row: Row, key: str) -> str:
+def system_yield_text(row: Row, key: str) -> str:
     """Gives only the interval where that is so wide that the estimate is a matter of chance."""
     low, high = row[f"{key}_ci"]
-    return percent_estimate(row, key, 1)[1] if high - low > 0.9 else _share_text(row, key)
+    return percent_estimate(row, key, 1)[1] if high - low > 0.9 else share_text(row, key)
 
 
 class ToleranceResult(Result):
@@ -284,7 +284,7 @@ class ToleranceResult(Result):
         count = self.counted_units or self.trials
         if self.spec:
             made = f"the {count} measured" if self.counted_units else count
-            text = f"Of {made} matrices of size {size}, {_share_text(self.data)} pass. "
+            text = f"Of {made} matrices of size {size}, {share_text(self.data)} pass. "
             tied = [r["figure"] for r in self.spec if r["leads"] and r["yield"] < 1]
             if self["yield"] == 1:
                 text += f"{name} is nearest its limit"
@@ -330,7 +330,7 @@ class ToleranceResult(Result):
     def _system_text(self) -> list[str]:
         if not (system := self.system):
             return []
-        share = _system_yield_text(system, "yield")
+        share = system_yield_text(system, "yield")
         return [
             f"At {plots.level(self.data)}, {share} of base stations serve at "
             f"least {percent(system['target'])} of their users; the mean share served is "
@@ -363,7 +363,7 @@ class ToleranceResult(Result):
             [label(key), *(figure(values[column]) for column in _STATISTICS)]
             for key, values in self.figures.items()
         ]
-        spec = [[label(row["figure"]), limit(row), _share_text(row)] for row in self.spec]
+        spec = [[label(row["figure"]), limit(row), share_text(row)] for row in self.spec]
         causes = [[row["key"], fixed(row["share"])] for row in self.sensitivity]
         stages = [[str(row["stage"]), fixed(row["share"])] for row in self.stages_by_figure[name]]
         return [
@@ -413,8 +413,8 @@ class ToleranceResult(Result):
         swept = [
             [
                 *(brief(row[key]) for key in keys),
-                _system_yield_text(row, "system_yield"),
-                _share_text(row, "served"),
+                system_yield_text(row, "system_yield"),
+                share_text(row, "served"),
             ]
             for row in self.sweep
             if "system_yield" in row

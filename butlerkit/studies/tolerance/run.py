@@ -26,9 +26,10 @@ from butlerkit.studies.shared.matrix import (
     run_trials,
 )
 from butlerkit.studies.shared.reflection_phases import yield_warnings
-from butlerkit.studies.shared.study import Study, public
+from butlerkit.studies.shared.study import Study, public_for_candidates
 from butlerkit.studies.shared.sweeps import swept
 from butlerkit.studies.tolerance import centering
+from butlerkit.studies.tolerance.candidates import side_by_side
 from butlerkit.studies.tolerance.corners import corners
 from butlerkit.studies.tolerance.options import ToleranceOptions
 from butlerkit.studies.tolerance.result import ToleranceResult, checked_trial
@@ -38,7 +39,7 @@ from butlerkit.studies.tolerance.system_yield import Plan, swept_yield, system_y
 _DRAWN_PATTERNS = 40
 
 
-@public(ToleranceOptions)
+@public_for_candidates(ToleranceOptions, side_by_side)
 def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     """What yield, and which tolerance limits it?
 
@@ -48,6 +49,7 @@ def tolerance(options: ToleranceOptions, study: Study) -> ToleranceResult:
     Returns
     -------
     ToleranceResult
+        For a list of designs, a `CandidatesResult`.
 
     Examples
     --------

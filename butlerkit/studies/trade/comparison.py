@@ -119,6 +119,9 @@ class SizeTrade:
                     "board_variants": boards[label][1],
                 }
 
+    def reference_row(self, label: Label) -> dict[str, Any]:
+        return [*self.rows()][self.reference_snr * len(self.cases) + self.rivals[label]]
+
     @property
     def rivals(self) -> dict[Label, int]:
         """The cases that compete for the best size, with their places."""

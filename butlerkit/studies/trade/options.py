@@ -9,9 +9,12 @@ from butlerkit.studies.shared.options import About
 
 @dataclass(frozen=True)
 class TradeOptions(shared.RunOptions):
-    """Which cluster size serves the most users with this hardware?"""
+    """Which cluster size serves the most users with this hardware?
 
-    design: shared.DesignOption = None
+    Several designs are compared on the same drops.
+    """
+
+    design: shared.DesignsOption = None
     _: KW_ONLY
     sizes: shared.SizesOption = None
     snr_db: Annotated[shared.Numbers | None, About("numbers", "SNRs in dB.")] = shared.USUAL_SNRS_DB

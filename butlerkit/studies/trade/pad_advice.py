@@ -9,6 +9,7 @@ from butlerkit.link.channels import FileDrops
 from butlerkit.studies.shared.drops import SERVED, all_drops
 from butlerkit.studies.shared.pads import PAD_STEP_DB, best_pads, on_training_drops
 from butlerkit.studies.shared.study import Study
+from butlerkit.studies.trade.candidates import CANDIDATE
 from butlerkit.studies.trade.comparison import SizeTrade, paired_drops
 
 _SEARCH_DROPS = 24
@@ -17,12 +18,12 @@ _SEARCH_DROPS = 24
 def pad_advice(comparisons: list[SizeTrade], trials: int, study: Study) -> list[dict[str, Any]]:
     """Search each rival's pad at the reference SNR, and test it on the study's own drops."""
     fronts = [each.station.design.front_end for each in comparisons]
-    if any(front.pad_db == "best" for front in fronts):
-        return []
+    names = [each.point.get(CANDIDATE) for each in comparisons]
+    tuned = {name for name, front in zip(names, fronts, strict=True) if front.pad_db == "best"}
     rivals = [
         (each, label, each.cases[label].at(each.reference_snr))
         for each, front in zip(comparisons, fronts, strict=True)
-        if front.compresses or front.pad_db
+        if (front.compresses or front.pad_db) and each.point.get(CANDIDATE) not in tuned
         for label in each.rivals
     ]
     # A file has no drops to spare, so there the test must allow for the luckiest of all pads too.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from butlerkit.report.candidates import names_of
 from butlerkit.report.plotting import (
     BLUE,
     GREY,
@@ -16,6 +17,7 @@ from butlerkit.report.plotting import (
     finish,
     line_with_interval,
     literal,
+    share_bars,
 )
 from butlerkit.report.tables import Row, percent
 from butlerkit.studies.trade.view import TradeView, anyone_served, distinct, where
@@ -159,20 +161,42 @@ def plots(view: TradeView) -> dict[str, Plot]:
         return found
     names = [_short(view.point_name(row)) for row in view.at_reference_snr(view.best)]
     longest = max(map(len, names))
-    return {
-        "map": Plot(
-            "The best size for each swept value, and the share of the users that it serves.",
-            partial(_map, view),
-            (9.0, (3.6 if len(view.levels) > 2 else 2.8) + 0.09 * longest * _is_crowded(names)),
-            wide=True,
-        ),
-        "sweep": Plot(
-            f"Users served at {view.at_level}. Solid: this design. Dashed: ideal.",
-            partial(_sweep, view),
-            (9.0, 3.6),
-            wide=True,
-        ),
-    } | found
+    return (
+        _candidate_plot(view)
+        | {
+            "map": Plot(
+                "The best size for each swept value, and the share of the users that it serves.",
+                partial(_map, view),
+                (9.0, (3.6 if len(view.levels) > 2 else 2.8) + 0.09 * longest * _is_crowded(names)),
+                wide=True,
+            ),
+            "sweep": Plot(
+                f"Users served at {view.at_level}. Solid: this design. Dashed: ideal.",
+                partial(_sweep, view),
+                (9.0, 3.6),
+                wide=True,
+            ),
+        }
+        | found
+    )
+
+
+def _candidate_plot(view: TradeView) -> dict[str, Plot]:
+    if not (names := names_of(view.data)):
+        return {}
+    keys = view.data["sweep_keys"]
+    held = {key: view.point[key] for key in keys}
+    rows = where(view.at_reference_snr(view.rows), hardware="design", **held)
+    sizes = sorted(distinct(view.rows, "size"))
+    bars = {
+        name: [next(iter(where(rows, candidate=name, size=size)), None) for size in sizes]
+        for name in names
+    }
+    groups, shades = [f"size {size}" for size in sizes], [*map(color, range(len(names)))]
+    caption = f"Users served at {view.at_level}, with 95 % intervals."
+    caption += f" At {view.settings(view.point, keys)}." if keys else ""
+    draw = partial(share_bars, groups, bars, "served", "Users served", shades)
+    return {"candidates": Plot(caption, draw, (9.0, 3.6), wide=True)}
 
 
 def _sizes(view: TradeView, ax: Axes) -> None:

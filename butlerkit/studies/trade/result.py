@@ -1,5 +1,6 @@
 """The result of `trade`."""
 
+from butlerkit.report.candidates import difference_rows
 from butlerkit.report.plotting import Plot
 from butlerkit.report.result import Result
 from butlerkit.report.tables import Row, TextTable
@@ -8,11 +9,11 @@ from butlerkit.studies.trade.view import SIZED_TABLES, TradeView
 
 
 class TradeResult(Result):
-    """What `trade` found. A swept key is in each row under its own name.
+    """What `trade` found. A swept key is in each row under its own name, as is the `candidate`.
 
     The headline is the SNR nearest to 25 dB, or the `user_dbm` that gives it. Causes and levels are
     those of the best size there. In a sweep they are at the cheapest option that is within the
-    error of the most users, or without ``[power]`` at the first value.
+    error of the most users, or without ``[power]`` at the first value and the leading design.
 
     Attributes
     ----------
@@ -49,6 +50,13 @@ class TradeResult(Result):
         For each `size`, `hardware` and `frequency_ghz` at the headline: the `rmsse`, or RMS symbol
         error, of a drop's median user, as a mean over drops, and the `rmsse_limit` for being
         served. Empty with one subcarrier.
+    ranking : list[dict]
+        With several designs, for each `candidate` and swept value at the headline: the `size` with
+        which it serves the most, that share `served`, and how far it is `behind` the best on the
+        same drops. It `leads` unless all of its sizes are clearly beaten.
+    differences, candidates : list[dict]
+        Each `key` in which the designs differ, its `values` in their order, and whether that
+        `is_unfair`; and each `candidate` with its `design`.
     sweep_keys : list[str]
         The design keys that were swept.
     learned_rotations : list[dict]
@@ -68,6 +76,9 @@ class TradeResult(Result):
     levels: list[Row]
     front: list[Row]
     spectrum: list[Row]
+    ranking: list[Row]
+    differences: list[Row]
+    candidates: list[Row]
     sweep_keys: list[str]
     learned_rotations: list[Row]
 
@@ -84,7 +95,8 @@ class TradeResult(Result):
             for row in self.learned_rotations
             for c, angle in enumerate(row["rotations_deg"], 1)
         ]
-        return {name: self[name] for name in SIZED_TABLES} | {"rotations": angles}
+        more = {"rotations": angles, "differences": difference_rows(self.data)}
+        return {name: self[name] for name in SIZED_TABLES} | more
 
     def _text_tables(self) -> list[TextTable]:
         return tables.tables(TradeView(self.data))

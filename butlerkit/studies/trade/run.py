@@ -2,21 +2,25 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit.antennas.shapes import Shape
 from butlerkit.design.cautions import side_effects
 from butlerkit.design.schema import is_condition
 from butlerkit.execution.statistics import is_ahead
 from butlerkit.hardware.station import Station
 from butlerkit.report.tables import Row
 from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.differences import differences, for_link
 from butlerkit.studies.shared.drops import run_cases
 from butlerkit.studies.shared.levels import UserPowers
 from butlerkit.studies.shared.pads import tuned
-from butlerkit.studies.shared.study import Study, public
-from butlerkit.studies.shared.sweeps import swept
+from butlerkit.studies.shared.study import Study, blamed, public
+from butlerkit.studies.shared.sweeps import Sweep, swept
+from butlerkit.studies.trade.candidates import CANDIDATE, ranking
 from butlerkit.studies.trade.comparison import Label, SizeTrade, explanation, in_released_order
 from butlerkit.studies.trade.options import TradeOptions
 from butlerkit.studies.trade.pad_advice import pad_advice
@@ -29,7 +33,8 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     """Which cluster size serves the most users with this hardware?
 
     Every size runs on the same drops, as the ideal slicer and as the design's hardware. The best
-    size then runs again with each cause of its shortfall made ideal.
+    size then runs again with each cause of its shortfall made ideal. Several designs meet the same
+    drops too, and are ranked.
 
     Returns
     -------
@@ -41,16 +46,13 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     8
     """
     powers = UserPowers.asked(options.snr_db, options.user_dbm, TradeOptions.snr_db)
-    points = swept(study.design, options.sweep)
     sizes, trials = arguments.sizes(options.sizes), arguments.trials(options.trials)
-    study.notes.warn(*side_effects(study.design, points[0][0], in_dbm=powers.in_dbm))
-    stations = [Station(design, study.loader) for _, design in points]
-    reference_snr = reference_snr_index(powers.snr_db(stations[0]))
-    comparisons = [
-        SizeTrade(point, station, sizes, powers, reference_snr)
-        for (point, _), station in zip(points, stations, strict=True)
-    ]
-    count = min(station.trials(trials, options.usual("trials")) for station in stations)
+    # Each candidate reads the swept values, so they must outlast one reading.
+    sweep = {
+        key: arguments.listed(f"The sweep of {key}", v) for key, v in (options.sweep or {}).items()
+    }
+    comparisons = _comparisons(sweep, sizes, powers, study)
+    count = min(each.station.trials(trials, options.usual("trials")) for each in comparisons)
     if len(powers.values) * sum(len(each.cases) ** 2 for each in comparisons) > 5_000_000:
         raise InputError("The study has too many points. Use fewer SNRs, sizes or swept values.")
     if count < 10:
@@ -62,16 +64,23 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         "snr_db": None if powers.in_dbm else powers.values,
         "user_dbm": powers.values if powers.in_dbm else None,
         "trials": count,
-        "sweep": [point for point, _ in points if point],
+        "sweep": [point for point, _ in swept(study.design, sweep) if point],
     }
+    differing = (
+        differences(study, partial(for_link, in_dbm=powers.in_dbm)) if study.candidates else []
+    )
     _simulate(comparisons, count, study)
     rows: list[Row] = [row for each in comparisons for row in each.rows()]
-    front = [option for rivals in _comparable(comparisons) for option in _front(rivals)]
+    is_fair = not any(row["is_unfair"] for row in differing)
+    front = [option for rivals in _comparable(comparisons) if is_fair for option in _front(rivals)]
+    ranked = [*ranking(comparisons)] if study.candidates else []
     chosen = next((option for option in front if option.is_tied), None)
-    explained = chosen.comparison if chosen else comparisons[0]
+    leader = next((row for row in ranked if not row["behind"]), comparisons[0].point)
+    explained = next(each for each in comparisons if each.point.items() <= leader.items())
+    explained = chosen.comparison if chosen else explained
     label = chosen.label if chosen and chosen.served.any() else explained.explained
     results = {
-        "sweep_keys": list(points[0][0]),
+        "sweep_keys": list(sweep),
         "rows": rows,
         "best": [row for each in comparisons for row in each.best()],
         "learned_rotations": [row for each in comparisons for row in each.learned()],
@@ -79,8 +88,28 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         "front": [option.row for option in front],
         **explanation(explained, label, study),
         "pad_advice": pad_advice(comparisons, count, study),
+        "ranking": ranked,
+        "differences": differing,
     }
-    return TradeResult(study.record(results))
+    return TradeResult(study.record(results if study.candidates else results | {"candidates": []}))
+
+
+def _comparisons(
+    sweep: Sweep, sizes: list[Shape] | None, powers: UserPowers, study: Study
+) -> list[SizeTrade]:
+    """Return one for each swept value of each candidate, whose name is then part of its point."""
+    found: list[SizeTrade] = []
+    for name, own in study.candidates.items() or [("", study)]:
+        with blamed(name):
+            own.notes.warn(*side_effects(own.design, [*(sweep or ())], in_dbm=powers.in_dbm))
+            for point, design in swept(own.design, sweep):
+                station = Station(design, own.loader)
+                reference = reference_snr_index(
+                    powers.snr_db(found[0].station if found else station)
+                )
+                named = {CANDIDATE: name} if name else {}
+                found.append(SizeTrade(named | point, station, sizes, powers, reference))
+    return found
 
 
 def _simulate(comparisons: list[SizeTrade], trials: int, study: Study) -> None:
@@ -98,7 +127,8 @@ def _simulate(comparisons: list[SizeTrade], trials: int, study: Study) -> None:
 def _comparable(comparisons: list[SizeTrade]) -> list[list[SizeTrade]]:
     """Groups the swept designs that share their conditions, and so differ only in hardware."""
     keys = list(comparisons[0].point)
-    if keys and all(map(is_condition, keys)):
+    lacks_power = CANDIDATE in keys and any(each.power_w is None for each in comparisons)
+    if lacks_power or (keys and all(map(is_condition, keys))):
         return []
     groups: dict[str, list[SizeTrade]] = {}
     for each in comparisons:
@@ -128,10 +158,8 @@ class _Option:
 
     @property
     def row(self) -> Row:
-        each = self.comparison
-        place = each.reference_snr * len(each.cases) + each.rivals[self.label]
         ties = {"within_error": self.is_tied, "equals": self.equals}
-        return in_released_order([*each.rows()][place] | ties)
+        return in_released_order(self.comparison.reference_row(self.label) | ties)
 
 
 def _front(comparisons: list[SizeTrade]) -> list[_Option]:

@@ -4,6 +4,7 @@ from itertools import groupby
 
 from butlerkit._wording import listed
 from butlerkit.link.slicer import transform_name
+from butlerkit.report.candidates import lead_text, unfair_text
 from butlerkit.report.tables import (
     Row,
     estimate,
@@ -18,10 +19,24 @@ _MOST_FRONTS = _MOST_NAMED = 3  # in the summary; the tables have all
 def summary(view: TradeView) -> str:
     best = view.at_reference_snr(view.best)
     verdict = _sweep_verdict(view, best) if view.keys else _verdict(view, best[0])
+    verdict = _candidate_verdict(view) if view.data["candidates"] else verdict
     costs = [_cost(view, front) for front in view.fronts[:_MOST_FRONTS]]
     boards = "" if view.keys and view.fronts else _boards(view, view.at_point(best)[0])
     parts = [verdict, _pad_advice(view), _by_rate(view, best), *costs, boards, _reason(view)]
     return " ".join(filter(None, parts))
+
+
+def _candidate_verdict(view: TradeView) -> str:
+    groups: dict[str, list[Row]] = {}
+    for row in view.data["ranking"]:
+        keys = view.data["sweep_keys"]
+        groups.setdefault(f" with {view.settings(row, keys)}" if keys else "", []).append(row)
+    parts = [
+        f"At {view.at_level}{where}, {lead_text(rows, 'served', 'users served', sizes=True)}"
+        for where, rows in [*groups.items()][:_MOST_NAMED]
+    ] or ["No design builds any of these sizes, so none can be ranked."]
+    more = [f"The table has {len(groups) - _MOST_NAMED} more."] * (len(groups) > _MOST_NAMED)
+    return " ".join([*unfair_text(view.data), *parts, *more])
 
 
 def _pad_advice(view: TradeView) -> str:

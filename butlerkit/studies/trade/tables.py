@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from butlerkit._wording import listed
+from butlerkit.report.candidates import difference_table
 from butlerkit.report.tables import (
     Row,
     TextTable,
@@ -34,6 +35,7 @@ def tables(view: TradeView) -> list[TextTable]:
     return [
         _pivot(view, title, _served_cell, is_main=True),
         TextTable("Best size", [*view.keys, view.level_label, *header], best, note),
+        *_candidate_tables(view),
         *_chain_table(view),
         *_best_pad_table(view),
         *_advice_table(view),
@@ -43,6 +45,23 @@ def tables(view: TradeView) -> list[TextTable]:
         _pivot(view, "Uncoded bit error rate", _ber_cell, is_main=False),
         *_rate_table(view),
     ]
+
+
+def _candidate_tables(view: TradeView) -> list[TextTable]:
+    if not view.data["candidates"]:
+        return []
+    rows = [
+        [
+            *(brief(row[key]) for key in (*view.keys, "size")),
+            _served_cell(row),
+            *(("0", "") if row["behind_ci"] == [0, 0] else estimate(row, "behind", 1, 100)),
+            "clearly behind" if not row["leads"] else "within the error" if row["behind"] else "",
+        ]
+        for row in view.data["ranking"]
+    ]
+    header = [*view.keys, "Size", "Served", "Points behind", "95 % interval", "Verdict"]
+    title = f"The designs at {view.at_level}, each with the size that serves the most"
+    return [TextTable(title, header, rows), difference_table(view.data)]
 
 
 def _chain_table(view: TradeView) -> list[TextTable]:

@@ -11,7 +11,7 @@ from butlerkit.report.tables import (
     brief,
 )
 
-SIZED_TABLES = ("rows", "best", "causes", "levels", "front", "spectrum", "pad_advice")
+SIZED_TABLES = ("rows", "best", "causes", "levels", "front", "spectrum", "pad_advice", "ranking")
 _USUAL_SNR_DB = 25.0
 
 
@@ -57,10 +57,12 @@ class TradeView:
         }
         self.rows: list[Row] = data["rows"]
         self.best: list[Row] = data["best"]
-        self.keys: list[str] = data["sweep_keys"]
+        self.keys: list[str] = ["candidate"] * bool(data["candidates"]) + data["sweep_keys"]
         self.conditions = [key for key in self.keys if is_condition(key)]
         # The swept values that are shown in detail.
-        self.point: Row = next((row for row in data["front"] if row["within_error"]), self.rows[0])
+        cheapest = [row for row in data["front"] if row["within_error"]]
+        leading = [row for row in data["ranking"] if not row["behind"]]
+        self.point: Row = (cheapest or leading or self.rows)[0]
         in_dbm = data["options"].get("user_dbm") is not None
         self.level_key, self.unit = ("user_dbm", "dBm") if in_dbm else ("snr_db", "dB")
         self.level_label = "User (dBm)" if in_dbm else "SNR (dB)"
@@ -84,7 +86,10 @@ class TradeView:
         return ", ".join(brief(row[key]) for key in self.keys)
 
     def settings(self, row: Row, keys: Sequence[str] = ()) -> str:
-        return ", ".join(f"{key} = {brief(row[key])}" for key in keys or self.keys)
+        return ", ".join(
+            row[key] if key == "candidate" else f"{key} = {brief(row[key])}"
+            for key in keys or self.keys
+        )
 
     def option_name(self, row: Row) -> str:
         return f"size {row['size']}" + (f" with {self.settings(row)}" if self.keys else "")
@@ -110,8 +115,10 @@ class TradeView:
 
     @property
     def chooses_pads(self) -> bool:
-        own = self.data["design"]["front_end"].get("pad_db")
-        return any(row.get("front_end.pad_db", own) == "best" for row in self.best)
+        own = [
+            e["design"]["front_end"].get("pad_db") for e in self.data["candidates"] or [self.data]
+        ]
+        return any(row.get("front_end.pad_db", pad) == "best" for row in self.best for pad in own)
 
     @property
     def has_causes(self) -> bool:

@@ -1,0 +1,1 @@
+"""Which nominal values give the best yield?"""
