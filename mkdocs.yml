@@ -52,6 +52,9 @@ nav:
       - layout.md
       - field-solver.md
       - tolerances.md
+      - limits.md
+      - optimize.md
+      - candidates.md
   - Bench:
       - measurements.md
       - formats.md

@@ -23,6 +23,7 @@ SHORTER = {
     "trade": f"--trials 4 {SMALL}",
     "budget": f"--trials 4 {SMALL}",
     "tolerance": f"--trials 50 {SMALL}",
+    "optimize": "--trials 200 --points 3 --workers 1",
     "paper": "--trials 1 --figures learned --set learning={drops=1,angles=2}",
 }
 NUMBER = r"-?\d+(?:\.\d+)?"
@@ -154,6 +155,7 @@ def test_links_lead_somewhere(page):
             "0° of phase noise and 27 fJ a step, take two more bits.*65 fJ a step, take an 8×8"
             ".*2° of phase noise and 27 fJ a step, take an 8×8",
         ),
+        ("order_parts", "these hold together.*meets the\\s+target"),
         ("own_detector", "At 5 dB SNIPS wins.*At 25 dB mine wins"),
         ("raise_the_yield", "a real gain"),
         ("usable_band", "The spec holds from 2"),
