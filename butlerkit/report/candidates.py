@@ -36,7 +36,8 @@ def names_of(data: Row) -> list[str]:
 def unfair_text(data: Row) -> list[str]:
     """Return the sentence that opens the summary of an unfair comparison."""
     keys = [row["key"] for row in data["differences"] if row["is_unfair"]]
-    return [f"This is no fair comparison, as the designs differ in {listed(keys, 4)}."] * bool(keys)
+    text = f"This is no fair comparison, as the designs differ in {listed(keys, 4)}."
+    return [text] if keys else []
 
 
 def difference_table(data: Row) -> TextTable:

@@ -19,6 +19,8 @@ CORRECTED = {
     # At best, size 2 serves 41 % (25–59 %) for a target of 40 %, which is no margin.
     "budget": {"rows.status": ["none", "limited"], "rows.limit": [None, 3.093750]},
 }
+# What a release took once and may now be given several times. Given once, it works as it did.
+WIDENED = {"flags": ["/budget/--vary/repeatable was False and is True"]}
 
 
 def losses(then, now, path="", tolerance=1e-6):
@@ -54,7 +56,7 @@ PARTS = {
     [(release, part) for release in RECORDS for part in PARTS if part in RECORDS[release]],
 )
 def test_the_interface_is_kept(release, part):
-    assert list(losses(RECORDS[release][part], TODAY[PARTS[part]]())) == []
+    assert list(losses(RECORDS[release][part], TODAY[PARTS[part]]())) == WIDENED.get(part, [])
 
 
 @pytest.mark.parametrize(

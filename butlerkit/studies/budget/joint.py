@@ -111,10 +111,8 @@ class Sharing:
     def corners(self, factor: float = 1.0) -> list[Values]:
         """Return the limits, and if any key masks others, the same with those at their best."""
         values = self._values(factor)
-        return [
-            values,
-            *[values | {key: self.best[key] for key in self.masking}] * any(self.masking),
-        ]
+        unmasked = values | {key: self.best[key] for key in self.masking}
+        return [values, unmasked] if self.masking else [values]
 
     def _review(self) -> bool:
         """Put each key in turn back at its best. Returns whether the sharing must be done anew."""
@@ -147,9 +145,10 @@ class Sharing:
             before = self._positions(self.levels)
             is_known = [*map(self._is_sampled_near, range(len(before)), before)]
             probes = [None if known else x for known, x in zip(is_known, before, strict=True)]
-            if not (together := self._sample(probes, self.corners() * (all(is_known) or step > 1))):
+            corners = self.corners() if all(is_known) or step > 1 else []
+            if not (together := self._sample(probes, corners)):
                 continue
-            self._plan(margins := np.min(together, axis=0))
+            self._plan(margins := _worst_of(together))
             change = np.log(np.clip(self._factors(margins), 1 / 3, 3))
             # A level that swings about its mark takes shorter steps.
             power, last = np.where(change * last < 0, power / 2, power), change
@@ -280,6 +279,13 @@ class Sharing:
         factors *= np.where(self._steady, _INSIDE, 1)
         self._breaks = np.where(is_lost, 0, (breaks / np.maximum(factors, 1e-9)).min(axis=1))
         return factors
+
+
+def _worst_of(corners: list[Real]) -> Real:
+    """Return each unit's least margins, or the worse corner's if their users differ in number."""
+    if len({each.shape for each in corners}) > 1:
+        return min(corners, key=lambda each: shares(each).mean())
+    return np.asarray(np.min(corners, axis=0))
 
 
 def _equal_failures(breaks: Real, is_lost: Mask, share: float) -> Real:

@@ -96,10 +96,10 @@ class Study:
         rows = strict(results.get("sweep") or results.get("rows") or []) if self._swept else []
         if self._design is not None and not self.candidates:
             self._warn_of_idle_keys(rows)
-        for name, each in self.candidates.items() if "candidates" not in results else ():
-            each._warn_of_idle_keys([row for row in rows if row["candidate"] == name])
         data = {**self.provenance.header(), **results}
-        if self.candidates and "candidates" not in results:
+        if self.candidates and "candidates" not in results:  # they have no records of their own
+            for name, each in self.candidates.items():
+                each._warn_of_idle_keys([row for row in rows if row["candidate"] == name])
             data["candidates"] = [
                 {"candidate": name, "design": each.provenance.design}
                 | {"design_given": each.provenance.design_given}
