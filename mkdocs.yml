@@ -59,6 +59,7 @@ nav:
       - measurements.md
       - formats.md
       - compare.md
+      - screen.md
       - measurements/README.md
   - Link:
       - link.md

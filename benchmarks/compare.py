@@ -1,12 +1,16 @@
-"""How often `compare` is right, and how long it takes. Run: python benchmarks/compare.py [BOARDS]
+"""How often `compare` is right, and how long it and `screen` take.
 
-The boards are simulated planar 8×8s on a stack-up, with 0.5° of spread on every line, connectors,
-and −55 dB of noise. A faulty one has one or two lines 8° to 25° off. A diagnosis is right if it has
-one finding for each, which names that line and is within 3.5° of its error, and no other finding.
+    python benchmarks/compare.py [BOARDS [FIRST_SEED]]
+
+The 4×4s are those of faulty_boards.py. The 8×8s are butlerkit's own, on a stack-up, with 0.5° of
+spread on every line, connectors and −55 dB of noise. A faulty one has one or two lines 8° to 25°
+off. Its diagnosis is right if it has one finding for each, within 3.5° of its error, and no other.
 """
 
 import sys
 import time
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -72,24 +76,50 @@ def trial(seed, is_faulty):
     return len(matched) == len(findings) == len(faults), covered
 
 
-if __name__ == "__main__":
-    boards, rng = int(sys.argv[1]) if sys.argv[1:] else 100, np.random.default_rng(0)
-    with threadpool_limits(1):
-        measured = board(rng, {"P9": 14, "P2": -9}, 201)
-        butlerkit.compare(DESIGN, measured)
+def four_by_fours(seeds):
+    from faulty_boards import DESIGN, FAULTS, faulty_board, verdict
+
+    named, covered, false, seconds = Counter(), [], 0, []
+    for seed in seeds:
+        network, truth = faulty_board(seed)
         start = time.process_time()
-        summary = butlerkit.compare(DESIGN, measured).summary
-        print(f"8×8 at 201 points: {time.process_time() - start:.1f} s. {summary}")
-        if not boards:
-            sys.exit()
-        for share in (-0.04, 0.04):
-            off = board(rng, {}, values={"stackup.permittivity.offset": 3 * share})
-            print(f"Permittivity {share:+.0%}: {butlerkit.compare(DESIGN, off).summary}")
-        right, covered = zip(*(trial(seed, True) for seed in range(boards)), strict=True)
-        print(
-            f"Faulty boards: {sum(right)} of {boards} right, but for seeds",
-            np.flatnonzero(~np.array(right)),
-        )
-        print(f"Their 95 % intervals hold the fault in {np.concatenate(covered).mean():.0%}")
-        alarms = sum(not trial(seed, False)[0] for seed in range(boards))
-        print(f"Sound boards: {alarms} of {boards} get a finding")
+        result = butlerkit.compare(DESIGN, network)
+        seconds.append(time.process_time() - start)
+        is_named, wrong = verdict(result.findings, truth)
+        named[truth.fault] += is_named
+        false += len(wrong)
+        if wrong or not (is_named or truth.fault in (FAULTS[0], *FAULTS[-5:])):
+            print(f"  {'False' if wrong else 'Missed'}, seed {seed}: {truth}. {result.summary}")
+        if truth.value and is_named and not wrong:
+            first = result.findings[0]
+            if any(key in first["key"] for key in truth.keys):
+                covered.append(first["value_ci"][0] <= truth.value <= first["value_ci"][1])
+    print(f"{len(seeds)} 4×4s: {false} false findings. The true cause is named in {dict(named)}")
+    print(f"{sum(covered)} of {len(covered)} intervals hold the planted value")
+    print(f"Seconds for one: median {np.median(seconds):.1f}, longest {max(seconds):.1f}")
+
+
+def eight_by_eights(boards):
+    measured = board(np.random.default_rng(0), {"P9": 14, "P2": -9}, 201)
+    start = time.process_time()
+    summary = butlerkit.compare(DESIGN, measured).summary
+    print(f"8×8 at 201 points: {time.process_time() - start:.1f} s. {summary}")
+    right, covered = zip(*(trial(seed, True) for seed in range(boards)), strict=True)
+    print(f"Faulty 8×8s: {sum(right)} of {boards} right, but for", np.flatnonzero(~np.array(right)))
+    print(f"Their 95 % intervals hold the fault in {np.concatenate(covered).mean():.0%}")
+    alarms = sum(not trial(seed, False)[0] for seed in range(boards))
+    print(f"Sound 8×8s: {alarms} of {boards} get a finding")
+
+
+def lot():
+    folder, start = Path(__file__).parents[1] / "tests/faults", time.process_time()
+    result = butlerkit.screen(folder / "boards/fr4.toml", folder / "lot/*.s8p", workers=1)
+    print(f"A lot of {len(result.units)} 4×4s: {time.process_time() - start:.1f} s on one core")
+
+
+if __name__ == "__main__":
+    boards, first = (*map(int, sys.argv[1:]), *(100, 0)[len(sys.argv) - 1 :])
+    with threadpool_limits(1):
+        lot()
+        four_by_fours(range(first, first + max(boards, 3)))
+        eight_by_eights(max(boards // 4, 1))

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from butlerkit.studies.paper.result import PaperResult
     from butlerkit.studies.paper.run import paper
     from butlerkit.studies.saved import load_result
+    from butlerkit.studies.screen.result import ScreenResult
+    from butlerkit.studies.screen.run import screen
     from butlerkit.studies.simulate import LinkResult, simulate_link
     from butlerkit.studies.tolerance.result import ToleranceResult
     from butlerkit.studies.tolerance.run import tolerance
@@ -56,6 +58,7 @@ __all__ = [
     "OptimizeResult",
     "PaperResult",
     "Result",
+    "ScreenResult",
     "ToleranceResult",
     "TradeResult",
     "__version__",
@@ -75,6 +78,7 @@ __all__ = [
     "parts",
     "read_network",
     "read_touchstone",
+    "screen",
     "simulate_link",
     "tolerance",
     "trade",

@@ -36,6 +36,13 @@ FAULTY_BOARD = {
     "phase_shifter": {"phase_error_deg": {"sigma": 0.5}},
     "parts": {"P4": {"phase_error_deg": 14}},
 }
+# The same board once corrected, from a board house that does not hold the laminate's tolerance.
+LOT_BOARD = FAULTY_BOARD | {
+    "stackup": FAULTY_BOARD["stackup"]
+    | {"permittivity": {"nominal": 3.0, "offset": 0.02, "sigma": 0.04}, "etch_um": {"sigma": 5}},
+    "parts": {},
+}
+LOT_SIZE, DEAD_UNIT = 16, 5
 CONNECTOR_LOSS_DB, CONNECTOR_DELAY_S = 0.3, 40e-12
 NOISE_DB = -57
 
@@ -64,6 +71,16 @@ def write_sweeps(whole: skrf.Network, pairs: Iterable[tuple[int, int]], folder: 
         write(pair, folder / f"P{a + 1}P{b + 1}.s2p", what)
 
 
+def write_lot(folder: Path) -> None:
+    rng = np.random.default_rng(1)
+    for number in range(1, LOT_SIZE + 1):
+        board = LOT_BOARD | ({"parts": {"P2": {"loss_db": 40}}} if number == DEAD_UNIT else {})
+        made = butlerkit.tolerance(board, size=4, trials=1, points=5, seed=number, workers=1)
+        whole = made.trial_network(0)
+        whole.s = whole.s + rng.normal(size=(*whole.s.shape, 2)) @ [1, 1j] * 1e-3
+        write(whole, folder / f"SN{number:02}.s8p", "4x4 Butler matrix: beams 1-4, antennas 5-8.")
+
+
 def main(folder: Path) -> None:
     write(
         unit(2).subnetwork([0, 2, 3, 1]), folder / "hybrid.s4p", "Branch-line: in 1, 4; out 2, 3."
@@ -74,6 +91,7 @@ def main(folder: Path) -> None:
     connector = 10 ** (-CONNECTOR_LOSS_DB / 20) * np.exp(-2j * np.pi * faulty.f * CONNECTOR_DELAY_S)
     faulty.s = faulty.s * connector[:, None, None] ** 2
     write_sweeps(faulty, itertools.product(range(4), range(4, 8)), folder / "butler4-faulty")
+    write_lot(folder / "butler4-lot")
 
 
 if __name__ == "__main__":

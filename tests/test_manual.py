@@ -169,7 +169,7 @@ def test_an_example_answers_its_question(name, answer, capsys):
 def test_the_sample_files_are_what_their_script_makes(tmp_path):
     runpy.run_path(str(ROOT / "measurements" / "make.py"))["main"](tmp_path)
     made = sorted(tmp_path.rglob("*.s*p"))
-    assert len(made) == 46
+    assert len(made) == 62
     for path in made:
         shipped = ROOT / "measurements" / path.relative_to(tmp_path)
         assert "SIMULATED" in shipped.read_text()

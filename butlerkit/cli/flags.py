@@ -177,6 +177,8 @@ def _flags(kind: type[Options], name: str, about: About) -> Iterator[click.Param
         yield click.Option(["--set"], multiple=True, metavar="KEY=VALUE", help=_SET)
     elif about.reads == "source":
         yield click.Argument([name], metavar="PATH" if name == "source" else name.upper())
+    elif about.reads == "sources":
+        yield click.Argument([name], metavar="UNIT...", nargs=-1, required=True)
     elif about.reads == "scheduler":
         yield click.Option(
             ["--scheduler"], metavar="ADDRESS", help="Run on this Dask scheduler instead."

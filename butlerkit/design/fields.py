@@ -66,8 +66,7 @@ class Key:
     """What a number of the design is. As a field's annotation it also checks the value.
 
     `search` is the range that a budget usually covers, and `spread` the widest spread that it
-    tries. An error below `notable`, or below `notable_share` of the value, is not worth a new
-    board. `check` stands in for the plain check of the range.
+    tries. `check` stands in for the plain check of the range.
     """
 
     low: float = -math.inf
@@ -77,8 +76,6 @@ class Key:
     _: KW_ONLY
     is_whole: bool = False
     spread: float | None = None
-    notable: float = 0.0
-    notable_share: float = 0.0
     check: Callable[[Any], Any] | None = None
 
     def checked(self, value: Any) -> Any:
@@ -132,23 +129,23 @@ def choice(*names: str, aliases: Mapping[str, str] = {}) -> PlainValidator:
     return PlainValidator(lambda value: checked_choice(value, names, aliases))
 
 
-def checked_path(value: Any, info: ValidationInfo) -> Path:
+def checked_path(value: Any, info: ValidationInfo | None) -> Path:
     """An absolute path. A relative one starts at the design file's folder."""
     if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError(f"is {value!r:.60}, but must be a path in quotes")
-    folder = (info.context or {}).get("folder") or Path.cwd()
+    folder = ((info and info.context) or {}).get("folder") or Path.cwd()
     text = os.path.expanduser(value)
     if not os.path.exists(Path(folder, text)):
         text = text.replace("\\", "/")
     return Path(os.path.abspath(Path(folder, text)))
 
 
-def checked_source(value: Any, info: ValidationInfo) -> Any:
+def checked_source(value: Any, info: ValidationInfo | None) -> Any:
     """A path, or a `skrf.Network` in its place."""
     return value if is_network(value) else checked_path(value, info)
 
 
-def matching(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
+def matching(value: Any, info: ValidationInfo | None) -> tuple[Path, ...]:
     """The paths that a pattern with * or ? stands for, in natural order; none for another value."""
     if not isinstance(value, str | os.PathLike) or not re.search(r"[*?]", str(value)):
         return ()

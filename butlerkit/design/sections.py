@@ -97,8 +97,8 @@ def _error(name: str, *facts: Any, **more: Any) -> Varying:
     return Varying(low, high, *facts, needs_nominal=ideal != 0, **more)
 
 
-Loss = Annotated[Value, _error("loss_db", "lower", (0, 12), spread=8, notable=0.2)]
-Angle = Annotated[Value, _error("phase_error_deg", "nearer 0", (0, 90), spread=64, notable=2)]
+Loss = Annotated[Value, _error("loss_db", "lower", (0, 12), spread=8)]
+Angle = Annotated[Value, _error("phase_error_deg", "nearer 0", (0, 90), spread=64)]
 Isolation = Annotated[Value, _error("isolation_db", "higher", (6, 41), spread=16)]
 Ports = Annotated[tuple[int, ...], PlainValidator(port_list)]
 Model = Annotated[str | None, choice(*MODELS)]
@@ -165,7 +165,7 @@ class CouplerSection(Errors):
     """An unequal coupler of an odd-prime block. What is left out is the hybrid's."""
 
     amplitude_imbalance_db: Annotated[
-        Value, _error("amplitude_imbalance_db", "nearer 0", (0, 24), spread=16, notable=0.2)
+        Value, _error("amplitude_imbalance_db", "nearer 0", (0, 24), spread=16)
     ] = 0.0
     isolation_db: Isolation = math.inf
 
@@ -272,17 +272,13 @@ _Drift = Annotated[float, number(-3000, 3000)]
 
 class StackupSection(Section):
     laminate: Annotated[str | None, PlainValidator(checked_laminate)] = None
-    permittivity: Annotated[
-        Value, Varying(*STACKUP["permittivity"], needs_nominal=True, spread=1, notable_share=0.003)
-    ]
-    height_mm: Annotated[
-        Value, Varying(*STACKUP["height_mm"], needs_nominal=True, notable_share=0.02)
-    ]
+    permittivity: Annotated[Value, Varying(*STACKUP["permittivity"], needs_nominal=True, spread=1)]
+    height_mm: Annotated[Value, Varying(*STACKUP["height_mm"], needs_nominal=True)]
     loss_tangent: Annotated[Value, Varying(*STACKUP["loss_tangent"], "lower", (0, 0.2))] = 0.0
     metal: Annotated[str, choice(*RESISTIVITY, aliases=METAL_ALIASES)] = Stackup.metal
     thickness_um: Annotated[float, number(*THICKNESS_UM)] = Stackup.thickness_um
     roughness_um: Annotated[Value, Varying(*STACKUP["roughness_um"], "lower", (0, 8))] = 0.0
-    etch_um: Annotated[Value, Varying(*STACKUP["etch_um"], "nearer 0", notable=3)] = 0.0
+    etch_um: Annotated[Value, Varying(*STACKUP["etch_um"], "nearer 0")] = 0.0
     permittivity_ppm_per_c: _Drift = 0.0
     expansion_ppm_per_c: _Drift = 0.0
     height_ppm_per_c: _Drift = 0.0

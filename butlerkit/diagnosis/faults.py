@@ -1,52 +1,159 @@
-"""The errors that a built matrix may have, and its paths with any of them put in.
+"""The faults that a built matrix may have, and how large each one usually is.
 
-They are put on the parts' finished S-matrices, so they may have either sign, on any part.
+A fault's setting is its value, then the numbers of its shape. The shape of a phase is its slope
+over frequency, and that of a lumped element is its position in degrees of line. A launch may be any
+mix of elements, so its reflection also has a phase and a slope of its own.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Mask, Real, cascade
-from butlerkit.circuit import solver
+from butlerkit._arrays import Real
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
-from butlerkit.media.stackup import STACKUP
 from butlerkit.parts.fixed import FixedNetwork, Load, Matrix
 from butlerkit.parts.kinds import KINDS
-from butlerkit.parts.part import ERRORS
 from butlerkit.parts.shifters import Connector, Feed
-from butlerkit.parts.tolerances import Bernoulli, Sample, Tolerance, nominal
+from butlerkit.parts.tolerances import Tolerance, nominal
 
 PHASE, LOSS, IMBALANCE = "phase_error_deg", "loss_db", "amplitude_imbalance_db"
-_CHUNK = 64
+# The lengths of all of a part's arms alike. Each kind of arm also has the two keys of its
+# `dimensions_mm`, for its length and its impedance. All are in percent.
+ARMS = "arm_length"
+# A lumped element's value is the angle whose sine is what it reflects or couples.
+SERIES, SHUNT, LAUNCH = "series", "shunt", "launch"
+RESISTORS = ("series resistor", "shunt resistor")
+DISCONTINUITIES = (SERIES, SHUNT, *RESISTORS)
+NEAR_END, FAR_END = "near-end", "far-end"  # coupling between two feeds
+LUMPED = (*DISCONTINUITIES, LAUNCH, NEAR_END, FAR_END)
+# A loss is fitted as the share of the amplitude that is lost, times this. So a slight one is in
+# dB, and a dead part has a finite value.
+NEPER_DB = 20 / np.log(10)
+BOARD_KEYS = ("permittivity", "height_mm", "etch_um", "loss_tangent")
+
+Scope = Literal["part", "kind", "port", "ports", "side", "board"]
 
 
 @dataclass(frozen=True)
 class Fault:
-    """An error of one "part", of every part of a "kind", of a "port", or of the "board"."""
+    """An error of one part, of all parts of a kind, of some ports' feeds, or of the board.
+
+    The scope "side" is for the cables that all beam ports, or all antenna ports, share.
+    """
 
     key: str
-    scope: str
-    parts: tuple[str, ...] = ()
-    port: int = 0  # from 0
+    scope: Scope
+    parts: tuple[str, ...] = ()  # instances, or the names of ports
+    pin: int = 0  # from 0: the port of its parts at which a lumped element stands
+
+    @property
+    def zero(self) -> "Setting":
+        has_shape = self.key in (PHASE, *LUMPED) or self.scope == "side"
+        return (0.0,) * (4 if self.key == LAUNCH else 1 + has_shape)
 
 
-def possible_faults(matrix: Beamformer) -> Iterator[Fault]:
-    """Lines come first, so that they stand for the parts that cannot be told from them."""
-    kinds = (kind for kind in KINDS.values() if kind not in (Matrix, Load, Connector))
+Setting = tuple[float, ...]
+Settings = dict[Fault, Setting]
+
+
+class Sizes(NamedTuple):
+    """The size of a typical fault, and that below which an error is not worth a new board."""
+
+    typical: float
+    notable: float
+
+
+_SIZES = {
+    PHASE: Sizes(15, 2),
+    LOSS: Sizes(1.5, 0.2),
+    IMBALANCE: Sizes(1.5, 0.2),
+    ARMS: Sizes(5, 1),
+    **dict.fromkeys((*DISCONTINUITIES, LAUNCH), Sizes(15, 5)),  # 5° reflects −21 dB
+    **dict.fromkeys((NEAR_END, FAR_END), Sizes(5, 1.8)),  # 1.8° couples −30 dB
+    # These are shares of the design's value, or for the etch of a line's width.
+    "permittivity": Sizes(0.08, 0.003),
+    "height_mm": Sizes(0.1, 0.02),
+    "etch_um": Sizes(0.07, 0.01),
+    "loss_tangent": Sizes(0.7, 0.15),
+}
+_LEAST_TANGENT = 0.004  # a change of a smaller one hardly shows
+_CENTRAL = np.array([0.005, 0.995])
+
+
+def possible_faults(matrix: Beamformer, ports: Sequence[str | None]) -> Iterator[Fault]:
+    """Lines come first, so that they stand for the parts that cannot be told from them.
+
+    `ports` names those of the matrix's ports that were measured.
+    """
+    netlist = matrix.netlist
+    kinds = [kind for kind in KINDS.values() if kind not in (Matrix, Load, Connector)]
+    arms = {each.name: arm_keys(matrix, each) for each in netlist.instances}
     for kind in sorted(kinds, key=lambda kind: kind.ports != 2):
-        names = tuple(each.name for each in matrix.netlist.of(kind))
+        names = tuple(each.name for each in netlist.of(kind))
         for key in (PHASE, LOSS, IMBALANCE) if kind.splits else (PHASE, LOSS):
             yield from (Fault(key, "part", (name,)) for name in names)
             if len(names) > 1 and kind not in (Feed, FixedNetwork):
                 yield Fault(key, "kind", names)
-    for port in range(len(matrix.netlist.ports)):
-        yield from (Fault(key, "port", port=port) for key in (PHASE, LOSS))
-    if board := next((part.values for part in matrix.parts.values() if part.stackup), None):
-        height = ["height_mm"] if isinstance(board["height_mm"], Tolerance) else []
-        yield from (Fault(key, "board") for key in ("permittivity", "etch_um", *height))
+    yield from _arm_faults(matrix, arms)
+    yield from _discontinuities(matrix)
+    if len(ports) > 2:
+        yield from _port_faults(ports, len(netlist.beam_ports))
+    if matrix.stackup:
+        yield from (Fault(key, "board") for key in BOARD_KEYS)
+
+
+def arm_keys(matrix: Beamformer, instance: Instance) -> tuple[str, ...]:
+    """Return the keys of a four-port's lengths and widths, if it is made of lines."""
+    part = matrix.parts[instance.name]
+    if instance.ports != 4 or not (part.model == "lines" or part.stackup):
+        return ()
+    segments = part.structure(instance.conditions(matrix.frequency_hz)).segments
+    return tuple(dict.fromkeys(key for each in segments for key in each.keys if key))
+
+
+def _arm_faults(matrix: Beamformer, arms: dict[str, tuple[str, ...]]) -> Iterator[Fault]:
+    kinds = {each.name: each.kind for each in matrix.netlist.instances}
+    for key in (ARMS, *dict.fromkeys(key for keys in arms.values() for key in keys)):
+        names = tuple(n for n, keys in arms.items() if (keys[2:] if key == ARMS else key in keys))
+        yield from (Fault(key, "part", (name,)) for name in names)
+        alike = (tuple(n for n in names if kinds[n] is kinds[name]) for name in names)
+        yield from (Fault(key, "kind", some) for some in dict.fromkeys((*alike, names)) if some[1:])
+
+
+def _discontinuities(matrix: Beamformer) -> Iterator[Fault]:
+    """One may lie anywhere along a two-port, or where two larger parts meet."""
+    ports = {each.name: each.ports for each in matrix.netlist.instances}
+    pins = [(name, 1) for name, count in ports.items() if count == 2]
+    pins += [a for a, b in matrix.netlist.connections if min(ports[a[0]], ports[b[0]]) > 2]
+    for name, port in pins:
+        yield from (Fault(key, "part", (name,), port - 1) for key in DISCONTINUITIES)
+
+
+def _port_faults(ports: Sequence[str | None], beams: int) -> Iterator[Fault]:
+    sides = [tuple(filter(None, side)) for side in (ports[:beams], ports[beams:])]
+    for side in sides:
+        yield from (Fault(key, "side", side) for key in (PHASE, LOSS))
+        for name in side:
+            yield from (
+                Fault(key, "port", (name,)) for key in (PHASE, LOSS, *DISCONTINUITIES, LAUNCH)
+            )
+        for pair in pairwise(side):
+            yield from (Fault(key, "ports", pair) for key in (NEAR_END, FAR_END))
+    yield from (Fault(LAUNCH, "ports", some) for some in (sides[0] + sides[1], *sides) if some[1:])
+
+
+def sizes(matrix: Beamformer, fault: Fault) -> Sizes:
+    typical, notable = _SIZES.get(fault.key, _SIZES[ARMS])
+    if fault.scope != "board":
+        return Sizes(typical, notable)
+    assert matrix.stackup is not None
+    unit = max(board_value(matrix, fault.key), _LEAST_TANGENT)
+    unit = 1e3 * matrix.stackup.width_mm(1.0) if fault.key == "etch_um" else unit
+    return Sizes(typical * unit, notable * unit)
 
 
 def board_value(matrix: Beamformer, key: str) -> float:
@@ -54,8 +161,8 @@ def board_value(matrix: Beamformer, key: str) -> float:
 
 
 def stated_tolerance(matrix: Beamformer, fault: Fault) -> Tolerance | None:
-    """The design's own spread of this error."""
-    if fault.scope == "port":
+    """Return the design's own spread of this error."""
+    if fault.scope not in ("part", "kind", "board"):
         return None
     on_board = (part for part in matrix.parts.values() if part.stackup)
     value = (matrix.parts[fault.parts[0]] if fault.parts else next(on_board)).values.get(fault.key)
@@ -63,105 +170,15 @@ def stated_tolerance(matrix: Beamformer, fault: Fault) -> Tolerance | None:
     return value if fits else None  # type: ignore[return-value]
 
 
-@dataclass(frozen=True)
-class FaultyMatrix:
-    """Its paths are [..., frequency, path], for the `measured` entries of T[beam, antenna]."""
-
-    matrix: Beamformer
-    faults: Sequence[Fault]
-    measured: Mask
-
-    def paths(self, values: Real) -> Complex:
-        return self._solved(self._stacks(self._sound(values), values), values[None])[0]  # type: ignore[no-any-return]
-
-    def variants(self, values: Real, changes: Sequence[tuple[int, float]]) -> Complex:
-        """The paths with each change added to one of the values, in turn."""
-        sound, netlist = self._sound(values), self.matrix.netlist
-        usual = self._stacks(sound, values)
-        places = {
-            i.name: (i, slot) for i, slot in zip(netlist.instances, netlist.slots, strict=True)
-        }
-        found = []
-        for first in range(0, len(changes), _CHUNK):
-            some = changes[first : first + _CHUNK]
-            rows = np.tile(values, (len(some), 1))
-            stacks = {ports: s.repeat(len(some), axis=0) for ports, s in usual.items()}
-            for row, (index, change) in enumerate(some):
-                rows[row, index] += change
-                if self.faults[index].scope == "board":
-                    for ports, s in self._stacks(self._sound(rows[row]), rows[row]).items():
-                        stacks[ports][row] = s[0]
-                errors = self._errors(rows[row], self.faults[index].parts)
-                for each, slot in (places[name] for name in self.faults[index].parts):
-                    s = self._with(each, sound[each.ports][0, :, slot], errors[each.name])
-                    stacks[each.ports][row, :, slot] = s
-            found.append(self._solved(stacks, rows))
-        return np.concatenate(found)
-
-    def _sound(self, values: Real) -> solver.Stacks:
-        """The parts on the board that these values give, at every frequency."""
-        matrix, sample = self.matrix, Sample()
-        for fault, value in zip(self.faults, values, strict=True):
-            if fault.scope == "board":
-                given = {fault.key: Tolerance(fault.key, 0, Bernoulli(0), "matrix")}
-                items = matrix.parameters({n: given for n, p in matrix.parts.items() if p.stackup})
-                value = np.clip(board_value(matrix, fault.key) + value, *STACKUP[fault.key])
-                sample |= dict.fromkeys(items, np.full((1, 1), value))
-        return {ports: matrix.over_grid(s) for ports, s in matrix.stacks(sample).items()}
-
-    def _errors(self, values: Real, names: Sequence[str]) -> dict[str, dict[str, float]]:
-        errors = {name: dict.fromkeys((PHASE, LOSS, IMBALANCE), 0.0) for name in names}
-        for fault, value in zip(self.faults, values.tolist(), strict=True):
-            for name in fault.parts:
-                if name in errors:
-                    errors[name][fault.key] += value
-        return errors
-
-    def _stacks(self, sound: solver.Stacks, values: Real) -> solver.Stacks:
-        netlist, stacks = self.matrix.netlist, {ports: s.copy() for ports, s in sound.items()}
-        errors = self._errors(values, [each.name for each in netlist.instances])
-        for each, slot in zip(netlist.instances, netlist.slots, strict=True):
-            if any(errors[each.name].values()):
-                s = stacks[each.ports][0, :, slot]
-                s[:] = self._with(each, s, errors[each.name])
-        return stacks
-
-    def _with(self, each: Instance, s: Complex, errors: dict[str, float]) -> Complex:
-        """One instance's s[frequency, out, in] with these errors."""
-        matrix, part, half = self.matrix, self.matrix.parts[each.name], each.ports // 2
-        order = np.subtract(part.numbering or range(1, each.ports + 1), 1)
-        s = s[:, order[:, None], order]
-        if errors[IMBALANCE]:
-            only = {n: np.array(e.ideal) for n, e in ERRORS.items()} | {
-                IMBALANCE: np.array(errors[IMBALANCE])
-            }
-            s = cascade(
-                part.error_network(each.conditions(matrix.frequency_hz), only), s[None, :, None]
-            )[0, :, 0]
-        # How much of the loss, and of the phase, lies at each port.
-        losses = phases = (np.arange(each.ports) < half) * 1.0
-        if each.kind is FixedNetwork:
-            losses = phases = np.full(each.ports, 0.5)
-        elif each.kind.splits:
-            phases = np.array([0, 0, -0.5, 0.5])
-        is_length = each.ports == 2 and part.model != "flat"
-        growth = matrix.frequency_hz[:, None] / matrix.center_hz if is_length else np.ones((1, 1))
-        lag_deg = errors[PHASE] * growth
-        planes = _passed(errors[LOSS] * losses, lag_deg * phases)
-        back = np.argsort(order)
-        return np.asarray(planes[:, :, None] * s * planes[:, None, :])[:, back[:, None], back]
-
-    def _solved(self, stacks: solver.Stacks, rows: Real) -> Complex:
-        ports = {
-            key: np.zeros((len(rows), len(self.matrix.netlist.ports))) for key in (LOSS, PHASE)
-        }
-        for fault, values in zip(self.faults, rows.T, strict=True):
-            if fault.scope == "port":
-                ports[fault.key][:, fault.port] += values
-        planes = _passed(ports[LOSS], ports[PHASE])[:, None]
-        s = planes[..., None] * solver.solve(self.matrix.netlist, stacks) * planes[..., None, :]
-        return self.matrix.paths(s)[..., self.measured]
+def stated_sigma(matrix: Beamformer, fault: Fault) -> float:
+    value = stated_tolerance(matrix, fault)
+    return float(value.distribution.quantile(np.arange(0.005, 1, 0.01)).std()) if value else 0.0
 
 
-def _passed(loss_db: Real, lag_deg: Real) -> Complex:
-    return np.asarray(10 ** (-loss_db / 20) * np.exp(-1j * np.radians(lag_deg)))
+def sound_range(matrix: Beamformer, fault: Fault) -> Real:
+    """Return the lowest and highest value that is slight, or within the design's tolerance."""
+    if fault.scope == "side":
+        return np.array([-np.inf, np.inf])
+    stated, notable = stated_tolerance(matrix, fault), sizes(matrix, fault).notable
+    low, high = stated.distribution.quantile(_CENTRAL) - stated.nominal if stated else (0, 0)
+    return np.array([min(low, -notable), max(high, notable)])

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from butlerkit._errors import InputError
+from butlerkit._wording import listed
 from butlerkit.design import Design
 from butlerkit.design.sections import PORT_KEYS, FromFile
 from butlerkit.io.networks.formats import only, several_states
@@ -16,6 +18,7 @@ from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.assemble.fixtures import remove_fixtures
 from butlerkit.measured.assemble.load import cache_key
 from butlerkit.measured.identify.parts import as_antennas, as_beamformer, as_hadamard
+from butlerkit.measured.lots import damaged
 from butlerkit.measured.part import MeasuredPart
 from butlerkit.parts.crossovers import Crossover
 from butlerkit.parts.fixed import Matrix
@@ -24,6 +27,7 @@ from butlerkit.parts.part import Kind
 from butlerkit.parts.shifters import PhaseShifter
 
 Reader = Callable[..., tuple[Measurement, ...]]  # as `measured.load_units`
+_MOST_NAMED = 5
 _ANY_BEAMFORMER = ' For another kind of beamformer, set matrix.topology = "other".'
 
 
@@ -56,7 +60,7 @@ def load_measured_parts(
     found, read = MeasuredParts(), partial(read, reference_ohm=design.reference_ohm)
     ready: dict[str, list[MeasuredPart]] = {}  # many instances may share one file
     for name, (section, identify) in _identifiers(design).items():
-        units = []
+        units, errors = [], []
         for source in section.sources:
             try:
                 if (alike := cache_key(source, reading(section), identify)) not in ready:
@@ -71,12 +75,37 @@ def load_measured_parts(
                 units += ready[alike]
             except InputError as error:
                 advice = _ANY_BEAMFORMER if "a Butler matrix" in str(error) else ""
-                raise InputError(f"{name}.file: {error}{advice}") from None
+                errors.append(InputError(f"{name}.file: {error}{advice}"))
+                is_missing = isinstance(source, Path) and not source.exists()
+                if is_missing or 2 * len(errors) >= len(section.sources):
+                    raise errors[-1 if is_missing else 0] from None
         if units:
-            found.units[name] = tuple(units)
             _check_alike(name, section, units)
+            found.units[name], notes = _sound(name, units, errors, (*band_hz, center_hz))
+            found.notes += notes
     found.reference_ohm = _system_ohm(design, found, native_ohm)
     return found
+
+
+def _sound(
+    key: str, units: list[MeasuredPart], errors: list[InputError], frequency_hz: tuple[float, ...]
+) -> tuple[tuple[MeasuredPart, ...], list[str]]:
+    """Return a lot without its damaged units, and notes on all that were left out."""
+    notes = [f"A unit was left out of the lot. {error}" for error in errors[:_MOST_NAMED]]
+    is_damaged = np.zeros(len(units), bool)
+    if len({len(unit.ports) for unit in units}) == 1:
+        is_damaged = damaged(np.array([unit.data.at(frequency_hz) for unit in units]))
+    if names := [unit.data.name for unit, bad in zip(units, is_damaged, strict=True) if bad]:
+        notes.append(
+            f"{key}.file: {listed(names, _MOST_NAMED)} stood far from the rest of the lot, as a "
+            "damaged unit does, and was left out."
+        )
+    if lost := len(errors) + len(names):
+        notes.append(
+            f"The results are those of the {len(units) - len(names)} sound units of {key}.file, "
+            f"without {lost} more. `butlerkit screen` counts and diagnoses them all."
+        )
+    return tuple(unit for unit, bad in zip(units, is_damaged, strict=True) if not bad), notes
 
 
 def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) -> float:
@@ -93,17 +122,17 @@ def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) 
     ends = [end for span in spans.values() for end in span] or [50.0]
     if max(ends) <= min(ends) * (1 + 1e-6):
         return ends[0]
-    listed = "; ".join(
+    named = "; ".join(
         f"{name}: {low:.4g}{f' to {high:.4g}' if high > low else ''} ohm"
         for name, (low, high) in list(spans.items())[:4]
     )
     if design.stackup:
         raise InputError(
-            f'reference_ohm is "native", but the files have no one reference ({listed}) for which '
+            f'reference_ohm is "native", but the files have no one reference ({named}) for which '
             "to size microstrip lines. Give reference_ohm as a number."
         )
     found.notes.append(
-        f'With reference_ohm = "native", the files ({listed}) are joined as if their references '
+        f'With reference_ohm = "native", the files ({named}) are joined as if their references '
         "matched. Results are normalised to those references, and exported under a label of 50 ohm."
     )
     return 50.0

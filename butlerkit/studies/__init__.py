@@ -13,6 +13,7 @@ STUDIES = (
     "layout",
     "inspect",
     "compare",
+    "screen",
     "tolerance",
     "budget",
     "optimize",

@@ -25,6 +25,7 @@ from butlerkit.report.matrix_plots import stored_array
 from butlerkit.report.result import Result
 from butlerkit.studies import STUDIES, study_class
 from butlerkit.studies.build.result import stack_name, stored_wiring
+from butlerkit.studies.shared.finding_text import advice
 
 _SIZED = {
     "trade": ("rows", "best", "causes", "levels", "front", "spectrum"),
@@ -67,6 +68,8 @@ def migrate(record: Record) -> None:
             row.setdefault("flat", None)
             row.setdefault("missed_at", None)
         _add_joint_limits(data)
+    if data["study"] == "compare" and "spec" not in data:
+        _add_spec_and_advice(data)
     if crossover := (data.get("design") or {}).get("crossover"):
         crossover.setdefault("compensation", "phase")  # the layout that was studied
     for design in ("design", "design_given"):
@@ -103,6 +106,19 @@ def _add_joint_limits(data: dict[str, Any]) -> None:
             row.setdefault(key, data[key])
     for row in data["curves"]:
         row.setdefault("key", data["key"])
+
+
+def _add_spec_and_advice(data: dict[str, Any]) -> None:
+    """An earlier comparison fitted the paths alone, and judged no spec."""
+    data |= {key: [] for key in ("spec", "symptoms", "unexplained", "unjudged")}
+    data |= {"corrected_fails": [], "fit_fails": [], "fitted_ci": {}}
+    data |= {key: {} for key in ("figures", "model_figures", "fitted_figures", "fitted")}
+    data |= {"has_reflections": False, "unproven": 0}
+    for finding in data["findings"]:
+        finding["advice"] = advice(finding, would_pass=True) if finding["length_mm"] else None
+        for row in (finding, *finding["alternatives"]):
+            row["kinds"] = [row["kind"]] if row["kind"] else []
+            row |= {"how": "dead"} if row["key"] == "failed" else {}
 
 
 def _add_shapes(data: dict[str, Any]) -> None:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from butlerkit.studies.shared.options import About, ReadOptions, SourceOption
+from butlerkit.studies.shared.options import About, SourceOption, UnitOptions
 
 if TYPE_CHECKING:
     from butlerkit.design import DesignLike
 
 
 @dataclass(frozen=True)
-class CompareOptions(ReadOptions):
+class CompareOptions(UnitOptions):
     """Why does my built matrix differ from its model?
 
     MEASURED is a whole matrix, some of its paths or beams, or one part. With --out it saves the
@@ -26,12 +26,4 @@ class CompareOptions(ReadOptions):
         About(
             "words", "What to try, such as phase_error_deg,hybrid.loss_db,permittivity,P3.", "all"
         ),
-    ] = None
-    size: Annotated[int | None, About("int", "The matrix's size.", "from the file")] = None
-    part: Annotated[str | None, About("text", "The instance, if one part was measured.")] = None
-    beam_ports: Annotated[
-        Sequence[int] | None, About("numbers", "The file's beam ports, in the model's order.")
-    ] = None
-    antenna_ports: Annotated[
-        Sequence[int] | None, About("numbers", "The file's antenna ports, in array order.")
     ] = None

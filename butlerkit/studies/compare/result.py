@@ -7,69 +7,23 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Real
-from butlerkit._wording import listed
-from butlerkit.parts.kinds import KINDS
 from butlerkit.report.folder import Content, stored_design
 from butlerkit.report.matrix_plots import MOST_PANELS, draw_beam_panels, panel_inches
-from butlerkit.report.plotting import GREY, Axes, Plot, color
+from butlerkit.report.plotting import BLUE, GREY, Axes, Plot, color, finish, panels
 from butlerkit.report.result import Result
-from butlerkit.report.tables import Row, TextTable, digits_apart, estimate, fixed, plus_minus
+from butlerkit.report.tables import (
+    Row,
+    TextTable,
+    estimate,
+    figure,
+    fixed,
+    label,
+    limit,
+    plus_minus,
+)
+from butlerkit.studies.compare.sentences import FAR_APART, summary
 
 _NEPERS_DB = 20 / np.log(10)
-
-
-def finding_text(finding: Row) -> str:
-    """With the other places that would explain the data as well."""
-    text = claim(finding, (finding["value_ci"][1] - finding["value_ci"][0]) / 2)
-    if step := finding["length_mm"]:
-        what = "each" if finding["scope"] == "kind" else "it"
-        text += f"; {'shorten' if step > 0 else 'lengthen'} {what} by {abs(step):.2f} mm"
-    text = f"{text[0].upper() if finding['scope'] != 'part' else text[0]}{text[1:]}."
-    same = [row for row in finding["alternatives"] if _is_same(row, finding)]
-    if same:
-        text += f" The data cannot tell it from {listed(row['parts'][0] for row in same)}."
-    if others := [claim(row) for row in finding["alternatives"] if row not in same][:3]:
-        text += f" It may also be that {', or that '.join(others)}."
-    return text
-
-
-def claim(row: Row, reach: float | None = None) -> str:
-    key, change = row["key"].removeprefix("stackup."), row["value"] - row["nominal"]
-
-    def size(unit: str, digits: int, value: float = abs(change)) -> str:
-        if reach is None:
-            return f"{value:.{digits}f}{unit}"
-        return " ± ".join(each + unit for each in plus_minus(value, reach, digits))
-
-    if key in ("permittivity", "height_mm"):
-        name, unit = (
-            ("permittivity", "") if key == "permittivity" else ("substrate's height", " mm")
-        )
-        side = f"{abs(change) / row['nominal'] * 100:.1f} % {'above' if change > 0 else 'below'}"
-        found = size(unit, 3, row["value"])
-        return f"the {name} is {found}, {side} the design's {row['nominal']:g}{unit}"
-    if key == "etch_um":
-        return f"the lines are {size(' µm', 1)} too {'narrow' if change > 0 else 'wide'}"
-    who = row["parts"][0]
-    if row["scope"] == "kind":
-        who = f"each of the {KINDS[row['kind']].plural.lower()}"
-    elif row["scope"] == "port":
-        who = f"the feed at {who}"
-    if key == "failed":
-        return f"{who} has failed: it passes nothing"
-    if key == "loss_db":
-        return f"{who} loses {size(' dB', 2)} {'more' if change > 0 else 'less'} than its model"
-    if key == "amplitude_imbalance_db":
-        path = "through" if change > 0 else "coupled"
-        return f"{who} favours its {path} path by {size(' dB', 2)} too much"
-    if row["kind"] in ("hybrid", "coupler"):
-        return f"{who} has its second output {size('°', 1)} too {'late' if change > 0 else 'early'}"
-    return f"{who} is {size('°', 1)} too {'long' if change > 0 else 'short'}"
-
-
-def _is_same(row: Row, finding: Row) -> bool:
-    is_single = row["scope"] == finding["scope"] == "part" and row["key"] == finding["key"]
-    return bool(is_single and abs(row["value"] / finding["value"] - 1) < 0.15)
 
 
 class CompareResult(Result):
@@ -83,18 +37,39 @@ class CompareResult(Result):
         Of the design's matrix.
     part : str | None
         The instance, if one part was measured.
+    spec : list[dict]
+        Each limit that the measurement can judge: `figure`, `min`, `max`, the worst `value` over
+        the band, `margin` and `holds`.
+    figures, model_figures, fitted_figures : dict[str, float]
+        The worst over the band: as measured, of the design's model, and of the fit with its cables.
+    symptoms : list[dict]
+        What a single four-port shows without any fit. `key` is "center_ghz" or
+        "amplitude_imbalance_db", with the measured `value` and the model's `nominal`.
     findings : list[dict]
-        The largest first. `parts` are all that the data cannot tell apart, and `alternatives` gives
-        each of them its own key and value. `key` is an error, "failed" or a key of the stack-up.
-        A part's `value` is against its model, and the stack-up's is the whole value, beside its
-        `nominal`. `scope` is "part", "kind" for all of `parts` alike, "port" or "board".
-        `length_mm` is how much too long a line is.
+        The largest first. `key` says what is wrong, in the unit of `value`; the manual lists the
+        keys. `parts` are all that the data cannot tell apart, and `alternatives` are the other
+        causes that fit as well. A part's `value` is against its model, and the stack-up's is the
+        whole value, beside its `nominal`. `scope` is "part", "kind" for all of `parts` alike,
+        "port", "ports" or "board". `length_mm` is how much too long a line is. `advice` is None
+        where the corrected board would still fail the spec.
+    corrected_fails, fit_fails : list[str]
+        The figures that fail the spec: of the unit with all findings put right, and of the fit.
+    unjudged : list[str]
+        What the spec needs and the measurement lacks.
+    fitted, fitted_ci : dict[str, float], dict[str, list[float]]
+        The board-wide values that the data decide, and their intervals, by design key.
     explained : bool
-        Whether the findings leave only noise, the design's tolerances, or under about 3° RMS.
+        Whether the findings and the design's tolerances leave only noise, or a slight misfit.
+    unproven : int
+        How many more faults the fit chose, which do not stand clear of what it leaves.
+    unexplained : list[dict]
+        The entries in which most is left: their `ports` and `level_db`.
+    has_reflections : bool
+        Whether reflections or leaks were fitted, and not only the paths.
     within_tolerances : bool | None
-        Whether the unit lies where 99 % of the design's do. None if it has no tolerances.
+        Whether the unit's paths lie where 99 % of the design's do. None if it has no tolerances.
     residual_db : dict[str, float]
-        The RMS difference of the paths, `before` and `after` the findings are put in.
+        The RMS difference from the model, `before` and `after` the fit.
     noise_db : float
         The measurement's noise, on the same scale.
     shared : dict[str, float] | None
@@ -119,8 +94,21 @@ class CompareResult(Result):
     name: str
     size: int
     part: str | None
+    spec: list[Row]
+    figures: dict[str, float]
+    model_figures: dict[str, float]
+    fitted_figures: dict[str, float]
+    symptoms: list[Row]
     findings: list[Row]
+    corrected_fails: list[str]
+    fit_fails: list[str]
+    unjudged: list[str]
+    fitted: dict[str, float]
+    fitted_ci: dict[str, list[float]]
     explained: bool
+    unproven: int
+    unexplained: list[Row]
+    has_reflections: bool
     within_tolerances: bool | None
     residual_db: dict[str, float]
     noise_db: float
@@ -139,31 +127,7 @@ class CompareResult(Result):
 
     @property
     def summary(self) -> str:
-        levels_db = [self.residual_db[key] for key in ("before", "after")]
-        digits = digits_apart(levels_db[0], levels_db[1:], 0)
-        before, after = (_level(level_db, digits) for level_db in levels_db)
-        sentences = [*map(finding_text, self.findings)]
-        if self.findings:
-            rest = "" if self.explained else ", but no small set of errors explains the rest"
-            sentences.append(
-                f"That takes the difference from the model from {before} to {after}{rest}."
-            )
-        elif self.explained:
-            sentences.append(f"No part is wrong: {self.name} differs from its model by {before}.")
-        else:
-            sentences.append(
-                f"No small set of errors explains the data: {self.name} differs from its model by "
-                f"{before}. Check the port order, the centre frequency and the parts' models."
-            )
-        if self.within_tolerances is not None:
-            where = "within" if self.within_tolerances else "outside"
-            sentences.append(f"The unit lies {where} what the design's tolerances predict.")
-        if self.shared and abs(loss_db := self.shared["loss_db"]) >= 0.1:
-            sentences.append(
-                f"All paths lose {abs(loss_db):.2f} dB {'more' if loss_db > 0 else 'less'} than "
-                "the model's, which may be the connectors or every part alike."
-            )
-        return " ".join(sentences)
+        return summary(self.data)
 
     def _rows(self) -> dict[str, list[Row]]:
         ratios = self._arrays["measured"] / self._arrays["model"]
@@ -191,13 +155,16 @@ class CompareResult(Result):
             "Shared loss, taken out (dB)": fixed(shared.get("loss_db")),
             "Shared delay, taken out (ps)": fixed(shared.get("delay_ps"), 1),
             "Difference from the model (dB)": fixed(self.residual_db["before"], 1),
-            "The same with the findings (dB)": fixed(self.residual_db["after"], 1),
+            "The same after the fit (dB)": fixed(self.residual_db["after"], 1),
             "Noise (dB)": fixed(self.noise_db, 1),
             "Spread of the other parts": "{phase_deg:.1f}°, {level_db:.2f} dB".format(
                 **self.spread
             ),
+        } | {
+            f"Fitted {key}": " ± ".join(plus_minus(value, self.fitted_ci[key][1] - value, 0))
+            for key, value in self.fitted.items()
         }
-        note = "Differences are RMS over the paths, as levels of S."
+        note = "Differences are RMS over all that was fitted, as levels of S."
         if self.within_tolerances is None:
             note += " The design gives no tolerances to hold the unit against."
         findings = [
@@ -209,7 +176,23 @@ class CompareResult(Result):
             ]
             for row in self.findings
         ]
+        spec = {
+            row["figure"]: f"{limit(row)}: {'holds' if row['holds'] else 'FAILS'}"
+            for row in self.spec
+        }
+        columns = (self.figures, self.model_figures, self.fitted_figures)
+        figures = [
+            [
+                label(name),
+                *(figure(each.get(name)) for each in columns),
+                *[spec.get(name, "")] * bool(spec),
+            ]
+            for name in self.figures
+            if name in spec or name in FAR_APART
+        ]
+        header = ["Figure", "Measured", "Model", "Fit", *["Spec"] * bool(spec)]
         return [
+            TextTable("Worst figures over the band", header, figures),
             TextTable(
                 "Findings", ["Parts", "Key", "Value", "95 % interval", "Too long by (mm)"], findings
             ),
@@ -218,7 +201,7 @@ class CompareResult(Result):
 
     def _plots(self) -> dict[str, Plot]:
         inches, plots = panel_inches(len(self._beams)), {}
-        lines = " Thin black lines are the model with the findings." * bool(self.findings)
+        lines = " Thin black lines are the fit." * bool(self.findings)
         lines += " The grey band holds 99 % of the design's units." * ("envelope" in self._arrays)
         for name, is_phase in (("phase", True), ("amplitude", False)):
             caption = f"Each measured path's {name} against the model's.{lines}"
@@ -229,6 +212,14 @@ class CompareResult(Result):
             what = "phase error" if is_phase else "amplitude"
             caption = f"Each path's {what}, measured and modelled (thin)."
             plots[name] = Plot(caption, partial(self._draw_overlay, is_phase), inches, True)
+        if ports := self._reflecting_ports:
+            caption = (
+                "Each port's reflection without the cables' loss: as measured, by the model "
+                "(dashed) and by the fit (thin black)."
+            )
+            plots["reflection"] = Plot(
+                caption, self._draw_reflections, panel_inches(len(ports)), True
+            )
         return plots
 
     @property
@@ -289,9 +280,26 @@ class CompareResult(Result):
                     ghz, curve, color=color(antenna), linewidth=0.5, marker="_" * (len(ghz) == 1)
                 )
 
+    def _draw_reflections(self, ax: Axes) -> None:
+        ghz, numbers = self._arrays["frequency_hz"] / 1e9, [*self.beam_ports, *self.antenna_ports]
+        measured, model, fitted = (
+            metrics.level_db(self._arrays[f"{name}_reflections"])
+            for name in ("measured", "model", "fitted")
+        )
+        marker, ports = "o" * (len(ghz) == 1), self._reflecting_ports
+        for port, panel in zip(ports, panels(ax, len(ports)), strict=True):
+            panel.plot(ghz, measured[:, port], color=BLUE, marker=marker)
+            panel.plot(ghz, model[:, port], color=GREY, linestyle="--", linewidth=1, marker=marker)
+            panel.plot(ghz, fitted[:, port], color="black", linewidth=0.5)
+            panel.set(title=f"Port {numbers[port]}", ylim=(-50, 0))
+            finish(panel, "Frequency (GHz)", "Reflection (dB)")
+            panel.label_outer()
+
+    @property
+    def _reflecting_ports(self) -> list[int]:
+        """Return those whose reflection was measured, or the eight worst of them."""
+        levels = abs(self._arrays.get("measured_reflections", np.empty((1, 0)))).mean(axis=0)
+        return sorted(port for port in np.argsort(-levels)[:8] if np.isfinite(levels[port]))
+
     def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
         return {"fitted_design": ("fitted.toml", stored_design(self.design_file, folder))}
-
-
-def _level(level_db: float, digits: int) -> str:
-    return f"{level_db:.{digits}f} dB".replace("-", "−") if level_db > -100 else "under −100 dB"

@@ -5,36 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputError
 from butlerkit.antennas.lobes import beam_labels
-from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.design import design_text
-from butlerkit.diagnosis.fit import diagnose
-from butlerkit.diagnosis.residuals import MeasuredPaths
-from butlerkit.execution.runner import batches
-from butlerkit.io.networks.measurement import Measurement
-from butlerkit.parts.tolerances import draw
+from butlerkit.diagnosis.entries import Entries
+from butlerkit.diagnosis.envelope import envelope
+from butlerkit.diagnosis.findings import design_errors
 from butlerkit.report.plotting import decibels
-from butlerkit.studies.compare.findings import fault_filter, finding_row, fitted_design, is_notable
 from butlerkit.studies.compare.options import CompareOptions
-from butlerkit.studies.compare.pairing import paired
 from butlerkit.studies.compare.result import CompareResult
+from butlerkit.studies.shared import arguments
+from butlerkit.studies.shared.examination import Examination
+from butlerkit.studies.shared.finding_text import advice
+from butlerkit.studies.shared.fitted_design import fitted_values
 from butlerkit.studies.shared.study import Study, public
 
-_TRIALS, _ENVELOPE_POINTS = 400, 7
-# What a calibrated analyser may be off by, in nepers and radians: 0.05 dB and 0.3°.
-_ACCURACY = np.array([0.05 / 8.686, np.radians(0.3)])
-_SLIGHT = 0.05  # of a path's amplitude: about 3°, or 0.4 dB
+_ENVELOPE_POINTS = 7
 
 
 @public(CompareOptions)
 def compare(options: CompareOptions, study: Study) -> CompareResult:
     """Why does my built matrix differ from its model?
 
-    It finds the fewest errors of parts that explain the measured paths, and tells whether the unit
-    lies within the design's tolerances.
+    It judges the unit against the spec, finds the fewest faults that explain the measurement, and
+    tells whether the unit lies within the design's tolerances.
 
     Returns
     -------
@@ -47,118 +41,93 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
     >>> finding["parts"], round(finding["value"])
     (['P1'], 12)
     """
-    pairing, source = paired(_measurement(options, study), options, study)
-    matrix = pairing.model(source.frequency_hz)
-    data = pairing.paths(source, len(matrix.topology.ideal))
-    if data.level < 1e-3:
-        raise InputError(f"{source.name} passes no power from beams to antennas. Check its ports.")
-    model = _paths(matrix, data, {})[0]
-    data = data.with_noise_from(model)
-    what = {"size": pairing.size, "part": pairing.part}
-    study.provenance.options = what | {"fit": options.fit, **options.reading}
-    diagnosis = diagnose(
-        matrix, pairing.model(data.frequency_hz[data.few]), data, fault_filter(matrix, options.fit)
-    )
-    findings = [finding for finding in diagnosis.findings if is_notable(finding, matrix)]
-    fitted = diagnosis.paths(findings)
-    before, after = (float(metrics.power(data.residual(each)).mean()) for each in (model, fitted))
-    points = data.spaced(_ENVELOPE_POINTS)
-    envelope, within, usual = _envelope(pairing.model(data.frequency_hz[points]), data.at(points))
-    is_explained = within or after <= 1.5 * data.noise**2 + max(usual, (_SLIGHT * data.level) ** 2)
-    if not is_explained and after > before / 3:
-        findings, fitted, after = [], model, before
-    if data.noise > _SLIGHT * data.level:
-        study.notes.warn(
-            "The measurement is so noisy that it can hide an error. Narrow the IF bandwidth."
-        )
-    stackup = pairing.hardware(data.frequency_hz[:1]).models.stackup
-    shared = _shared(data, fitted)
-    shared_db = (shared["loss_db"] or 0.0) if shared else 0.0
-    changed, notes = fitted_design(study.design, matrix, findings, shared_db, pairing.part)
-    study.notes.warn(*notes)
-    study.notes.assume("Only the paths from beam ports to antenna ports are compared.")
-    beams, steps = len(matrix.topology.ideal), matrix.topology.steps_deg
-    ports = [None if port is None else port + 1 for port in pairing.ports]
-    results = {
-        "name": source.name,
-        **what,
-        "beam_ports": ports[:beams],
-        "antenna_ports": ports[beams:],
-        "labels": beam_labels(steps) if steps else [None] * beams,
-        "range_ghz": data.frequency_hz[[0, -1]] / 1e9,
-        "shared": shared,
-        "noise_db": decibels(np.array(data.noise**2)),
-        "residual_db": {"before": decibels(np.array(before)), "after": decibels(np.array(after))},
-        "within_tolerances": within,
-        "explained": is_explained,
-        "spread": dict(zip(("phase_deg", "level_db"), diagnosis.spreads, strict=True)),
-        "findings": [finding_row(each, matrix, pairing.ports, stackup) for each in findings],
-        "design_file": design_text(changed),
-    }
-    # Taken against the plain model, what all paths share would hold a part of each finding.
-    curves = {"model": model, "measured": data.paths / data.shared(fitted), "fitted": fitted}
-    arrays = {name: _by_beam(data, paths) for name, paths in curves.items()}
-    arrays |= {"frequency_hz": data.frequency_hz, "ideal": matrix.topology.ideal}
-    if envelope is not None:
-        arrays |= {"envelope": _by_beam(data, envelope), "envelope_hz": data.frequency_hz[points]}
-    return CompareResult(study.record(results, arrays))
-
-
-def _measurement(options: CompareOptions, study: Study) -> Measurement:
     design, reading = study.design, options.reading
     source = study.files.measurement(
         options.measured, **reading, reference_ohm=design.reference_ohm
     )
-    study.notes.warn(*source.warnings)
-    if source.errors or not source.has_phase:
-        fault = next(iter(source.errors), f"{source.name} holds no phases. Export them too.")
-        raise InputError(f"The measurement cannot be compared: {fault}")
-    if design.reference_ohm == "native" and np.ptp(source.reference_ohm) < 1e-6:
-        study.loader.native_ohm = source.reference_range_ohm[0]
-    return source
-
-
-def _paths(matrix: Beamformer, data: MeasuredPaths, sample: Any) -> Complex:
-    return matrix.paths(matrix.over_grid(matrix.solve(sample)))[..., data.measured]
-
-
-def _by_beam(data: MeasuredPaths, paths: Complex) -> Complex:
-    whole = np.full((*paths.shape[:-1], *data.measured.shape), np.nan, paths.dtype)
-    whole[..., data.measured] = paths
-    return whole
-
-
-def _shared(data: MeasuredPaths, model: Complex) -> dict[str, float | None] | None:
-    if not data.shares:
-        return None
-    shared, off_hz = data.shared(model)[:, 0], data.frequency_hz - data.frequency_hz.mean()
-    turns = np.unwrap(np.angle(shared)) / (2 * np.pi)
-    delay_ps = -1e12 * float(off_hz @ turns / (off_hz @ off_hz)) if len(turns) > 1 else None
-    return {"loss_db": float(-metrics.level_db(shared).mean()), "delay_ps": delay_ps}
-
-
-def _envelope(matrix: Beamformer, data: MeasuredPaths) -> tuple[Real | None, bool | None, float]:
-    """Where 99 % of the design's sound units lie, whether this one does, and their residual.
-
-    The envelope is [low or high, nepers or radians, frequency, path] against the nominal model. It
-    holds for all paths at once, since a unit is judged by its largest deviation in sigmas.
-    """
-    varied = [item for item in matrix.random_parameters if item.name != "failure_rate"]
-    if not varied:
-        return None, None, 0.0
-    model = _paths(matrix, data, {})[0]
-    made = [_paths(matrix, data, draw(varied, 0, trials)) for trials in batches(_TRIALS, 50)]
-    noise = np.random.default_rng(0).normal(0, data.noise / 2**0.5, (2, _TRIALS, *model.shape))
-    units = np.concatenate(made) * abs(data.shared(model))
-    both = replace(data, paths=np.concatenate([data.paths[None], units + noise[0] + 1j * noise[1]]))
-    ratios = np.log(both.paths / (both.shared(model) * model + 1e-30) + 1e-30)
-    deviations = np.stack([ratios.real, ratios.imag], axis=1)
-    middle, sigma = (
-        deviations[1:].mean(axis=0),
-        np.hypot(deviations[1:].std(axis=0), _ACCURACY[:, None, None]),
+    fit = None if options.fit is None else arguments.listed("fit", options.fit)
+    unit = replace(Examination.of(source, options, design, study.loader), fit=fit)
+    pairing, found, shared = unit.pairing, unit.diagnosis, unit.shared
+    what, matrix = {"size": pairing.size, "part": pairing.part}, found.model.matrix
+    study.provenance.options = what | {"fit": options.fit, **reading}
+    shared_db = (shared["loss_db"] or 0.0) if shared else 0.0
+    values, notes = fitted_values(
+        design, matrix, design_errors(found), unit.port_names, shared_db, pairing.part
     )
-    largest = (abs(deviations - middle) / sigma).max(axis=(1, 2, 3))
-    reach = max(np.percentile(largest[1:], 99), 3)
-    residuals = metrics.power(replace(data, paths=units).residual(model)).mean(axis=(1, 2))
-    envelope = np.stack([middle - reach * sigma, middle + reach * sigma])
-    return envelope, bool(largest[0] <= reach), float(np.percentile(residuals, 99))
+    study.notes.warn(*notes)
+    model, steps = matrix.over_grid(matrix.solve())[0], matrix.topology.steps_deg
+    ports = [None if port is None else port + 1 for port in pairing.ports]
+    within, arrays = _within_tolerances(unit)
+    would_pass, fit_figures = not unit.corrected_fails, unit.figures_of(unit.modelled(found.s))
+    results = {
+        "name": source.name,
+        **what,
+        "beam_ports": ports[: unit.beams],
+        "antenna_ports": ports[unit.beams :],
+        "labels": beam_labels(steps) if steps else [None] * unit.beams,
+        "range_ghz": found.data.frequency_hz[[0, -1]] / 1e9,
+        "figures": unit.figures,
+        "model_figures": unit.figures_of(unit.modelled(model)),
+        "fitted_figures": fit_figures,
+        "spec": unit.spec,
+        "corrected_fails": unit.corrected_fails,
+        "fit_fails": unit.fails(fit_figures),
+        "unjudged": unit.unjudged if design.spec.limits else [],
+        "symptoms": [*unit.symptoms()],
+        "shared": shared,
+        "fitted": {key: each.value for key, each in unit.board.items()},
+        "fitted_ci": {
+            key: each.value + 1.96 * each.sigma * np.array([-1, 1])
+            for key, each in unit.board.items()
+        },
+        "has_reflections": not found.data.is_path.all(),
+        "noise_db": _level_db(found.noise),
+        "residual_db": {"before": _level_db(found.before), "after": _level_db(found.after)},
+        "within_tolerances": within,
+        "explained": found.is_explained,
+        "unproven": found.unproven,
+        "unexplained": unit.unexplained(),
+        "spread": dict(zip(("phase_deg", "level_db"), found.spreads, strict=True)),
+        "findings": [row | {"advice": advice(row, would_pass=would_pass)} for row in unit.findings],
+        "design_file": design_text(design.with_values(values)),
+    }
+    return CompareResult(study.record(results, arrays | _curves(unit, model)))
+
+
+def _level_db(amplitude: float) -> Any:
+    return decibels(np.array(amplitude**2))
+
+
+def _curves(unit: Examination, model: Complex) -> dict[str, Complex]:
+    """Return the paths and the reflections of the model, the unit and the fit, without cables."""
+    found, data = unit.diagnosis, unit.diagnosis.data
+    cables = unit.cables[:, :, None] * unit.cables[:, None]
+    curves = {
+        "model": data.picked(model),
+        "measured": data.waves / data.picked(cables),
+        "fitted": data.picked(found.s / cables),
+    }
+    arrays = {"frequency_hz": data.frequency_hz, "ideal": found.model.matrix.topology.ideal}
+    for name, waves in curves.items():
+        s = _placed(data, waves, len(unit.port_names))
+        arrays[name] = s[:, : data.beams, data.beams :]
+        arrays[f"{name}_reflections"] = s.diagonal(axis1=1, axis2=2)
+    return arrays
+
+
+def _within_tolerances(unit: Examination) -> tuple[bool | None, dict[str, Real]]:
+    """Return whether the unit's paths lie in the design's envelope, and the envelope's arrays."""
+    band = unit.entries(in_band=True)
+    paths = band.only(band.is_path).at(band.spaced(_ENVELOPE_POINTS))
+    found = envelope(unit.pairing.model(paths.frequency_hz), paths, unit.diagnosis.noise)
+    if found is None:
+        return None, {}
+    edges = _placed(paths, found[0], len(unit.port_names))[..., : paths.beams, paths.beams :]
+    return found[1], {"envelope": edges, "envelope_hz": paths.frequency_hz}
+
+
+def _placed(data: Entries, values: Complex, ports: int) -> Complex:
+    """Return values[..., entry] as matrices, with NaN where nothing was measured."""
+    s = np.full((*values.shape[:-1], ports, ports), np.nan, values.dtype)
+    s[..., data.ends[:, 0], data.ends[:, 1]] = s[..., data.ends[:, 1], data.ends[:, 0]] = values
+    return s

@@ -120,6 +120,20 @@ class ReadOptions(Options):
         return {name: getattr(self, name) for name in reversed(ReadOptions.__annotations__)}
 
 
+@dataclass(frozen=True, kw_only=True)
+class UnitOptions(ReadOptions):
+    """What a measurement is of, where its file does not tell."""
+
+    antenna_ports: Annotated[
+        Sequence[int] | None, About("numbers", "The file's antenna ports, in array order.")
+    ] = None
+    beam_ports: Annotated[
+        Sequence[int] | None, About("numbers", "The file's beam ports, in the model's order.")
+    ] = None
+    part: Annotated[str | None, About("text", "The instance, if one part was measured.")] = None
+    size: Annotated[int | None, About("int", "The matrix's size.", "from the file")] = None
+
+
 def shown_default(kind: type[Options], name: str) -> str:
     value = getattr(kind, name, None)
     value = kind.described()[name].usual if value is None else value

@@ -117,11 +117,27 @@ def test_fit_narrows_the_search_and_never_hides_the_rest(unit):
         compare(BOARD, measured, fit=["los_db"])
 
 
-def test_many_errors_are_not_passed_off_as_a_few(unit):
+@pytest.mark.long
+def test_many_errors_are_not_passed_off_as_a_few(unit, tmp_path):
     rng = np.random.default_rng(1)
     values = {f"parts.P{n + 1}.phase_error_deg": rng.normal(0, 12) for n in range(16)}
-    result = compare(BOARD, unit(values, size=8))
+    measured = unit(values, size=8)
+    # With the reflections, the largest errors can be told apart, and the others' mean is found.
+    result = compare(BOARD, measured)
+    mean = sum(row["value"] for row in result.findings if row["scope"] == "kind")
+    for row in (row for row in result.findings if row["scope"] != "kind"):
+        true = values[f"parts.{row['parts'][0]}.phase_error_deg"]
+        assert row["value"] + mean == pytest.approx(true, abs=2)
+    measured.s[:, :8, :8] = measured.s[:, 8:, 8:] = complex(np.nan, np.nan)
+    measured.write_touchstone(tmp_path / "paths.s16p")
+    result = compare(BOARD, tmp_path / "paths.s16p")
     assert not result.explained
+    for row in result.findings:
+        assert (
+            row["value_ci"][0]
+            < values[f"parts.{row['parts'][0]}.phase_error_deg"]
+            < row["value_ci"][1]
+        )
     assert "no small set of errors explains" in result.summary.lower()
 
 
@@ -153,11 +169,16 @@ def test_sweeps_transmissions_and_single_beams(unit, tmp_path):
     assert only(compare(BOARD, tmp_path / "all"))["parts"] == ["P1", "D1"]
     for source in (tmp_path / "one", measured.subnetwork([1, 4, 5, 6, 7])):
         result = compare(BOARD, source)
-        # One beam shows only the difference between the two lines behind its hybrid.
-        assert {"P1", "P3"} < set(only(result)["parts"])
+        assert only(result)["parts"][:2] == ["P1", "D1"]
         assert only(result)["value"] == pytest.approx(20, abs=1)
         assert len(result.plot("phase").figure.axes) == 1
     assert result.beam_ports == [None, 1, None, None]
+    # One beam's paths alone show only the difference between the two lines behind its hybrid.
+    source.s[:, 0, 0] = source.s[:, 1:, 1:] = complex(np.nan, np.nan)
+    source.write_touchstone(tmp_path / "paths.s5p")
+    result = compare(BOARD, tmp_path / "paths.s5p")
+    assert {"P1", "P3"} < set(only(result)["parts"])
+    assert "To tell which, measure the reflections and the isolation too." in result.summary
 
 
 def test_one_part():
@@ -214,6 +235,7 @@ def test_what_does_not_belong_together_is_refused(unit, design, more, message):
         compare(design, unit(), **more)
 
 
+@pytest.mark.long
 def test_seeded_8x8_boards_with_spread_and_noise(root):
     trial = runpy.run_path(str(root / "benchmarks/compare.py"))["trial"]
     assert all(trial(seed, is_faulty)[0] for seed in range(2) for is_faulty in (True, False))
@@ -255,8 +277,13 @@ def test_the_fitted_design_holds_one_parts_loss_and_says_what_it_cannot_hold(uni
     design = {"center_ghz": 28, "band_ghz": [27, 29], "hybrid": {"model": "tem"}}
     lossy = compare(design, parts.hybrid(F, center_ghz=28, model="tem", loss_db=0.7))
     assert tomllib.loads(lossy.design_file)["parts"]["H1"]["loss_db"] == pytest.approx(0.7)
-    better = compare(BOARD.with_values({"hybrid.loss_db": 1}), unit())
-    assert any("loses 1.56 dB more than the measurement" in text for text in better.warnings)
+    better = only(compare(BOARD.with_values({"hybrid.loss_db": 1}), unit()))
+    assert (better["kind"], better["value"]) == ("hybrid", pytest.approx(-1, abs=0.15))
+    amplified = unit()
+    amplified.s *= 1.2 / 0.95
+    result = compare(BOARD, amplified)
+    assert result.shared["loss_db"] == pytest.approx(-20 * np.log10(1.2), abs=0.02)
+    assert any("dB more than the measurement" in text for text in result.warnings)
     with pytest.raises(InputError, match="lists 2 values for size 4, which has 8 ports"):
         build({"matrix": {"port_loss_db": {4: [1, 1]}}}, size=4)
 

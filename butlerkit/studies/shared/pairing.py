@@ -6,36 +6,40 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._errors import InputError
+from butlerkit._errors import InputError, Notes
 from butlerkit._wording import listed, span
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance, along_tracks
 from butlerkit.circuit.topology import Topology
-from butlerkit.diagnosis.residuals import MeasuredPaths
+from butlerkit.design import Design
+from butlerkit.hardware.loader import Loader
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.identify.finders import identify_matrix, survey
 from butlerkit.metrics import power
+from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.kinds import KINDS
-from butlerkit.studies.compare.options import CompareOptions
+from butlerkit.parts.structures import hybrid_matrix
 from butlerkit.studies.shared import arguments
-from butlerkit.studies.shared.study import Study
+from butlerkit.studies.shared.options import UnitOptions
 
-_MOST_POINTS = 401
-_USUAL_SPAN, _FLAT_SPAN = 0.04, 0.005  # of the centre frequency, on each side
+_MOST_POINTS = 201
+# How far from the centre a model is used, as a share of it: with no flat part, with some, with all.
+_SPANS = (0.25, 0.04, 0.005)
 
 
 @dataclass(frozen=True)
 class Pairing:
     """`ports` has the file's port, from 0, for each of the model's; None where it has none."""
 
-    study: Study
+    design: Design
+    loader: Loader
     size: int
     part: str | None
     ports: tuple[int | None, ...] = ()
 
     def hardware(self, frequency_hz: Real) -> Hardware:
-        return self.study.loader.hardware(self.study.design, frequency_hz, "the measurement")
+        return self.loader.hardware(self.design, frequency_hz, "the measurement")
 
     def model(self, frequency_hz: Real) -> Beamformer:
         whole = self.hardware(frequency_hz).beamformer(self.size)
@@ -43,26 +47,43 @@ class Pairing:
             return whole
         (instance,) = (each for each in whole.netlist.instances if each.name == self.part)
         tracks = range(instance.ports // 2)
-        alone = Topology(along_tracks([(instance, tracks)], tracks), np.eye(len(tracks)) + 0j, None)
         part = replace(whole.parts[self.part], numbering=None)
+        ideal = hybrid_matrix(part.kind).T if isinstance(part, Hybrid) else np.eye(len(tracks)) + 0j
+        alone = Topology(along_tracks([(instance, tracks)], tracks), ideal, None)
         return replace(whole, topology=alone, parts={self.part: part}, known=None)
 
-    def paths(self, data: Measurement, beams: int) -> MeasuredPaths:
-        """A path that was measured both ways is their mean."""
+    def ordered(self, data: Measurement) -> Measurement:
+        """Return the measurement with the model's ports. Those that it lacks are not `known`."""
         held = np.array([port is not None for port in self.ports])
-        order = np.array([port or 0 for port in self.ports])
-        counts = data.known[np.ix_(order, order)] * np.outer(held, held).astype(int)
-        s = data.s[:, order[:, None], order] * counts
-        sums, counts = (s + s.mT)[:, :beams, beams:], (counts + counts.T)[:beams, beams:]
-        return MeasuredPaths(
-            data.frequency_hz, sums[:, counts > 0] / counts[counts > 0], counts > 0
+        data = data.reordered([port or 0 for port in self.ports])
+        return replace(data, known=data.known & np.outer(held, held))
+
+    def swept(self, data: Measurement, *, in_band: bool = False) -> Measurement:
+        """Return the measurement over the frequencies at which the model is held against it."""
+        design, points = self.design, data.frequency_hz
+        center = np.array([design.center_ghz * 1e9])
+        flat = [part.model == "flat" for part in self.model(center).parts.values()]
+        reach = _SPANS[max(any(flat), in_band) + all(flat)]
+        low, high = center * (1 + np.array([-reach, reach]))
+        if design.band_ghz:
+            band = np.array(design.band_ghz) * 1e9
+            low, high = band if in_band or any(flat) else (min(low, band[0]), max(high, band[1]))
+        lowest, highest = self.hardware(center).measured.coverage_hz
+        inside = np.flatnonzero(
+            (points >= max(low * (1 - 1e-9), lowest)) & (points <= min(high * (1 + 1e-9), highest))
         )
+        if not inside.size:
+            nearest = data.at_points(abs(points - center).argmin(keepdims=True))
+            return replace(nearest, frequency_hz=center, s=data.at(center))
+        return data.at_points(inside[:: -(-inside.size // _MOST_POINTS)])
 
 
-def paired(data: Measurement, options: CompareOptions, study: Study) -> tuple[Pairing, Measurement]:
-    """Return the pairing, and the measurement over the frequencies that are compared."""
-    center = np.array([study.design.center_ghz * 1e9])
-    hardware = study.loader.hardware(study.design, center, "center_ghz")
+def paired(
+    data: Measurement, options: UnitOptions, design: Design, loader: Loader
+) -> tuple[Pairing, Measurement]:
+    """Return the pairing, and the measurement with the model's ports."""
+    center, points = np.array([design.center_ghz * 1e9]), data.frequency_hz
+    hardware = loader.hardware(design, center, "center_ghz")
     size, count = options.size, data.port_count
     has_ports = options.beam_ports is not None or options.antenna_ports is not None
     is_whole = size == 2 or hardware.sizes == (2,) or has_ports
@@ -76,39 +97,25 @@ def paired(data: Measurement, options: CompareOptions, study: Study) -> tuple[Pa
     whole = hardware.beamformer(arguments.whole("size", size, 0, 4096))
     if unknown := hardware.unknown_parts(whole.size):
         hardware.refuse_unknown(unknown, whole.size, "This matrix has no")
-    study.loader.describe(hardware, whole)
-    study.notes.read("band_ghz")
-    if is_part:
-        name, data = _the_part(data, options.part, whole, study)
-        pairing = Pairing(study, whole.size, name, tuple(range(data.port_count)))
-        return pairing, _in_band(data, hardware, pairing.model(center), study)
-    pairing, data = Pairing(study, whole.size, None), _in_band(data, hardware, whole, study)
-    return _with_ports(pairing, data, options), data
-
-
-def _in_band(data: Measurement, hardware: Hardware, model: Beamformer, study: Study) -> Measurement:
-    design, points = study.design, data.frequency_hz
-    is_flat = all(part.model == "flat" for part in model.parts.values())
-    reach = np.array([-1, 1]) * (_FLAT_SPAN if is_flat else _USUAL_SPAN)
-    low, high = np.array(design.band_ghz or design.center_ghz * (1 + reach)) * 1e9
-    lowest, highest = hardware.measured.coverage_hz
-    inside = np.flatnonzero(
-        (points >= max(low * (1 - 1e-9), lowest)) & (points <= min(high * (1 + 1e-9), highest))
+    loader.describe(hardware, whole)
+    loader.notes.read("band_ghz", "spec")
+    low, high = np.array(design.band_ghz or center.repeat(2) / 1e9) * 1e9
+    data.within_range(
+        np.clip(points[0], low, high), what="band_ghz" if high > low else "center_ghz"
     )
-    if not inside.size:
-        center = np.array([hardware.center_hz])
-        nearest = data.at_points(abs(points - center).argmin(keepdims=True))
-        return replace(nearest, frequency_hz=center, s=data.at(center))
-    if design.band_ghz and (points[0] > low * (1 + 1e-9) or points[-1] < high * (1 - 1e-9)):
-        study.notes.warn(f"{data.name} covers only {span(points[0], points[-1])} of band_ghz.")
-    inside = inside[:: -(-inside.size // _MOST_POINTS)]
-    return data.at_points(inside)
+    if points[0] > low * (1 + 1e-9) or points[-1] < high * (1 - 1e-9):
+        loader.notes.warn(f"{data.name} covers only {span(points[0], points[-1])} of band_ghz.")
+    if is_part:
+        name, data = _the_part(data, options.part, whole, loader.notes)
+        return Pairing(design, loader, whole.size, name, tuple(range(data.port_count))), data
+    pairing = _with_ports(Pairing(design, loader, whole.size, None), data, options)
+    return pairing, pairing.ordered(data)
 
 
 def _the_part(
-    data: Measurement, name: str | None, whole: Beamformer, study: Study
+    data: Measurement, name: str | None, whole: Beamformer, notes: Notes
 ) -> tuple[str, Measurement]:
-    """The instance, and the measurement with its ports in that kind's order."""
+    """Return the instance, and the measurement with its ports in that kind's order."""
     found = survey(data, whole.center_hz)
     kinds = [kind for kind in KINDS.values() if found.kind in kind.found_as]
     fitting = [each for kind in kinds for each in whole.netlist.of(kind)]
@@ -127,7 +134,7 @@ def _the_part(
             f"{data.name} is a {found.kind}, and the matrix of size {whole.size} has no such part"
             f"{f' named {name:.40}' if name else ''}. {valid}"
         )
-    study.notes.warn(*found.part.data.warnings)
+    notes.warn(*found.part.data.warnings)
     if name is None:
         through = found.part.data.at(whole.center_hz)[0, 1, 0]
 
@@ -137,20 +144,19 @@ def _the_part(
 
         name = (min(fitting, key=off_deg) if found.kind == "two-port" else fitting[0]).name
         if len({(whole.parts[each.name], each.lag_deg) for each in fitting}) > 1:
-            study.notes.warn(
+            notes.warn(
                 f"{data.name} is taken for {name}. If it is another part, name it with part."
             )
     if found.kind == "two-port":
-        study.notes.assume(
-            "The two-port's reference planes are the model's: no connector is taken out."
-        )
+        notes.assume("The two-port's reference planes are the model's: no connector is taken out.")
     return name, found.part.data
 
 
-def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) -> Pairing:
+def _with_ports(pairing: Pairing, data: Measurement, options: UnitOptions) -> Pairing:
     """Pair the ports in the model's own order, unless another is given, or only another fits."""
-    few = data.at_points(np.array([len(data.s) // 2]))
-    matrix, count, notes = pairing.model(few.frequency_hz), data.port_count, pairing.study.notes
+    few = pairing.swept(data, in_band=True)
+    few = few.at_points(np.array([len(few.s) // 2]))
+    matrix, count, notes = pairing.model(few.frequency_hz), data.port_count, pairing.loader.notes
     model, beams, size = matrix.paths(matrix.solve()[0]), len(matrix.topology.ideal), matrix.size
     own, antennas = _stated_ports(data, options, beams, size)
     if len(own) < beams:
@@ -163,7 +169,7 @@ def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) ->
         notes.warn(f"{data.name} holds only some beams. By their phases, it has {listed(taken)}.")
     else:
         found = replace(pairing, ports=(*own, *antennas))
-    if not found.paths(few, beams).measured.any():
+    if not found.ordered(few).covered[:beams, beams:].any():
         raise InputError(
             f"{data.name} holds no path from a beam port to an antenna port. Check its ports."
         )
@@ -175,7 +181,9 @@ def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) ->
             port - 1 for port in identify_matrix(few, few.frequency_hz[0], None, None)[0].ports
         ]
         other = _by_beams(pairing, few, model, order[:beams], order[beams:])
-        if count == beams + size and _misfit(other, few, model) < misfit / 10:
+        # Two exchanged ports are more likely a slip than a numbering, so the diagnosis names them.
+        moved = sum(a != b for a, b in zip(found.ports, other.ports, strict=True))
+        if count == beams + size and moved > 2 and _misfit(other, few, model) < misfit / 10:
             numbers = [str((port or 0) + 1) for port in other.ports]
             notes.warn(
                 f"{data.name} does not fit the design's port order. It was read with beam_ports "
@@ -187,7 +195,7 @@ def _with_ports(pairing: Pairing, data: Measurement, options: CompareOptions) ->
 
 
 def _stated_ports(
-    data: Measurement, options: CompareOptions, beams: int, size: int
+    data: Measurement, options: UnitOptions, beams: int, size: int
 ) -> tuple[list[int], list[int]]:
     """Return the file's beam and antenna ports from 0: as given, or else with the antennas last."""
     count = data.port_count
@@ -217,13 +225,11 @@ def _by_beams(
 
 
 def _misfit(pairing: Pairing, data: Measurement, model: Complex) -> float:
-    """The share of each beam's power that lies in other beams, or is missing from the paths."""
-    found = pairing.paths(data, model.shape[1])
-    paths = np.zeros_like(model[0])
-    paths[found.measured] = found.paths[0]
+    """Return the share of each beam's power that lies in other beams, or is missing."""
+    data, beams = pairing.ordered(data), model.shape[1]
+    paths = np.where(data.known, data.s[0], data.s[0].T * data.known.T)[:beams, beams:]
+    measured = data.covered[:beams, beams:]
     overlap = power((paths * model[0].conj()).sum(axis=1)).sum()
     return float(
-        1
-        - overlap
-        / max(power(paths).sum(axis=1) @ power(model[0] * found.measured).sum(axis=1), 1e-30)
+        1 - overlap / max(power(paths).sum(axis=1) @ power(model[0] * measured).sum(axis=1), 1e-30)
     )

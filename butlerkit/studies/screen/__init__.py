@@ -1,0 +1,1 @@
+"""Which boards of this lot pass, and what does production vary by?"""
