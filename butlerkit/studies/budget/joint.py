@@ -30,6 +30,7 @@ _ROUNDS, _CHECKS = 12, 10
 _NO_USE = 1e-3
 _USUAL_POWER = 1.5  # of a key's use: 1 for a loss, and 2 for a spread beside others
 _NEAR, _SETTLED = 1.3, 1.08  # ratios: of a sample's use to a share, and of a level to the last one
+_ENCLOSED = 5.0  # the ratio of two uses between which a power law will do
 _EXCESS = 2.5  # of a key's cost among the others over its share, which calls for a new measure
 _INSIDE = 0.997  # keeps a figure that has no spread off the very edge of its limit
 _STIFF = 0.02  # a line's spread over its margin
@@ -105,8 +106,13 @@ class Sharing:
     def run(self) -> None:
         self._sample([_first_position(axis, len(self.axes)) for axis in self.axes], [])
         self._settle()
-        while self.axes[1:] and self._review():
-            self._settle()
+        while self.axes[1:]:
+            known = len(self.masking)
+            if self._review():
+                self._settle()
+            # One masking key may hide another.
+            if len(self.masking) == known:
+                break
 
     def corners(self, factor: float = 1.0) -> list[Values]:
         """Return the limits, and if any key masks others, the same with those at their best."""
@@ -175,7 +181,12 @@ class Sharing:
         """Estimate the factor on the levels that changes the share by `gain`."""
         failing = np.clip([1 - self.aim - gain, 1 - self.aim], 0, 1)
         new, present = np.quantile(np.minimum(self._breaks, 1e3), failing)
-        return float(np.clip(new / max(present, 1e-9), 0.5, 1.5))
+        return float(np.clip(new / max(present, 1e-9), 0.3, 4))
+
+    @property
+    def least_step(self) -> float:
+        """The least change of that factor worth trying. A steady line may fail by a hair."""
+        return 0.005 if self._steady[self._is_binding].any() else 0.04
 
     def tightest_line(self, place: int) -> int:
         return int(np.argmin(self._reach(place, self.levels)))
@@ -226,13 +237,18 @@ class Sharing:
         return np.asarray(np.where(by_count < 1, np.minimum(high, 1), np.maximum(low, 1)))
 
     def _is_sampled_near(self, place: int, position: float) -> bool:
-        """Tell whether a sample has about the use that a key may have, or about its position."""
-        line = self.tightest_line(place)
-        wanted = self._weights[place] * self.levels[line]
-        return any(
-            1 / _NEAR <= use[line] / wanted <= _NEAR or math.isclose(known, position, rel_tol=0.03)
-            for known, use in self._uses[place].items()
-        )
+        """Tell whether a sample has about the key's share of use, or two enclose it closely."""
+        line, samples = self.tightest_line(place), self._uses[place]
+        ratios = {
+            x: use[line] / (self._weights[place] * self.levels[line]) for x, use in samples.items()
+        }
+        if any(1 / _NEAR <= ratio <= _NEAR for ratio in ratios.values()) or position in samples:
+            return True
+        below = max((x for x in samples if x < position), default=None)
+        above = min((x for x in samples if x > position), default=None)
+        if below is None or above is None:
+            return False
+        return bool(above < _NEAR * below or ratios[above] < _ENCLOSED * ratios[below])
 
     def _reach(self, place: int, levels: Real) -> Real:
         """Return the position that each line allows a key, by power laws between its samples."""
@@ -339,7 +355,7 @@ def checked(sharing: Sharing) -> list[Check]:
         slack = min(check.at_least for check in tried[name]) - target
         if slack >= 0:
             held, safe, above = tried[name], factor, slack
-            if slack <= error:
+            if slack <= 1.3 * error:
                 break
         else:
             unsafe, below = factor, slack
@@ -350,6 +366,6 @@ def checked(sharing: Sharing) -> list[Check]:
                 (above - error / 2) / (above - below), 0.2, 0.8
             )
         else:
-            change, least = sharing.factor_for(error / 2 - slack), 0.005 * 3**attempt
+            change, least = sharing.factor_for(error / 2 - slack), sharing.least_step * 2**attempt
             factor *= max(change, 1 + min(least, 1)) if held else min(change, max(1 - least, 0.2))
     return held
