@@ -215,7 +215,8 @@ class Beamformer:
                     at = each.conditions(self.frequency_hz, longest_deg)
                     tables[place] = list(group.part.as_drawn(at).dimensions(stackup))
                 for row in tables[place]:
-                    size = (round(row[name], 7) for name in ("impedance_ohm", "length_mm"))
+                    names = ("impedance_ohm", "length_mm", "width_mm")
+                    size = (round(row[name], 7) for name in names)
                     key = (each.kind, row["line"], *size)
                     rows.setdefault(key, {"parts": [], **row})["parts"].append(each.name)
         return [row | {"parts": " ".join(row["parts"])} for row in rows.values()]

@@ -26,7 +26,8 @@ from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.part import Kind, Role
 from butlerkit.parts.shifters import Feed, Line, PhaseShifter
 from butlerkit.parts.sizing import added_delay_deg, sized
-from butlerkit.parts.structures import branch_line, coupler_matrix, hybrid_matrix
+from butlerkit.parts.structures import coupler_matrix, hybrid_matrix
+from butlerkit.parts.synthesis import HybridForm
 
 BUTLER_SIZES = tuple(range(2, 17))
 HADAMARD_SIZES = tuple(2**power for power in range(1, 8))
@@ -53,9 +54,11 @@ class Layout:
     crossing: CrossoverDelay | None = None  # without it, lines pass each other freely
     coupler_delay_deg: float = 0.0
     coupler_stackup: Stackup | None = None  # whose junctions add to each coupler's delay
+    coupler_form: HybridForm = HybridForm()
+    passes_couplers: bool = False  # whether a track that skips a coupler gets a line of its slope
 
     def coupler_delay_rad(self, coupling: float) -> float:
-        delay_deg, textbook = self.coupler_delay_deg, branch_line(coupling)
+        delay_deg, textbook = self.coupler_delay_deg, self.coupler_form.lines(coupling)
         if stackup := self.coupler_stackup:
             delay_deg += added_delay_deg(textbook, sized(textbook, stackup), stackup)
         return float(np.radians(delay_deg))
@@ -156,6 +159,9 @@ def _add_stage(board: "_Board", done: int, radix: int, offset: float) -> float:
             )
             for pair, cell in cells
         ]
+        if layout.passes_couplers:
+            slope_deg = np.mean([layout.coupler_form.slope_deg(cell.coupled) for cell in column])
+            board.pass_by([track for pair, _ in cells for track in pair], float(slope_deg))
         board.add_column(Coupler, parts)
         for pair, cell in cells:
             board.pending_rad[pair] += cell.after + delays[cell.line]
@@ -207,6 +213,12 @@ class _Board:
             turns = np.exp(-1j * np.radians(lags))[:, None, None]
             self.add_column(kind, [([t], float(lags[t]), turns[t]) for t in self.order])
         self.pending_rad[:] = 0
+
+    def pass_by(self, busy: list[int], lag_deg: float) -> None:
+        """Give all other tracks a line, whose phase the next shifters make up for."""
+        idle, turn = [t for t in self.order if t not in busy], np.exp(-1j * np.radians(lag_deg))
+        self.add_parts(Line, [([t], lag_deg, turn * np.eye(1)) for t in idle], Line.prefixes[1])
+        self.pending_rad[idle] += np.radians(lag_deg)
 
     def arrange(self, wanted: list[int]) -> None:
         """Reorder the tracks. On a planar board, each pair out of order crosses once."""

@@ -21,7 +21,7 @@ _AT_A_GIVEN_SNR = {
     ),
 }
 _SIDE_EFFECTS = {
-    r"stackup\.(permittivity|height_mm)(\.nominal)?": (
+    r"stackup\.(permittivity|height_mm|core_mm)(\.nominal)?": (
         "The lines are sized anew for each value of {key}. To see how far the laminate of one "
         "layout may be off, vary {plain}.offset."
     ),

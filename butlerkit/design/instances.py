@@ -6,17 +6,19 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator, StrictBool, model_validator
 
+from butlerkit._checks import checked_number, named
 from butlerkit._networks import as_network
 from butlerkit._wording import listed
 from butlerkit.design.fields import Section, checked_list, choice, number, whole
-from butlerkit.design.sections import CouplerSection, FromFile, PartSection
+from butlerkit.design.sections import FromFile, HybridKeys
 from butlerkit.parts.fixed import FixedNetwork
 from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.kinds import KINDS, kind_of
 from butlerkit.parts.part import Kind
 from butlerkit.parts.shifters import PhaseShifter
+from butlerkit.parts.synthesis import COUPLING_DB
 
 MAX_PARTS = 20_000
 MAX_PORTS = 128
@@ -27,7 +29,7 @@ _PIN = re.compile(r"\s*(.+)\.(\d{1,5})\s*")
 _ALIASES = {"phaseshifter": "phase_shifter", "phase shifter": "phase_shifter"}
 
 
-class PartEntry(PartSection, CouplerSection):
+class PartEntry(HybridKeys):
     """One instance. What it leaves out comes from its type's section."""
 
     type: Annotated[str | None, choice(*_TYPES, aliases=_ALIASES)] = None
@@ -36,6 +38,7 @@ class PartEntry(PartSection, CouplerSection):
     ] = None
     lag_deg: Annotated[float | None, number(-360, 36_000)] = None
     routing_deg: Annotated[float | None, number(0, 36_000)] = None
+    equal_ripple: StrictBool | None = None
     delay_deg: Annotated[float | None, number(0, 36_000)] = None
     coupling_db: Annotated[float | None, number(1e-6, 80)] = None
     serial: Annotated[int | None, whole(-(2**32), 2**32)] = None
@@ -69,6 +72,8 @@ class PartEntry(PartSection, CouplerSection):
             )
         if self.kind not in (None, *kind.variants):
             raise ValueError(f'{key}.kind is "{self.kind}". Choose {" or ".join(kind.variants)}')
+        if kind is Hybrid and self.coupling_db is not None:
+            named(f"{key}.coupling_db", checked_number, self.coupling_db, *COUPLING_DB)
         is_placed = not kind.placed_by or getattr(self, kind.placed_by) is not None
         is_placed = is_placed or (kind.ports == 2 and "length" in (self.dimensions_mm or ()))
         if has_netlist and self.file is None and not is_placed:

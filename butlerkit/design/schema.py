@@ -143,8 +143,9 @@ class Design(Section):
     def _has_its_stackup(self) -> Self:
         sections = [part for part in (self.hybrid, self.phase_shifter, self.crossover) if part]
         parts = [*sections, *(self.parts or {}).values()]
+        media = {part.model for part in parts if part.model in MEDIA and not part.sources}
         needs = {
-            'model = "microstrip"': any(part.model in MEDIA and not part.sources for part in parts),
+            **{f'model = "{medium}"': medium in media for medium in MEDIA},
             "printed = true": any(part.printed for part in parts),
             "dimensions_mm": any(part.dimensions_mm for part in parts),
         }
@@ -155,7 +156,13 @@ class Design(Section):
             part.printed or part.model in MEDIA for part in parts
         ):
             raise ValueError(
-                '[stackup] is given, but no part uses it. Set a part\'s model = "microstrip"'
+                "[stackup] is given, but no part uses it. Set a part's model = "
+                f'"{self.stackup.medium}"'
+            )
+        for other in media - {self.stackup.medium} if self.stackup else ():
+            raise ValueError(
+                f'A part has model = "{other}", but stackup.medium is not that. One board has one '
+                "medium, so set stackup.medium or remove the model"
             )
         if "length" in (self.phase_shifter.dimensions_mm or ()):
             raise ValueError(
@@ -174,8 +181,8 @@ class Design(Section):
         shifter_model = model_of(self, self.phase_shifter)
         if self.phase_shifter.kind == "schiffman" and shifter_model in ("flat", "file"):
             raise ValueError(
-                'A Schiffman phase shifter is made of lines. Set phase_shifter.model to "tem" or '
-                '"microstrip", and give no file'
+                'A Schiffman phase shifter is made of lines. Set phase_shifter.model to "tem", or '
+                "to the medium of a [stackup], and give no file"
             )
         if self.crossover and self.crossover.delay_deg and model_of(self, self.crossover) != "flat":
             raise ValueError(
@@ -233,7 +240,8 @@ def model_of(design: Design, part: PartSection) -> str:
     """What stands behind a part: "file", "flat", "tem", or the stack-up's medium."""
     if part.file is not None:
         return "file"
-    return part.model or (design.stackup.medium if design.stackup else "flat")
+    usual = "tem" if part.states_lines else "flat"
+    return part.model or (design.stackup.medium if design.stackup else usual)
 
 
 def plain(value: Any, *, given_only: bool = False) -> Any:

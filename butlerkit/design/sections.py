@@ -43,8 +43,10 @@ from butlerkit.parts.crossovers import COMPENSATIONS
 from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.part import ERRORS, MODELS
 from butlerkit.parts.shifters import PhaseShifter
+from butlerkit.parts.synthesis import COUPLING_DB, SECTIONS
 
 PORT_KEYS = ("ports", "beam_ports", "antenna_ports")
+_STRUCTURE_ALIASES = {"coupledlines": "coupled-line", "ring": "rat-race"}
 
 
 def _sources(value: Any, info: ValidationInfo) -> Any:
@@ -183,14 +185,43 @@ class PartSection(FromFile, Errors):
     dimensions_mm: Annotated[dict[str, float] | None, PlainValidator(_dimensions)] = None
     printed: StrictBool | None = None
 
+    @property
+    def states_lines(self) -> bool:
+        """Whether it says how the part is made of lines."""
+        return False
 
-class HybridSection(PartSection, CouplerSection):
+
+class HybridKeys(PartSection, CouplerSection):
+    """What `[hybrid]` and an entry of `[parts]` both say of a hybrid."""
+
+    kind: str | None = None
+    structure: Annotated[str | None, choice(*SECTIONS, aliases=_STRUCTURE_ALIASES)] = None
+    sections: Annotated[int | None, whole(1, 5)] = None
+
+    @property
+    def states_lines(self) -> bool:
+        return bool(self.structure or self.sections)
+
+    @property
+    def stated_kind(self) -> str | None:
+        """The `kind`, or the one that the `structure` has."""
+        implied = "180" if self.structure == "rat-race" else "quadrature"
+        return self.kind or (implied if self.structure else None)
+
+
+class HybridSection(HybridKeys):
     kind: Annotated[str | None, choice(*Hybrid.variants, aliases={"90": "quadrature"})] = None
+    coupling_db: Annotated[float | None, number(*COUPLING_DB)] = None
+
+    @property
+    def states_lines(self) -> bool:
+        return super().states_lines or self.coupling_db is not None
 
 
 class PhaseShifterSection(PartSection):
     kind: Annotated[str, choice(*PhaseShifter.variants)] = "delay-line"
     routing_deg: Annotated[float | None, number(0, 36_000)] = None
+    equal_ripple: StrictBool = False
     trim_deg: Annotated[dict[int, tuple[float, ...]] | None, _by_size(-360, 360)] = None
 
 
@@ -286,12 +317,27 @@ class StackupSection(Section):
     junctions: StrictBool = True
     foil: Annotated[str | None, choice(*FOIL_ROUGHNESS_UM, aliases=FOIL_ALIASES)] = None
     solved_for: dict[str, float | str] | None = None
+    core_mm: Annotated[Value | None, Varying(*STACKUP["core_mm"], needs_nominal=True)] = None
+    registration_um: Annotated[
+        Value, Varying(*STACKUP["registration_um"], "nearer 0", (0, 256), spread=256)
+    ] = 0.0
+
+    @model_validator(mode="after")
+    def _has_its_layers(self) -> Self:
+        if self.core_mm is not None and self.medium != "stripline":
+            raise ValueError(
+                "gives core_mm, which lies between the two layers of a stripline. Set medium = "
+                '"stripline", or give the thickness of a microstrip\'s substrate as height_mm'
+            )
+        return self
 
     @property
     def nominal_board(self) -> dict[str, float | str]:
         """The nominal values that a printed part's file depends on."""
-        numbers = ("permittivity", "height_mm", "loss_tangent", "thickness_um", "roughness_um")
-        return {key: nominal(getattr(self, key)) for key in numbers} | {"metal": self.metal}
+        numbers = ["permittivity", "height_mm", "loss_tangent", "thickness_um", "roughness_um"]
+        numbers += ["core_mm"] if self.core_mm else []
+        words = {"metal": self.metal, "medium": self.medium}
+        return {key: nominal(getattr(self, key)) for key in numbers} | words
 
     @model_validator(mode="after")
     def _is_as_solved(self) -> Self:

@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from butlerkit import metrics
-from butlerkit._wording import listed
+from butlerkit._wording import ghz, listed
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
 from butlerkit.design.cautions import frozen_files, part_files
 from butlerkit.design.fields import DistributionSection
+from butlerkit.hardware.band_advice import band_warnings
 from butlerkit.hardware.matrices import Hardware
+from butlerkit.media.junctions import FREE_SPACE_OHM
 from butlerkit.media.laminates import DRIFTS, FOIL_ROUGHNESS_UM, LAMINATES
-from butlerkit.media.stackup import ROOM_C
+from butlerkit.media.stackup import LIGHT_M_S, ROOM_C, Stackup
 from butlerkit.parts.crossovers import Crossover
 from butlerkit.parts.fixed import Load
 from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.part import ERRORS, Kind, Part, mean_phase_deg
 from butlerkit.parts.shifters import Line, PhaseShifter, Rotation
-from butlerkit.parts.sizing import sizing_warnings
+from butlerkit.parts.sizing import can_be_made, sizing_warnings, too_fine
 from butlerkit.parts.tolerances import nominal
 
 _NOTABLE_DEG = 3.0
@@ -38,6 +41,11 @@ def assumptions(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         yield "The lines that even out the last crossovers' delay are lossless and exact."
     elif any(not part.values.get("loss_db") for part in lines):
         yield "The lines beside the crossovers are lossless, unless line_loss_db is given."
+    if any(isinstance(p, Crossover) and p.changes_sides and not p.units for _, p in groups):
+        yield (
+            "A crossing leaks and reflects only what [crossover] says, which its artwork must "
+            "reach. The vias by which tracks change sides are ideal."
+        )
     if any(part.reflects for _, part in groups):
         yield (
             "A datasheet gives no phase for a reflection or a leak, so each part has a fixed, "
@@ -86,10 +94,13 @@ def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         )
     yield from _instance_warnings(hardware, beamformer)
     yield from _misfits(hardware, beamformer)
+    yield from band_warnings(models, beamformer)
     if stackup := beamformer.stackup:
         yield from _board_warnings(hardware, [part for _, part in groups])
         yield from _simplifications(hardware, [p for _, p in groups if p.stackup and not p.units])
         yield from _junction_warnings(hardware, groups)
+        yield from _fine_lines(beamformer, groups)
+        yield from _layer_crossings(stackup, groups, float(beamformer.frequency_hz.max()))
         impedances = [row["impedance_ohm"] for row in beamformer.dimensions()]
         yield from stackup.warnings(impedances, float(beamformer.frequency_hz.max()))
 
@@ -170,6 +181,8 @@ def _misfits(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
         is_own = entry.model_fields_set & {
             "model",
             "kind",
+            "structure",
+            "sections",
             "routing_deg",
             "delay_deg",
             "dimensions_mm",
@@ -222,6 +235,46 @@ def _junction_warnings(
         )
 
 
+def _fine_lines(
+    matrix: Beamformer, groups: dict[tuple[Kind, Part], list[Instance]]
+) -> Iterator[str]:
+    """Name the shifter with the tightest C-section, if that or its stripline cannot be etched."""
+    for (kind, part), instances in groups.items():
+        if not (isinstance(part, PhaseShifter) and part.stackup) or part.units:
+            continue
+        if part.kind != "schiffman" and part.stackup.has_air:
+            continue
+        longest_deg = matrix.netlist.longest_lag_deg
+        places = {(each.lag_deg, longest_deg(each)): each for each in instances}
+        shapes = [
+            (each.name, part.as_drawn(each.conditions(matrix.frequency_hz, longest)))
+            for (_, longest), each in places.items()
+        ]
+        name, lines = max(shapes, key=lambda pair: np.max(pair[1].segments[-1].even_ratio))
+        if fault := too_fine(lines, part.stackup):
+            remedy = part.stackup.remedy(partial(can_be_made, lines)) or "No height helps."
+            yield f"The {kind.name} {name} cannot be etched: its {fault}. {remedy}"
+
+
+def _layer_crossings(
+    stackup: Stackup, groups: dict[tuple[Kind, Part], list[Instance]], highest_hz: float
+) -> Iterator[str]:
+    crossings = (part for _, part in groups if isinstance(part, Crossover) and not part.units)
+    if not any(part.changes_sides and not part.share("isolation_db") for part in crossings):
+        return
+    assert stackup.core_mm is not None
+    # The overlap alone, as a plate capacitor, relative to the system's admittance.
+    overlap_m = 1e-3 * stackup.width_mm(1.0) ** 2 / stackup.core_mm
+    radians = 2 * np.pi * highest_hz / LIGHT_M_S * stackup.permittivity * overlap_m
+    admittance = np.array(1j * radians * stackup.reference_ohm / FREE_SPACE_OHM)
+    yield (
+        "The crossings between the two layers are taken to leak nothing. Lines that simply overlap "
+        f"would have at most {-metrics.level_db(admittance / (2 + 2 * admittance)):.0f} dB of "
+        f"isolation at {ghz(highest_hz)}, so they must be narrowed or shielded there. Give your "
+        "crossing's crossover.isolation_db and return_loss_db, or its file."
+    )
+
+
 def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
     """Say what does not follow the stack-up's spreads and the temperature."""
     design, stackup = hardware.design, hardware.design.stackup
@@ -237,7 +290,7 @@ def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
     if not is_warm:
         return
     if steady := dict.fromkeys(p.plural.lower() for p in parts if not (p.stackup or p.units)):
-        yield f"temperature_c acts only on microstrip. It leaves the {listed(steady)} as they are."
+        yield f"temperature_c acts only on [stackup]. It leaves the {listed(steady)} as they are."
     if unknown := [n for n in DRIFTS if n not in stackup.model_fields_set | stackup.filled_in]:
         yield (
             f"[stackup] has no {listed(unknown)}, so that drift is taken as 0, which understates "
@@ -246,22 +299,16 @@ def _board_warnings(hardware: Hardware, parts: list[Part]) -> Iterator[str]:
 
 
 def _simplifications(hardware: Hardware, printed: list[Part]) -> Iterator[str]:
-    """Say where the microstrip model flatters these parts."""
+    """Say where the medium's model flatters these parts."""
     stackup, laminate = hardware.design.stackup, hardware.models.stackup
     assert stackup is not None
     assert laminate is not None
     kinds = {getattr(part, "kind", None) for part in printed}
-    if not stackup.junctions and any(part.ports == 4 for part in printed):
+    if not stackup.junctions and any(part.has_junctions for part in printed):
         yield (
             "With stackup.junctions = false, all arms meet in ideal points. Real T-junctions "
             "raise their centre frequency, by 13 % at 28 GHz on 0.127 mm in a field solver. Do not "
             "etch these sizes."
-        )
-    if "schiffman" in kinds:
-        yield (
-            "The Schiffman shifters' two modes travel at one speed here, which flatters their "
-            "match and phase. Real C-sections in microstrip have 13 to 20 dB of return loss: set "
-            "phase_shifter.return_loss_db to see what that costs."
         )
     if "180" in kinds and hardware.design.crossover and not hardware.design.netlist:
         yield (

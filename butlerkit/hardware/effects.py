@@ -22,10 +22,11 @@ from butlerkit.hardware.part_models import PartModels
 from butlerkit.media.laminates import DRIFTS
 from butlerkit.media.stackup import ROOM_C
 from butlerkit.parts.crossovers import Crossover
-from butlerkit.parts.hybrids import Coupler
+from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.kinds import KINDS
 from butlerkit.parts.part import Part
-from butlerkit.parts.shifters import Line
+from butlerkit.parts.shifters import Line, PhaseShifter
+from butlerkit.parts.synthesis import HybridForm
 
 Verdicts = Iterator[tuple[str, str]]
 # By section, what a matrix must have for its keys to act.
@@ -35,7 +36,7 @@ _PLURALS = {
         for kind in KINDS.values()
         if kind.entry_type in Design.model_fields
     },
-    "stackup": "microstrip parts",
+    "stackup": "printed parts",
 }
 _READING = (*FromFile.model_fields, "ports", "file_per", "printed")
 
@@ -64,12 +65,15 @@ def hardware_verdicts(hardware: Hardware, matrix: Beamformer) -> Verdicts:
     for each in matrix.netlist.instances:
         found += _of_instance(models, each, matrix.parts[each.name])
     if matrix.stackup:
-        found += _of_stackup(design, any(p.stackup and p.ports == 4 for p in matrix.parts.values()))
+        found += _of_stackup(design, matrix)
+    parts = set(matrix.parts.values())
+    if any(getattr(getattr(part, "form", part), "reach", 0) for part in parts):
+        found.append(("band_ghz", ""))
     absent = "matrix.file stands for the whole matrix" if hardware.matrices else ""
     for section, plural in _PLURALS.items():
         reason = absent or f"the matrix has no {plural}"
         found += [(key, reason) for key in _given(design, section)]
-    found.append(("temperature_c", "it acts only on microstrip"))
+    found.append(("temperature_c", "it acts only on printed lines"))
     yield from _for_given(design, found)
     yield from ((name, "") for name in ("center_ghz", "matrix", "parts", "netlist", *_PLURALS))
 
@@ -152,7 +156,7 @@ def _of_instance(models: PartModels, each: Instance, part: Part) -> Verdicts:
             elif name in ("type", "serial") and not design.netlist:
                 yield key, "in a built-in matrix, the part's place fixes that"
                 continue
-            elif name in ("kind", "routing_deg", "delay_deg", "serial"):
+            elif name in (*each.kind.keys, "serial") or (name == "kind" and each.kind is Coupler):
                 if each.kind is Line and models.has_plain_lines and not is_entry:
                     continue
                 is_hidden = not is_entry and getattr(entry, name, None) is not None
@@ -179,8 +183,14 @@ def _unused(models: PartModels, part: Part, name: str, home: Section | None) -> 
         return "a file gives the part's response"
     if name == "kind" and is_file and part.ports == 2:
         return "a file gives the part's response"
+    if name in HybridForm.KEYS and part.model != "lines" and not part.stackup:
+        return "a file gives the part's response" if is_file else 'the part\'s model is "flat"'
+    if name == "equal_ripple" and (is_file or getattr(part, "kind", "") != "schiffman"):
+        return "it is for Schiffman shifters"
+    if name == "equal_ripple" and not models.reach:
+        return "there is no band_ghz"
     if name == "dimensions_mm" and not part.stackup:
-        return "the part is not microstrip, nor a file with printed = true"
+        return "the part is not on the stack-up, nor a file with printed = true"
     if name == "printed" and not part.stackup:
         return "the part has no file of its own"
     if name == "file_per" and not (getattr(home, "file", None) and "file" in part.values):
@@ -218,7 +228,7 @@ def _of_layout(hardware: Hardware, matrix: Beamformer) -> Verdicts:
     yield "crossover.compensation", 'the layout is the same as for "line"' if is_idle else ""
 
 
-def _of_stackup(design: Design, has_junctions: bool) -> Verdicts:
+def _of_stackup(design: Design, matrix: Beamformer) -> Verdicts:
     stackup = design.stackup
     assert stackup is not None
     reasons: dict[str, str] = {}
@@ -226,8 +236,13 @@ def _of_stackup(design: Design, has_junctions: bool) -> Verdicts:
         reasons |= dict.fromkeys(DRIFTS, f"temperature_c is {ROOM_C:g}")
     if "roughness_um" not in stackup.filled_in:
         reasons["foil"] = "roughness_um is given"
-    if not has_junctions:
-        reasons["junctions"] = "no hybrid or crossover is microstrip"
+    printed = {part for part in matrix.parts.values() if part.stackup}
+    if not any(part.has_junctions for part in printed):
+        reasons["junctions"] = "no printed hybrid or crossover has any"
+    rows = matrix.dimensions() if stackup.core_mm else []
+    is_hidden = stackup.core_mm and any(part.units and part.splits for part in printed)
+    if not is_hidden and all(np.isnan(row["offset_mm"]) for row in rows):
+        reasons["registration_um"] = "no strips couple across a core"
     if stackup.metal == "perfect":
         reasons |= dict.fromkeys(("roughness_um", "foil"), "a perfect metal has no loss")
     if stackup.laminate and not stackup.filled_in - {"roughness_um", *reasons}:
@@ -236,3 +251,11 @@ def _of_stackup(design: Design, has_junctions: bool) -> Verdicts:
         (f"stackup.{name}", reasons.get(name, "")) for name in sorted(stackup.model_fields_set)
     )
     yield "temperature_c", ""
+    if stackup.medium != "microstrip" or any(map(_is_wideband, printed)):
+        yield from (("layout.min_width_mm", ""), ("layout.min_gap_mm", ""))
+
+
+def _is_wideband(part: Part) -> bool:
+    if isinstance(part, Hybrid | Coupler):
+        return part.form.is_wideband
+    return isinstance(part, PhaseShifter) and part.kind == "schiffman"

@@ -152,7 +152,11 @@ class Hardware:
         models, name = self.models, self.design.matrix.topology
         coupler = models.part(Coupler)
         stackup = coupler.stackup if coupler.stackup and coupler.stackup.junctions else None
-        return Layout(name, models.hybrid_kind, models.crossing, coupler.delay_deg, stackup)
+        is_passed = coupler.form.is_wideband and models.has_plain_lines
+        return Layout(
+            name, models.hybrid_kind, models.crossing, coupler.delay_deg, stackup, coupler.form,
+            is_passed,
+        )  # fmt: skip
 
     def topology(self, size: int) -> Topology:
         """Before any trims."""

@@ -129,7 +129,7 @@ def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) 
     if design.stackup:
         raise InputError(
             f'reference_ohm is "native", but the files have no one reference ({named}) for which '
-            "to size microstrip lines. Give reference_ohm as a number."
+            "to size printed lines. Give reference_ohm as a number."
         )
     found.notes.append(
         f'With reference_ohm = "native", the files ({named}) are joined as if their references '

@@ -12,7 +12,7 @@ from butlerkit.circuit.netlist import Instance, Netlist
 from butlerkit.design.fields import DistributionSection, Value, about, as_built, nominal
 from butlerkit.design.instances import PartEntry
 from butlerkit.design.schema import Design, model_of
-from butlerkit.design.sections import CouplerSection, CrossoverSection
+from butlerkit.design.sections import CouplerSection, CrossoverSection, LayoutSection
 from butlerkit.hardware.measured_parts import MeasuredParts
 from butlerkit.media import MEDIA
 from butlerkit.media.stackup import STACKUP, Stackup
@@ -22,6 +22,8 @@ from butlerkit.parts.fixed import Matrix
 from butlerkit.parts.hybrids import Coupler, Hybrid
 from butlerkit.parts.part import ERRORS, Conditions, Kind, MeasuredSamples, Part, line_model
 from butlerkit.parts.shifters import SHORTEST_LINE_DEG, Line, PhaseShifter, Rotation
+from butlerkit.parts.sizing import dimension_keys
+from butlerkit.parts.synthesis import HybridForm, band_reach
 from butlerkit.parts.tolerances import Bernoulli, DiscreteUniform, Shifted, Tolerance
 
 Settings = dict[str, tuple[str, Value | str]]  # errors by name, each with the key that sets it
@@ -43,7 +45,8 @@ class PartModels:
         self._usual: dict[Kind, Any] = {}
         hybrids = measured.units.get("hybrid")
         usual = "180" if design.matrix.topology == "hadamard" else "quadrature"
-        self.hybrid_kind = hybrids[0].kind if hybrids else design.hybrid.kind or usual
+        self.hybrid_kind = hybrids[0].kind if hybrids else design.hybrid.stated_kind or usual
+        self.reach = band_reach(design.center_ghz, design.band_ghz)
 
     @cached_property
     def crossing(self) -> CrossoverDelay | None:
@@ -55,17 +58,22 @@ class PartModels:
         if (section := self.design.stackup) is None:
             return None
         numbers: Any = {
-            key: value if isinstance(value, str | bool) else nominal(value)
+            key: value if isinstance(value, str | bool | None) else nominal(value)
             for key, value in section
             if key not in ("laminate", "foil", "medium", "solved_for")
         }
-        ohm = self.measured.reference_ohm
+        ohm, rules = self.measured.reference_ohm, self.design.layout or LayoutSection()
+        numbers |= {"min_width_mm": rules.min_width_mm, "min_gap_mm": rules.min_gap_mm}
         return MEDIA[section.medium](self.center_hz, **numbers, reference_ohm=ohm)
 
     @property
     def has_plain_lines(self) -> bool:
-        """Whether lines stand beside crossovers. Otherwise they are built as the shifters are."""
-        return self.design.netlist is not None or bool(self.crossing and self.crossing.line_deg)
+        """Whether lines stand beside crossovers or couplers. Else they are built as shifters."""
+        if self.design.netlist is not None:
+            return True
+        if self.crossing and (self.crossing.delay_deg or self.crossing.line_deg):
+            return bool(self.crossing.line_deg)
+        return bool(self.part(Coupler).form.is_wideband)
 
     def part(self, kind: Kind) -> Any:
         """The `Part` that instances of this kind share."""
@@ -126,8 +134,10 @@ class PartModels:
             given = {n: v for n, v in values.items() if n in entry.model_fields_set}
             values = _spreads(values) | given
         model = "file" if entry.file is not None else entry.model or self.usual_model(kind)
+        if model == "flat" and entry.states_lines and not (entry.model or self.design.hybrid.model):
+            model = "tem"
         fields: dict[str, Any] = {"model": line_model(model)} | self._own_fields(
-            kind, entry, model, key
+            kind, name, entry, model, key
         )
         if model == "file":
             units = fields["units"] = self.units(key)
@@ -143,7 +153,8 @@ class PartModels:
             fields |= {"stackup": self.stackup, "dimensions_mm": (*sizes.items(),)}
             # A netlist's lags were worked out for the textbook's parts.
             fields["keeps_phase"] = self.design.netlist is not None and model in MEDIA
-            values |= _values({n: (f"stackup.{n}", getattr(stackup, n)) for n in STACKUP}, "matrix")
+            board = {name: (f"stackup.{name}", v) for name, v in stackup if name in STACKUP}
+            values |= _values({n: board[n] for n in STACKUP if board[n][1] is not None}, "matrix")
         fields["fails_open"] = settings.get("failure_mode", ("", ""))[1] == "open"
         alike = (kind, *fields.items(), *values.items())
         if alike not in self._parts:
@@ -165,7 +176,7 @@ class PartModels:
             part = self._parts.setdefault(
                 (part, each.lag_deg), replace(part, untrimmed_lag_deg=each.lag_deg)
             )
-        wanted = self.entries[each.name].kind
+        wanted = self.entries[each.name].stated_kind
         if each.kind is Hybrid and wanted not in (None, part.kind):
             raise InputError(
                 f'parts.{each.name}.kind is "{wanted}", but hybrid.file holds a "{part.kind}" '
@@ -192,13 +203,13 @@ class PartModels:
         # No section's file holds an unequal coupler or a bare line.
         return "flat" if model == "file" and kind in (Coupler, Line) else model
 
-    def _own_fields(self, kind: Kind, entry: PartEntry, model: str, key: str) -> dict[str, Any]:
+    def _own_fields(
+        self, kind: Kind, name: str | None, entry: PartEntry, model: str, key: str
+    ) -> dict[str, Any]:
         """Return the kind's own keys: from the entry, the section or the board's needs."""
         design, usual = self.design, dict[str, Any]()
         is_plain_line = kind is Line and self.has_plain_lines
-        if kind is Hybrid:
-            usual["kind"] = self.hybrid_kind
-        elif issubclass(kind, PhaseShifter):
+        if issubclass(kind, PhaseShifter):
             # A netlist's author gives every line that the board has.
             is_whole = is_plain_line or (design.netlist and kind is not Rotation)
             is_printed = model_of(design, design.phase_shifter) in MEDIA
@@ -207,17 +218,42 @@ class PartModels:
             return {}
         for home in (entry,) if is_plain_line or not kind.section else (self._section(kind), entry):
             usual |= {n: value for n in kind.keys if (value := getattr(home, n)) is not None}
-        if kind is Hybrid and model == "file":
-            usual["kind"] = self.measured.units[key][0].kind
+        if kind is Hybrid:
+            measured = self.measured.units[key][0].kind if model == "file" else None
+            usual["kind"] = measured or entry.stated_kind or self.hybrid_kind
+        if kind in (Hybrid, Coupler):
+            given = {n: usual.pop(n) for n in HybridForm.KEYS if n in usual}
+            home = entry if entry.sources else design.hybrid
+            has_lines = home.printed if model == "file" else model != "flat"
+            usual["form"] = self._form(kind, name, usual.get("kind"), given if has_lines else {})
+        if usual.pop("equal_ripple", False):
+            usual["reach"] = self.reach
         if (
             kind is Coupler
             and design.hybrid.file is not None
             and not (entry.sources or entry.model)
         ):
-            given = entry.model_fields_set | getattr(design.coupler, "model_fields_set", set())
+            own = entry.model_fields_set | getattr(design.coupler, "model_fields_set", set())
             errors = self.part(Hybrid).measured_errors().items()
-            usual["inherited"] = tuple(pair for pair in errors if pair[0] not in given) or None
+            usual["inherited"] = tuple(pair for pair in errors if pair[0] not in own) or None
         return usual
+
+    def _form(
+        self, kind: Kind, name: str | None, variant: str | None, given: dict[str, Any]
+    ) -> HybridForm:
+        entry = self.entries[name] if name else PartEntry.model_construct()
+        home = f"parts.{name}." if entry.states_lines or entry.kind else "hybrid."
+        if kind is Coupler and given.get("structure") == "rat-race" and not entry.structure:
+            del given["structure"]
+        usual: dict[str, Any] = {"structure": "rat-race"} if variant == "180" else {}
+        form = HybridForm(**usual | given, reach=self.reach)
+        if (variant == "180") != (form.structure == "rat-race"):
+            angle = "180°" if variant == "180" else "90°"
+            raise InputError(
+                f'{home}structure is "{form.structure}", which is no {angle} {kind.name}. A 180° '
+                'hybrid is a "rat-race", and all other structures are 90° ones.'
+            )
+        return form.checked(home)
 
 
 def lot(key: str, units: MeasuredSamples, scope: str) -> dict[str, tolerances.Value]:
@@ -229,7 +265,8 @@ def _check_dimensions(part: Part, home: str) -> None:
     if not part.dimensions_mm:
         return
     structure = part.structure(Conditions.at_center(part.center_hz))
-    valid = dict.fromkeys(key for each in structure.by_name.values() for key in each.keys if key)
+    assert part.stackup is not None
+    valid = {k: 0 for s in structure.by_name.values() for k in dimension_keys(s, part.stackup)}
     for key in dict(part.dimensions_mm).keys() - valid.keys():
         raise InputError(f"{home}.dimensions_mm has no {key:.40}. {suggestion(key, valid)}")
 

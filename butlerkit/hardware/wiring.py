@@ -114,13 +114,13 @@ def _instance(models: PartModels, name: str) -> Instance:
     kind = entry.kind_of_part(name, has_netlist=True)
     part, lag_deg = models.make_part(kind, name), entry.lag_deg or 0.0
     coupling = 0.5 if kind.splits else 0.0
-    if entry.coupling_db is not None:
+    if kind is Coupler and entry.coupling_db is not None:
         coupling = 10 ** (-entry.coupling_db / 10)
     elif kind is Coupler:
         coupling = part.file_share
     elif kind.placed_by == "lag_deg" and entry.lag_deg is None and not part.units:
         if not part.stackup:
-            raise InputError(f'parts.{name}.dimensions_mm needs model = "microstrip". Set that.')
+            raise InputError(f"parts.{name}.dimensions_mm needs a printed line. Remove its model.")
         line = part.as_drawn(Conditions.at_center(models.center_hz)).segments[0]
         lag_deg = float(line.length_deg)
     elif kind.placed_by == "lag_deg" and entry.lag_deg is None:
@@ -160,10 +160,12 @@ def netlist_tables(models: PartModels, topology: Topology) -> dict[str, Any]:
         entry |= {"serial": each.serial} if models.needs_serial(part) else {}
         entry = data["parts"][each.name] = entry | given.get(each.name, {})
         if each.ports == 4 and part.stackup and part.stackup.junctions and not part.units:
+            if not (drawn := part.as_drawn(each.conditions(models.frequency_hz))).junctions:
+                continue
             # The lags follow these lengths. A part without them would keep the textbook's phase.
             is_usual = part is models.part(each.kind) and each.kind is not Coupler
             home = data.setdefault(each.kind.section, {}) if is_usual else entry
-            sizes = sizes_mm(part.as_drawn(each.conditions(models.frequency_hz)), part.stackup)
+            sizes = sizes_mm(drawn, part.stackup)
             lengths = {key: round(mm, 12) for key, mm in sizes.items() if key.endswith("length")}
             home["dimensions_mm"] = lengths | home.get("dimensions_mm", {})
     if routing_deg := models.part(PhaseShifter).routing_deg:

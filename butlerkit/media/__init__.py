@@ -2,5 +2,6 @@
 
 from butlerkit.media.microstrip import Microstrip
 from butlerkit.media.stackup import Stackup
+from butlerkit.media.stripline import Stripline
 
-MEDIA: dict[str, type[Stackup]] = {"microstrip": Microstrip}
+MEDIA: dict[str, type[Stackup]] = {medium.name: medium for medium in (Microstrip, Stripline)}

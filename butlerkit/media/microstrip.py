@@ -2,6 +2,8 @@
 
 That is Hammerstad and Jensen's quasi-static line with Kirschning and Jansen's dispersion. Its
 analysis methods are called directly, because they broadcast over trials and the class does not.
+It has no coupled lines. Their modes disperse as Kirschning and Jansen give in IEEE Trans. MTT 32
+(1984).
 """
 
 import warnings
@@ -13,6 +15,7 @@ import numpy as np
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit.media.cross_sections import Modes
 from butlerkit.media.junctions import Arm, Tee, tee
 from butlerkit.media.stackup import (
     LIGHT_M_S,
@@ -25,11 +28,17 @@ from butlerkit.media.stackup import (
 
 
 class Microstrip(Stackup):
+    name, has_air = "microstrip", True
+
     @property
     def description(self) -> str:
         if self.junctions:
             return "microstrip with T-junctions, and without radiation or coupling between lines"
         return "microstrip without junction effects, bends or radiation"
+
+    @property
+    def highest_hz(self) -> float:
+        return 0.1 * LIGHT_M_S / self.height_m
 
     def tee(self, arms: Sequence[Arm], frequency_hz: Real, drawn: Mapping[str, Real]) -> Tee:
         a, b, side = arms
@@ -80,35 +89,23 @@ class Microstrip(Stackup):
         phase = 2 * np.pi * frequency_hz * np.sqrt(effective) / LIGHT_M_S
         return impedance, conductor + dielectric + 1j * phase
 
-    def coupled_size(self, even_ratio: float) -> tuple[float, float]:
-        """The width and gap, in metres, of coupled lines with Z_even = Z0·ratio, Z_odd = Z0/ratio.
-
-        By the single-line equivalence of Akhtarzad, Rowbotham and Johns (IEEE Trans. MTT 23, 1975).
-        """
-        from scipy.optimize import brentq
-
-        even, odd = (
-            self.size(self.reference_ohm * ratio / 2)[0] / self.height_m
-            for ratio in (even_ratio, 1 / even_ratio)
+    def modes(
+        self,
+        static: Modes,
+        width_m: Real | float,
+        gap_m: Real | float,
+        frequency_hz: Real,
+        drawn: Mapping[str, Real],
+        rise_c: float = 0.0,
+    ) -> Line:
+        permittivity, height_m = self.value("permittivity", drawn), self.clearance_m(drawn)
+        growth = _dispersion(
+            width_m / height_m, gap_m / height_m, permittivity, frequency_hz * height_m * 1e-6
         )
-        permittivity = self.permittivity
-        fringe = 4 / (np.pi * (1 + permittivity / 2)) if permittivity < 6 else 1 / np.pi
-
-        def width_at(gap: float) -> float:
-            g = np.cosh(np.pi * gap / 2)
-            d = (np.cosh(np.pi * even / 2) * (g + 1) + g - 1) / 2
-            return float(np.arccosh(d) / np.pi - gap / 2)
-
-        def odd_excess(gap: float) -> float:
-            width, g = width_at(gap), np.cosh(np.pi * gap / 2)
-            d = np.cosh(np.pi * (width + gap / 2))
-            parallel = 2 / np.pi * np.arccosh((2 * d - g - 1) / (g - 1))
-            return float(parallel + fringe * np.arccosh(1 + 2 * width / gap) - odd)
-
-        if odd_excess(1e-4) * odd_excess(20.0) > 0:
-            return np.nan, np.nan
-        gap = brentq(odd_excess, 1e-4, 20.0)
-        return width_at(gap) * self.height_m, gap * self.height_m
+        effective = permittivity - (permittivity - static.permittivity) / (1 + growth)
+        # The impedance rises as in Hammerstad and Jensen's single line.
+        ohm = static.air_ohm / np.sqrt(effective) * (effective - 1) / (static.permittivity - 1)
+        return ohm, self.propagation(ohm, effective, static.resistance, frequency_hz, drawn, rise_c)
 
     def warnings(self, impedances_ohm: list[float], highest_hz: float) -> list[str]:
         """Where these lines leave the range of the model."""
@@ -128,17 +125,35 @@ class Microstrip(Stackup):
             )
         if self.permittivity > 18:
             notes.append("The microstrip model holds for a permittivity up to 18.")
-        if self.height_m * highest_hz / LIGHT_M_S > 0.1:
+        if highest_hz > self.highest_hz:
             notes.append(
                 "The substrate is thicker than a tenth of a free-space wavelength, past the "
                 "microstrip model's range. Expect surface waves and radiation."
             )
-        if self.thickness_um < 3 * (skin_um := self.skin_depth_um):
-            notes.append(
-                f"The metal is thinner than three skin depths ({3 * skin_um:.2g} µm), so its loss "
-                "is underestimated."
-            )
-        return notes
+        return notes + super().warnings(impedances_ohm, highest_hz)
+
+
+def _dispersion(u: Real, g: Real, er: Real, fn: Real) -> Real:
+    """Return Kirschning and Jansen's F of the even and the odd mode, in their paper's symbols.
+
+    `u` and `g` are the width and the gap over the height, and `fn` is GHz times the height in mm.
+    """
+    p1 = 0.27488 + (0.6315 + 0.525 / (1 + 0.0157 * fn) ** 20) * u - 0.065683 * np.exp(-8.7513 * u)
+    p2 = 0.33622 * (1 - np.exp(-0.03442 * er))
+    p3 = 0.0363 * np.exp(-4.6 * u) * (1 - np.exp(-((fn / 38.7) ** 4.97)))
+    p4 = 1 + 2.751 * (1 - np.exp(-((er / 15.916) ** 8)))
+    p6 = (0.334 * np.exp(-3.3 * (er / 15) ** 3) + 0.746) * np.exp(-((fn / 18) ** 0.368))
+    p7 = 1 + 4.069 * p6 * g**0.479 * np.exp(-1.347 * g**0.595 - 0.17 * g**2.5)
+    p8 = 0.7168 * (1 + 1.076 / (1 + 0.0576 * (er - 1)))
+    p9 = p8 - 0.7913 * (1 - np.exp(-((fn / 20) ** 1.424))) * np.arctan(2.481 * (er / 8) ** 0.946)
+    p10 = 0.242 * abs(er - 1) ** 0.55
+    p11 = 0.6366 * (np.exp(-0.3401 * fn) - 1) * np.arctan(1.263 * (u / 3) ** 1.629)
+    p12 = p9 + (1 - p9) / (1 + 1.183 * u**1.376)
+    p13 = 1.695 * p10 / (0.414 + 1.605 * p10)
+    p14 = 0.8928 + 0.1072 * (1 - np.exp(-0.42 * (fn / 20) ** 3.215))
+    p15 = abs(1 - 0.8928 * (1 + p11) * p12 * np.exp(-p13 * g**1.092) / p14)
+    even, odd = p3 * p4 + 0.1844 * p7, (p3 * p4 + 0.1844) * p15
+    return np.asarray(p1 * p2 * (np.stack([even, odd]) * fn) ** 1.5763)
 
 
 def _listed(impedances: list[float]) -> str:

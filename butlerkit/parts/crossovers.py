@@ -63,7 +63,14 @@ class Crossover(Part):
         delay = np.exp(-1j * np.radians(self.delay_deg) * ratio)
         return structures.matched(delay[..., None, None] * np.eye(2))
 
+    @property
+    def changes_sides(self) -> bool:
+        """Whether its tracks pass each other on the two faces of a stripline's core."""
+        return bool(self.stackup and self.stackup.core_mm)
+
     def structure(self, at: Conditions) -> Structure:
+        if self.changes_sides:
+            return structures.layer_crossing()
         has_junctions = self.stackup is not None and self.stackup.junctions
         is_given = "middle_width" in dict(self.dimensions_mm)
         return structures.crossover(has_middle_arm=has_junctions or is_given)
@@ -78,7 +85,7 @@ class Crossover(Part):
             slope_deg = float(self.units.slope_deg[[2, 3], [0, 1]].mean())
         elif self.model == "flat":
             delay_deg = slope_deg = self.delay_deg
-        elif self.stackup and (self.stackup.junctions or self.dimensions_mm):
+        elif self.stackup and (self.stackup.junctions or self.dimensions_mm or self.changes_sides):
             step, at = 1e-4, Conditions.at_center(self.center_hz)
             board = self.stackup.as_drawn(self.center_hz * np.array([1, 1 + step]))
             center, above = self.as_drawn(at).scattering(board)[:, 2, 0]
@@ -92,6 +99,8 @@ class Crossover(Part):
     def behaviour(self) -> str:
         if self.model == "flat" and self.delay_deg:
             return "pure delays, whose phase grows with frequency"
+        if self.model == "lines" and self.changes_sides:
+            return "two plain lines on opposite sides of the core"
         return super().behaviour
 
     @property

@@ -19,6 +19,7 @@ from butlerkit.parts.part import (
     scattered_deg,
 )
 from butlerkit.parts.structures import Structure, coupler_matrix, hybrid_matrix
+from butlerkit.parts.synthesis import HybridForm
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,18 +27,19 @@ class Hybrid(Part):
     name = section = entry_type = "hybrid"
     plural, role, prefixes = "Hybrids", Role.SPLITTER, "H"
     ports, splits, errors = 4, True, tuple(ERRORS)
-    keys, variants = ("kind",), ("quadrature", "180")
+    keys, variants = ("kind", "structure", "sections", "coupling_db"), ("quadrature", "180")
     found_as = ("hybrid-90", "hybrid-180")
     symbol = Symbol(1.5, "#dbe8f7")
     recognise = staticmethod(as_hybrid)
 
     kind: str = "quadrature"
+    form: HybridForm = HybridForm()
 
     def flat(self, at: Conditions) -> Complex:
         return structures.matched(hybrid_matrix(self.kind))[None, None, None]
 
     def structure(self, at: Conditions) -> Structure:
-        return structures.rat_race() if self.kind == "180" else structures.branch_line()
+        return structures.rat_race() if self.kind == "180" else self.form.lines()
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return hybrid_errors(
@@ -47,6 +49,10 @@ class Hybrid(Part):
     @property
     def listed_as(self) -> str:  # type: ignore[override]
         return "hybrid-180" if self.kind == "180" else "hybrid-90"
+
+    @property
+    def behaviour(self) -> str:
+        return _behaviour(self, self.form) or super().behaviour
 
     def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
         swapped = (
@@ -80,11 +86,13 @@ class Coupler(Part):
     plural, listed_as, section = "Unequal couplers", "coupler-90", "hybrid"
     role, prefixes, placed_by = Role.SPLITTER, "C", "coupling_db"
     ports, splits, errors = 4, True, tuple(ERRORS)
+    keys = ("structure", "sections")
     symbol = Symbol(1.5, "#dcf0e4")
     recognise = staticmethod(as_coupler)
 
     # Errors of a measured hybrid, for couplers that are made as it is.
     inherited: tuple[tuple[str, float], ...] | None = None
+    form: HybridForm = HybridForm()
 
     def flat(self, at: Conditions) -> Complex:
         ideal = structures.matched(coupler_matrix(np.arcsin(np.sqrt(at.coupling))))
@@ -97,7 +105,7 @@ class Coupler(Part):
         return cascade(self.error_network(at, errors), ideal)
 
     def structure(self, at: Conditions) -> Structure:
-        return structures.branch_line(at.coupling)
+        return self.form.lines(at.coupling)
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return hybrid_errors(kind="quadrature", coupled=at.coupling, second_input_deg=0.0, **errors)
@@ -110,9 +118,21 @@ class Coupler(Part):
         return float(coupled / (through + coupled))
 
     @property
+    def behaviour(self) -> str:
+        return _behaviour(self, self.form) or super().behaviour
+
+    @property
     def delay_deg(self) -> float:
-        return 0.0 if self.model == "flat" else structures.BRANCH_LINE_DELAY_DEG
+        return 0.0 if self.model == "flat" else self.form.delay_deg
 
     @property
     def reflects(self) -> bool:
         return super().reflects or self.inherited is not None
+
+
+def _behaviour(part: Part, form: HybridForm) -> str:
+    """Describe printed coupled lines, or nothing."""
+    if part.model != "lines" or not (part.stackup and form.is_coupled):
+        return ""
+    ends = "bond wires" if form.structure == "lange" else "steps"
+    return f"coupled {part.stackup.name}, without the bends and {ends} at the sections' ends"

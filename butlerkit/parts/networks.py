@@ -1,12 +1,12 @@
 """Each kind of part as a function from a datasheet's figures to a `skrf.Network`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from butlerkit._checks import checked_choice, checked_number, named, suggestion
+from butlerkit._checks import checked_choice, checked_number, checked_whole, named, suggestion
 from butlerkit._errors import InputError, warn
 from butlerkit._networks import as_network, frequencies_hz
 from butlerkit.media import MEDIA
@@ -21,6 +21,8 @@ from butlerkit.parts.crossovers import Crossover
 from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.part import ERRORS, MODELS, Conditions, Kind, line_model
 from butlerkit.parts.shifters import PhaseShifter
+from butlerkit.parts.sizing import too_fine
+from butlerkit.parts.synthesis import COUPLING_DB, SECTIONS, HybridForm, band_reach
 
 if TYPE_CHECKING:
     import skrf
@@ -31,6 +33,10 @@ def hybrid(
     *,
     center_ghz: float,
     kind: str = "quadrature",
+    structure: str | None = None,
+    sections: int = 1,
+    coupling_db: float | None = None,
+    band_ghz: Sequence[float] | None = None,
     model: str | None = None,
     loss_db: float = 0.0,
     amplitude_imbalance_db: float = 0.0,
@@ -56,9 +62,18 @@ def hybrid(
         The frequency for which the part is designed.
     kind : {"quadrature", "180"}
         As lines, a branch-line or a rat-race.
-    model : {"flat", "tem", "microstrip"}, optional
-        The same at all frequencies, ideal lines, or lines on `stackup`. By default "flat", or
-        "microstrip" with a stack-up.
+    structure : {"branch-line", "coupled-line", "lange", "rat-race"}, optional
+        Which lines it is made of. In coupled lines, 1→3 is the coupled path and 1→4 the direct one.
+    sections : int
+        From 1 to 3 for a branch-line, and 1, 3 or 5 for coupled lines.
+    coupling_db : float, optional
+        At the centre. By default a branch-line splits equally there, and coupled lines have the
+        least imbalance over `band_ghz`.
+    band_ghz : sequence of two floats, optional
+        The lowest and the highest frequency that coupled lines are designed for.
+    model : {"flat", "tem", "microstrip", "stripline"}, optional
+        The same at all frequencies, ideal lines, or lines on `stackup`. By default the stack-up's
+        medium, else "tem" with a `structure`, `sections` or `coupling_db`, and else "flat".
     loss_db : float
         Loss beyond the split, with reflected and leaked power included, as on a datasheet.
     amplitude_imbalance_db : float
@@ -71,8 +86,9 @@ def hybrid(
         The phase of the reflections and leaks, which a datasheet does not give.
     stackup : dict, optional
         The keys of a design's ``[stackup]``: `permittivity` and `height_mm`, and optionally
-        `board`, `loss_tangent`, `metal`, `thickness_um`, `foil`, `roughness_um`, `etch_um` and
-        `junctions`.
+        `laminate`, `medium`, `core_mm`, `loss_tangent`, `metal`, `thickness_um`, `foil`,
+        `roughness_um`, `etch_um`, `registration_um` and `junctions`. It also takes `min_width_mm`
+        and `min_gap_mm`, as ``[layout]`` does.
     reference_ohm : float
         The system's impedance.
 
@@ -88,7 +104,20 @@ def hybrid(
     >>> abs(h.s[1, :, 0]).round(3)
     array([0.   , 0.   , 0.683, 0.683])
     """
-    own = {"kind": named("kind", checked_choice, kind, Hybrid.variants, {"90": "quadrature"})}
+    kind = named("kind", checked_choice, kind, Hybrid.variants, {"90": "quadrature"})
+    if structure is not None or sections != 1 or coupling_db is not None:
+        model = model or (None if stackup else "tem")
+        if model == "flat":
+            raise InputError('A flat hybrid has no structure, sections or coupling_db. Use "tem".')
+    usual = "rat-race" if kind == "180" else "branch-line"
+    structure = named("structure", checked_choice, structure or usual, SECTIONS)
+    if kind == "180" and structure != usual:
+        raise InputError(f'A 180° hybrid is a "rat-race", not "{structure}". Remove kind.')
+    if coupling_db is not None:
+        coupling_db = named("coupling_db", checked_number, coupling_db, *COUPLING_DB)
+    sections = named("sections", checked_whole, sections, 1, 5)
+    form = HybridForm(structure, sections, coupling_db, _reach(center_ghz, band_ghz)).checked("")
+    own = {"kind": "180" if structure == "rat-race" else kind, "form": form}
     return _network(Hybrid, 0.0, own, locals())
 
 
@@ -98,6 +127,7 @@ def phase_shifter(
     center_ghz: float,
     lag_deg: float,
     kind: str = "delay-line",
+    band_ghz: Sequence[float] | None = None,
     model: str | None = None,
     loss_db: float = 0.0,
     phase_error_deg: float = 0.0,
@@ -114,11 +144,12 @@ def phase_shifter(
         As for `hybrid`. A flat shifter's phase is constant, and a line's grows with frequency.
     lag_deg : float
         The delay at the centre, against the same part with a lag of 0. That one has no delay,
-        but for a quarter wave of routing in microstrip, and a Schiffman shifter's 180°.
+        but for a quarter wave of routing on a stack-up, and a Schiffman shifter's 180°.
     kind : {"delay-line", "schiffman"}
         Schiffman shifters with lags from 0 to 90° all have one phase slope, so their differences
-        hold over a wide band. In microstrip they are matched far better than real ones, whose two
-        modes differ in speed.
+        hold over a wide band. In microstrip their two modes differ in speed, so they reflect.
+    band_ghz : sequence of two floats, optional
+        Gives Schiffman shifters equal ripple over this band, in place of one slope at the centre.
     loss_db, return_loss_db, reflection_phase_deg : float
         As for `hybrid`.
     phase_error_deg : float
@@ -135,7 +166,8 @@ def phase_shifter(
     >>> butlerkit.parts.phase_shifter(f, center_ghz=28, lag_deg=45, model="tem").s21.s_deg.ravel()
     array([-22.5, -45. , -67.5])
     """
-    own = {"kind": named("kind", checked_choice, kind, PhaseShifter.variants)}
+    own: dict[str, Any] = {"kind": named("kind", checked_choice, kind, PhaseShifter.variants)}
+    own["reach"] = _reach(center_ghz, band_ghz)
     is_schiffman = own["kind"] == "schiffman"
     if is_schiffman and model in (None, "flat") and stackup is None:
         raise InputError('A Schiffman phase shifter is made of lines. Set model="tem".')
@@ -157,7 +189,7 @@ def crossover(
     stackup: Mapping[str, Any] | None = None,
     reference_ohm: float = 50.0,
 ) -> "skrf.Network":
-    """A crossover. As lines, it is two branch-lines in a row.
+    """A crossover. As lines, it is two branch-lines in a row, or two lines on the sides of a core.
 
     ::
 
@@ -194,6 +226,17 @@ def crossover(
     return _network(Crossover, 0.0, own, locals())
 
 
+def _reach(center_ghz: Any, band_ghz: Any) -> float:
+    if band_ghz is None:
+        return 0.0
+    center = named("center_ghz", checked_number, center_ghz, 1e-6, 1e4)
+    if np.shape(band_ghz) != (2,):
+        raise InputError(f"band_ghz is {band_ghz!r:.60}, but must be [lowest, highest].")
+    low = named("band_ghz's lowest", checked_number, band_ghz[0], 1e-6, center)
+    high = named("band_ghz's highest", checked_number, band_ghz[1], center, 1e4)
+    return band_reach(center, (low, high))
+
+
 def _network(
     kind: Kind, lag_deg: float, own: dict[str, Any], given: dict[str, Any]
 ) -> "skrf.Network":
@@ -201,10 +244,15 @@ def _network(
     frequency_hz, stackup = frequencies_hz(given["frequency"]), given["stackup"]
     center_hz = named("center_ghz", checked_number, given["center_ghz"], 1e-6, 1e4) * 1e9
     ohm = named("reference_ohm", checked_number, given["reference_ohm"], 0.1, 10_000)
-    model = given["model"] or ("flat" if stackup is None else "microstrip")
+    medium = stackup.get("medium") if isinstance(stackup, Mapping) else None
+    medium = medium and named("medium", checked_choice, medium, MEDIA)
+    model = given["model"] or ("flat" if stackup is None else medium or "microstrip")
     model = named("model", checked_choice, model, MODELS)
     if (model in MEDIA) != (stackup is not None):
-        raise InputError('model="microstrip" and stackup go together. Give both, or neither.')
+        name = model if model in MEDIA else "microstrip"
+        raise InputError(f'model="{name}" and stackup go together. Give both, or neither.')
+    if medium not in (None, model):
+        raise InputError(f'model is "{model}", but the medium of stackup is not. Remove model.')
     board = None if stackup is None else _stackup(MEDIA[model], stackup, center_hz, ohm)
     values = {
         key: named(key, checked_number, given[key], low, high, infinite=high == math.inf)
@@ -216,8 +264,11 @@ def _network(
     at = Conditions(frequency_hz, *np.reshape([lag_deg, 90.0, 0.5], (3, 1, 1, 1)))
     if board:
         if frequency_hz[0] == 0:
-            raise InputError("The microstrip model does not hold at 0 Hz. Start the sweep higher.")
+            raise InputError(f"The {model} model does not hold at 0 Hz. Start the sweep higher.")
         impedances = [float(row["impedance_ohm"]) for row in part.as_drawn(at).dimensions(board)]
+        if kind is PhaseShifter and own["kind"] == "schiffman":
+            fault = too_fine(part.as_drawn(at), board)
+            warn([f"The shifter cannot be etched: its {fault}."] if fault else [])
         warn(board.warnings(impedances, float(frequency_hz[-1])))
     return as_network(frequency_hz, part.scattering(at)[0, :, 0], name, ohm)
 
@@ -226,6 +277,7 @@ def _stackup(
     medium: type[Stackup], stackup: Any, center_hz: float, reference_ohm: float
 ) -> Stackup:
     ranges = STACKUP | {"thickness_um": THICKNESS_UM}
+    ranges |= dict.fromkeys(("min_width_mm", "min_gap_mm"), (0, 100))
     if isinstance(stackup, Mapping) and "laminate" in stackup:
         name = named("laminate", checked_laminate, stackup["laminate"])
         usual = laminate_values(name, center_hz / 1e9)
@@ -243,9 +295,13 @@ def _stackup(
             values[key] = named(key, checked_choice, value, RESISTIVITY, METAL_ALIASES)
         elif key == "junctions" and isinstance(value, bool):
             values[key] = value
+        elif key == "core_mm" and medium.has_air:
+            raise InputError(
+                'core_mm lies between two layers of stripline. Add medium="stripline".'
+            )
         elif key in ranges:
             values[key] = named(key, checked_number, value, *ranges[key])
-        else:
+        elif key != "medium":
             raise InputError(
                 f"stackup has no {key!r:.40}. {suggestion(str(key), [*ranges, 'metal'])}"
             )

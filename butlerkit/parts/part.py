@@ -239,6 +239,12 @@ class Part:
         }[self.model]
 
     @property
+    def has_junctions(self) -> bool:
+        """Whether its lines, or those of its printed file, meet in junctions."""
+        has_lines = self.model == "lines" or self.stackup is not None
+        return has_lines and bool(self.structure(Conditions.at_center(self.center_hz)).junctions)
+
+    @property
     def reflects(self) -> bool:
         """Whether it has reflections or leaks whose phases come from no model or file."""
         levels = ("return_loss_db", "isolation_db")

@@ -12,7 +12,7 @@ from butlerkit.parts.imperfections import two_port_errors
 from butlerkit.parts.part import TWO_PORT_ERRORS, Conditions, Part, Role, Symbol, mean_phase_deg
 from butlerkit.parts.structures import Structure
 
-# A microstrip line must reach from one part to the next even where it shifts no phase.
+# A printed line must reach from one part to the next even where it shifts no phase.
 SHORTEST_LINE_DEG = 90.0
 
 
@@ -22,13 +22,14 @@ class PhaseShifter(Part):
     section = entry_type = "phase_shifter"
     role, prefixes, placed_by = Role.SHIFTER, "P", "lag_deg"
     ports, errors = 2, TWO_PORT_ERRORS
-    keys, variants = ("kind", "routing_deg"), ("delay-line", "schiffman")
+    keys, variants = ("kind", "routing_deg", "equal_ripple"), ("delay-line", "schiffman")
     found_as: ClassVar[tuple[str, ...]] = ("two-port",)
     symbol = Symbol(1.5, "#fdebd0")
     recognise = staticmethod(as_two_port)
 
     kind: str = "delay-line"
     routing_deg: float | None = None  # line beyond the lag; None is the model's usual one
+    reach: float = 0.0  # of the band over which a Schiffman shifter's phase ripples evenly
     # For an instance's own file or length: the lag at which it stands as it is. Trims add to that.
     untrimmed_lag_deg: float | None = None
 
@@ -39,7 +40,7 @@ class PhaseShifter(Part):
         length_deg, longest_deg = at.lag_deg + self._routing_deg, at.longest_lag_deg
         if self.kind == "delay-line":
             return structures.delay_line(length_deg)
-        return structures.schiffman(length_deg, longest_deg - at.lag_deg, longest_deg)
+        return structures.schiffman(length_deg, longest_deg - at.lag_deg, longest_deg, self.reach)
 
     def as_drawn(self, at: Conditions) -> Structure:
         """Add an instance's trim to the length that the user drew."""
@@ -65,6 +66,12 @@ class PhaseShifter(Part):
 
     def error_network(self, at: Conditions, errors: dict[str, Real]) -> Complex:
         return two_port_errors(**errors)
+
+    @property
+    def behaviour(self) -> str:
+        if self.model == "lines" and self.stackup and self.kind == "schiffman":
+            return f"{self.stackup.name} and C-sections, without the bends at their ends"
+        return super().behaviour
 
     @property
     def file_lag_deg(self) -> float:
@@ -118,6 +125,13 @@ class Rotation(PhaseShifter):
     """It turns a cluster's beams, on the antenna side."""
 
     name, entry_type, prefixes, found_as = "rotation", "", "", ()
+
+    def structure(self, at: Conditions) -> Structure:
+        """Take printed C-sections from a set, since each coupling needs its own field solution."""
+        structure = super().structure(at)
+        if self.stackup is None:
+            return structure
+        return structure.changed(lambda s: s._replace(even_ratio=np.round(s.even_ratio, 2)))
 
 
 class Feed(PhaseShifter):

@@ -5,17 +5,17 @@ the system's, lengths are electrical at the centre frequency, and all values bro
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Real, cascade, from_entries
+from butlerkit.media.coupled import Style
 from butlerkit.media.junctions import Tee
 from butlerkit.media.stackup import Board, Line, Lines, Stackup
 
-BRANCH_LINE_DELAY_DEG = 90.0
 CROSSOVER_DELAY_DEG = 270.0
 CROSSOVER_SLOPE_DEG = 180 * (1 + 2**0.5)  # the length of a line with the same group delay
 # A lossless half-wave line has no admittance matrix. One that is off by this much has.
@@ -30,21 +30,39 @@ class Segment(NamedTuple):
     impedance: Real | float
     length_deg: Real | float
     keys: tuple[str, str] = ("", "")  # of its length and its width in `dimensions_mm`
-    even_ratio: Real | float | None = None  # makes it a C-section: Z_even/Z, and Z/Z_odd
+    even_ratio: Real | float = 1.0  # of coupled lines: Z_even/Z, and Z/Z_odd
+    style: Style | None = None  # makes it coupled lines
     ohm_factor: Real | float = 1.0  # on an arm's impedance as it is made
+
+    def modes(self, lines: Lines) -> tuple[Line, Line]:
+        assert self.style is not None
+        even, odd = lines.coupled(self.impedance, self.even_ratio, self.length_deg, self.style)
+        return (even[0] * self.ohm_factor, even[1]), (odd[0] * self.ohm_factor, odd[1])
+
+    def row(self, stackup: Stackup) -> dict[str, float]:
+        """Return one instance's dimensions."""
+        values = (self.impedance, self.length_deg, self.even_ratio)
+        impedance, length_deg, ratio = (np.ravel(value).item() for value in values)
+        return stackup.dimensions(impedance, length_deg, ratio, self.style or "pair")
 
 
 FEED = Segment("feed", (0, 0), 1.0, 0.0, ("", "feed_width"))
 
 
 class Structure(NamedTuple):
-    """Its ports are the nodes from 0 on. A two-port lists its segments in a row."""
+    """Its ports are the nodes from 0 on. Without junctions, it lists its segments in a row."""
 
     ports: int
     segments: tuple[Segment, ...]
     # By node, the names of the two main arms and the side arm that meet there.
     junctions: tuple[tuple[str, str, str], ...] = ()
     feed: Segment = FEED  # from each junction's centre to its port
+    reach: float = 0.0  # the share of the centre, to each side, over which its lengths are fitted
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether it is a four-port of coupled lines."""
+        return self.ports == 4 and self.segments[0].style is not None
 
     @property
     def by_name(self) -> dict[str, Segment]:
@@ -56,10 +74,20 @@ class Structure(NamedTuple):
 
     def scattering(self, lines: Lines) -> Complex:
         if self.ports == 2:
-            chain = [
-                _two_port(lines(s.impedance, s.length_deg), s.even_ratio) for s in self.segments
-            ]
-            return cascade(*chain) if chain[1:] else chain[0]
+            return _in_a_row(
+                [
+                    _c_section(*s.modes(lines))
+                    if s.style
+                    else _two_port(lines(s.impedance, s.length_deg))
+                    for s in self.segments
+                ]
+            )
+        if self.is_coupled:
+            return self._coupled(lines)
+        if not self.junctions:
+            line = self.segments[0]
+            z, propagation = lines(line.impedance, line.length_deg)
+            return np.kron(_two_port((z * line.ohm_factor, propagation)), np.eye(2))
         ends, shunts = self._ends(lines)
         made = []
         for segment in self.segments:
@@ -80,8 +108,24 @@ class Structure(NamedTuple):
         s = 2 * voltages / np.asarray(turns)[..., None, None] ** 2 - np.eye(ports)
         if not np.any(length_deg := self.feed.length_deg - shift_deg):
             return np.asarray(s)
-        feeds = np.kron(_two_port(lines(self.feed.impedance, length_deg), None), np.eye(2))
+        feeds = np.kron(_two_port(lines(self.feed.impedance, length_deg)), np.eye(2))
         return cascade(feeds, s, feeds)
+
+    def _coupled(self, lines: Lines) -> Complex:
+        """Solve each mode as a two-port, which is symmetric as the structure is."""
+        modes = {name: [*map(_two_port, s.modes(lines))] for name, s in self.by_name.items()}
+        even, odd = (_in_a_row([modes[s.name][mode] for s in self.segments]) for mode in (0, 1))
+        (back, direct), (coupled, isolated) = (
+            np.moveaxis(even[..., 0] + sign * odd[..., 0], -1, 0) / 2 for sign in (1, -1)
+        )
+        return from_entries(
+            [
+                [back, isolated, coupled, direct],
+                [isolated, back, direct, coupled],
+                [coupled, direct, back, isolated],
+                [direct, coupled, isolated, back],
+            ]
+        )
 
     def tees(self, board: Board) -> dict[tuple[str, ...], tuple[Tee, list[Real]]]:
         """Return each distinct junction, with its arms' shifts in degrees."""
@@ -108,17 +152,14 @@ class Structure(NamedTuple):
         """Give a row for each distinct segment of one instance."""
         counts = Counter(segment.name for segment in self.segments) + Counter({FEED.name: 4})
         for name, segment in self.by_name.items():
-            ratio = 1.0 if segment.even_ratio is None else np.ravel(segment.even_ratio).item()
-            impedance, length_deg = (np.ravel(value).item() for value in segment[2:4])
             label = name if name == "line" else f"{counts[name]} x {name}"
-            if segment.even_ratio is not None:
-                ohm = impedance * stackup.reference_ohm
-                label += f" ({ohm * ratio:.1f} even, {ohm / ratio:.1f} odd)"
-            if name != FEED.name or (impedance, length_deg) != FEED[2:4]:
-                yield {"line": label, **stackup.dimensions(impedance, length_deg, ratio)}
+            row = segment.row(stackup)
+            if name != FEED.name or row["length_mm"] or np.any(segment.impedance != 1):
+                yield {"line": label, **row}
 
 
 _SERIES, _SHUNT = ("series_length", "series_width"), ("shunt_length", "shunt_width")
+_MIDDLE = (_SHUNT[0], "middle_width")
 _LINE = ("length", "width")
 _CORNER = (FEED.name, "series arm", "shunt arm")
 
@@ -132,6 +173,59 @@ def branch_line(coupling: Real | float = 0.5) -> Structure:
     return Structure(4, _ring(coupling, (0, 1), (2, 3)), (_CORNER,) * 4)
 
 
+def two_section_branch_line(coupling: Real | float = 0.5) -> Structure:
+    """A branch-line that is matched and isolated over three times the band of one section.
+
+    in 1 ──┬────┬────┬── out 1
+    in 2 ──┴────┴────┴── out 2
+    """
+    coupled, through = np.sqrt(coupling), np.sqrt(1 - np.asarray(coupling))
+    series = Segment("series arm", (0, 0), through, 90.0, _SERIES)
+    return _ladder([series] * 2, (1 + through) / coupled, through**2 / coupled, reach=0.2)
+
+
+def three_section_branch_line(shunt_scale: Real | float) -> Structure:
+    """A branch-line whose coupling grows with this factor on its shunt arms' admittances.
+
+    in 1 ──┬────┬────┬────┬── out 1
+    in 2 ──┴────┴────┴────┴── out 2
+
+    One that is perfect at the centre needs outer arms of four times the system's impedance, and
+    holds 34 %. These arms' ratio comes from a search for the widest band with about three times.
+    """
+    series = Segment("series arm", (0, 0), 1.0, 90.0, _SERIES)
+    inner = Segment("inner series arm", (0, 0), 1.0, 90.0, ("inner_length", "inner_width"))
+    return _ladder([series, inner, series], 3.1 / shunt_scale, 2.28 / shunt_scale, reach=0.25)
+
+
+def coupled_line(ratios: Sequence[Real | float], is_lange: bool = False) -> Structure:
+    """Coupled quarter waves with these Z_even, from the outer ones to the middle one.
+
+    in 1  ──════════── out 2      The coupled port leads the direct one by 90°, and so is out 1.
+    out 1 ──════════── in 2
+    """
+    places = [[""], ["outer", "middle"], ["outer", "inner", "middle"]][len(ratios) - 1]
+    name, style = ("Lange coupler", "lange") if is_lange else ("coupled section", "pair")
+    half = [
+        Segment(
+            f"{place} {name}".strip(), (0, 0), 1.0, 90.0,
+            (f"{place}_length".strip("_"), f"{place}_width".strip("_")), ratio, cast(Style, style),
+        )
+        for place, ratio in zip(places, ratios, strict=True)
+    ]  # fmt: skip
+    return Structure(4, (*half, *half[-2::-1]))
+
+
+def layer_crossing() -> Structure:
+    """Two quarter waves that pass each other on the two faces of a core.
+
+    a in ──╲ ╱── b out
+    b in ──╱ ╲── a out
+    """
+    lines = (Segment("crossing line", nodes, 1.0, 90.0, _LINE) for nodes in ((0, 2), (1, 3)))
+    return Structure(4, (*lines,))
+
+
 def crossover(*, has_middle_arm: bool) -> Structure:
     """Two branch-lines in a row. On a board, the two arms in the middle are one of half the ohms.
 
@@ -140,7 +234,7 @@ def crossover(*, has_middle_arm: bool) -> Structure:
     """
     arms = _ring(0.5, (0, 1), (4, 5)) + _ring(0.5, (4, 5), (3, 2))
     if has_middle_arm:
-        middle = Segment("middle arm", (4, 5), 0.5, 90.0, (_SHUNT[0], "middle_width"))
+        middle = Segment("middle arm", (4, 5), 0.5, 90.0, _MIDDLE)
         arms = (*(arm for arm in arms if arm.nodes != middle.nodes), middle)
     junctions = (_CORNER,) * 4 + (("series arm", "series arm", "middle arm"),) * 2
     return Structure(4, arms, junctions)
@@ -166,21 +260,28 @@ def delay_line(length_deg: Real | float) -> Structure:
     return Structure(2, (Segment("line", (0, 1), 1.0, length_deg, _LINE),))
 
 
-def schiffman(length_deg: Real, lacking_deg: Real, longest_lag_deg: Real) -> Structure:
-    """A plain line, then C-sections whose two modes travel at the plain line's speed.
+def schiffman(
+    length_deg: Real, lacking_deg: Real, longest_lag_deg: Real, reach: float = 0.0
+) -> Structure:
+    """A plain line, then C-sections: coupled lines that are joined at their far end.
 
     in ──────┐ ┌── out
              └─┘
 
     A quarter-wave C-section always delays by 180°, but its phase slope grows with its coupling.
     The short lines of a column get the slope that they lack against the longest. Each section makes
-    up 90° at most, since tighter coupling is hard to etch.
+    up 90° at most, since tighter coupling is hard to etch. For a band with this `reach` from the
+    centre, the coupling is a little tighter, so that the phase ripples evenly.
     """
     sections = np.maximum(np.ceil(longest_lag_deg / 90 - 1e-9), 1)
     ratio, nodes = 1 + lacking_deg / (180 * sections), [0, *range(2, int(sections.max()) + 2), 1]
+    if reach:
+        # The error is nearly a cubic, whose ripple is even if it is 0 at √3/2 of the reach.
+        exact_rad = np.pi / 2 * min(reach, 0.6) * 3**0.5 / 2
+        ratio = np.tan(ratio * exact_rad) / np.tan(exact_rad)
     coupled = [
-        Segment("C-section", (start, end), 1.0, 90.0 * (sections > index), even_ratio=ratio)
-        for index, (start, end) in enumerate(pairwise(nodes[1:]))
+        Segment("C-section", ends, 1.0, 90.0 * (sections > index), ("", ""), ratio, "folded")
+        for index, ends in enumerate(pairwise(nodes[1:]))
     ]
     return Structure(2, (Segment("line", (0, 2), 1.0, length_deg, _LINE), *coupled))
 
@@ -226,6 +327,22 @@ def _ring(
     )
 
 
+def _ladder(
+    series: Sequence[Segment], outer: Real | float, middle: Real | float, reach: float
+) -> Structure:
+    """Join these series arms by shunt arms with one impedance at the ends, and another between."""
+    rungs = [(0, 1), *((node, node + 1) for node in range(4, 2 * len(series) + 2, 2)), (2, 3)]
+    arms = [
+        arm._replace(nodes=nodes)
+        for arm, (left, right) in zip(series, pairwise(rungs), strict=True)
+        for nodes in zip(left, right, strict=True)
+    ]
+    arms += [Segment("shunt arm", nodes, outer, 90.0, _SHUNT) for nodes in (rungs[0], rungs[-1])]
+    arms += [Segment("middle arm", nodes, middle, 90.0, _MIDDLE) for nodes in rungs[1:-1]]
+    between = ((series[0].name, series[1].name, "middle arm"),) * (2 * len(series) - 2)
+    return Structure(4, (*arms,), (_CORNER,) * 4 + between, reach=reach)
+
+
 def _admittances(line: Line) -> Complex:
     z, propagation = line
     sinh = np.sinh(propagation)
@@ -233,12 +350,21 @@ def _admittances(line: Line) -> Complex:
     return symmetric_two_port(-mutual * np.cosh(propagation), mutual)
 
 
-def _two_port(line: Line, even_ratio: Real | float | None) -> Complex:
+def _in_a_row(chain: Sequence[Complex]) -> Complex:
+    return cascade(*chain) if chain[1:] else chain[0]
+
+
+def _two_port(line: Line) -> Complex:
     z, propagation = line
     sinh, cosh = np.sinh(propagation), np.cosh(propagation)
-    if even_ratio is None:
-        denominator = 2 * z * cosh + (z**2 + 1) * sinh
-        return symmetric_two_port((z**2 - 1) * sinh / denominator, 2 * z / denominator)
-    even = (z * even_ratio * cosh - sinh) / (z * even_ratio * cosh + sinh)
-    odd = (z * sinh - even_ratio * cosh) / (z * sinh + even_ratio * cosh)
-    return symmetric_two_port((even + odd) / 2, (even - odd) / 2)
+    denominator = 2 * z * cosh + (z**2 + 1) * sinh
+    return symmetric_two_port((z**2 - 1) * sinh / denominator, 2 * z / denominator)
+
+
+def _c_section(even: Line, odd: Line) -> Complex:
+    """Its far end is open for the even mode, and shorted for the odd one."""
+    opened, shorted = (
+        ((z - 1) + (z + 1) * end) / ((z + 1) + (z - 1) * end)
+        for z, end in ((even[0], np.exp(-2 * even[1])), (odd[0], -np.exp(-2 * odd[1])))
+    )
+    return symmetric_two_port((opened + shorted) / 2, (opened - shorted) / 2)

@@ -88,8 +88,8 @@ def _ladder_nodes(structure: Structure, sizes: dict[str, float]) -> dict[int, Po
     nodes = {0: (0.0, sizes["shunt_length"] / 2), 1: (0.0, -sizes["shunt_length"] / 2)}
     for segment in structure.segments:
         start, end = segment.nodes
-        if segment.keys[0] == "series_length":
-            nodes[end] = (nodes[start][0] + sizes["series_length"], nodes[start][1])
+        if segment.keys[0] != "shunt_length":
+            nodes[end] = (nodes[start][0] + sizes[segment.keys[0]], nodes[start][1])
     return nodes
 
 

@@ -21,6 +21,7 @@ from butlerkit.pcb.openems import Box, Probe, Run
 
 CELLS_PER_WIDTH = 6  # of a line with the ports' impedance
 _CELLS_PER_WAVELENGTH = 40
+_LEAST_CELLS = 1.5  # across the narrowest line. With fewer, the mesh can miss it
 _MARGIN_HEIGHTS = 20  # a nearer wall absorbs some of the lines' own field
 _UPDATES_PER_S = 1e8  # of one core, for the estimate of the cost
 _CELLS_PER_THREAD = 50_000  # with fewer, threads mostly wait for each other
@@ -83,6 +84,8 @@ class FieldSolver:
 
         A path that neither starts nor ends at a driven port, or at its mirror image, is NaN.
         """
+        if (finer := self.resolving(artwork)) is not self:
+            return finer.solve(artwork, frequency_hz, name, driven)
         check = self.line_check
         ohm, gamma = _line(self.stackup, _widths(artwork)[:, None], frequency_hz)
         gamma = gamma.real + 1j * gamma.imag * check.solved_deg / check.closed_form_deg
@@ -100,7 +103,16 @@ class FieldSolver:
     def cost_s(self, artwork: Artwork, driven: Sequence[int] | None = None) -> float:
         """Estimate the time that solving takes on one core."""
         runs = len(_distinct(_mirrors(artwork), driven))
-        return runs * _Setup(self, artwork).run(0).updates / _UPDATES_PER_S
+        return runs * _Setup(self.resolving(artwork), artwork).run(0).updates / _UPDATES_PER_S
+
+    def resolving(self, artwork: Artwork) -> "FieldSolver":
+        """Return this solver, or one whose cells are small enough for the narrowest line."""
+        half = _LEAST_CELLS * self.resolution.edge_mm / 2
+        core = artwork.copper.buffer(self.sheet.wider_mm / 2 - half, join_style="mitre")
+        missed = artwork.copper - core.buffer(1.01 * half, join_style="mitre")
+        if np.all(shapely.length(shapely.get_parts(missed)) < 20 * half):
+            return self
+        return replace(self, cells_per_width=1.1 * self.cells_per_width).resolving(artwork)
 
     @cached_property
     def sheet(self) -> Sheet:

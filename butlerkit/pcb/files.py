@@ -1,6 +1,6 @@
 """Write copper as DXF and as Gerber X2, in millimetres."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -29,12 +29,14 @@ def outlines(copper: Copper) -> Iterator[Real]:
             yield from outlines(shapely.intersection(polygon, side, grid_size=GRID_MM))
 
 
-def write_dxf(polygons: Sequence[Real], board_mm: Sequence[float] | None, path: Path) -> None:
-    """Put the metal on the layer COPPER, and the board's edge on OUTLINE."""
+def write_dxf(
+    layers: Mapping[str, Sequence[Real]], board_mm: Sequence[float] | None, path: Path
+) -> None:
+    """Put each layer's polygons on the layer of that name, and the board's edge on OUTLINE."""
     import ezdxf
 
     document = ezdxf.new("R2000", units=ezdxf.units.MM)
-    for layer, shapes in (("COPPER", polygons), ("OUTLINE", [_edge(board_mm)] if board_mm else [])):
+    for layer, shapes in (*layers.items(), ("OUTLINE", [_edge(board_mm)] if board_mm else [])):
         document.layers.add(layer)
         for corners in shapes:
             document.modelspace().add_lwpolyline(corners, close=True, dxfattribs={"layer": layer})

@@ -18,6 +18,7 @@ from butlerkit.hardware.loader import Loader
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.hardware.part_models import PartModels
 from butlerkit.hardware.wiring import netlist_tables
+from butlerkit.parts.crossovers import Crossover
 from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.part import Part
 from butlerkit.parts.shifters import Line, PhaseShifter
@@ -47,15 +48,18 @@ class DrawnBoard:
 
 def draw_board(design: Design, size: int, loader: Loader) -> DrawnBoard:
     """Place and route a built-in matrix, and check its copper."""
-    if design.crossover is None and size > 2 and not design.netlist:
+    if design.stackup and design.stackup.medium != "microstrip":
+        raise NoBoardError("whole boards are routed only in microstrip")
+    if lacks_crossovers := design.crossover is None and size > 2 and not design.netlist:
         design = design.with_values({"crossover": {}})
+    hardware = loader.hardware(design, np.array([design.center_ghz * 1e9]), "center_ghz")
+    if obstacle := next(_obstacles(hardware, size), None):
+        raise NoBoardError(obstacle)
+    if lacks_crossovers:
         loader.notes.warn(
             "The design has no [crossover], but a board of one layer needs them, so they were "
             "drawn. Add that section to count them in the other studies too."
         )
-    hardware = loader.hardware(design, np.array([design.center_ghz * 1e9]), "center_ghz")
-    if obstacle := next(_obstacles(hardware, size), None):
-        raise NoBoardError(obstacle)
     topology, matrix = hardware.topology(size), hardware.beamformer(size)
     if trims := (design.phase_shifter.trim_deg or {}).get(size):
         topology = replace(topology, netlist=trimmed(topology.netlist, np.array(trims)))
@@ -97,6 +101,8 @@ def artwork_of(instance: Instance, part: Part) -> Artwork:
 
 def has_artwork(part: Part) -> bool:
     """Tell whether a part is printed, and known by more than its S-parameters."""
+    if isinstance(part, Crossover) and part.changes_sides:
+        return False
     return part.stackup is not None and (part.units is None or bool(part.dimensions_mm))
 
 
@@ -115,6 +121,8 @@ def _obstacles(hardware: Hardware, size: int) -> Iterator[str]:
         is_own = bool(part.units) or "width" in dict(part.dimensions_mm)
         if isinstance(part, PhaseShifter) and (is_own or part.kind != "delay-line"):
             yield f"{name} is no plain line of the system's impedance, and only those are routed"
+        if isinstance(part, Hybrid) and part.form.is_coupled:
+            yield f"the inputs of {name}'s coupled lines lie at opposite ends, which is not routed"
         if isinstance(part, Hybrid) and part.kind == "180" and part.dimensions_mm:
             yield "a rat-race's inputs are not neighbours. Remove its dimensions_mm"
 
@@ -123,6 +131,9 @@ def _without_lengths(design: Design) -> Design:
     """Return the design with branch-lines, and with its lines' lengths left to the board."""
     values: dict[str, object] = {"phase_shifter.routing_deg": 0, "phase_shifter.trim_deg": None}
     values["hybrid.kind"] = "quadrature"
+    entries = ((f"parts.{name}", entry) for name, entry in (design.parts or {}).items())
+    homes = (("hybrid", design.hybrid), *entries)
+    values |= {f"{home}.structure": None for home, keys in homes if keys.structure == "rat-race"}
     for name, entry in (design.parts or {}).items():
         is_line = entry.kind_of_part(name, has_netlist=False).ports == 2
         values |= {

@@ -24,6 +24,7 @@ from butlerkit.report.tables import (
 from butlerkit.studies.layout import field_tables
 
 _COPPER, _LAMINATE = "#d08b4c", "#f4f1e8"
+_OTHER_LAYERS = {"COPPER_LOWER": "#4c78a8b0", "VIAS": "#222222", "BONDS": "#222222"}
 _PAGE_INCHES = 10.0
 
 
@@ -55,8 +56,8 @@ class LayoutResult(Result):
     labels : list[dict]
         Where each `name` stands in the picture.
     parts : list[dict]
-        Each distinct `part`, its `instances`, and the `feed_mm` that its own artwork has beyond
-        its reference planes.
+        Each distinct `part`, its `instances`, the `feed_mm` that its own artwork has beyond its
+        reference planes, and that artwork's `layers`.
     dimensions : list[dict]
         As in `build`.
     design_file : str | None
@@ -185,7 +186,7 @@ class LayoutResult(Result):
                 caption = f"The board from {ends_mm[0]:.0f} to {ends_mm[1]:.0f} mm."
                 plots[f"board-{piece + 1}"] = self._picture(caption, *ends_mm, has_names=True)
         for number, row in enumerate(self.parts[:12]):
-            draw = partial(self._draw_copper, f"part{number}.copper")
+            draw = partial(self._draw_part, number)
             plots[f"part-{number + 1}"] = Plot(f"The copper of {row['name']}.", draw, (5.0, 3.4))
         return plots
 
@@ -195,9 +196,20 @@ class LayoutResult(Result):
         draw = partial(self._draw_board, left_mm, right_mm, has_names)
         return Plot(caption, draw, (_PAGE_INCHES, tall), wide=True)
 
-    def _draw_copper(self, array: str, ax: Axes) -> None:
-        for corners in self._polygons(array):
-            ax.fill(*corners.T, color=_COPPER, linewidth=0.2)
+    def _layers(self, number: int) -> dict[str, list[Real]]:
+        names = self.parts[number].get("layers", "COPPER").split()
+        return {name: self._polygons(f"part{number}.{name.lower()}") for name in names}
+
+    def _draw_part(self, number: int, ax: Axes) -> None:
+        layers = self._layers(number)
+        for name, polygons in layers.items():
+            for index, corners in enumerate(polygons):
+                color = _OTHER_LAYERS.get(name, _COPPER)
+                label = name if len(layers) > 1 and not index else ""
+                ax.fill(*corners.T, color=color, linewidth=0.2, label=label)
+        self._to_scale(ax)
+
+    def _to_scale(self, ax: Axes) -> None:
         finish(ax, "x (mm)", "y (mm)")
         ax.grid(False)
         ax.set_aspect("equal")
@@ -206,7 +218,9 @@ class LayoutResult(Result):
         assert self.board_mm is not None
         (length_mm, width_mm), size = self.board_mm, 9 if self.size <= 4 else 5.5
         ax.fill([0, length_mm, length_mm, 0], [0, 0, width_mm, width_mm], color=_LAMINATE)
-        self._draw_copper("copper", ax)
+        for corners in self._polygons("copper"):
+            ax.fill(*corners.T, color=_COPPER, linewidth=0.2)
+        self._to_scale(ax)
         margin_mm = 0.03 * (right_mm - left_mm)
         ax.set(xlim=(left_mm - margin_mm, right_mm + margin_mm), ylim=(0, width_mm))
         write = partial(ax.text, va="center", fontsize=size, clip_on=True)
@@ -224,7 +238,7 @@ class LayoutResult(Result):
         files: dict[str, tuple[str, Content]] = {}
         if self.board_mm and self.design_file:
             polygons = self._polygons("copper")
-            files["dxf"] = ("board.dxf", partial(write_dxf, polygons, self.board_mm))
+            files["dxf"] = ("board.dxf", partial(write_dxf, {"COPPER": polygons}, self.board_mm))
             for layer, text in gerber_files(polygons, self.board_mm).items():
                 key = "gerber" if layer == "copper" else f"gerber_{layer}"
                 files[key] = (f"board-{layer}.gbr", text)
@@ -233,8 +247,8 @@ class LayoutResult(Result):
         if self.refinement and (refined := self.refinement.get("design_file")):
             files["refined"] = ("refined.toml", stored_design(refined, folder))
         for number, row in enumerate(self.parts):
-            name, polygons = f"part-{row['name']}", self._polygons(f"part{number}.copper")
-            files[f"dxf_{row['name']}"] = (f"{name}.dxf", partial(write_dxf, polygons, None))
+            name, layers = f"part-{row['name']}", self._layers(number)
+            files[f"dxf_{row['name']}"] = (f"{name}.dxf", partial(write_dxf, layers, None))
             network = self._network(f"part{number}.s", name)
             files[f"touchstone_{row['name']}"] = touchstone_file(network, name)
         return files

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
@@ -13,14 +14,14 @@ from butlerkit.circuit.solver import compiled_if
 from butlerkit.design import Design, design_text
 from butlerkit.design.sections import LayoutSection
 from butlerkit.hardware.matrices import Hardware, even_grid_hz
-from butlerkit.parts.part import Part
-from butlerkit.pcb.artwork import GRID_MM, Copper, merged, trace
+from butlerkit.parts.part import Conditions, Part
+from butlerkit.pcb.artwork import GRID_MM, Copper, merged, part_artwork, trace
+from butlerkit.pcb.coupled import LOWER, UPPER, LayeredArtwork, coupled_artwork
 from butlerkit.pcb.files import outlines
 from butlerkit.pcb.rules import check_rules
 from butlerkit.studies.layout.board import (
     DrawnBoard,
     NoBoardError,
-    artwork_of,
     draw_board,
     has_artwork,
 )
@@ -38,7 +39,8 @@ _FEED_WIDTHS = 4  # the length of the feeds in a single part's artwork
 def layout(options: LayoutOptions, study: Study) -> LayoutResult:
     """Place and route a microstrip matrix, and give the datasheet of the drawn board.
 
-    Sizes other than 2, 4, 8 and 16, and netlists, get only the artwork of their parts.
+    Sizes other than 2, 4, 8 and 16, netlists, stripline and coupled lines get only the artwork of
+    their parts.
 
     Returns
     -------
@@ -57,8 +59,8 @@ def layout(options: LayoutOptions, study: Study) -> LayoutResult:
 def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutResult:
     if design.stackup is None:
         raise InputError(
-            "layout draws microstrip, but the design has no [stackup]. Add one with a laminate and "
-            "height_mm; `butlerkit init microstrip-28ghz` gives a start."
+            "layout draws printed lines, but the design has no [stackup]. Add one with a laminate "
+            "and height_mm; `butlerkit init microstrip-28ghz` gives a start."
         )
     center = np.array([design.center_ghz * 1e9])
     size = matrix_size(study.loader.hardware(design, center, "center_ghz"), options.size)
@@ -156,29 +158,52 @@ def _label_spot(piece: Copper, is_line: bool) -> Any:
 def _distinct_parts(
     matrix: Beamformer, rules: LayoutSection
 ) -> tuple[list[dict[str, Any]], dict[str, Real]]:
-    """Return a row for each distinct four-port, and the arrays of its copper and S-parameters."""
-    alike: dict[tuple[Part, float], list[Instance]] = {}
+    """Return a row for each distinct four-port and Schiffman shifter, and its arrays."""
+    alike: dict[tuple[Any, ...], list[Instance]] = {}
     for each in matrix.netlist.instances:
-        if each.ports == 4 and has_artwork(part := matrix.parts[each.name]):
-            alike.setdefault((part, round(each.coupling, 9)), []).append(each)
+        part, longest_deg = matrix.parts[each.name], matrix.netlist.longest_lag_deg(each)
+        if (each.ports == 4 or getattr(part, "kind", "") == "schiffman") and has_artwork(part):
+            place = np.round([each.coupling, each.lag_deg, longest_deg], 9)
+            alike.setdefault((part, *place), []).append(each)
     rows, arrays = [], dict[str, Real]()
-    for number, ((part, _), (first, *others)) in enumerate(alike.items()):
-        artwork = artwork_of(first, part)
-        feed_mm = _FEED_WIDTHS * artwork.ports[0].width_mm
-        # Each feed starts just inside the part, so that rounding leaves no seam.
-        feeds = (
-            trace([(x - side * 10 * GRID_MM, y), (x + side * feed_mm, y)], width)
-            for x, y, width, side in artwork.ports
-        )
-        copper = merged([artwork.copper, *feeds])
-        check_rules({first.name: copper}, (), rules.min_width_mm, rules.min_gap_mm)
-        s = replace(part, numbering=None).scattering(first.conditions(matrix.frequency_hz))
-        arrays |= {f"part{number}.copper": _stored(copper), f"part{number}.s": s[0, :, 0]}
+    for number, ((part, *_), (first, *others)) in enumerate(alike.items()):
+        at = first.conditions(matrix.frequency_hz, matrix.netlist.longest_lag_deg(first))
+        artwork = _with_feeds(part, at)
+        for layer, copper in artwork.layers.items():
+            if layer in (UPPER, LOWER):
+                _check_layer(first.name, copper, rules)
+            arrays[f"part{number}.{layer.lower()}"] = _stored(copper)
+        arrays[f"part{number}.s"] = replace(part, numbering=None).scattering(at)[0, :, 0]
         names = " ".join(each.name for each in (first, *others))
         rows.append(
-            {"name": first.name, "part": part.listed_as, "instances": names, "feed_mm": feed_mm}
+            {"name": first.name, "part": part.listed_as, "instances": names}
+            | {"feed_mm": artwork.feed_mm, "layers": " ".join(artwork.layers)}
         )
     return rows, arrays
+
+
+def _with_feeds(part: Part, at: Conditions) -> LayeredArtwork:
+    assert part.stackup is not None
+    structure = part.as_drawn(at)
+    if structure.segments[-1].style:
+        return coupled_artwork(structure, part.stackup, _FEED_WIDTHS * part.stackup.width_mm(1.0))
+    artwork = part_artwork(structure, part.stackup)
+    feed_mm = _FEED_WIDTHS * artwork.ports[0].width_mm
+    # Each feed starts just inside the part, so that rounding leaves no seam.
+    feeds = (
+        trace([(x - side * 10 * GRID_MM, y), (x + side * feed_mm, y)], width)
+        for x, y, width, side in artwork.ports
+    )
+    ports = (port._replace(x_mm=port.x_mm + port.side * feed_mm) for port in artwork.ports)
+    return LayeredArtwork({UPPER: merged([artwork.copper, *feeds])}, (*ports,), feed_mm)
+
+
+def _check_layer(name: str, copper: Copper, rules: LayoutSection) -> None:
+    strips = shapely.get_parts(copper)
+    pieces = {
+        f"{name}'s strip {n}" if strips[1:].size else name: s for n, s in enumerate(strips, 1)
+    }
+    check_rules(pieces, (), rules.min_width_mm, rules.min_gap_mm)
 
 
 def _stored(copper: Copper) -> Real:

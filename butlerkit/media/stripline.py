@@ -1,0 +1,104 @@
+"""Stripline: strips between two grounds, in one dielectric. scikit-rf has no such medium.
+
+A single strip follows Wheeler (Transmission-line properties of a strip line between parallel
+planes, IEEE Trans. MTT 26, 1978). With a core there are two layers of strips, one on each face.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from butlerkit._arrays import Real
+from butlerkit._errors import InputError
+from butlerkit._wording import ghz
+from butlerkit.media.junctions import FREE_SPACE_OHM, Arm, Tee, tee
+from butlerkit.media.stackup import LIGHT_M_S, Line, Stackup
+
+# Of the height. Up to here, a strip off the middle is within 3 % of a field solution.
+THICKEST_CORE = 0.35
+
+
+class Stripline(Stackup):
+    name = "stripline"
+
+    def __post_init__(self) -> None:
+        if (self.core_mm or 0) > THICKEST_CORE * self.height_mm:
+            raise InputError(
+                f"stackup.core_mm is {self.core_mm:g}, but may be at most {THICKEST_CORE:.0%} of "
+                f"height_mm, which is {self.height_mm:g}. In stripline, height_mm is the whole "
+                "distance between the grounds."
+            )
+        self.clearance_m({})
+
+    @property
+    def description(self) -> str:
+        junctions = "with T-junctions, and" if self.junctions else "without junction effects, and"
+        return f"stripline {junctions} without bends or coupling between lines"
+
+    @property
+    def depth_mm(self) -> float:
+        return self.height_mm / 2
+
+    @property
+    def highest_hz(self) -> float:
+        return self._cutoff_hz(self.reference_ohm)
+
+    def _cutoff_hz(self, impedance_ohm: float) -> float:
+        """Return about where a second mode sets in."""
+        across_m = 2 * self.size(impedance_ohm)[0] + np.pi / 2 * self.height_m
+        return float(LIGHT_M_S / (self.permittivity**0.5 * across_m))
+
+    def clearance_m(self, drawn: Mapping[str, Real]) -> Real:
+        between_mm = self.value("core_mm", drawn) + self.thickness_um / 1e3 if self.core_mm else 0
+        clearance_mm = self.value("height_mm", drawn) - between_mm - self.thickness_um / 1e3
+        if np.any(clearance_mm <= 0):
+            raise InputError(
+                "The strips and their core do not fit between the grounds of [stackup]. Check "
+                "height_mm, core_mm and their spreads, and that thickness_um is in micrometres."
+            )
+        return np.asarray(clearance_mm * 1e-3)
+
+    def tee(self, arms: Sequence[Arm], frequency_hz: Real, drawn: Mapping[str, Real]) -> Tee:
+        # A strip has the parallel-plate width of a microstrip on a quarter of the height.
+        a, b, side = arms
+        return tee(a, b, side, drawn["height_mm"] * 1e-3 / 4, drawn["permittivity"], frequency_hz)
+
+    def analyse(
+        self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0
+    ) -> Line:
+        """Return a line's impedance in ohm, and its propagation constant per metre."""
+        thickness, nearer = self.thickness_um * 1e-6, self.clearance_m(drawn) / 2
+        further = self.value("height_mm", drawn) * 1e-3 - nearer - thickness
+
+        def air_ohm(receded: Real | float) -> Real:
+            """Each ground takes half the capacitance that two at its distance would."""
+            width, thick = width_m - 2 * receded, thickness - 2 * receded
+            halves = (_air_ohm(width, thick, each + 2 * receded) for each in (nearer, further))
+            return np.asarray(2 / sum(1 / each for each in halves))
+
+        in_air, depth = air_ohm(0.0), 1e-3 * np.minimum(thickness, width_m)
+        resistance = (air_ohm(depth) - in_air) / (depth * FREE_SPACE_OHM)
+        permittivity = self.value("permittivity", drawn)
+        ohm = in_air / np.sqrt(permittivity)
+        return ohm, self.propagation(ohm, permittivity, resistance, frequency_hz, drawn, rise_c)
+
+    def warnings(self, impedances_ohm: list[float], highest_hz: float) -> list[str]:
+        """Say where these lines leave the range of the model."""
+        cutoff_hz = self._cutoff_hz(min(impedances_ohm, default=self.reference_ohm))
+        notes = [
+            f"From about {ghz(cutoff_hz)} on, the widest stripline carries a second mode, which "
+            "the model leaves out. Use a smaller stackup.height_mm."
+        ]
+        notes = notes if cutoff_hz < highest_hz else []
+        return notes + super().warnings(impedances_ohm, highest_hz)
+
+
+def _air_ohm(width: Real, thickness: Real | float, clearance: Real) -> Real:
+    """Return the impedance of a strip that has this clearance to each of its grounds."""
+    height = 2 * clearance + thickness
+    x = thickness / height
+    narrow = (0.0796 * x / (width / height + 1.1 * x)) ** (6 * (1 - x) / (3 - x))
+    widening = thickness / np.pi * (1 - np.log((x / (2 - x)) ** 2 + narrow) / 2)
+    ratio = 16 / np.pi * clearance / (width + widening)
+    inner = ratio / 2 * (ratio + np.sqrt(ratio**2 + 6.27))
+    return np.asarray(FREE_SPACE_OHM / (4 * np.pi) * np.log1p(inner))
