@@ -29,9 +29,9 @@ _FORMS = (
 
 
 def band_warnings(models: PartModels, matrix: Beamformer) -> Iterator[str]:
-    design, hybrid = models.design, models.part(Hybrid)
+    design = models.design
     stages = {i.stage for i in matrix.netlist.of(Hybrid) if matrix.parts[i.name].model == "lines"}
-    if not (design.band_ghz and stages and hybrid.model == "lines"):
+    if not (design.band_ghz and stages and (hybrid := models.part(Hybrid)).model == "lines"):
         return
     band = design.band_ghz[0] / design.center_ghz, design.band_ghz[1] / design.center_ghz
     # A path's imbalance is the sum of its hybrids'.

@@ -22,6 +22,12 @@ class Arm(NamedTuple):
     permittivity: Real  # effective
     wavelength_m: Real
 
+    def plate_width_m(self, height_m: Real) -> Real:
+        """Return the width of the parallel plates that have its impedance."""
+        return np.asarray(
+            FREE_SPACE_OHM * height_m / (self.impedance_ohm * np.sqrt(self.permittivity))
+        )
+
 
 class Tee(NamedTuple):
     """Seen from main arm a, the junction is Ya = Ta²·(Yb/Tb² + Ys + jB)."""
@@ -34,10 +40,7 @@ class Tee(NamedTuple):
 
 def tee(a: Arm, b: Arm, side: Arm, height_m: Real, permittivity: Real, frequency_hz: Real) -> Tee:
     """Join the main arms `a` and `b` with a side arm. Past the model's end, B stays at 0."""
-    width_a, width_b, width_s = (
-        FREE_SPACE_OHM * height_m / (arm.impedance_ohm * np.sqrt(arm.permittivity))
-        for arm in (a, b, side)
-    )
+    width_a, width_b, width_s = (arm.plate_width_m(height_m) for arm in (a, b, side))
     ratios = [arm.impedance_ohm / side.impedance_ohm for arm in (a, b)]
     # The frequency against each main arm's first cut-off.
     cutoffs = [frequency_hz * height_m / (0.4e6 * arm.impedance_ohm) for arm in (a, b)]

@@ -16,6 +16,9 @@ from butlerkit.media.stackup import LIGHT_M_S, Line, Stackup
 
 # Of the height. Up to here, a strip off the middle is within 3 % of a field solution.
 THICKEST_CORE = 0.35
+# Of the main arms' plate width. With it, hybrids and crossovers at permittivities from 2.2 to 10.2
+# are within 0.03 of the waves that openEMS finds, and without it within 0.06.
+_SIDE_SHIFT = 0.058
 
 
 class Stripline(Stackup):
@@ -59,9 +62,21 @@ class Stripline(Stackup):
         return np.asarray(clearance_mm * 1e-3)
 
     def tee(self, arms: Sequence[Arm], frequency_hz: Real, drawn: Mapping[str, Real]) -> Tee:
-        # A strip has the parallel-plate width of a microstrip on a quarter of the height.
+        """Return Hammerstad's T between parallel plates, as fitted to stripline in openEMS.
+
+        A strip is as wide between plates as a microstrip on a quarter of its height.
+        """
+        height_m = drawn["height_mm"] * 1e-3 / 4
         a, b, side = arms
-        return tee(a, b, side, drawn["height_mm"] * 1e-3 / 4, drawn["permittivity"], frequency_hz)
+        found = tee(a, b, side, height_m, drawn["permittivity"], frequency_hz)
+        width_a, width_b, width_s = (arm.plate_width_m(height_m) for arm in arms)
+        main = np.sqrt(width_a * width_b)
+        shift_a, shift_b, shift_s = found.shifts_m
+        shift_s = shift_s + _SIDE_SHIFT * main
+        # The junction keeps its area, so B is the capacitance that the shifts take too much of.
+        area = shift_a * width_a + shift_b * width_b + (shift_s - main / 2) * width_s
+        susceptance = 2 * np.pi * area / (side.wavelength_m * width_s * side.impedance_ohm)
+        return found._replace(shifts_m=(shift_a, shift_b, shift_s), susceptance_s=susceptance)
 
     def analyse(
         self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0
