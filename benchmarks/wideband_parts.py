@@ -54,7 +54,9 @@ def cost(trials=2000):
             f"8×8 {preset:18}{min(times) * 1e3:6.2f} ms a trial, after {first:.1f} s to start; "
             f"yield {result['yield']:.1%}"
         )
-    print(f"The octave costs {seconds['stripline-octave'] / seconds['microstrip-28ghz']:.2f} times.")
+    print(
+        f"The octave costs {seconds['stripline-octave'] / seconds['microstrip-28ghz']:.2f} times."
+    )
 
 
 @dataclass(frozen=True)
@@ -150,10 +152,16 @@ def branch_line(out, board, sections):
     design = {"center_ghz": center_ghz, "stackup": stackup, "hybrid": {"sections": int(sections)}}
     result = bk.layout(design, size=2, out=out / f"{board}-{sections}")
     shapes = ezdxf.readfile(result.dxf).modelspace().query('LWPOLYLINE[layer=="COPPER"]')
-    ports = (Port(p["x_mm"], p["y_mm"], p["width_mm"], 1 if p["x_mm"] else -1) for p in result.ports)
-    artwork = Artwork(merged([shapely.Polygon(each.get_points("xy")) for each in shapes]), (*ports,))
+    ports = (
+        Port(p["x_mm"], p["y_mm"], p["width_mm"], 1 if p["x_mm"] else -1) for p in result.ports
+    )
+    artwork = Artwork(
+        merged([shapely.Polygon(each.get_points("xy")) for each in shapes]), (*ports,)
+    )
     medium = Microstrip(center_ghz * 1e9, **stackup)
-    show_hybrid("model", modelled(sized(HybridForm(sections=int(sections)).lines(), medium), medium), 0.1)
+    show_hybrid(
+        "model", modelled(sized(HybridForm(sections=int(sections)).lines(), medium), medium), 0.1
+    )
     solver = FieldSolver(medium, out / "openems")
     show_hybrid("solver", solver.solve(artwork, RATIOS * medium.center_hz, "it")[..., 0], 0.1)
 
@@ -162,10 +170,14 @@ def stripline_tee(out, center_ghz, permittivity, height_mm, sections):
     stackup = Stripline(float(center_ghz) * 1e9, float(permittivity), float(height_mm), **SHEET)
     drawn = sized(HybridForm(sections=int(sections)).lines(), stackup)
     artwork, reach = part_artwork(drawn, stackup), 0.04 if sections == "1" else 0.1
-    cell_mm = min(stackup.width_mm(1.0) / 10, min(s.row(stackup)["width_mm"] for s in drawn.segments) / 2.7)
+    cell_mm = min(
+        stackup.width_mm(1.0) / 10, min(s.row(stackup)["width_mm"] for s in drawn.segments) / 2.7
+    )
     show_hybrid("model", modelled(drawn, stackup), reach)
     layers, kept = {UPPER: artwork.copper}, out / "openems"
-    show_hybrid("solver", in_stripline(stackup, layers, artwork.ports, [UPPER] * 4, cell_mm, kept), reach)
+    show_hybrid(
+        "solver", in_stripline(stackup, layers, artwork.ports, [UPPER] * 4, cell_mm, kept), reach
+    )
 
 
 def octave_hybrid(out, sections):
@@ -187,7 +199,7 @@ def c_section(out, medium, lacking_deg):
     )
     lines = structures.schiffman(np.zeros(1), np.full(1, float(lacking_deg)), np.ones(1), 1 / 3)
     artwork = coupled_artwork(lines, stackup, 3 * stackup.width_mm(1.0))
-    cell_mm, kept = min(lines.segments[1].row(stackup)["gap_mm"] / 2.3, 0.2), out / "openems"
+    cell_mm, kept = min(lines.segments[1].row(stackup)["gap_mm"] / 2.3, 0.25), out / "openems"
     if medium == "stripline":
         waves = in_stripline(stackup, artwork.layers, artwork.ports, [UPPER] * 2, cell_mm, kept)
     else:

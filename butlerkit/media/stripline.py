@@ -5,6 +5,8 @@ planes, IEEE Trans. MTT 26, 1978). With a core there are two layers of strips, o
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,8 +23,9 @@ THICKEST_CORE = 0.35
 _SIDE_SHIFT = 0.058
 
 
+@dataclass(frozen=True)
 class Stripline(Stackup):
-    name = "stripline"
+    name: ClassVar[str] = "stripline"
 
     def __post_init__(self) -> None:
         if (self.core_mm or 0) > THICKEST_CORE * self.height_mm:

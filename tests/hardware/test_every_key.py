@@ -52,6 +52,16 @@ DESIGNS = {
         4,
         ["P1"],
     ),
+    "stripline": (
+        {
+            "stackup": {"medium": "stripline", "laminate": "5880", "height_mm": 1, "core_mm": 0.05},
+            "hybrid": {"structure": "coupled-line"},
+            "phase_shifter": {"kind": "schiffman"},
+            "crossover": {},
+        },
+        4,
+        [],
+    ),
     "parts from files": (
         {
             "hybrid": {"file": [FILES / "states.mdf"]},
@@ -97,6 +107,11 @@ OTHER = {
     "model": ["tem"],
     "parts.D1.model": ["flat"],
     "kind": ["180", "schiffman"],
+    "structure": ["coupled-line", "lange"],
+    "sections": [2, 5],
+    "equal_ripple": [True, False],
+    "core_mm": [0.1],
+    "registration_um": [30],
     "routing_deg": [40],
     "port_loss_db": [{4: [1, 0, 0, 0, 0, 0, 0, 0]}, {2: [1, 0, 0, 0]}],
     "port_lag_deg": [{4: [0, 0, 0, 0, 9, 0, 0, 0]}],

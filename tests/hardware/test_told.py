@@ -202,7 +202,7 @@ def test_the_units_of_a_lot_go_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("values", "words", "remedy"),
     [
-        ({"phase_shifter.kind": "schiffman"}, "13 to 20 dB", {"phase_shifter.kind": None}),
+        ({"phase_shifter.kind": "schiffman"}, "cannot be etched", {"layout.min_gap_mm": 0.05}),
         ({}, "the copper is smooth", {"stackup.foil": "rolled"}),
         ({}, "the copper is smooth", {"stackup.roughness_um": 0}),
         ({"hybrid.kind": "180", "crossover": {}}, "rat-race's inputs", {"hybrid.kind": None}),

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 import skrf
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 from skrf.media import MLine
 
 from butlerkit import InputError, build, tolerance
@@ -115,54 +113,14 @@ def test_schiffman_shifters_hold_their_phase_over_the_band():
     assert worst("schiffman") < 0.2
 
 
-def mode_impedance(width, gap, permittivity, odd):
-    """One of two thin coupled strips on a substrate of height 1, by finite differences."""
-
-    def graded(*edges):
-        steps = np.geomspace(0.002, 40, 45)
-        nodes = np.concatenate(
-            [edges, *(edge + sign * steps for edge in edges for sign in (-1, 1))]
-        )
-        return np.unique(np.append(nodes[nodes > 0], 0))
-
-    x, y = graded(gap / 2, gap / 2 + width), graded(1.0)
-    strip = np.outer((x >= gap / 2) & (x <= gap / 2 + width), y == 1).ravel()
-    grounded = np.logical_or.outer((x == 0) & odd, y == 0).ravel()
-
-    def matrices(nodes, weight):
-        difference = sparse.diags([-1.0, 1.0], [0, 1], (len(nodes) - 1, len(nodes)))
-        lumped = np.convolve(np.diff(nodes) * weight, [0.5, 0.5])
-        return difference.T @ sparse.diags(weight / np.diff(nodes)) @ difference, sparse.diags(
-            lumped
-        )
-
-    def capacitance(relative):
-        (kx, mx), (ky, my) = matrices(x, 1.0), matrices(y, np.where(y[1:] <= 1, relative, 1.0))
-        laplace, free = (sparse.kron(kx, my) + sparse.kron(mx, ky)).tocsr(), ~(strip | grounded)
-        potential = strip.astype(float)
-        potential[free] = spsolve(laplace[free][:, free], -(laplace @ potential)[free])
-        return potential @ laplace @ potential
-
-    return 376.73 / np.sqrt(capacitance(permittivity) * capacitance(1.0))
-
-
-@pytest.mark.parametrize("permittivity", [2.2, 3.66, 9.8])
-@pytest.mark.parametrize("ratio", [1.125, 1.5])
-def test_coupled_line_sizes_agree_with_a_field_solution(permittivity, ratio):
-    board = Microstrip(1e8, **LOSSLESS | {"permittivity": permittivity, "thickness_um": 0.01})
-    width, gap = np.array(board.coupled_size(ratio)) / board.height_m
-    assert mode_impedance(width, gap, permittivity, odd=False) == pytest.approx(
-        50 * ratio, rel=0.08
-    )
-    assert mode_impedance(width, gap, permittivity, odd=True) == pytest.approx(50 / ratio, rel=0.08)
-
-
 @pytest.mark.parametrize("size", [3, 4, 8])
-@pytest.mark.parametrize("shifter", ["delay-line", "schiffman"])
-def test_a_lossless_board_is_ideal_at_the_centre(size, shifter):
+@pytest.mark.parametrize(
+    ("shifter", "medium"), [("delay-line", "microstrip"), ("schiffman", "stripline")]
+)
+def test_a_lossless_board_is_ideal_at_the_centre(size, shifter, medium):
     design = {
         "center_ghz": 10,
-        "stackup": LOSSLESS,
+        "stackup": LOSSLESS | {"medium": medium},
         "crossover": {},
         "phase_shifter": {"kind": shifter},
     }

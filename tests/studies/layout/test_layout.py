@@ -178,7 +178,7 @@ def test_a_design_without_crossovers_gets_them_and_is_told():
     [
         ({}, 6, "sizes 2, 4, 8 and 16", 4),
         ({"hybrid.kind": "180"}, 6, "sizes 2, 4, 8 and 16", 4),
-        ({"phase_shifter.kind": "schiffman"}, 4, "P1 is no plain line", 2),
+        ({"phase_shifter.kind": "schiffman", "layout.min_gap_mm": 0.05}, 4, "P1 is no plain", 4),
         ({"crossover.model": "tem"}, 4, "shapes of X1 and X2 are not known", 1),
     ],
 )
