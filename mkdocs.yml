@@ -49,6 +49,7 @@ nav:
       - design-file.md
       - matrices.md
       - own-board.md
+      - wideband-parts.md
       - layout.md
       - field-solver.md
       - tolerances.md

@@ -110,9 +110,10 @@ def in_stripline(stackup, layers, ports, port_layers, cell_mm, kept):
         for low, high in ((0, levels[layer]), (levels[layer], height))
     ]
     x, (_, y, width, _) = line(ports[0], source), ports[0]
+    boxes = {name: metal_boxes(each, mesh) for name, each in copper.items()}
     run = StriplineRun(
         mesh, stackup.center_hz, height, stackup.permittivity, 0.0,
-        [(a, b, levels[n], c, d, levels[n]) for n in copper for a, b, c, d in metal_boxes(copper[n], mesh)],
+        [(a, b, levels[n], c, d, levels[n]) for n in copper for a, b, c, d in boxes[n]],
         (x, y - width / 2, 0, x, y + width / 2, levels[port_layers[0]]), probes, periods=14,
     )  # fmt: skip
     times, values = openems.signals(run, kept, 1, lambda done: None).swapaxes(0, 1)
@@ -127,7 +128,7 @@ def in_stripline(stackup, layers, ports, port_layers, cell_mm, kept):
 
 
 def show_hybrid(label, waves, reach):
-    """Print the middle of the band with 15 dB of return loss and isolation, and the worst figures."""
+    """Print the middle of the band with 15 dB of match and isolation, and the worst figures."""
     levels = metrics.level_db(waves)
     stray, imbalance = levels[:, :2].max(axis=1), levels[:, 2] - levels[:, 3]
     low, high = RATIOS[stray < -15][[0, -1]] if stray.min() < -15 else (np.nan, np.nan)
@@ -211,8 +212,8 @@ def c_section(out, medium, lacking_deg):
     late = -np.angle(waves[:, 1] / (model[:, 1] * modelled(fed, stackup)[:, 1]), deg=True)
     losses = (-metrics.level_db(each[27:294, 0]).max() for each in (waves, model))
     print(
-        f"  lags the model by {late[octave].round(1)}° at the octave's ends and centre; return loss "
-        "{:.1f} dB, and {:.1f} dB by the model".format(*losses),
+        f"  lags the model by {late[octave].round(1)}° at the octave's ends and centre; "
+        "return loss {:.1f} dB, and {:.1f} dB by the model".format(*losses),
         flush=True,
     )
 

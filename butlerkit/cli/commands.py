@@ -144,7 +144,7 @@ def init(preset: str | None, out: str | None) -> None:
     """Print a commented design file to start from.
 
     PRESET is planar-60ghz (the default), planar-60ghz-lna, receiver-60ghz, chip-60ghz,
-    microstrip-28ghz or ideal.
+    microstrip-28ghz, stripline-octave or ideal.
     """
     from butlerkit.design.files import DEFAULT_PRESET, preset_text, write_new
 

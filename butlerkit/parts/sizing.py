@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from butlerkit._arrays import Real
+from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit._wording import ghz
 from butlerkit.media.coupled import at_center, coupled_size, cross_section
@@ -109,6 +109,11 @@ def added_delay_deg(textbook: Structure, drawn: Structure, stackup: Stackup) -> 
     meant = textbook.scattering(_AT_CENTER)
     found = drawn.scattering(stackup.as_drawn(stackup.center_hz))
     return -float(np.angle((found * meant.conj())[..., 2:, :2].sum(), deg=True))
+
+
+def unexplained(waves: Complex, meant: Complex) -> Complex:
+    """Return what no delay or loss explains of waves [frequency, port], in one row."""
+    return np.ravel([w - m * np.vdot(m, w) for w, m in zip(waves, meant, strict=True)])
 
 
 def sizing_warnings(
@@ -243,8 +248,7 @@ def _corrected(structure: Structure, textbook: Structure, stackup: Stackup) -> S
     """Return it with the lengths that come nearest to the textbook's waves, but for a delay."""
     from scipy.optimize import least_squares
 
-    # Several sections change so little about their centre that it alone does not fix the lengths.
-    ratios = np.unique(1 + textbook.reach * np.linspace(-1, 1, 5))
+    ratios = textbook.fitted_at
     board, usual = stackup.as_drawn(stackup.center_hz * ratios), sizes_mm(structure, stackup)
     keys, meant = list(_length_keys(structure)), textbook.scattering(IdealLines(ratios))[..., 0]
 
@@ -253,8 +257,7 @@ def _corrected(structure: Structure, textbook: Structure, stackup: Stackup) -> S
         return _with_lengths(structure, stackup, lengths)
 
     def errors(factors: Real) -> Real:
-        found = stretched(factors).scattering(board)[..., 0]
-        waves = np.ravel([w - m * np.vdot(m, w) for w, m in zip(found, meant, strict=True)])
+        waves = unexplained(stretched(factors).scattering(board)[..., 0], meant)
         return np.concatenate([waves.real, waves.imag])
 
     start = np.full(len(keys), 1.05)

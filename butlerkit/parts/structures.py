@@ -60,6 +60,14 @@ class Structure(NamedTuple):
     reach: float = 0.0  # the share of the centre, to each side, over which its lengths are fitted
 
     @property
+    def fitted_at(self) -> Real:
+        """The ratios f/f0 at which its lengths are fitted.
+
+        Several sections change so little about their centre that it alone does not fix them.
+        """
+        return np.unique(1 + self.reach * np.linspace(-1, 1, 5))
+
+    @property
     def is_coupled(self) -> bool:
         """Whether it is a four-port of coupled lines."""
         return self.ports == 4 and self.segments[0].style is not None

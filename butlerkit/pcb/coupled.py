@@ -18,8 +18,8 @@ from butlerkit.pcb.artwork import Copper, Port, merged, trace
 
 UPPER, LOWER, VIAS, BONDS = "COPPER", "COPPER_LOWER", "VIAS", "BONDS"
 _WEAK = 1.15  # Z_even/Z0 of strips that may turn away from each other at a right angle
-_STEP_IMPEDANCE = 0.9  # within a step, to make up for the inductance of its slant
-_SLANT = 1.4  # a step's length, over how far the strip's outer edge moves
+_STEP_IMPEDANCE = 0.75  # within a step, to make up for the inductance of its slant
+_SLANT = 0.6  # a step's length, over how far the strip's outer edge moves
 _Row = dict[str, float]  # a segment's dimensions
 _Shapes = list[tuple[str, Copper]]  # each with its layer
 
@@ -69,7 +69,7 @@ def _step(before: _Row, after: _Row, stackup: Stackup) -> Real:
 def _half_strip(rows: list[_Row], stackup: Stackup) -> Real:
     """Return the same from a coupled-line hybrid's end to its middle section."""
     joints = np.cumsum([row["length_mm"] for row in rows[: len(rows) // 2]])
-    steps = [_step(*rows[n : n + 2], stackup) + np.r_[x, 0, 0] for n, x in enumerate(joints)]
+    steps = [_step(rows[n], rows[n + 1], stackup) + np.r_[x, 0, 0] for n, x in enumerate(joints)]
     # The strips go on coupling for this far as they turn away.
     beyond, ratio = stackup.depth_mm / np.pi, (rows[0]["even_ohm"] / rows[0]["odd_ohm"]) ** 0.5
     if ratio <= _WEAK:

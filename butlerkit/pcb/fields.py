@@ -108,8 +108,10 @@ class FieldSolver:
     def resolving(self, artwork: Artwork) -> "FieldSolver":
         """Return this solver, or one whose cells are small enough for the narrowest line."""
         half = _LEAST_CELLS * self.resolution.edge_mm / 2
-        core = artwork.copper.buffer(self.sheet.wider_mm / 2 - half, join_style="mitre")
-        missed = artwork.copper - core.buffer(1.01 * half, join_style="mitre")
+        copper = artwork.copper.buffer(self.sheet.wider_mm / 2, join_style="mitre")
+        missed = copper - copper.buffer(-half, join_style="mitre").buffer(
+            1.01 * half, join_style="mitre"
+        )
         if np.all(shapely.length(shapely.get_parts(missed)) < 20 * half):
             return self
         return replace(self, cells_per_width=1.1 * self.cells_per_width).resolving(artwork)

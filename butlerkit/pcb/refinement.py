@@ -10,7 +10,7 @@ import numpy as np
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
 from butlerkit.media.stackup import IdealLines, Stackup
-from butlerkit.parts.sizing import sized, sizes_mm
+from butlerkit.parts.sizing import sized, sizes_mm, unexplained
 from butlerkit.parts.structures import Structure
 from butlerkit.pcb.artwork import Artwork, Port, part_artwork, trace
 from butlerkit.pcb.fields import FieldSolver
@@ -32,16 +32,17 @@ def refined_part(
     solver: FieldSolver, textbook: Structure, drawn: Structure, frequency_hz: Real, name: str
 ) -> SolvedPart:
     """Solve a four-port and correct its lengths, in turns. Return the best one that was solved."""
-    stackup, center = solver.stackup, np.array([solver.stackup.center_hz])
-    meant = textbook.scattering(IdealLines(np.ones(1))).reshape(4, 4)[:, 0]
+    stackup, ratios = solver.stackup, textbook.fitted_at
+    meant = textbook.scattering(IdealLines(ratios)).reshape(-1, 4, 4)[..., 0]
     sizes, tried = _rounded(sizes_mm(drawn, stackup)), []
     if np.all(drawn.feed.impedance == 1):  # it follows the board's lines
         del sizes["feed_width"]
     for _ in range(MOST_ROUNDS):
         artwork = part_artwork(sized(textbook, stackup, (*sizes.items(),)), stackup)
-        s = solver.solve(artwork, np.r_[center, frequency_hz], name)
-        tried.append((np.linalg.norm(_faults(s[0, :, 0], meant)), SolvedPart(sizes, s[1:])))
-        before, sizes = sizes, _corrected(textbook, stackup, sizes, s[0, :, 0], meant)
+        s = solver.solve(artwork, np.r_[stackup.center_hz * ratios, frequency_hz], name)
+        waves, s = s[: len(ratios), :, 0], s[len(ratios) :]
+        tried.append((np.linalg.norm(unexplained(waves, meant)), SolvedPart(sizes, s)))
+        before, sizes = sizes, _corrected(textbook, stackup, sizes, waves, meant)
         if all(abs(sizes[key] / before[key] - 1) < _CLOSE_ENOUGH for key in sizes):
             break
     sizes, s = min(tried, key=lambda each: each[0])[1]
@@ -74,29 +75,24 @@ def _corrected(
     from scipy.optimize import least_squares
 
     keys = [key for key in sizes if key.endswith("length")]
-    board = stackup.as_drawn(stackup.center_hz)
+    board = stackup.as_drawn(stackup.center_hz * textbook.fitted_at)
 
     def stretched(steps: Real) -> dict[str, float]:
         return sizes | {key: sizes[key] * (1 + step) for key, step in zip(keys, steps, strict=True)}
 
     def modelled(steps: Real) -> Complex:
         structure = sized(textbook, stackup, (*stretched(steps).items(),))
-        return structure.scattering(board).reshape(4, 4)[:, 0]
+        return structure.scattering(board).reshape(-1, 4, 4)[..., 0]
 
     start = np.zeros(len(keys))
     missed = solved - modelled(start)
 
     def errors(steps: Real) -> Real:
-        faults = _faults(modelled(steps) + missed, meant)
+        faults = unexplained(modelled(steps) + missed, meant)
         return np.concatenate([faults.real, faults.imag, _STIFFNESS * steps])
 
     bounds = (-_LARGEST_STEP, _LARGEST_STEP)
     return _rounded(stretched(least_squares(errors, start, bounds=bounds, diff_step=1e-5).x))
-
-
-def _faults(waves: Complex, meant: Complex) -> Complex:
-    """Return what no common delay or loss explains."""
-    return np.asarray(waves - meant * np.vdot(meant, waves))
 
 
 def _passive(s: Complex, name: str) -> Complex:

@@ -17,7 +17,13 @@ from butlerkit.media.cross_sections import CrossSection, as_made, solved
 ETA = 376.73
 
 
-def capacitance(strips, volts, ground, permittivity=1.0, substrate=0.0, steps=18):
+def capacitance(*cross_section):
+    """Richardson's extrapolation from a grid, and from one with half the steps."""
+    coarse, fine = (on_a_grid(steps, *cross_section) for steps in (10, 19))
+    return (4 * fine - coarse) / 3
+
+
+def on_a_grid(steps, strips, volts, ground, permittivity=1.0, substrate=0.0):
     """The mean C/ε0 of two lines, by finite differences. A strip is (left, bottom, right, top)."""
     strips = np.array(strips)
     least = min(np.diff(np.unique(strips[:, ::2].round(9))).min(), substrate or ground) / 300
@@ -87,7 +93,7 @@ def cohn(width, gap):
 def test_both_field_solutions_give_cohns_exact_results(width, gap):
     row = {"width_mm": width, "gap_mm": gap, "offset_mm": None}
     air = {"medium": "stripline", "permittivity": 1, "height_mm": 1, "thickness_um": 0}
-    assert mode_ohms(row, air) == pytest.approx(cohn(width, gap), rel=0.01)
+    assert mode_ohms(row, air) == pytest.approx(cohn(width, gap), rel=0.001)
     ours = solved(CrossSection(width, width + gap, 1e-6, 1, None)).air_ohm
     assert ours == pytest.approx(cohn(width, gap), rel=0.001)
 
@@ -112,7 +118,7 @@ def worst_error(stackup, structure):
     """Over a 4×4's hybrids and C-sections, with coupling that each stack-up can give."""
     is_tight = structure == "lange" or "core_mm" in stackup
     hybrid = {"structure": structure, "sections": 3 if "core_mm" in stackup else 1}
-    hybrid["coupling_db"] = (4 if stackup["permittivity"] > 9 else 3) if is_tight else 8
+    hybrid["coupling_db"] = (6 if stackup["permittivity"] > 9 else 3) if is_tight else 8
     design = {"center_ghz": 0.3, "band_ghz": [0.2, 0.4], "stackup": stackup, "hybrid": hybrid}
     design |= {
         "phase_shifter": {"kind": "schiffman"},
@@ -127,12 +133,12 @@ def worst_error(stackup, structure):
 @pytest.mark.parametrize(
     ("stackup", "structure"),
     [
-        case if index % 16 == 7 else pytest.param(*case, marks=pytest.mark.long)
+        case if index in (7, 55) else pytest.param(*case, marks=pytest.mark.long)
         for index, case in enumerate(GRID)
     ],
 )
 def test_printed_sizes_give_their_mode_impedances(stackup, structure):
-    assert worst_error(stackup, structure) < 0.02
+    assert worst_error(stackup, structure) < 0.005
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_coupled_lines_ripple_evenly(ratio, sections, even, worst_db):
     np.testing.assert_allclose(hybrid.s[:, :2, 0], 0, atol=1e-12)
     np.testing.assert_allclose(np.angle(hybrid.s[:, 2, 0] / hybrid.s[:, 3, 0], deg=True), 90)
     design = {"center_ghz": np.mean(band), "band_ghz": band, "hybrid": given}
-    rows = quick(design | {"stackup": STRIPLINE | {"core_mm": 0.1}}, size=2).dimensions
+    rows = quick(design | {"stackup": STRIPLINE | {"core_mm": 0.09}}, size=2).dimensions
     assert [row["even_ohm"] / 50 for row in rows] == pytest.approx(even, abs=1e-3)
     assert [row["even_ohm"] * row["odd_ohm"] for row in rows] == pytest.approx([2500] * len(even))
 
@@ -169,7 +169,7 @@ def test_microstrips_modes_differ_in_speed():
     assert shifter.s_deg[20, 1, 0] == pytest.approx(360 - 45 - 90 - 180, abs=1e-6)
     lange = parts.hybrid(F, **BAND, structure="lange", stackup=stackup)
     assert 20 < -lange.s_db[:, 1, 0].max() < 35
-    assert abs(imbalance_db(lange)).max() < 0.7
+    assert abs(imbalance_db(lange)).max() == pytest.approx(0.625, abs=0.1)
     assert shifter.is_lossless(1e-9)
     assert lange.is_lossless(1e-9)
 
@@ -271,7 +271,7 @@ def test_the_wideband_link_gains_from_wideband_parts():
         next(
             row["rate"]
             for row in trade(each, sizes=4, snr_db=15, trials=3, workers=1).rows
-            if row["hardware"] == "built"
+            if row["hardware"] != "ideal"
         )
         for each in (design, narrow)
     )

@@ -132,3 +132,29 @@ def test_a_part_agrees_with_a_solution_on_another_mesh(root, name):
     drawn = sized(textbook, stackup, (*design[sizes]["dimensions_mm"].items(),))
     s = FieldSolver(stackup).solve(part_artwork(drawn, stackup), other.f, name)
     np.testing.assert_allclose(s, other.s[:, order][:, :, order], atol=0.02)
+
+
+def test_the_mesh_follows_the_narrowest_line():
+    stackup = Microstrip(2.45e9, 4.4, 1.6, thickness_um=35, etch_um=100)
+    solver = FieldSolver(stackup)
+    one, two = (
+        part_artwork(sized(lines, stackup), stackup)
+        for lines in (structures.branch_line(), structures.two_section_branch_line())
+    )
+    assert solver.resolving(one) is solver
+    narrowest_mm = stackup.width_mm(1 + 2**0.5) + solver.sheet.wider_mm
+    assert 1.5 <= narrowest_mm / solver.resolving(two).resolution.edge_mm < 1.7
+
+
+@pytest.mark.long
+@needs_openems
+def test_a_two_section_branch_line_is_centred():
+    stackup, ratios = (
+        Microstrip(5.8e9, 3.66, 0.762, 0.0037, thickness_um=35),
+        np.linspace(0.7, 1.3, 121),
+    )
+    artwork = part_artwork(sized(structures.two_section_branch_line(), stackup), stackup)
+    waves = abs(FieldSolver(stackup).solve(artwork, 5.8e9 * ratios, "it")[..., 0])
+    holds = (waves[:, :2].max(axis=1) < 0.1) & (abs(20 * np.log10(waves[:, 2] / waves[:, 3])) < 1)
+    assert ratios[holds][[0, -1]].mean() == pytest.approx(1, abs=0.02)
+    assert np.ptp(ratios[holds]) > 0.28

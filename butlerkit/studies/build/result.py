@@ -154,7 +154,8 @@ class BuildResult(Result):
     parts : list[dict]
         Each instance's `name`, `part`, `stage`, `lag_deg` or `coupling_db`, and wiring.
     dimensions : list[dict]
-        Each microstrip `line`'s `impedance_ohm`, `width_mm`, `length_mm` and `gap_mm`.
+        Each printed `line`'s `impedance_ohm`, `width_mm` and `length_mm`. Coupled lines also have
+        `even_ohm` and `odd_ohm`, and `gap_mm` or the `offset_mm` between broadside strips' centres.
     netlist : dict
         The `connections`, and where the schematic places each instance.
     sweep : list[dict]
@@ -290,7 +291,7 @@ class BuildResult(Result):
                 for ghz, rows in self._beams_at.items()
             ),
             path_table(self.beams),
-            listing("Microstrip lines, centre to centre", shortened, digits=4),
+            listing("Printed lines, centre to centre", shortened, digits=4),
             listing("Worst over the band, for each swept value", narrowed(self.sweep, self.spec)),
             definitions(self.figures),
             listing(

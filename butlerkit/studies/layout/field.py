@@ -71,7 +71,7 @@ class FieldStudy:
         built: Any = {name: as_built(getattr(design.stackup, name)) for name in STACKUP}
         # A printed part's file is that of its artwork. The board's etch and offsets act on top.
         for_parts = replace(solver, stackup=replace(stackup, etch_um=0.0))
-        for_board = replace(solver, stackup=replace(stackup, **built))
+        for_board = replace(solver, stackup=replace(stackup, **built)).resolving(board.artwork)
         cost_s = self._refining_s(for_parts) if options.refine else 0.0
         cost_s += for_board.cost_s(board.artwork, range(size)) if options.verify else 0.0
         progress = options.progress and _with_cost(options.progress, cost_s)

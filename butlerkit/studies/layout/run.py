@@ -33,6 +33,11 @@ from butlerkit.studies.shared.study import Study, public
 
 _SPAN, _POINTS = 0.1, 101  # of the exported sweep, on each side of the centre
 _FEED_WIDTHS = 4  # the length of the feeds in a single part's artwork
+_COUPLED = (
+    "The artwork of coupled lines has steps, bends and links that their S-parameters leave out. In "
+    "a field solver those cost several degrees, and leave 15 to 20 dB of return loss. Tune each "
+    "part in one before you order, and give its file to the design."
+)
 
 
 @public(LayoutOptions)
@@ -83,6 +88,8 @@ def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutRes
         raise InputError(f"There is nothing to draw: {obstacle}.")
     if obstacle:
         study.notes.warn(f"Only single parts were drawn, since {obstacle}.")
+    if any(row["even_ohm"] > 0 for row in matrix.dimensions()):
+        study.notes.warn(_COUPLED)
     arrays |= {"frequency_hz": swept.frequency_hz, "s": swept.over_grid(swept.solve())[0]}
     arrays |= {"copper": _stored(board.artwork.copper)} if board else {}
     if field and board and options.verify:

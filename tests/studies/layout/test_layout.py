@@ -229,3 +229,72 @@ def test_the_rules_find_a_touch_a_neck_and_a_gap_within_one_line():
         with pytest.raises(InputError, match=f"U at x = .* is below layout.min_{key}_mm"):
             check_rules(hairpin, (), *rules)
     assert not list(coupling_warnings(hairpin, (), 1))
+
+
+def dxf_layers(path):
+    layers = {}
+    for each in ezdxf.readfile(path).modelspace():
+        layers.setdefault(each.dxf.layer, []).append(shapely.Polygon(each.get_points("xy")))
+    return {name: shapely.union_all(shapes) for name, shapes in layers.items()}
+
+
+def spans(copper, x=None, y=None):
+    """The lowest and highest coordinate of each piece of copper along a cut."""
+    cut = shapely.LineString([(x, -99), (x, 99)] if y is None else [(-99, y), (99, y)])
+    bounds = shapely.bounds(shapely.get_parts(shapely.line_merge(copper & cut)))
+    return np.sort(bounds[:, 1::2] if y is None else bounds[:, ::2], axis=0)
+
+
+def test_each_coupled_part_has_its_own_artwork_by_layer(tmp_path):
+    design = load_design("stripline-octave", {"layout.min_gap_mm": 0.2})
+    result = layout(design, size=8, out=tmp_path)
+    assert result.board_mm is None
+    assert any("Tune each part" in warning for warning in result.warnings)
+    rows = {(row["parts"].split()[0], row["line"][4:]): row for row in result.dimensions}
+    hybrid = dxf_layers(tmp_path / "part-H1.dxf")
+    assert list(hybrid) == ["COPPER", "COPPER_LOWER"]
+    for name, x in (("outer", 3), ("middle", hybrid["COPPER"].centroid.x)):
+        row = rows["H1", f"{name} coupled section"]
+        (upper,), (lower,) = (spans(copper, x) for copper in hybrid.values())
+        assert np.ptp([upper, lower], axis=1) == pytest.approx([row["width_mm"]] * 2, abs=1e-5)
+        assert upper - lower == pytest.approx([row["offset_mm"]] * 2, abs=1e-5)
+    (shifter,), row = dxf_layers(tmp_path / "part-P2.dxf").values(), rows["P2", "C-section"]
+    sizes = [row["width_mm"], row["gap_mm"], row["width_mm"]]
+    assert np.diff(spans(shifter, y=4).ravel()) == pytest.approx(sizes, abs=1e-5)
+    tight = dxf_layers(tmp_path / "part-P10.dxf")
+    assert (tight["COPPER"] & tight["COPPER_LOWER"]).covers(tight["VIAS"])
+    assert read_network(tmp_path / "part-P10.s2p").nports == 2
+    assert load_result(tmp_path).plots == result.plots
+
+
+def test_a_lange_couplers_bonds_join_every_other_finger(tmp_path):
+    design = {"center_ghz": 6, "stackup": {"laminate": "Alumina", "height_mm": 0.635}}
+    design |= {
+        "hybrid": {"structure": "lange"},
+        "layout": {"min_gap_mm": 0.03, "min_width_mm": 0.03},
+    }
+    (row,) = layout(design, size=2, out=tmp_path).dimensions
+    layers = dxf_layers(tmp_path / "part-H1.dxf")
+    fingers = spans(layers["COPPER"], row["length_mm"] / 2)
+    sizes = np.resize([row["width_mm"], row["gap_mm"]], 7)
+    assert np.diff(fingers.ravel()) == pytest.approx(sizes, abs=1e-5)
+    ends = shapely.bounds(shapely.get_parts(layers["BONDS"]))[:, 1::2]
+    joined = abs(ends[..., None] - fingers.mean(axis=1)).argmin(axis=-1)
+    assert sorted(joined.tolist()) == [[0, 2], [0, 2], [1, 3], [1, 3]]
+
+
+@pytest.mark.parametrize("sections", [2, 3])
+def test_a_board_has_its_multi_section_branch_lines(sections):
+    stackup = {"permittivity": 4.4, "height_mm": 1.6, "thickness_um": 35}
+    design = {"center_ghz": 2.45, "stackup": stackup, "hybrid": {"sections": sections}}
+    board = draw_board(load_design(design), 4, Loader(Notes()))
+    rows = {row["line"][4:]: row for row in build(design, size=2, points=3).dimensions}
+    hybrid = board.pieces["H1"]
+    arms = spans(hybrid, y=hybrid.centroid.y)
+    outer, middle = (rows[f"{name} arm"]["width_mm"] for name in ("shunt", "middle"))
+    widths = [outer, *[middle] * (sections - 1), outer]
+    assert np.ptp(arms, axis=1) == pytest.approx(widths, abs=1e-5)
+    series = ["series", "inner series", "series"] if sections == 3 else ["series"] * 2
+    lengths = [rows[f"{name} arm"]["length_mm"] for name in series]
+    assert np.diff(arms.mean(axis=1)) == pytest.approx(lengths, abs=1e-5)
+    assert build(board.design, points=3).figures["rms_phase_error_deg"] < 0.5
