@@ -11,6 +11,7 @@ for call in (
     "circuit",
     "board",
     "limits cost",
+    "wideband_parts cost",
     "compare 0",
     "scale",
     "touchstone",

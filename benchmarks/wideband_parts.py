@@ -10,6 +10,7 @@ cases are designed for that.
 import sys
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,6 +20,9 @@ import shapely
 
 import butlerkit as bk
 from butlerkit import metrics
+from butlerkit._errors import Notes
+from butlerkit.hardware.loader import Loader
+from butlerkit.hardware.matrices import band_hz
 from butlerkit.media import Microstrip, Stripline
 from butlerkit.parts import structures
 from butlerkit.parts.sizing import sized
@@ -28,7 +32,10 @@ from butlerkit.pcb.artwork import Artwork, Port, merged, part_artwork
 from butlerkit.pcb.coupled import LOWER, UPPER, coupled_artwork
 from butlerkit.pcb.fields import FieldSolver
 from butlerkit.pcb.mesh import Resolution, mesh_over, metal_boxes
+from butlerkit.studies.shared.matrix import Production
+from butlerkit.studies.shared.options import BAND_POINTS
 
+PRESETS, TRIALS = ("microstrip-28ghz", "stripline-octave"), 1000
 SHEET = {"metal": "perfect", "thickness_um": 0.01}
 KEYS = ("permittivity", "height_mm", "loss_tangent", "thickness_um")
 BOARDS = {
@@ -39,24 +46,35 @@ BOARDS = {
 RATIOS = np.linspace(0.6, 1.4, 321)
 
 
-def cost(trials=2000):
-    seconds = {}
-    for preset in ("microstrip-28ghz", "stripline-octave"):
-        started = time.process_time()
-        bk.tolerance(preset, size=8, trials=50, workers=1)
-        first, times = time.process_time() - started, []
-        for seed in range(3):
-            started = time.process_time()
-            result = bk.tolerance(preset, size=8, trials=trials, workers=1, seed=seed)
-            times.append((time.process_time() - started) / trials)
-        seconds[preset] = min(times)
-        print(
-            f"8×8 {preset:18}{min(times) * 1e3:6.2f} ms a trial, after {first:.1f} s to start; "
-            f"yield {result['yield']:.1%}"
+def cost():
+    """Time the trials alone, and a whole study, which also redraws each tolerance in turn."""
+    jobs = {}
+    for preset in PRESETS:
+        design = bk.load_design(preset)
+        hardware = Loader(Notes()).hardware(design, band_hz(design, BAND_POINTS), "band_ghz")
+        jobs["trial", preset] = partial(
+            run_trials, Production(hardware.beamformer(8), design.spec, 0)
         )
-    print(
-        f"The octave costs {seconds['stripline-octave'] / seconds['microstrip-28ghz']:.2f} times."
-    )
+        jobs["study", preset] = partial(bk.tolerance, preset, size=8, trials=TRIALS, workers=1)
+    seconds = dict.fromkeys(jobs, np.inf)
+    for _ in range(3):
+        for key, job in jobs.items():
+            started = time.process_time()
+            job()
+            seconds[key] = min(seconds[key], time.process_time() - started)
+    for what in ("trial", "study"):
+        old, new = (seconds[what, preset] / TRIALS * 1e3 for preset in PRESETS)
+        print(
+            f"8×8, {what}: octave {new:.2f} ms a trial, microstrip {old:.2f} ms: {new / old:.2f}×"
+        )
+    print(jobs["study", PRESETS[1]]().summary)
+
+
+def run_trials(production):
+    for first in range(0, TRIALS, production.trials_per_job):
+        trials = range(first, min(first + production.trials_per_job, TRIALS))
+        sample = production.sample(trials)
+        production.judged(sample, production.solve(sample, len(trials)))
 
 
 @dataclass(frozen=True)
@@ -128,14 +146,14 @@ def in_stripline(stackup, layers, ports, port_layers, cell_mm, kept):
 
 
 def show_hybrid(label, waves, reach):
-    """Print the middle of the band with 15 dB of match and isolation, and the worst figures."""
+    """Print the middles of the bands with 20 and 15 dB of match and isolation, and the worst."""
     levels = metrics.level_db(waves)
     stray, imbalance = levels[:, :2].max(axis=1), levels[:, 2] - levels[:, 3]
-    low, high = RATIOS[stray < -15][[0, -1]] if stray.min() < -15 else (np.nan, np.nan)
+    centres = (f"{RATIOS[stray < -db][[0, -1]].mean() - 1:+.1%}" for db in (20, 15))
     inside = abs(RATIOS - 1) <= reach + 1e-9
     quadrature = abs(np.angle(waves[:, 2] / waves[:, 3], deg=True) - 90)
     print(
-        f"  {label:7}centre {(low + high) / 2 - 1:+.1%}; within ±{reach:.0%}: imbalance "
+        f"  {label:7}centre {', '.join(centres)}; within ±{reach:.0%}: imbalance "
         f"{imbalance[inside].min():+.2f} to {imbalance[inside].max():+.2f} dB, "
         f"{quadrature[inside].max():.1f}° off quadrature, return loss and isolation "
         f"{-stray[inside].max():.1f} dB",
@@ -147,11 +165,13 @@ def modelled(structure, stackup):
     return structure.scattering(stackup.as_drawn(stackup.center_hz * RATIOS))[..., 0]
 
 
-def branch_line(out, board, sections):
+def branch_line(out, board, sections, refine=""):
     """Solve the DXF that `layout` writes."""
     center_ghz, stackup = BOARDS[board]
     design = {"center_ghz": center_ghz, "stackup": stackup, "hybrid": {"sections": int(sections)}}
-    result = bk.layout(design, size=2, out=out / f"{board}-{sections}")
+    result = bk.layout(
+        design, size=2, refine=bool(refine), workers=1, out=out / f"{board}-{sections}{refine}"
+    )
     shapes = ezdxf.readfile(result.dxf).modelspace().query('LWPOLYLINE[layer=="COPPER"]')
     ports = (
         Port(p["x_mm"], p["y_mm"], p["width_mm"], 1 if p["x_mm"] else -1) for p in result.ports
@@ -220,10 +240,11 @@ def c_section(out, medium, lacking_deg):
 
 CASES = (
     *(f"branch_line:{board}:2" for board in BOARDS),
+    *("branch_line:duroid:2:refined", "branch_line:duroid:3"),
     *("stripline_tee:3:2.2:3.15:1", "stripline_tee:6:2.2:3.15:1", "stripline_tee:10:3.55:1.02:1"),
-    "stripline_tee:3:2.2:3.15:2",
     *("octave_hybrid:1", "octave_hybrid:3"),
-    *(f"c_section:{medium}:{lag}" for medium in ("stripline", "microstrip") for lag in (22.5, 45)),
+    *(f"c_section:stripline:{lacking_deg}" for lacking_deg in (5, 22.5, 45)),
+    "c_section:microstrip:22.5",
 )
 
 

@@ -187,7 +187,7 @@ class Part:
             response = self.from_file(at)
             response = self._on_this_board(response, at) if self.stackup else response
         else:
-            response = _faulty(self.as_drawn(at), at).scattering(self._lines(at))
+            response = self.from_lines(at)
         errors = {name: self.values.get(name, ERRORS[name].ideal) for name in self.errors}
         if not at.drawn.keys() & {*errors, "failure_rate"} and all(
             value == ERRORS[name].ideal for name, value in errors.items()
@@ -215,6 +215,9 @@ class Part:
             return self.structure(at)
         structure, given = self.structure(at), self.dimensions_mm
         return sized(structure, self.stackup, given, keeps_phase=self.keeps_phase)
+
+    def from_lines(self, at: Conditions) -> Complex:
+        return _faulty(self.as_drawn(at), at).scattering(self._lines(at))
 
     def from_file(self, at: Conditions) -> Complex:
         assert self.units is not None

@@ -1,6 +1,6 @@
 """Phase shifters and plain lines, with the ports [in, out]. Their instances give the lag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -50,6 +50,17 @@ class PhaseShifter(Part):
         line, *others = structure.segments
         line = line._replace(length_deg=line.length_deg + at.lag_deg - self.untrimmed_lag_deg)
         return structure._replace(segments=(line, *others))
+
+    def from_lines(self, at: Conditions) -> Complex:
+        """Solve Schiffman shifters that are alike only once, since C-sections take long."""
+        is_own = any(np.shape(value)[-1:] > (1,) for value in at.drawn.values())
+        if self.kind != "schiffman" or is_own or len(at.lag_deg) > 1:
+            return super().from_lines(at)
+        places = np.ravel(at.lag_deg + 1j * at.longest_lag_deg)
+        _, first, alike = np.unique(places.round(10), return_index=True, return_inverse=True)
+        distinct = places[None, None, first]
+        at = replace(at, lag_deg=distinct.real, longest_lag_deg=distinct.imag)
+        return super().from_lines(at)[:, :, alike]
 
     def file_slope_at(self, at: Conditions) -> Real:
         held_deg = self.file_line_deg if self.untrimmed_lag_deg is None else self.untrimmed_lag_deg

@@ -35,7 +35,7 @@ _SPAN, _POINTS = 0.1, 101  # of the exported sweep, on each side of the centre
 _FEED_WIDTHS = 4  # the length of the feeds in a single part's artwork
 _COUPLED = (
     "The artwork of coupled lines has steps, bends and links that their S-parameters leave out. In "
-    "a field solver those cost several degrees, and leave 15 to 20 dB of return loss. Tune each "
+    "a field solver those cost several degrees, and leave about 17 dB of return loss. Tune each "
     "part in one before you order, and give its file to the design."
 )
 
