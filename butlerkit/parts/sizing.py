@@ -90,8 +90,7 @@ def too_fine(structure: Structure, stackup: Stackup) -> str:
             if row[f"{rule}_mm"] < least_mm * (1 - 1e-6):
                 return (
                     f"{name} needs a {rule} of {row[f'{rule}_mm']:.3g} mm, but "
-                    f"layout.min_{rule}_mm "
-                    f"is {least_mm:g}. Lower that only if your board house can etch finer"
+                    f"layout.min_{rule}_mm says that your board house can etch only {least_mm:g}"
                 )
     return ""
 

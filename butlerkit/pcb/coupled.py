@@ -85,6 +85,11 @@ def _hybrid(
     rows: list[_Row], is_lange: bool, stackup: Stackup, run_mm: float
 ) -> tuple[_Shapes, tuple[Port, ...], float]:
     """Draw the line from in 1 to out 2 above y = 0, and its mirror image below."""
+    if np.isnan(rows[0]["even_ohm"]):
+        raise InputError(
+            "A coupled-line hybrid cannot be drawn, since its outer sections hardly couple. Use "
+            "fewer sections."
+        )
     length, feed = sum(row["length_mm"] for row in rows), stackup.width_mm(1.0)
     half = np.r_[0, _edges(rows[0], 4)][None] if is_lange else _half_strip(rows, stackup)
     start = half[0, 0]
@@ -109,6 +114,10 @@ def _hybrid(
     path = [(-feed / 2, turn_mm - 1.5 * feed), (-feed / 2, turn_mm), (-feed / 2 - run_mm, turn_mm)]
     left = merged([shapely.Polygon([*corners, (0, turn_mm - feed)]), trace(path, feed)])
     line = merged([strip, left, affinity.scale(left, -1, 1, origin=(length / 2, 0))])
+    # A step may leave a notch in the strip's own edge that is too narrow to etch.
+    radius = 0.51 * stackup.min_gap_mm
+    notches = shapely.get_parts(line.buffer(radius).buffer(-radius) - line)
+    line = merged([line, *shapely.buffer(notches[shapely.area(notches) > radius**2 / 2], 1e-4)])
     is_broadside = not np.isnan(rows[0]["offset_mm"])
     mirrored = affinity.scale(line, 1, -1, origin=(0, 0))
     shapes = [(UPPER, line), (LOWER if is_broadside else UPPER, mirrored)]
@@ -175,7 +184,7 @@ def _schiffman(
             [(x - 1.2 * width, 0), (x, 0), (x, top)],
             [(end, top), (end, 0), (end + 1.2 * width, 0)],
         )
-        shapes.append((layer, trace([(start, 0), (x - 0.65 * width, 0)], feed)))
+        shapes.append((layer, trace([(start, 0), (x - 0.499 * width, 0)], feed)))
         if is_broadside:
             other = LOWER if layer == UPPER else UPPER
             for on, leg, at in ((layer, up, x), (other, down, end)):
@@ -188,7 +197,7 @@ def _schiffman(
             shapes += [(layer, trace(up, width)), (layer, across), (layer, trace(down, width))]
         else:
             shapes.append((layer, trace(up + down, width)))
-        start, x = end + 0.65 * width, end + apart
+        start, x = end + 0.499 * width, end + apart
     last = x - apart + feed_mm
     shapes.append((layer, trace([(start, 0), (last, 0)], feed)))
     return shapes, (Port(0.0, 0.0, feed, -1), Port(last, 0.0, feed, 1))

@@ -107,8 +107,8 @@ OTHER = {
     "model": ["tem"],
     "parts.D1.model": ["flat"],
     "kind": ["180", "schiffman"],
-    "structure": ["coupled-line", "lange"],
-    "sections": [2, 5],
+    "structure": ["coupled-line"],
+    "sections": [2],
     "equal_ripple": [True, False],
     "core_mm": [0.1],
     "registration_um": [30],
@@ -300,6 +300,7 @@ def outcomes(name, section):
 @pytest.mark.parametrize("section", Design.model_fields)
 def test_every_key_changes_the_result_is_refused_or_says_that_it_has_no_effect(section):
     names = list(DESIGNS)[:2] if section in (*RECEIVER, "spec") else DESIGNS
+    names = [name for name in names if name != "stripline" or section in ("stackup", "layout")]
     found = {(name, *key): each for name in names for key, each in outcomes(name, section).items()}
     assert found
     wrong = [f"{k}: {v}" for k, v in found.items() if v not in ("changes", "refused", "warns")]

@@ -88,6 +88,9 @@ def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutRes
         raise InputError(f"There is nothing to draw: {obstacle}.")
     if obstacle:
         study.notes.warn(f"Only single parts were drawn, since {obstacle}.")
+        given = design.layout.model_fields_set if design.layout else set()
+        routing = sorted(given - {"min_width_mm", "min_gap_mm"})
+        study.notes.judge((f"layout.{key}", "no board is routed") for key in routing)
     if any(row["even_ohm"] > 0 for row in matrix.dimensions()):
         study.notes.warn(_COUPLED)
     arrays |= {"frequency_hz": swept.frequency_hz, "s": swept.over_grid(swept.solve())[0]}

@@ -94,7 +94,7 @@ def test_a_range_of_temperature_is_judged_at_its_ends():
     made = tolerance(load_design(BOARD, values), size=4, trials=2, workers=1)
     assert (made["yield"], made.figures["rms_phase_error_deg"]["max"]) == pytest.approx((0, worst))
     assert made.trial_network().nports == 8
-    assert "acts only on microstrip" in build({"temperature_c": 85}).warnings[0]
+    assert "acts only on printed lines" in build({"temperature_c": 85}).warnings[0]
 
 
 def test_the_worst_corner_is_the_worst_of_the_boards_built_one_by_one(cli):
