@@ -149,7 +149,8 @@ def show_hybrid(label, waves, reach):
     """Print the middles of the bands with 20 and 15 dB of match and isolation, and the worst."""
     levels = metrics.level_db(waves)
     stray, imbalance = levels[:, :2].max(axis=1), levels[:, 2] - levels[:, 3]
-    centres = (f"{RATIOS[stray < -db][[0, -1]].mean() - 1:+.1%}" for db in (20, 15))
+    bands = (RATIOS[stray < -db] for db in (20, 15))
+    centres = (f"{band[[0, -1]].mean() - 1:+.1%}" if band.size else "none" for band in bands)
     inside = abs(RATIOS - 1) <= reach + 1e-9
     quadrature = abs(np.angle(waves[:, 2] / waves[:, 3], deg=True) - 90)
     print(
