@@ -11,6 +11,7 @@ from butlerkit.circuit.netlist import Instance
 from butlerkit.design import Design, DistributionSection, nominal, value_at
 from butlerkit.design.fields import SPREADS, Key
 from butlerkit.design.schema import key_facts
+from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.shifters import PhaseShifter
 from butlerkit.parts.sizing import sizes_mm
 from butlerkit.studies.shared.arguments import LINK_SECTIONS
@@ -19,6 +20,7 @@ TRIMS = "phase_shifter.trim_deg"
 _DIMENSION_SHARE = 0.15
 # By the end of a key's name, how far it may move to each side unless the user gives a range.
 _USUAL_REACH = {"_deg": 20.0, "coupling_db": 1.0, "amplitude_imbalance_db": 1.0}
+_HYBRID_COUPLING_DB = (2.0, 4.0)
 _ASKED = ("spec", "band_ghz", "temperature_c", "reference_ohm", "format")
 _MOST_VARIABLES = 100
 
@@ -146,6 +148,8 @@ def _designed(design: Design, matrix: Beamformer, key: str) -> float | None:
         return 0.0
     if (each := _instance(matrix, key)) is None:
         return None
+    if name == "coupling_db" and each.kind is Hybrid:  # it is chosen for the band
+        return None
     part = matrix.parts[each.name]
     if ".dimensions_mm." not in key:
         known = {**part.listing(each.lag_deg, each.coupling), **part.values}.get(name)
@@ -171,6 +175,8 @@ def _instance(matrix: Beamformer, key: str) -> Instance | None:
 def _usual_range(design: Design, key: str, designed: float | None) -> tuple[float, float]:
     if key == "center_ghz" and design.band_ghz:
         return design.band_ghz
+    if key.endswith("coupling_db") and designed is None:
+        return _HYBRID_COUPLING_DB
     number = TRIMS if key.startswith(TRIMS) else key.removesuffix(".nominal")
     reach = next((each for end, each in _USUAL_REACH.items() if number.endswith(end)), None)
     if designed is not None and ".dimensions_mm." in key:

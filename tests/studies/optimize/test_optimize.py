@@ -41,6 +41,22 @@ def test_it_climbs_from_no_yield_to_the_middle_of_the_band(tmp_path, cli):
     assert 0.2 < low < data["after"]["yield"] < high
 
 
+def test_a_coupler_for_an_octave_gets_the_coupling_of_equal_ripple():
+    """One TEM section has the least imbalance over 2:1 with 2.71 dB, which is also the default."""
+    hybrid = {
+        "model": "tem",
+        "structure": "coupled-line",
+        "amplitude_imbalance_db": {"sigma": 0.05},
+    }
+    design = {"center_ghz": 3, "band_ghz": [2, 4], "hybrid": hybrid}
+    design["spec"] = {"amplitude_imbalance_db": {"max": 0.7}}
+    for given in (3.0, None):
+        start = load_design(design, {"hybrid.coupling_db": given})
+        result = optimize(start, vary="hybrid.coupling_db", **QUICK | {"size": 2})
+        assert result.values["hybrid.coupling_db"] == pytest.approx(2.71, abs=0.01)
+        assert (result.rows[0]["before"], result.improved) == (given, given is not None)
+
+
 def test_a_nominal_value_moves_and_its_spread_stays():
     result = optimize(SKEWED, vary=IMBALANCE, **QUICK)
     assert result.values[IMBALANCE] == pytest.approx(0, abs=0.04)
