@@ -60,7 +60,8 @@ def sizes_mm(structure: Structure, stackup: Stackup) -> dict[str, float]:
     """Return one instance's `dimensions_mm`."""
     sizes: dict[str, float] = {}
     for segment in structure.by_name.values():
-        row = segment.row(stackup)
+        length_mm = _wavelength_mm(segment, stackup) * np.ravel(segment.length_deg).item() / 360
+        row = segment.row(stackup) | {"length_mm": length_mm}
         sizes |= {key: row[column] for key, column in dimension_keys(segment, stackup).items()}
     return sizes
 
@@ -232,10 +233,15 @@ def _with_lengths(structure: Structure, stackup: Stackup, given: Mapping[str, fl
     def change(segment: Segment) -> Segment:
         if (length_mm := given.get(segment.keys[0])) is None:
             return segment
-        wavelength_mm = segment._replace(length_deg=360.0).row(stackup)["length_mm"]
-        return segment._replace(length_deg=360 * length_mm / wavelength_mm)
+        return segment._replace(length_deg=360 * length_mm / _wavelength_mm(segment, stackup))
 
     return structure.changed(change)
+
+
+def _wavelength_mm(segment: Segment, stackup: Stackup) -> float:
+    if segment.style:
+        return segment._replace(length_deg=360.0).row(stackup)["length_mm"]
+    return stackup.wavelength_mm(np.ravel(segment.impedance).item())
 
 
 def _length_keys(structure: Structure) -> dict[str, Segment]:

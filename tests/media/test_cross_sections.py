@@ -108,7 +108,7 @@ def grid(medium, structure, *others):
 
 GRID = [
     *grid("stripline", "coupled-line", (3.277, 6.0), (0.05, 0.1)),
-    *grid("stripline", "lange", (1.0, 3.0)),
+    *grid("stripline", "lange", (2.5, 5.0)),
     *grid("microstrip", "lange", (0.635, 1.6)),
     *grid("microstrip", "coupled-line", (0.254, 1.6)),
 ]
