@@ -36,8 +36,8 @@ LINES, HYBRIDS = ([n for n in INSTANCES if n[0] in letters] for letters in ("PD"
 # The last five have no model in `compare`. It may find nothing there, or name the right place.
 FAULTS = (
     *("sound", "long line", "void", "crack", "solder blob", "open", "permittivity", "loss"),
-    *("series arms", "arms of one", "shunt width", "launches", "cables", "coupling", "ports"),
-    *("stub", "resonator", "neck", "one arm", "bridge"),
+    *("series arms", "one arm", "shunt width", "launches", "cables", "coupling", "ports"),
+    *("stub", "resonator", "neck", "nick", "bridge"),
 )
 
 
@@ -95,7 +95,9 @@ class Board:
                 homes = (name, (name, segment.name), (name, place))
                 length = stackup.wavelength_mm(ohm) * lag_deg / 360
                 length *= np.prod([self.lengths.get(home, 1) for home in homes])
-                width = stackup.width_mm(ohm) * self.widths.get(homes[1], 1)
+                width = stackup.width_mm(ohm) * np.prod(
+                    [self.widths.get(home, 1) for home in homes]
+                )
                 a, b = (nodes[k] for k in segment.nodes)
                 if name in self.middles:
                     share, insert = self.middles[name]
@@ -152,9 +154,10 @@ def faulty_board(seed):
         percent = sign * rng.uniform(4, 10)
         board.lengths = {(name, "series arm"): 1 + percent / 100 for name in HYBRIDS}
         truth = Truth(fault, ("series_length",), (*HYBRIDS,), percent)
-    elif fault == "arms of one":
-        board.lengths[hybrid] = 1 + (percent := sign * rng.uniform(4, 10)) / 100
-        truth = Truth(fault, ("arm_length",), (hybrid,), percent)
+    elif fault == "one arm":
+        percent = sign * rng.uniform(8, 15)
+        board.lengths[hybrid, int(rng.integers(4))] = 1 + percent / 100
+        truth = Truth(fault, ("one_arm_length",), (hybrid,), percent)
     elif fault == "shunt width":
         board.widths[hybrid, "shunt arm"] = 1 + sign * rng.uniform(0.15, 0.25)
         truth = Truth(fault, ("imbalance",), (hybrid,))
@@ -168,9 +171,9 @@ def faulty_board(seed):
     elif fault == "neck":
         board.middles[line] = share, lambda a: board.line(a, b := next(board.nodes), 1, 6) or b
         truth = Truth(fault, (*lumped, "phase_error"), (line,))
-    elif fault == "one arm":
-        board.lengths[hybrid, int(rng.integers(4))] = 1 + sign * rng.uniform(0.08, 0.15)
-        truth = Truth(fault, ("length", "phase_error", "imbalance"), (hybrid,))
+    elif fault == "nick":  # one arm is etched too narrow
+        board.widths[hybrid, int(rng.integers(4))] = rng.uniform(0.6, 0.8)
+        truth = Truth(fault, ("",), (hybrid,))
     elif fault == "bridge":
         ends = []
         board.middles = dict.fromkeys(("P2", "P3"), (share, lambda a: ends.append(a) or a))

@@ -25,12 +25,13 @@ from butlerkit.diagnosis.faults import (
 )
 from butlerkit.diagnosis.search import EXCHANGES, Attempt, Unknown
 from butlerkit.diagnosis.sparse import SparseModel
+from butlerkit.parts.part import ONE_ARM
 
 CABLES = "cables"  # the key of the finding that the ports' feeds differ throughout
 # How much sound parts differ from their models, until the data say otherwise: phases in degrees,
 # levels in dB, the phases of the ports' feeds, and arms in percent.
 _USUAL_SPREADS = np.array([0.5, 0.05, 0.5, 0.1])
-_CABLES, _UNEQUAL_DEG = 2, 4.0  # their class, and the spread from which no cable stands out
+_CABLES = 2  # their place in that
 # No model is trusted further than these shares of a path, and of what is to be explained.
 _LEAST_ERROR, _LEAST_SHARE = 2e-3, 0.02
 _IN_A_LINE = 0.04  # of an element's value, since the line around it is taken as matched
@@ -94,9 +95,6 @@ class Choice:
         is_small = ~np.isin(np.arange(len(values)), start)
         seen = [rms(values[is_small & (sparse.classes == k)]) for k in range(len(_USUAL_SPREADS))]
         spreads = np.maximum(seen, _USUAL_SPREADS)
-        if spreads[_CABLES] > _UNEQUAL_DEG:  # a line at a port then counts as its cable
-            for k in np.flatnonzero(sparse.classes == _CABLES):
-                sparse.costs[_alike(slopes, int(k), 0.97)] = np.inf
         fits = (
             sparse.best(start, spreads),
             sparse.fit(start, sparse.given(start, spreads, self.least)),
@@ -147,27 +145,39 @@ class Choice:
         self.rival_score = rival_score
         for fault in self.exchanges:
             yield Finding(fault, (0.0, 0.0), 0.0)
+        boards = (f for f in self.scalars if f.scope == "board" and f in self.tried)
+        found = [
+            *filter(None, (self._finding(f, tried) for f in dict.fromkeys((*self.chosen, *boards))))
+        ]
         cables = [f for f in self.scalars if _class(f) == _CABLES]
         wide = [f for f in cables if abs(settings[f][0]) > sizes(matrix, f).notable]
-        if are_cables := len(wide) > 2 and {*cables} <= self.tried:
-            roots = self.fit.root[:, [self.unknowns.index((fault, 0)) for fault in cables]]
-            sigma = float(np.median(np.linalg.norm(np.diff(roots), axis=0)))  # of a difference
-            yield Finding(Fault(CABLES, "ports"), (0.0, 0.0), sigma, members=(*cables,))
-        boards = (f for f in self.scalars if f.scope == "board" and f in self.tried)
-        for fault in dict.fromkeys((*self.chosen, *boards)):
-            sigma, (low, high) = self.estimates[fault].sigma, sound_range(matrix, fault)
-            value = wrapped(fault, settings[fault][0])
-            if fault.key in RESISTORS and value < 0:  # no fault has gain
-                continue
-            if (are_cables and fault in cables) or low - sigma <= value <= high + sigma:
-                continue
-            if fault.key in LUMPED or (
-                fault.key == LOSS and value > 2 * sizes(matrix, fault).typical
-            ):
-                sigma = float(np.hypot(sigma, _IN_A_LINE * value * (fault.scope == "part")))
-                yield Finding(fault, settings[fault], sigma, self._tried_rivals(fault, tried))
-            else:
-                yield self._scalar(self.unknowns.index((fault, 0)))
+        if len(wide) < 3 or not {*cables} <= self.tried:
+            yield from found
+            return
+        # Among unequal cables, a line at a port is only more of its cable.
+        for finding in found:
+            line, own = (*finding.members, finding.fault)[0], (finding.fault, *dict(finding.rivals))
+            port = next((fault for fault in own if fault in cables and line.key == PHASE), None)
+            if port is None:
+                yield finding
+            elif line not in cables:
+                lags = np.add(settings[port], settings[line])
+                settings = settings | {port: (*lags.tolist(),), line: line.zero}
+        self.attempt = replace(self.attempt, settings=settings)
+        roots = self.fit.root[:, [self.unknowns.index((fault, 0)) for fault in cables]]
+        sigma = float(np.median(np.linalg.norm(np.diff(roots), axis=0)))  # of a difference
+        yield Finding(Fault(CABLES, "ports"), (0.0, 0.0), sigma, members=(*cables,))
+
+    def _finding(self, fault: Fault, tried: Sequence[Fault]) -> Finding | None:
+        matrix, setting = self.attempt.model.matrix, self.attempt.settings[fault]
+        sigma, (low, high) = self.estimates[fault].sigma, sound_range(matrix, fault)
+        value = wrapped(fault, setting[0])
+        if low - sigma <= value <= high + sigma or (fault.key in RESISTORS and value < 0):
+            return None
+        if fault.key in LUMPED or (fault.key == LOSS and value > 2 * sizes(matrix, fault).typical):
+            sigma = float(np.hypot(sigma, _IN_A_LINE * value * (fault.scope == "part")))
+            return Finding(fault, setting, sigma, self._tried_rivals(fault, tried))
+        return self._scalar(self.unknowns.index((fault, 0)))
 
     def _tried_rivals(
         self, fault: Fault, tried: Sequence[Fault]
@@ -237,7 +247,7 @@ def wrapped(fault: Fault, value: float) -> float:
 
 def _class(fault: Fault) -> int:
     """Return its place in `_USUAL_SPREADS`, or −1 for a fault that a sound board does not have."""
-    if fault.scope not in ("part", "port") or fault.key in LUMPED:
+    if fault.scope not in ("part", "port") or fault.key in LUMPED or ONE_ARM in fault.key:
         return -1
     if fault.key == PHASE:
         return _CABLES if fault.scope == "port" else 0

@@ -17,6 +17,7 @@ from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
 from butlerkit.parts.fixed import FixedNetwork, Load, Matrix
 from butlerkit.parts.kinds import KINDS
+from butlerkit.parts.part import ONE_ARM, one_arm_key
 from butlerkit.parts.shifters import Connector, Feed
 from butlerkit.parts.tolerances import Tolerance, nominal
 
@@ -112,7 +113,11 @@ def arm_keys(matrix: Beamformer, instance: Instance) -> tuple[str, ...]:
     if instance.ports != 4 or not (part.model == "lines" or part.stackup):
         return ()
     segments = part.structure(instance.conditions(matrix.frequency_hz)).segments
-    return tuple(dict.fromkeys(key for each in segments for key in each.keys if key))
+    keys = [key for each in segments for key in each.keys if key]
+    is_ring = (
+        part.splits and len(segments) == len({node for s in segments for node in s.nodes}) == 4
+    )
+    return tuple(dict.fromkeys(keys + [one_arm_key(each) for each in segments if is_ring]))
 
 
 def _arm_faults(matrix: Beamformer, arms: dict[str, tuple[str, ...]]) -> Iterator[Fault]:
@@ -120,6 +125,8 @@ def _arm_faults(matrix: Beamformer, arms: dict[str, tuple[str, ...]]) -> Iterato
     for key in (ARMS, *dict.fromkeys(key for keys in arms.values() for key in keys)):
         names = tuple(n for n, keys in arms.items() if (keys[2:] if key == ARMS else key in keys))
         yield from (Fault(key, "part", (name,)) for name in names)
+        if ONE_ARM in key:
+            continue
         alike = (tuple(n for n in names if kinds[n] is kinds[name]) for name in names)
         yield from (Fault(key, "kind", some) for some in dict.fromkeys((*alike, names)) if some[1:])
 

@@ -33,7 +33,7 @@ from butlerkit.diagnosis.fit import Diagnosis
 from butlerkit.diagnosis.network import FaultyMatrix
 from butlerkit.diagnosis.search import EXCHANGES
 from butlerkit.metrics import level_db
-from butlerkit.parts.part import FAILED_LOSS_DB
+from butlerkit.parts.part import FAILED_LOSS_DB, ONE_ARM
 
 FAILED, CABLE_KEY = "failed", "cable_difference_deg"
 _DEAD = 0.1  # a part that passes less of the amplitude has failed
@@ -61,6 +61,7 @@ def fault_filter(
         homes |= {fault.parts[0], f"parts.{fault.parts[0]}"} if fault.scope == "part" else set()
         keys = {fault.key, *(word for word, some in _WORDS.items() if fault.key in some)}
         keys |= {fault.key.rpartition("_")[2]} & {"length", "width"}
+        keys |= {"length"} if ONE_ARM in fault.key else set()
         return {name.lower() for name in (*keys, *homes, *(f"{h}.{fault.key}" for h in homes))}
 
     if fit is None:
@@ -139,6 +140,8 @@ def _row(model: FaultyMatrix, fault: Fault, setting: Setting) -> dict[str, Any]:
         return row | {
             "how": "dead" if fault.key == LOSS else "shorted" if SHUNT in fault.key else "open"
         }
+    if ONE_ARM in fault.key:
+        return row | {"between": fault.key.removeprefix(ONE_ARM)}
     if key == IMBALANCE and fault.key != key:
         return row | {"arms": fault.key.removesuffix("_width"), "impedance_percent": setting[0]}
     return row | ({"how": fault.key} if fault.key in (NEAR_END, FAR_END) else {})
@@ -160,6 +163,8 @@ def _reported(
         return _element(key, value, matrix.reference_ohm, 2 * np.pi * matrix.center_hz)
     if fault.scope == "board":
         return f"stackup.{key}", lambda x: board_value(matrix, key) + x
+    if ONE_ARM in key:
+        return "one_arm_length_percent", float
     if key.endswith("width"):
         slope_db = _imbalance_db(model, fault, value) / value if value else 0.0
         if abs(slope_db * value) >= sizes(matrix, Fault(IMBALANCE, "part")).notable:

@@ -16,6 +16,7 @@ from butlerkit.diagnosis.choice import Choice, Estimate, Finding
 from butlerkit.diagnosis.entries import Entries, rms
 from butlerkit.diagnosis.faults import (
     LOSS,
+    LUMPED,
     PHASE,
     Fault,
     Settings,
@@ -175,6 +176,7 @@ def _earned(fit: Choice, findings: list[Finding], noise: float) -> tuple[list[Fi
 
     effects = {finding: effect([finding]) for finding in findings}
     findings = sorted(findings, key=lambda finding: -effects[finding].sum())
+    findings = [f for k, f in enumerate(findings) if not _echoes(attempt.model, f, findings[:k])]
     while findings:
         kept = with_only(findings)
         left = np.maximum(_powers(kept) - (1.5 * noise) ** 2, 0)
@@ -191,6 +193,20 @@ def _earned(fit: Choice, findings: list[Finding], noise: float) -> tuple[list[Fi
             ], kept
         findings.pop()
     return [], with_only([])
+
+
+def _echoes(model: FaultyMatrix, finding: Finding, larger: list[Finding]) -> bool:
+    """Tell whether a finding may only make up for what the model lacks at a larger one.
+
+    Mismatches around a part can mimic any fault inside it.
+    """
+    fault, local = finding.fault, ("part", "port")
+    return fault.scope in local and any(
+        other.scope in local
+        and {fault.key, other.key} & {*LUMPED}
+        and model.neighbours(fault.parts[0]) & model.neighbours(other.parts[0])
+        for other in (each.fault for each in larger)
+    )
 
 
 def _powers(attempt: Attempt) -> Real:

@@ -97,6 +97,17 @@ class FaultyMatrix:
     def is_two_port(self, name: str) -> bool:
         return name in self.instances and self.instances[name].ports == 2
 
+    def neighbours(self, name: str) -> set[Block]:
+        """Return the four-port that a part is, or those that its line leads to."""
+        if name in self.instances and not self.is_two_port(name):
+            return {name}
+        found: set[Block] = set()
+        for pin in (self.partners.get((name, k)) for k in (0, 1)):
+            while pin and self.is_two_port(str(pin[0])):
+                pin = self.partners[pin[0], 1 - pin[1]]
+            found |= {pin[0]} - {*self.ports} if pin else set()
+        return found
+
     def gains(self, fault: Fault, value: float) -> bool:
         """Tell whether a fault would make one of the matrix's parts pass more than enters it."""
         made = (self.made({})[n][0, self.matrix.center] for n in fault.parts if n in self.instances)

@@ -23,6 +23,7 @@ from butlerkit.parts.sizing import Dimensions, sized
 from butlerkit.parts.structures import Segment, Structure
 from butlerkit.parts.tolerances import Value, nominal
 
+ONE_ARM = "arm between "
 IN_USE = "the frequencies in use"
 # The design file's `model`: no lines, ideal ones, or lines in a medium.
 MODELS = ("flat", "tem", *MEDIA)
@@ -334,14 +335,20 @@ class Part:
         return {n: np.where(failed, broken[n], errors[n]) for n in broken.keys() & errors.keys()}
 
 
+def one_arm_key(segment: Segment) -> str:
+    """Return the key of a single arm's length, which ends in the ports that it joins."""
+    return f"{ONE_ARM}{segment.nodes[0] + 1} and {segment.nodes[1] + 1}"
+
+
 def _faulty(structure: Structure, at: Conditions) -> Structure:
     """Change the arms by the percentages that a diagnosis tries: of length, and of impedance."""
 
     def change(segment: Segment) -> Segment:
-        if not at.drawn.keys() & {*segment.keys}:
+        keys = (*segment.keys, one_arm_key(segment))
+        if not at.drawn.keys() & {*keys}:
             return segment
-        length, ohm = (1 + at.drawn.get(key, 0.0) / 100 for key in segment.keys)
-        return segment._replace(length_deg=segment.length_deg * length, ohm_factor=ohm)
+        length, ohm, own = (1 + at.drawn.get(key, 0.0) / 100 for key in keys)
+        return segment._replace(length_deg=segment.length_deg * length * own, ohm_factor=ohm)
 
     return structure.changed(change)
 

@@ -67,9 +67,12 @@ def claim(row: Row, reach: float | None = None) -> str:
     if last in _ELEMENTS:
         where = "in series" if first == "series" else "to ground"
         return f"{who} has a discontinuity, like {size(_ELEMENTS[last], 2)} {where}"
+    if "between" in row:
+        arm = f"the arm of {who} between its ports {row['between']}"
+        return f"{arm} is {size(' %', 1)} too {side('long', 'short')}"
     if last == "percent":
         arms, _, what = first.replace("_", " ").rpartition(" ")
-        arms = "arms" if arms == "arm" else f"{arms} arms"
+        arms = f"{arms}s" if arms.endswith(("arm", "arc")) else f"{arms} arms"
         if what == "length":
             return f"the {arms} of {who} are {size(' %', 1)} too {side('long', 'short')}"
         return (
@@ -102,7 +105,8 @@ def advice(row: Row, *, would_pass: bool) -> str | None:
             f"{verb} {'each' if row['scope'] == 'kind' else 'it'} by {abs(row['length_mm']):.2f} mm"
         )
     if key.endswith("length_percent"):
-        return f"{verb} them by {abs(100 / (1 + change / 100) - 100):.1f} %"
+        percent = abs(100 / (1 + change / 100) - 100)
+        return f"{verb} {'it' if 'between' in row else 'them'} by {percent:.1f} %"
     if row["scope"] == "board":
         return "take that up with the board house"
     if key == "failed" or key.rpartition("_")[2] in _ELEMENTS:
