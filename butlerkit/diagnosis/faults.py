@@ -34,7 +34,7 @@ LUMPED = (*DISCONTINUITIES, LAUNCH, NEAR_END, FAR_END)
 # A loss is fitted as the share of the amplitude that is lost, times this. So a slight one is in
 # dB, and a dead part has a finite value.
 NEPER_DB = 20 / np.log(10)
-BOARD_KEYS = ("permittivity", "height_mm", "etch_um", "loss_tangent")
+BOARD_KEYS = ("permittivity", "height_mm", "etch_um", "loss_tangent", "core_mm", "registration_um")
 
 Scope = Literal["part", "kind", "port", "ports", "side", "board"]
 
@@ -73,12 +73,15 @@ _SIZES = {
     LOSS: Sizes(1.5, 0.2),
     IMBALANCE: Sizes(1.5, 0.2),
     ARMS: Sizes(5, 1),
+    ONE_ARM: Sizes(10, 4),
     **dict.fromkeys((*DISCONTINUITIES, LAUNCH), Sizes(15, 5)),  # 5° reflects −21 dB
     **dict.fromkeys((NEAR_END, FAR_END), Sizes(5, 1.8)),  # 1.8° couples −30 dB
-    # These are shares of the design's value, or for the etch of a line's width.
+    # These are shares of the design's value, or for those in micrometres of a line's width.
     "permittivity": Sizes(0.08, 0.003),
     "height_mm": Sizes(0.1, 0.02),
+    "core_mm": Sizes(0.15, 0.03),
     "etch_um": Sizes(0.07, 0.01),
+    "registration_um": Sizes(0.07, 0.01),
     "loss_tangent": Sizes(0.7, 0.15),
 }
 _LEAST_TANGENT = 0.004  # a change of a smaller one hardly shows
@@ -104,7 +107,20 @@ def possible_faults(matrix: Beamformer, ports: Sequence[str | None]) -> Iterator
     if len(ports) > 2:
         yield from _port_faults(ports, len(netlist.beam_ports))
     if matrix.stackup:
-        yield from (Fault(key, "board") for key in BOARD_KEYS)
+        yield from (Fault(key, "board") for key in board_keys(matrix))
+
+
+def board_keys(matrix: Beamformer) -> tuple[str, ...]:
+    """The last two act only on strips on both sides of a core."""
+    return BOARD_KEYS if matrix.stackup and matrix.stackup.core_mm else BOARD_KEYS[:-2]
+
+
+def path_names(matrix: Beamformer, instance: Instance) -> tuple[str, str]:
+    """Return what a splitter's paths from its first input to its two outputs are called."""
+    part = matrix.parts[instance.name]
+    is_drawn = part.model == "lines" or part.stackup
+    is_coupled = is_drawn and part.structure(instance.conditions(matrix.frequency_hz)).is_coupled
+    return ("coupled", "through") if is_coupled else ("through", "coupled")
 
 
 def arm_keys(matrix: Beamformer, instance: Instance) -> tuple[str, ...]:
@@ -154,12 +170,12 @@ def _port_faults(ports: Sequence[str | None], beams: int) -> Iterator[Fault]:
 
 
 def sizes(matrix: Beamformer, fault: Fault) -> Sizes:
-    typical, notable = _SIZES.get(fault.key, _SIZES[ARMS])
+    typical, notable = _SIZES.get(ONE_ARM if ONE_ARM in fault.key else fault.key, _SIZES[ARMS])
     if fault.scope != "board":
         return Sizes(typical, notable)
     assert matrix.stackup is not None
     unit = max(board_value(matrix, fault.key), _LEAST_TANGENT)
-    unit = 1e3 * matrix.stackup.width_mm(1.0) if fault.key == "etch_um" else unit
+    unit = 1e3 * matrix.stackup.width_mm(1.0) if fault.key.endswith("_um") else unit
     return Sizes(typical * unit, notable * unit)
 
 

@@ -26,6 +26,7 @@ from butlerkit.diagnosis.faults import (
     Setting,
     Settings,
     board_value,
+    path_names,
     possible_faults,
     sizes,
 )
@@ -127,7 +128,7 @@ def _row(model: FaultyMatrix, fault: Fault, setting: Setting) -> dict[str, Any]:
     kinds = [
         *dict.fromkeys(model.instances[p].kind.name for p in fault.parts if p in model.instances)
     ]
-    row = {
+    row: dict[str, Any] = {
         "parts": [*fault.parts],
         "key": key,
         "value": convert(wrapped(fault, setting[0])),
@@ -142,6 +143,10 @@ def _row(model: FaultyMatrix, fault: Fault, setting: Setting) -> dict[str, Any]:
         }
     if ONE_ARM in fault.key:
         return row | {"between": fault.key.removeprefix(ONE_ARM)}
+    if key == IMBALANCE:
+        row["path"] = path_names(model.matrix, model.instances[fault.parts[0]])[
+            int(row["value"] < 0)
+        ]
     if key == IMBALANCE and fault.key != key:
         return row | {"arms": fault.key.removesuffix("_width"), "impedance_percent": setting[0]}
     return row | ({"how": fault.key} if fault.key in (NEAR_END, FAR_END) else {})

@@ -15,8 +15,10 @@ from butlerkit.diagnosis import search
 from butlerkit.diagnosis.choice import Choice, Estimate, Finding
 from butlerkit.diagnosis.entries import Entries, rms
 from butlerkit.diagnosis.faults import (
+    IMBALANCE,
     LOSS,
     LUMPED,
+    NEAR_END,
     PHASE,
     Fault,
     Settings,
@@ -115,6 +117,7 @@ def diagnose(
     noise = whole.noise(model.solve(fit.attempt.settings).s)
     share = min(noise / (fit.attempt.misfit + 1e-30), 1) ** 2
     suspects = [*fit.findings(tried, float(np.interp(1 - share, (0.5, 1), _RIVAL_SCORES)))]
+    suspects = _with_far_ends(fit.attempt.model, suspects)
     findings, kept = _earned(fit, suspects, noise)
     if not findings and (fit.exchanges or kept.misfit > plain.misfit):
         kept = plain
@@ -193,6 +196,21 @@ def _earned(fit: Choice, findings: list[Finding], noise: float) -> tuple[list[Fi
             ], kept
         findings.pop()
     return [], with_only([])
+
+
+def _with_far_ends(model: FaultyMatrix, findings: list[Finding]) -> list[Finding]:
+    """Count a hybrid's imbalance as part of the coupling between its own two feeds.
+
+    Coupled lines also pass some of each wave on into the other, which does just the same.
+    """
+    for coupling in (each for each in findings if each.fault.key == NEAR_END):
+        hybrid = set.intersection(*map(model.neighbours, coupling.fault.parts))
+        far = [f for f in findings if f.fault.key == IMBALANCE and {*f.fault.parts} == hybrid]
+        members = (coupling.fault, *(fault for each in far for fault in each.members))
+        findings = [
+            replace(f, members=members) if f is coupling else f for f in findings if f not in far
+        ]
+    return findings
 
 
 def _echoes(model: FaultyMatrix, finding: Finding, larger: list[Finding]) -> bool:

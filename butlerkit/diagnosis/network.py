@@ -30,6 +30,7 @@ from butlerkit.diagnosis.faults import (
     Setting,
     Settings,
     arm_keys,
+    board_keys,
     board_value,
     sizes,
 )
@@ -198,7 +199,7 @@ class FaultyMatrix:
         for name, part in matrix.parts.items():
             own = (*self.arms.get(name, ()), *{IMBALANCE} & {*part.errors})
             tried[name] = {key: Tolerance(key, 0, Bernoulli(0)) for key in own}
-            for key in BOARD_KEYS if part.stackup else ():
+            for key in board_keys(matrix) if part.stackup else ():
                 tried[name][key] = Tolerance(key, 0, Bernoulli(0), "matrix")
         return {
             item: np.array(
@@ -218,9 +219,9 @@ class FaultyMatrix:
         for item, usual in self._usual.items():
             values = usual + [added.get((n, item.name), 0.0) for n in item.instances[: len(usual)]]
             low, high = STACKUP.get(item.name, (-50, 50))
-            if item.name == "etch_um":
+            if item.name.endswith("_um"):
                 high = -(low := -5 * self.nudges[item.name] / _NUDGE)
-            elif item.name in BOARD_KEYS[:2]:
+            elif item.name in ("permittivity", "height_mm", "core_mm"):
                 low, high = max(low, usual[0] / 2), usual[0] * 2
             drawn[item] = np.clip(values, np.minimum(low, usual), np.maximum(high, usual))
         return drawn

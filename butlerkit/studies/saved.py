@@ -119,6 +119,8 @@ def _add_spec_and_advice(data: dict[str, Any]) -> None:
         for row in (finding, *finding["alternatives"]):
             row["kinds"] = [row["kind"]] if row["kind"] else []
             row |= {"how": "dead"} if row["key"] == "failed" else {}
+            if row["key"] == "amplitude_imbalance_db":
+                row["path"] = "through" if row["value"] > 0 else "coupled"
 
 
 def _add_shapes(data: dict[str, Any]) -> None:

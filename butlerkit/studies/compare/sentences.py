@@ -41,10 +41,9 @@ def _symptom(row: Row) -> str:
             f"It is off centre: it is best at {row['value']:.4g} GHz, and its model at "
             f"{row['nominal']:.4g} GHz."
         )
-    path = "through" if row["value"] > 0 else "coupled"
     return (
-        f"It is out of balance: its {path} path is {abs(row['value']):.2f} dB the stronger, and "
-        f"its model's imbalance is {abs(row['nominal']):.2f} dB."
+        f"It is out of balance: its {row['path']} path is {abs(row['value']):.2f} dB the "
+        f"stronger, and its model's imbalance is {abs(row['nominal']):.2f} dB."
     )
 
 

@@ -14,7 +14,7 @@ from butlerkit._wording import listed
 from butlerkit.design import Design
 from butlerkit.diagnosis.choice import Estimate
 from butlerkit.diagnosis.entries import Entries, rms
-from butlerkit.diagnosis.faults import IMBALANCE, LUMPED, board_value
+from butlerkit.diagnosis.faults import IMBALANCE, LUMPED, board_value, path_names
 from butlerkit.diagnosis.findings import fault_filter, finding_row
 from butlerkit.diagnosis.fit import Diagnosis, diagnose
 from butlerkit.diagnosis.search import EXCHANGED_SWEEPS
@@ -257,7 +257,8 @@ class Examination:
             waves = (s[matrix.center, 2:, 0] for s in both)
             found, meant = (float(metrics.level_db(a / b)) for a, b in waves)
             if abs(found - meant) > _OUT_OF_BALANCE:
-                yield {"key": IMBALANCE, "value": found, "nominal": meant}
+                path = path_names(matrix, matrix.netlist.instances[0])[found < 0]
+                yield {"key": IMBALANCE, "value": found, "nominal": meant, "path": path}
 
     @property
     def _center(self) -> Real:

@@ -7,6 +7,7 @@ from butlerkit.report.tables import Row, fixed, limit, plus_minus
 _BOARD = {
     "permittivity": ("permittivity", "", 3),
     "height_mm": ("substrate's height", " mm", 3),
+    "core_mm": ("core's thickness", " mm", 3),
     "loss_tangent": ("loss tangent", "", 4),
 }
 _ELEMENTS = {"nh": " nH", "pf": " pF", "ohm": " Ω"}
@@ -53,6 +54,8 @@ def claim(row: Row, reach: float | None = None) -> str:
         return f"the {name} is {size(unit, digits, row['value'])}, {against}"
     if key == "etch_um":
         return f"the lines are {size(' µm', 1)} too {side('narrow', 'wide')}"
+    if key == "registration_um":
+        return f"the two layers are {size(' µm', 1)} out of register"
     if row["scope"] == "ports":
         return _ports_claim(row, size("°", 0) if key.endswith("deg") else size(" dB", 1))
     who = f"the feed at {row['parts'][0]}" if row["scope"] == "port" else row["parts"][0]
@@ -81,7 +84,7 @@ def claim(row: Row, reach: float | None = None) -> str:
     if key == "loss_db":
         return f"{who} loses {size(' dB', 2)} {side('more', 'less')} than its model"
     if key == "amplitude_imbalance_db":
-        text = f"{who} favours its {side('through', 'coupled')} path by {size(' dB', 2)} too much"
+        text = f"{who} favours its {row['path']} path by {size(' dB', 2)} too much"
         if "arms" not in row:
             return text
         width = "narrow" if row["impedance_percent"] > 0 else "wide"
@@ -154,7 +157,7 @@ def _deciding(rows: list[Row], has_reflections: bool) -> str:
     keys, scopes = ({row[name] for row in rows} for name in ("key", "scope"))
     if keys & {"stackup.permittivity", "stackup.loss_tangent"}:
         return "measure two plain lines of different lengths from the same panel"
-    if "stackup.height_mm" in keys:
+    if keys & {"stackup.height_mm", "stackup.core_mm"}:
         return "measure the substrate with a micrometer"
     if scopes & {"port", "ports"} and scopes - {"port", "ports"}:
         return "measure again with the cables exchanged"

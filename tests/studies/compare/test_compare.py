@@ -314,3 +314,16 @@ def test_the_noise_and_a_findings_interval_are_right(unit):
     design = load_design(design)
     finding = only(compare(design, unit({"parts.P1.phase_error_deg": 25}, design)))
     assert np.ptp(finding["value_ci"]) / 2 == pytest.approx(1.96 * 2 / 3**0.5, rel=0.1)
+
+
+def test_a_stripline_board_with_a_thick_core_or_an_unbalanced_coupler():
+    design = load_design("stripline-octave")
+    thick = design.with_values({"stackup.core_mm.offset": 0.03})
+    finding = only(compare(design, build(thick, size=4, points=21).network))
+    assert (finding["key"], finding["value"] - finding["nominal"]) == (
+        "stackup.core_mm",
+        pytest.approx(0.03, rel=0.1),
+    )
+    # Coupling more loosely leaves more power in the through path.
+    loose = build(design.with_values({"hybrid.coupling_db": 3.6}), size=2, points=21).network
+    assert "its through path is" in compare(design, loose).summary
