@@ -18,7 +18,7 @@ import click
 from butlerkit._errors import OUT_OF_MEMORY, RESUMES, InputError, RunError
 from butlerkit._version import __version__
 from butlerkit._wording import printable
-from butlerkit.cli.flags import StudyCommand, assignments, flags
+from butlerkit.cli.flags import StudyCommand, assignments
 from butlerkit.studies import STUDIES, study_class
 
 _QUIET_S = 10.0
@@ -57,9 +57,12 @@ def run(study: str, /, **flags: Any) -> None:
         offered = {"client": client, "progress": progress}
         arguments |= {name: offered[name] for name in offered.keys() & options.described()}
         result = getattr(butlerkit, study)(**arguments)
+    answer, tables = (result.to_json(), "") if as_json else result._as_text()
+    click.echo(answer)
     for warning in result.warnings:
         complain(f"Warning: {warning}")
-    click.echo(result.to_json() if as_json else str(result))
+    if tables:
+        click.echo(f"\n{tables}")
     if "out" in arguments:
         complain(f"Saved, with the report in {result.report}")
 
@@ -117,8 +120,8 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 def _cli() -> None:
     """Trade Butler-matrix hardware against cluster size in a jammed massive-MIMO link.
 
-    DESIGN is a design file or a preset's name; without it, the preset planar-60ghz. A LIST is
-    1,4,8 or START:STOP:STEP. To begin:
+    DESIGN is a design file or a preset's name. Without one, a command takes the preset
+    planar-60ghz. A LIST is written 1,4,8 or START:STOP:STEP. To begin:
 
     \b
       butlerkit init > design.toml
@@ -128,9 +131,7 @@ def _cli() -> None:
 
 for _name in STUDIES:
     _kind = study_class(_name, "options")
-    _cli.add_command(
-        StudyCommand(_name, callback=partial(run, _name), params=flags(_kind), help=_kind.__doc__)
-    )
+    _cli.add_command(StudyCommand(_name, _kind, partial(run, _name)))
 
 
 @_cli.command()

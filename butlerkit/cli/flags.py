@@ -11,13 +11,19 @@ import click
 
 from butlerkit._errors import InputError
 from butlerkit._wording import printable
-from butlerkit.studies.shared.options import About, Options, shown_default
+from butlerkit.studies.shared.options import About, Options, ReadOptions, shown_default
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
 _RANGE = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
 _MAX_STEPS = 10_000
 _JSON = "Print one JSON object instead of tables."
 _SET = "Set a design key, such as hybrid.loss_db=0.3. KEY= removes it. Repeatable."
+_GROUPS = {
+    "Changing the design": ("set", "sweep"),
+    "Reading the files": (*ReadOptions.__annotations__, "reference_ohm"),
+    "Running": ("seed", "workers", "scheduler"),
+    "Output": ("out", "json", "export", "help"),
+}
 _SWEEP = "Run each value of a design key, such as hybrid.loss_db=0:1:0.25. Repeatable."
 
 
@@ -146,9 +152,32 @@ _READERS: dict[str, tuple[Callable[[Any, str], Any] | None, dict[str, Any]]] = {
 
 
 class StudyCommand(click.Command):
-    """A command that never drops the first of two values for a flag without a word."""
+    """A study's command, with its options in groups and an example in its help."""
+
+    def __init__(self, name: str, kind: type[Options], callback: Callable[..., None]) -> None:
+        example = f"\b\nExample:\n  butlerkit {name} {kind.example}"
+        super().__init__(name, None, callback, flags(kind), kind.__doc__, example)
+        self.titles = {flag: title for title, flags in _GROUPS.items() for flag in flags}
+        self.titles |= {
+            flag: about.group for flag, about in kind.described().items() if about.group
+        }
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                groups.setdefault(
+                    self.titles.get(option.opts[-1].lstrip("-").replace("-", "_"), "Options"), []
+                ).append(record)
+        for title in sorted(
+            groups, key=lambda title: [*_GROUPS].index(title) if title in _GROUPS else -1
+        ):
+            if groups[title]:
+                with formatter.section(title):
+                    formatter.write_dl(groups[title])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Warn of a flag that is given twice, since its first value is dropped."""
         params = [copy(each) for each in self.params]
         single = [
             p for p in params if isinstance(p, click.Option) and not (p.multiple or p.is_flag)

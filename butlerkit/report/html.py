@@ -1,13 +1,12 @@
 """The self-contained HTML report, and the tables that a notebook shows."""
 
 import base64
-import re
 from functools import cache
 from typing import Any
 
 from butlerkit._wording import printable
 from butlerkit.report.plotting import Plot
-from butlerkit.report.tables import TextTable
+from butlerkit.report.tables import TextTable, verdict_and_reason
 
 _SHORT = 6  # plots and tables that need no table of contents
 
@@ -25,7 +24,7 @@ def report(
         None if data.get(key) is None else toml_text(data[key]).splitlines()
         for key in ("design", "design_given")
     )
-    verdict = re.split(r"(?<=\.) ", summary)[0]
+    verdict, reason = verdict_and_reason(summary)
     tables = [table for table in tables if table.rows]
     page: str = (
         _templates()
@@ -33,7 +32,7 @@ def report(
         .render(
             title=title,
             verdict=verdict,
-            reason=summary[len(verdict) :],
+            reason=reason,
             is_long=len(pictures) + len(tables) > _SHORT,
             given=given,
             pictures=[(plot, base64.b64encode(png).decode()) for plot, png in pictures],

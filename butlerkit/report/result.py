@@ -200,7 +200,12 @@ class Result(ABC):
         return path
 
     def __str__(self) -> str:
-        return tables.render([table for table in self._text_tables() if table.brief], self.summary)
+        return "\n\n".join(filter(None, self._as_text()))
+
+    def _as_text(self) -> tuple[str, str]:
+        """Return the answer and the tables. The terminal puts the warnings between them."""
+        brief = [table for table in self._text_tables() if table.brief]
+        return tables.answer(self.summary), tables.render(brief)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"

@@ -246,8 +246,19 @@ def definitions(figures: Row) -> TextTable:
     return TextTable("Definitions", ["Figure", "Definition"], rows, brief=False)
 
 
-def render(tables: list[TextTable], summary: str) -> str:
-    return "\n\n".join([*(_table(table) for table in tables if table.rows), _wrapped(summary)])
+def render(tables: list[TextTable]) -> str:
+    return "\n\n".join(_table(table) for table in tables if table.rows)
+
+
+def verdict_and_reason(summary: str) -> tuple[str, str]:
+    """Split a summary behind its first sentence."""
+    verdict = re.split(r"(?<=\.) ", summary)[0]
+    return verdict, summary[len(verdict) :].lstrip()
+
+
+def answer(summary: str) -> str:
+    """Return a summary as text, with its first sentence on lines of its own."""
+    return "\n".join(map(_wrapped, filter(None, verdict_and_reason(summary))))
 
 
 def _table(shown: TextTable) -> str:

@@ -1,4 +1,6 @@
+import html
 import json
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -6,8 +8,10 @@ from pathlib import Path
 import pytest
 
 import butlerkit
+from butlerkit.cli import commands
 from butlerkit.cli.flags import value_list
 from butlerkit.design.files import presets
+from butlerkit.studies import STUDIES
 
 SMALL = ("--set", "link.antennas=32", "--set", "link.users=4", "--trials", "10")
 
@@ -190,3 +194,25 @@ def test_a_repeated_flag_is_never_dropped_silently(cli):
         code, printed, said = cli("build", "--size", first, "--size", 4, "--points", 2, "--json")
         assert (code, json.loads(printed)["size"]) == (0, 4)
         assert ("--size is given twice. The last one counts." in said) == is_told
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_help_groups_the_options_and_its_example_parses(cli, study):
+    printed = cli(study, "--help")[1]
+    assert printed.index("Output:") < printed.index("--json") < printed.index("Example:")
+    _, name, *arguments = shlex.split(printed.split("Example:")[1])
+    context = commands._cli.commands[name].make_context(name, arguments)
+    assert (name, any(context.params.values())) == (study, True)
+
+
+def test_the_answer_comes_first_then_each_warning_once_then_the_tables(tmp_path):
+    command = shlex.split("-m butlerkit build ideal --size 4 --set hybrid.return_loss_db=10 --out")
+    run = subprocess.run(
+        [sys.executable, *command, tmp_path], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
+    result = butlerkit.load_result(tmp_path)
+    texts = (run.stdout.decode(), html.unescape((tmp_path / "build.html").read_text("utf-8")))
+    for text in texts:
+        assert [text.count(warning) for warning in result.warnings] == [1] * len(result.warnings)
+        places = [text.index(each) for each in (result.summary[:20], result.warnings[0], "Figure")]
+        assert places == sorted(places)

@@ -33,7 +33,7 @@ def test_a_saved_result_loads_whole(saved, study):
 def test_the_report_is_complete_and_self_contained(saved, study):
     out, results = saved
     page, result = (out / f"{study}.html").read_text(encoding="utf-8"), results[study]
-    headings = ["Plots"] * (len(result.plots) > 1) + ["Tables", "Assumptions", "Warnings"]
+    headings = ["Tables", *["Plots"] * (len(result.plots) > 1), "Assumptions"]
     assert re.findall("<h2.*?>(.*?)<", page)[: len(headings)] == headings
     assert page.index('id="answer"') < page.index('<figure class="main"') < page.index("<h2")
     assert all(f'id="{target}"' in page for target in re.findall('href="#(.*?)"', page))

@@ -23,6 +23,8 @@ class BudgetOptions(shared.RunOptions):
     With --out it saves the design at its limits, and a page to send to a supplier.
     """
 
+    example = "planar-60ghz --vary hybrid.loss_db --vary crossover.loss_db --served 0.4"
+
     design: shared.DesignOption = None
     _: KW_ONLY
     vary: Annotated[

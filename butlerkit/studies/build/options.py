@@ -15,6 +15,8 @@ class BuildOptions(shared.Options):
     by side.
     """
 
+    example = "microstrip-28ghz --size 4 --out results"
+
     design: shared.DesignsOption = None
     _: KW_ONLY
     size: shared.ShapeOption = None

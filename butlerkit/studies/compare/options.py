@@ -18,6 +18,8 @@ class CompareOptions(UnitOptions):
     design with the findings put in, as fitted.toml.
     """
 
+    example = "design.toml board.s8p --out results"
+
     design: Annotated["DesignLike", About("design", "A design, or whatever `load_design` takes.")]
     measured: SourceOption
     _: KW_ONLY

@@ -11,6 +11,8 @@ from butlerkit.studies.shared.options import About, ReadOptions, SourceOption
 class InspectOptions(ReadOptions):
     """What is in this network file or folder of sweeps, and is it sound?"""
 
+    example = "hybrid.s4p"
+
     source: SourceOption
     _: KW_ONLY
     center_ghz: Annotated[

@@ -14,6 +14,8 @@ class LayoutOptions(Options):
     The DXF, Gerber and Touchstone files need --out.
     """
 
+    example = "microstrip-28ghz --size 4 --out results"
+
     design: DesignOption = None
     _: KW_ONLY
     size: SizeOption = None

@@ -14,6 +14,8 @@ class OptimizeOptions(shared.RunOptions):
     With --out it saves the design with those values.
     """
 
+    example = "microstrip-28ghz --size 4 --vary center_ghz --out results"
+
     design: shared.DesignOption = None
     _: KW_ONLY
     vary: Annotated[

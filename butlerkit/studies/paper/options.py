@@ -17,6 +17,8 @@ class PaperOptions(RunOptions):
     Without DESIGN the slicers are ideal. With one, its hardware is drawn over the ideal curves.
     """
 
+    example = "--trials 50 --out results"
+
     no_design: ClassVar[dict[str, Any] | None] = {}
 
     design: Annotated["DesignLike", About("design", "Hardware to draw over the ideal curves.")] = (

@@ -19,6 +19,8 @@ class ScreenOptions(UnitOptions, RunOptions):
     spreads that the lot has.
     """
 
+    example = 'design.toml "lot/*.s8p" --out results'
+
     design: Annotated["DesignLike", About("design", "A design, or whatever `load_design` takes.")]
     units: Annotated[
         Sequence[Any] | Any,

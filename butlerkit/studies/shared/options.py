@@ -26,6 +26,7 @@ class About:
     reads: str | tuple[str, ...] | None
     text: str
     usual: Any = None
+    group: str = ""  # its heading in --help, if it is not among the study's main options
 
 
 DesignOption = Annotated[
@@ -61,6 +62,7 @@ SourceOption = Annotated[Any, About("source", "A file, a folder of sweeps or a `
 @dataclass(frozen=True, kw_only=True)
 class Options:
     no_design: ClassVar[dict[str, Any] | None] = None  # what stands in for one; None is the preset
+    example: ClassVar[str] = ""  # of its command's arguments, for --help
 
     out: Annotated[
         Path | None, About("folder", "Save the report, tables, plots and JSON in this folder.")

@@ -28,7 +28,7 @@ def corners(production: Production, study: Study) -> list[dict[str, Any]]:
     if not ends and len(matrix.temperatures_c) == 1:
         raise InputError(
             "corners needs a value that a whole board shares. Give a spread in [stackup], a range "
-            'of temperature_c on microstrip, or a distribution with per = "matrix".'
+            'of temperature_c on a stack-up, or a distribution with per = "matrix".'
         )
     if np.prod([len(values) for values in ends.values()], dtype=float) > 2**_MAX_VALUES:
         raise InputError(

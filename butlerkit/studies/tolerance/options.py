@@ -7,6 +7,8 @@ from typing import Annotated
 from butlerkit.studies.shared import options as shared
 from butlerkit.studies.shared.options import About
 
+_SYSTEM = "The yield of whole base stations"
+
 
 @dataclass(frozen=True)
 class ToleranceOptions(shared.RunOptions):
@@ -15,6 +17,8 @@ class ToleranceOptions(shared.RunOptions):
     With --out it saves every trial's values, the worst trial as Touchstone, and the trimmed design.
     Several designs are compared on the same draws.
     """
+
+    example = "microstrip-28ghz --size 4 --trials 500 --out results"
 
     design: shared.DesignsOption = None
     _: KW_ONLY
@@ -35,10 +39,15 @@ class ToleranceOptions(shared.RunOptions):
         About("words", "Trials to save as Touchstone beside the worst, such as best,17."),
     ] = ()
     served: Annotated[
-        float | None, About("float", "Add the system yield for this share of users, such as 0.4.")
+        float | None,
+        About("float", "Add the system yield for this share of users, such as 0.4.", group=_SYSTEM),
     ] = None
-    snr_db: Annotated[float | None, About("float", "The system yield's SNR in dB.", 25.0)] = None
-    user_dbm: Annotated[float | None, About("float", shared.USER_DBM)] = None
-    stations: Annotated[int | None, About("int", "Base stations for the system yield.", 100)] = None
-    drops: Annotated[int | None, About("int", "Drops for each station.", 40)] = None
+    snr_db: Annotated[
+        float | None, About("float", "The system yield's SNR in dB.", 25.0, _SYSTEM)
+    ] = None
+    user_dbm: Annotated[float | None, About("float", shared.USER_DBM, group=_SYSTEM)] = None
+    stations: Annotated[
+        int | None, About("int", "Base stations for the system yield.", 100, _SYSTEM)
+    ] = None
+    drops: Annotated[int | None, About("int", "Drops for each station.", 40, _SYSTEM)] = None
     sweep: shared.SweepOption = None

@@ -14,6 +14,8 @@ class TradeOptions(shared.RunOptions):
     Several designs are compared on the same drops.
     """
 
+    example = "planar-60ghz --sizes 4,8,16 --snr-db 25 --out results"
+
     design: shared.DesignsOption = None
     _: KW_ONLY
     sizes: shared.SizesOption = None
