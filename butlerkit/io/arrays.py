@@ -35,7 +35,10 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class _Entry:
-    """An array whose header has been read. `read` is valid until the next entry is taken."""
+    """This is an array whose header has been read.
+
+    `read` is valid until the next entry is taken.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -46,7 +49,10 @@ class _Entry:
 def read_arrays(
     path: Path, names: Collection[str] | None, *, max_bytes: int, optional: Collection[str] = ()
 ) -> dict[str, Complex]:
-    """The arrays called `names`, needed unless `optional`, or with None every numeric one."""
+    """Read the arrays called `names`, or every numeric array if `names` is None.
+
+    Each named array must be in the file, unless it is `optional`.
+    """
     try:
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
@@ -116,7 +122,10 @@ def _not_numeric(label: str, name: str) -> InputError:
 
 
 def _entries(file: IO[bytes], path: Path) -> Generator[_Entry, None, None]:
-    """The format is told from the first bytes, since a file's ending may not match it."""
+    """Yield an entry for each array in the file.
+
+    The format is told from the first bytes, since a file's ending may not match it.
+    """
     start = file.read(matlab.HEADER_BYTES)
     file.seek(0)
     if start.startswith(b"\x93NUMPY"):

@@ -32,13 +32,15 @@ _USUAL_AXES = ((0, 1, 2, 3), (3, 2, 0, 1))
 
 
 class _UnfittingError(InputError):
-    """H and J have no order of axes in common."""
+    """The channel arrays H and J have no order of axes in common."""
 
 
 def read_channels(
     path: str | Path, *, antennas: int, users: int
 ) -> tuple[Complex, Complex | None, list[str]]:
-    """H[drop, antenna, user] and J[drop, antenna, jammer] in the file's precision, and notes.
+    """Return H[drop, antenna, user] and J[drop, antenna, jammer] from a file, and notes.
+
+    The arrays keep the file's precision.
 
     The counts tell the order of the file's axes. A file may have no J.
     """
@@ -108,7 +110,7 @@ def _with_each_jammer(
 
 
 def _checked_channels(channels: Complex, jammers: Complex | None, label: str) -> list[str]:
-    """Notes on H[drop, ..., antenna, user] and its J. Channels that cannot be used are refused."""
+    """Return notes on H[drop, ..., antenna, user] and its J, and refuse unusable channels."""
     if len(channels) > MAX_CHANNEL_DROPS:
         raise InputError(
             f"{label} holds {len(channels):,} drops, past the limit of {MAX_CHANNEL_DROPS:,}. "
@@ -133,7 +135,10 @@ def _held_shapes(channels: Complex, jammers: Complex | None, label: str) -> str:
 def _arrange(
     channels: Complex, jammers: Complex | None, antennas: int, users: int, shapes: str
 ) -> _Reading:
-    """H as [drops, antennas, users] and J as [drops, antennas]. `shapes` opens an error."""
+    """Return H as [drops, antennas, users] and J as [drops, antennas].
+
+    `shapes` is the text that opens an error message.
+    """
     if channels.size == 0:
         raise InputError(f"{shapes}, so it has no channels. Save at least one drop.")
     readings = _readings(channels, jammers)
@@ -156,7 +161,7 @@ def _arrange(
 
 
 def _usual_readings(channels: Complex, jammers: Complex | None) -> list[_Reading]:
-    """H read as (drops, antennas, users), (antennas, users, drops) or (antennas, users)."""
+    """Read H as (drops, antennas, users), (antennas, users, drops) or (antennas, users)."""
     if jammers is None:
         whole = np.atleast_3d(channels)
         views = [whole.transpose(2, 0, 1), whole] if whole.ndim == 3 else []
@@ -175,7 +180,7 @@ def _usual_readings(channels: Complex, jammers: Complex | None) -> list[_Reading
 
 
 def _readings(channels: Complex, jammers: Complex | None) -> list[_Reading]:
-    """Every axis order in which H and J agree. MATLAB leaves out a last axis of length 1."""
+    """Return every axis order in which H and J agree. MATLAB leaves out a last axis of length 1."""
     if channels.ndim > 3 or (jammers is not None and jammers.squeeze().ndim > 2):
         return []
     channels = np.expand_dims(channels, tuple(range(channels.ndim, 3)))
@@ -191,12 +196,15 @@ def _readings(channels: Complex, jammers: Complex | None) -> list[_Reading]:
 
 
 def _layout(view: Complex | None) -> tuple[int, ...]:
-    """Equal for two views of one array that differ only in their axes of length 1."""
+    """Return a key that is equal for views of one array that differ only in axes of length 1."""
     return () if view is None else view.squeeze().strides
 
 
 def _advice(channels: Complex, readings: list[_Reading], antennas: int) -> str:
-    """J shows which axis holds the users, but only the user knows antennas from drops."""
+    """Say which values of `link.antennas` and `link.users` would fit the file.
+
+    J shows which axis holds the users, but only the user knows antennas from drops.
+    """
     shapes = [found.shape for found, _ in readings]
     if readings[0][1] is None:
         return "Set those keys to the lengths of the file's axes for antennas and users"
@@ -247,7 +255,9 @@ def _check_values(channels: Complex, name: str, label: str) -> None:
 def read_band(
     path: Path, *, antennas: int, users: int
 ) -> tuple[Complex, Complex | None, Real | None, list[str]]:
-    """H[drop, frequency, antenna, user], J with jammers for users, the frequencies, and notes.
+    """Return H[drop, frequency, antenna, user], J, the frequencies and notes from a file.
+
+    J has an axis of jammers where H has one of users.
 
     A flat file has one frequency, and None for its value. A file may have no J.
     """
@@ -292,14 +302,18 @@ def _checked(given: Complex, label: str) -> Real:
 
 
 def _holds(channels: Complex, *counts: int) -> bool:
-    """Whether it has an axis for each count. Those of length 1 may be left out."""
+    """Tell whether the array has an axis for each count. Axes of length 1 may be left out."""
     return Counter(count for count in counts if count > 1) <= Counter(channels.shape)
 
 
 def _arrange_band(
     channels: Complex, jammers: Complex | None, counts: tuple[int, int, int], shapes: str
 ) -> _Reading:
-    """Any order of axes is read if the counts settle it. Where two are equal, the usual ones do."""
+    """Arrange wideband H and J as [drop, frequency, antenna, ...].
+
+    Any order of axes is read if the counts settle it. Where two counts are equal, only the usual
+    orders are read.
+    """
     for orders in (_USUAL_AXES, tuple(permutations(range(4)))):
         readings: dict[tuple[int, ...], tuple[Complex, Complex | None]] = {}
         for order in orders:
@@ -325,7 +339,10 @@ def _arrange_band(
 
 
 def _views(array: Complex, order: tuple[int, ...], counts: tuple[int, ...]) -> list[Complex]:
-    """The array as [drops, *counts], if those stand at `order`. Axes of length 1 do not count."""
+    """Return the array as [drops, *counts] if its axes stand in `order`, or else no view.
+
+    Axes of length 1 do not count.
+    """
     lengths = (array.size // int(np.prod(counts)), *counts)
     stored = [lengths[axis] for axis in np.argsort(order)]
     if not array.size or [n for n in stored if n != 1] != [n for n in array.shape if n != 1]:

@@ -66,7 +66,10 @@ def variables(file: IO[bytes]) -> Iterator["Variable"]:
 
 
 class Variable:
-    """A variable whose header has been read. Its dtype is object unless it is plain numbers."""
+    """This is a level 5 variable whose header has been read.
+
+    Its dtype is object unless it holds plain numbers.
+    """
 
     def __init__(self, read: _Read, order: str) -> None:
         self._read, self._order = read, order
@@ -92,7 +95,10 @@ class Variable:
         return values.reshape(self.shape, order="F")
 
     def _tag(self) -> tuple[int, int, int]:
-        """An element's type, length and padding. Up to four bytes share a word with their tag."""
+        """Read an element's type, length and padding.
+
+        Data of up to four bytes share a word with their tag.
+        """
         word = np.dtype(self._order + "u4")
         first = int(read_numbers(self._read, 1, word)[0])
         if first >> 16:
@@ -107,7 +113,10 @@ class Variable:
         return read_numbers(self._read, length + padding, np.dtype("u1"))[:length].tobytes()
 
     def _numbers(self, count: int) -> Real:
-        """MATLAB stores whole numbers in the smallest type that holds them, whatever the class."""
+        """Read the next element as `count` numbers, in the type that it is stored in.
+
+        MATLAB stores whole numbers in the smallest type that holds them, whatever the class.
+        """
         kind, length, padding = self._tag()
         if kind not in _STORED_TYPES:
             raise ValueError("unknown number type")
@@ -120,7 +129,7 @@ class Variable:
 
 
 def read_numbers(read: _Read, count: int, dtype: np.dtype[Any]) -> Complex:
-    """Exactly `count` numbers, taken in pieces so that no second copy is held."""
+    """Read exactly `count` numbers, in pieces so that no second copy is held."""
     raw = np.empty(count * dtype.itemsize, np.uint8)
     filled = 0
     while filled < len(raw):
@@ -137,7 +146,7 @@ def _up_to(file: IO[bytes], end: int) -> _Read:
 
 
 def _inflater(read_packed: _Read) -> _Read:
-    """A reader that unpacks no more than it is asked for."""
+    """Return a reader that unpacks no more than it is asked for."""
     stream = zlib.decompressobj()
 
     def read(count: int) -> bytes:
@@ -173,7 +182,10 @@ def hdf5_variables(file: IO[bytes]) -> Iterator["Hdf5Variable"]:
 
 
 class Hdf5Variable:
-    """A variable whose header has been read. Its dtype is object unless it is plain numbers."""
+    """This is an HDF5 variable whose header has been read.
+
+    Its dtype is object unless it holds plain numbers.
+    """
 
     def __init__(self, name: str, dataset: Any) -> None:
         self.name, self._dataset = name, dataset

@@ -174,7 +174,10 @@ def read_tables(text: str, source: Source, columns: tuple[str, ...]) -> list[Tab
 
 
 def _is_row(line: str, row: list[str], *, is_next: bool) -> bool:
-    """Right after a row, a line with any number in it is a row too, however damaged."""
+    """Tell whether a line is a row of the table.
+
+    Right after a row, a line with any number in it is a row too, however damaged.
+    """
     if SPREADSHEET_ERROR.search(line):
         return True
     if _COMMENT.match(line):

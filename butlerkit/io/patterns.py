@@ -27,7 +27,7 @@ _PAIRS = ({"theta", "phi"}, {"lhcp", "rhcp"}, {"left", "right"}, {"l3x", "l3y"},
 
 @dataclass(frozen=True, eq=False)
 class _Curve:
-    """One column's levels in one state, with the direction of each."""
+    """This holds one column's levels in one state, with the direction of each level."""
 
     column: Column
     frequency_hz: float | None

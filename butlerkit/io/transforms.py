@@ -17,7 +17,7 @@ _UNITARY_TOLERANCE = 0.025
 
 
 def read_transform(path: str | Path) -> tuple[Complex, list[str]]:
-    """The unitary matrix nearest to a user's T[beam, antenna], and notes of what that changed."""
+    """Return the unitary matrix nearest to a user's T[beam, antenna], and notes on the change."""
     return nearest_unitary(_read_matrix(Path(path)), Path(path))
 
 

@@ -18,7 +18,10 @@ _OWN = 0.5  # of its whole distance. A sound unit far along the main ways also l
 
 
 def damaged(s: Complex) -> Mask:
-    """Judge the units of s[unit, ...]. A phase that all of a unit's entries share is no damage."""
+    """Return a mask of the damaged units in s[unit, ...].
+
+    A phase that all of a unit's entries share is no damage.
+    """
     if len(s) < LEAST_LOT:
         return np.zeros(len(s), bool)
     waves = s.reshape(len(s), -1)

@@ -14,7 +14,7 @@ MATRIX_KINDS = ("butler", "hadamard")
 
 @dataclass(frozen=True, eq=False)
 class MeasuredPart:
-    """A measurement whose ports are in the standard order of its kind.
+    """This is a measurement whose ports are in the standard order of its kind.
 
     `kind` is "quadrature", "180", "crossover", "two-port", "antennas", "butler", "hadamard",
     "other" for any other beamformer, or another name for a device that keeps the file's order.
@@ -31,7 +31,7 @@ class MeasuredPart:
 
     @property
     def ideal(self) -> Complex:
-        """A matrix's intended T[beam, antenna], for the beams that were measured."""
+        """Return a matrix's intended T[beam, antenna], for the beams that were measured."""
         size = (
             len(self.ports) - len(self.steps_deg) if self.kind == "other" else len(self.ports) // 2
         )
@@ -45,7 +45,7 @@ class MeasuredPart:
     def of(
         cls, m: Measurement, kind: str, order: Sequence[int], steps_deg: Sequence[float] = ()
     ) -> "MeasuredPart":
-        """Make it from the file's ports, counted from 0, in the kind's order."""
+        """Make a part from the file's ports, counted from 0, in the order of its kind."""
         ports = tuple(int(index) + 1 for index in order)
         return cls(m.reordered(order), kind, ports, tuple(map(float, steps_deg)))
 
@@ -55,24 +55,24 @@ def reflections(covered: Mask) -> Mask:
 
 
 def leaks(covered: Mask) -> Mask:
-    """The paths between two ports of the same side."""
+    """Return the paths between two ports of the same side."""
     side = np.arange(len(covered)) < len(covered) // 2
     return np.asarray(covered & (side[:, None] == side) & ~reflections(covered))
 
 
 def forward(s: Complex) -> Complex:
-    """The block [out, in] from the inputs to the outputs."""
+    """Return the block [out, in] from the inputs to the outputs."""
     half = s.shape[-1] // 2
     return s[..., half:, :half]
 
 
 def driven_paths(s: Complex) -> Complex:
-    """T[input, output] as the figures take it, for a device that is driven at its inputs."""
+    """Return T[input, output] as the figures take it, for a device driven at its inputs."""
     return transmission(s.mT)
 
 
 def by_symmetry(s: Complex, covered: Mask) -> tuple[Complex, Mask]:
-    """Fill a 4-port [in1, in2, out1, out2] from its mirror images. Also says what is filled."""
+    """Fill a 4-port [in1, in2, out1, out2] from its mirror images, and say what was filled."""
     result, filled = s.copy(), covered.copy()
     for mirror in ([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]):
         rows, columns = np.ix_(mirror, mirror)

@@ -29,7 +29,7 @@ def gains(s: Complex) -> Real:
 
 
 def proven_gains(s: Complex, covered: Mask) -> Real:
-    """The gain that the covered entries prove at each frequency, whatever the others are.
+    """Return the gain that the covered entries prove at each frequency, whatever the rest are.
 
     No part of a passive matrix has gain, so each fully covered block gives a lower bound.
     """
@@ -50,7 +50,7 @@ def proven_gains(s: Complex, covered: Mask) -> Real:
 
 
 def reciprocity_errors(m: Measurement) -> Real | None:
-    """The largest |Sij − Sji| at each frequency, or None if no path is known both ways."""
+    """Return the largest |Sij − Sji| at each frequency, or None if no path is known both ways."""
     rows, columns = np.nonzero(np.triu(m.known & m.known.T, 1))
     if not len(rows):
         return None
@@ -69,7 +69,7 @@ def reciprocity_notes(m: Measurement, points: slice) -> list[str]:
 
 
 def points_used(m: Measurement, center_hz: float, band_hz: tuple[float, float] | None) -> slice:
-    """The points in the band, and the two beside it from which its edges are interpolated."""
+    """Return the points in the band, and the two beside it that its edges are interpolated from."""
     edges_hz = np.array([center_hz, *(band_hz or ())])
     low = np.searchsorted(m.frequency_hz, edges_hz.min() * (1 + 1e-9), side="right") - 1
     high = np.searchsorted(m.frequency_hz, edges_hz.max() * (1 - 1e-9))
@@ -93,7 +93,7 @@ def refuse_gross(m: Measurement, points: slice, gain: Real) -> None:
 
 
 def gross_fault(m: Measurement, points: slice, gain: Real) -> str | None:
-    """Why the data, with this gain at each of these points, are beyond repair."""
+    """Say why data with this gain at each of these points are beyond repair, or return None."""
     frequency_hz = m.frequency_hz[points]
     if gain.max() > GROSS_GAIN:
         return (
@@ -146,7 +146,7 @@ def missing_phase_notes(sweep: Measurement) -> list[str]:
 
 
 def phase_notes(sweep: Measurement) -> list[str]:
-    """What is wrong with the way in which the main paths turn with frequency."""
+    """Return notes on what is wrong with the way the main paths' phases change with frequency."""
     if len(sweep.s) < 2:
         return []
     level = np.abs(sweep.s).mean(axis=0) * (sweep.known & ~np.eye(sweep.port_count, dtype=bool))
@@ -157,7 +157,7 @@ def phase_notes(sweep: Measurement) -> list[str]:
 
 
 def delays_ps(frequency_hz: Real, paths: Complex) -> Real:
-    """The mean group delay of each of `paths[frequency, path]`, with little weight on nulls."""
+    """Return the mean group delay of each of `paths[frequency, path]`. Nulls count for little."""
     turns = paths[1:] * paths[:-1].conj()
     weights = np.abs(turns) + 1e-30
     turned = (weights * np.angle(turns)).sum(axis=0)
@@ -209,7 +209,7 @@ def _jump_notes(sweep: Measurement, main: Mask) -> list[str]:
 
 
 def _jumps_deg(frequency_hz: Real, paths: Complex) -> Real:
-    """For each step and path, how far it turns from what the steps around it predict, or 0."""
+    """Return how far each path turns in each step from what the steps around it predict, or 0."""
     step_hz = np.diff(frequency_hz)[:, None]
     turn_deg = np.angle(paths[1:] * paths[:-1].conj(), deg=True)
 

@@ -171,12 +171,12 @@ def _add_traces(package: _Package, block: str, found: Collector) -> None:
 
 
 def _by_state(values: Real, shape: list[int], place: int) -> Real:
-    """The last variable runs fastest. Gives [state, frequency]."""
+    """Return the values as [state, frequency]. In the file, the last variable runs fastest."""
     return np.moveaxis(values.reshape(shape), place, -1).reshape(-1, shape[place])
 
 
 def _axes(package: _Package, block: str, found: Collector) -> tuple[list[Axis], int]:
-    """An axis for each state, and the place of the frequency among the variables."""
+    """Return an axis for each state, and the place of the frequency among the variables."""
     source, names = found.source, [name for name, _ in package.variables]
     units = [frequency_unit_hz(name) for name in names]
     places = [index for index, unit in enumerate(units) if unit is not None]

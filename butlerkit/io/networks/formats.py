@@ -116,7 +116,7 @@ def _is_zip(path: Path) -> bool:
 
 
 def _members(archive: zipfile.ZipFile, label: str) -> dict[str, zipfile.ZipInfo]:
-    """List the network files by bare name, so that no path leads out of the folder."""
+    """List a zip's network files by bare name, so that no path leads out of the folder."""
     everything = [member for member in archive.infolist() if not member.is_dir()]
     names = [member.filename for member in everything]
     if "[Content_Types].xml" in names or "mimetype" in names:
@@ -183,7 +183,10 @@ def refuse_text(name: str, head: str) -> None:
 
 @dataclass(frozen=True)
 class Format:
-    """A format of titled traces. A file that none of them claims is read as Touchstone."""
+    """This describes one format of titled traces.
+
+    A file that no format claims is read as Touchstone.
+    """
 
     suffixes: tuple[str, ...]  # by which it is found in a folder or a zip
     claims: Callable[[str, str], bool]  # from a file's name and the start of its text
@@ -199,14 +202,17 @@ FORMATS = {
 
 
 def has_network_name(file_name: str) -> bool:
-    """Hidden files, backups and plots often carry a sweep's name."""
+    """Tell whether a file's name is that of a network file.
+
+    Hidden files, backups and plots often carry a sweep's name.
+    """
     suffixes = tuple(suffix for found in FORMATS.values() for suffix in found.suffixes)
     known = touchstone.is_touchstone(file_name) or file_name.lower().endswith(suffixes)
     return known and not file_name.startswith((".", "~"))
 
 
 def holds_network(path: Path) -> bool:
-    """Whether a file is meant as network data, which a README.txt is not."""
+    """Tell whether a file is meant as network data, which a README.txt is not."""
     try:
         return touchstone.is_touchstone(path.name) or _opened(path, cut=True)[1] is not None
     except InputError:
@@ -238,7 +244,7 @@ def read_file(
     option_line: str | None,
     columns: Sequence[str] | None = None,
 ) -> Measurement | list[State]:
-    """A Touchstone file's sweep, or another format's traces by state."""
+    """Return a Touchstone file's sweep, or another format's traces by state."""
     touchstone.check_port_count(port_count, source)
     text, found = _opened(path)
     if columns is not None:
@@ -270,7 +276,7 @@ def read_sweeps(
     state: Choice = None,
     columns: Sequence[str] | None = None,
 ) -> list[Measurement]:
-    """The data as written: a sweep for each of the file's states, or for those chosen."""
+    """Return a sweep for each of the file's states, or for those chosen, as it is written."""
     source = Source(path.name)
     found = read_file(path, source, port_count=port_count, option_line=option_line, columns=columns)
     if isinstance(found, Measurement):

@@ -104,7 +104,7 @@ def _options(block: _Block, found: Collector) -> OptionLine | None:
 
 
 def _columns(block: _Block, options: OptionLine | None, source: Source) -> list[Title | str]:
-    """What each number of a record is; text for one that is not network data."""
+    """Return the title of each number in a record, as plain text if it is not network data."""
     columns: list[Title | str] = []
     for text in block.titles:
         name, kind = _untyped(text)
@@ -174,7 +174,10 @@ def _add_traces(block: _Block, name: str, found: Collector) -> None:
 
 
 def _check_wrapping(block: _Block, records: int, source: Source) -> None:
-    """Rows that are too short for their titles could add up to whole records by chance."""
+    """Refuse a block whose rows are all too short for its titles.
+
+    Rows that are too short for their titles could add up to whole records by chance.
+    """
     sizes = np.array([len(line.split()) for _, line in block.rows])
     if len(sizes) > records and not np.ptp(sizes) and sizes[0] % 2 and sizes[0] > 1:
         raise source.error(

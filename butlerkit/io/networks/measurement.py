@@ -18,7 +18,7 @@ _STRONG = 0.1
 
 
 def interpolate(grid_hz: Real, s: Complex, frequency_hz: Real) -> tuple[Complex, Mask]:
-    """S at frequencies inside the grid, and for each whether the grid is too coarse there.
+    """Return S at frequencies inside the grid, and where the grid is too coarse for that.
 
     It is too coarse where a strong path turns so far in one step that its direction is in doubt.
     """
@@ -56,7 +56,7 @@ def interpolate(grid_hz: Real, s: Complex, frequency_hz: Real) -> tuple[Complex,
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """S-parameters `s[frequency, out, in]` over rising frequencies.
+    """This holds S-parameters `s[frequency, out, in]` over rising frequencies.
 
     `known[out, in]` marks the entries that the source really held; the others hold assumed
     values. `warnings` tells every repair, assumption, gap and disagreement. `likely_causes` repeats
@@ -88,11 +88,14 @@ class Measurement:
 
     @property
     def covered(self) -> Mask:
-        """The entries that are known, or follow from a known one by reciprocity."""
+        """Return the entries that are known, or follow from a known one by reciprocity."""
         return np.asarray(self.known | self.known.T)
 
     def at(self, frequency_hz: ArrayLike, *, what: str = "center_ghz") -> Complex:
-        """S at these frequencies, [frequency, out, in]. `what` is the key that asked for them."""
+        """Return S[frequency, out, in] at these frequencies.
+
+        `what` is the key that asks for them.
+        """
         wanted_hz = self.within_range(frequency_hz, what=what)
         s, coarse = interpolate(self.frequency_hz, self.s, wanted_hz)
         if coarse.any():
@@ -106,7 +109,10 @@ class Measurement:
         return s
 
     def within_range(self, frequency_hz: ArrayLike, *, what: str) -> Real:
-        """The frequencies as an array, with rounding past the edges taken off. Refuses more."""
+        """Return the frequencies as an array, and refuse any outside the measured range.
+
+        A frequency that is past an edge only by rounding is moved onto that edge.
+        """
         wanted_hz = np.asarray(frequency_hz, dtype=float).ravel()
         low_hz, high_hz = self.frequency_hz[0], self.frequency_hz[-1]
         inside = (wanted_hz >= low_hz * (1 - ROUNDING)) & (wanted_hz <= high_hz * (1 + ROUNDING))
@@ -134,20 +140,20 @@ class Measurement:
         return replace(self.with_warnings(*causes), likely_causes=self.likely_causes + causes)
 
     def at_points(self, points: Mask | Integers | slice) -> "Measurement":
-        """The same network at some of its own frequencies."""
+        """Return this network at some of its own frequencies."""
         frequency_hz, reference_ohm = self.frequency_hz[points], self.reference_ohm[points]
         return replace(
             self, frequency_hz=frequency_hz, s=self.s[points], reference_ohm=reference_ohm
         )
 
     def reordered(self, order: Sequence[int]) -> "Measurement":
-        """The same network with its ports, counted from 0, in this order."""
+        """Return this network with its ports, counted from 0, in the given order."""
         rows, columns = np.ix_(order, order)
         s, known = self.s[:, rows, columns], self.known[rows, columns]
         return replace(self, s=s, known=known, reference_ohm=self.reference_ohm[:, order])
 
     def port_indices(self, ports: Sequence[int], count: int, key: str) -> list[int]:
-        """A user's list of `count` different ports, counted from 0."""
+        """Check a user's list of `count` different ports, and return them counted from 0."""
         valid = range(1, self.port_count + 1)
         if len(ports) != count or any(p not in valid for p in ports) or len(set(ports)) != count:
             raise InputError(

@@ -24,7 +24,10 @@ class State:
 
 
 def states_of(traces: Sequence[Trace], source: Source) -> list[State]:
-    """Blocks with the same variables are one state, unless they give one trace differently."""
+    """Group a file's traces into states.
+
+    Blocks with the same variables are one state, unless they give one trace differently.
+    """
     groups: dict[frozenset[tuple[str, str]], list[Trace]] = defaultdict(list)
     for trace in traces:
         groups[frozenset(trace.title.variables)].append(trace)
@@ -66,7 +69,7 @@ def _clash(traces: list[Trace]) -> bool:
 
 
 def chosen(states: list[State], choice: Choice, source: Source) -> list[State]:
-    """The states that have a variable's value, as 25, or named values, as "T=25, bias=3"."""
+    """Return the states that match a value such as 25, or named values such as "T=25, bias=3"."""
     if choice is None:
         return states
     if isinstance(choice, bool) or not isinstance(choice, str | int | float | np.number):
@@ -112,7 +115,10 @@ def _lower(state: State) -> dict[str, str]:
 
 
 def _equal(own: str | None, wanted: str) -> bool:
-    """A number matches however it is spelt, and with or without the file's unit."""
+    """Tell whether a variable's value is the wanted one.
+
+    A number matches however it is spelt, and with or without the file's unit.
+    """
     if own is None:
         return False
     wanted = wanted.strip("'\"")

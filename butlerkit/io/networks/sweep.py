@@ -37,7 +37,7 @@ Reference = float | Literal["native"]
 
 
 def renormalized(s: Complex, old_ohm: Complex, new_ohm: Complex, waves: str) -> Complex:
-    """S for other references. For one real impedance this is (S − Γ)(I − ΓS)⁻¹."""
+    """Return S for other reference impedances. For one real impedance it is (S − Γ)(I − ΓS)⁻¹."""
     result = np.empty_like(s)
     identity = np.eye(s.shape[-1])
     # Blocks bound the memory that the intermediate matrices take.
@@ -55,7 +55,7 @@ def renormalized(s: Complex, old_ohm: Complex, new_ohm: Complex, waves: str) -> 
 def from_immittance(
     matrices: Complex, parameter: str, unit_ohm: Complex, reference_ohm: Complex, waves: str
 ) -> Complex:
-    """S from Z, Y, H or G data in units of `unit_ohm`."""
+    """Return S from Z, Y, H or G data in units of `unit_ohm`."""
     identity = np.eye(matrices.shape[-1])
     gives_voltage = np.resize(_GIVES_VOLTAGE[parameter], len(identity))[:, None]
     root = np.sqrt(unit_ohm)[:, :, None]
@@ -65,14 +65,14 @@ def from_immittance(
 
 
 def _scattering(voltage: Complex, current: Complex, reference_ohm: Complex, waves: str) -> Complex:
-    """S = b·a⁻¹, where each column of voltages and currents is one state of the network."""
+    """Return S = b·a⁻¹, where each column of voltages and currents is one state of the network."""
     scale, incident_ohm, reflected_ohm = _wave_terms(reference_ohm, waves)
     a, b = scale * (voltage + incident_ohm * current), scale * (voltage - reflected_ohm * current)
     return np.asarray(np.linalg.solve(a.swapaxes(1, 2), b.swapaxes(1, 2)).swapaxes(1, 2))
 
 
 def _wave_terms(reference_ohm: Complex, waves: str) -> tuple[Complex, Complex, Complex]:
-    """The k, Za and Zb of a = k·(V + Za·I) and b = k·(V − Zb·I), as columns."""
+    """Return the k, Za and Zb of a = k·(V + Za·I) and b = k·(V − Zb·I), as columns."""
     z = reference_ohm[:, :, None]
     if waves == "traveling":
         return 0.5 / np.sqrt(z), z, z
@@ -102,7 +102,7 @@ def same_reference(first_ohm: Complex, second_ohm: Complex | float) -> bool:
 
 
 def referred(sweep: Measurement, reference_ohm: Reference) -> Measurement:
-    """The sweep in the system's impedance, with a note if that changes its data."""
+    """Return the sweep in the system's impedance, with a note if that changes its data."""
     reference_ohm = checked_reference(reference_ohm)
     if reference_ohm == "native":
         return sweep
@@ -169,7 +169,7 @@ def ohms(reference_ohm: Complex) -> str:
 
 
 def blank_entries(s: Complex) -> Mask:
-    """The entries that hold nothing at any frequency."""
+    """Return the entries that hold nothing at any frequency."""
     return np.asarray(np.abs(s).max(axis=0) <= _BLANK)
 
 
@@ -179,7 +179,10 @@ def one_way_blanks(s: Complex) -> Mask:
 
 
 def measured_entries(s: Complex) -> Mask:
-    """A path that is blank in one direction only shows that blank means unmeasured here."""
+    """Return a mask of the entries that were measured.
+
+    A path that is blank in only one direction shows that this file leaves unmeasured entries blank.
+    """
     blank = blank_entries(s)
     if blank.any() and one_way_blanks(s).any():
         return np.asarray(~blank)
@@ -196,7 +199,7 @@ def measured_entries(s: Complex) -> Mask:
 
 
 def by_reciprocity(s: Complex, known: Mask) -> Complex:
-    """Each unmeasured path takes the value of its measured reverse."""
+    """Return S with each unmeasured path set to the value of its measured reverse."""
     mirrored = ~known & known.T
     return np.where(mirrored, s.swapaxes(-1, -2), s) if mirrored.any() else s
 
@@ -206,7 +209,10 @@ def entry_names(mask: Mask) -> str:
 
 
 def gap_note(name: str, known: Mask, filler: str) -> str:
-    """`filler` is what stands for the unmeasured entries in the file, if anything does."""
+    """Return a note that names the unmeasured entries.
+
+    `filler` is what stands for the unmeasured entries in the file, if anything does.
+    """
     if filler == "zeros":
         return (
             f"{name} holds one-path data, with zeros in place of {entry_names(~known)}: "
@@ -225,7 +231,10 @@ def in_order(
     *,
     remedy: str = "Check the unit of its skrf.Frequency.",
 ) -> Measurement:
-    """The sweep over rising frequencies, with the source's notes. A file gives its `unit_hz`."""
+    """Return the sweep over rising frequencies, with the source's notes.
+
+    `unit_hz` is the frequency unit that the file states.
+    """
     _check_unit(sweep.frequency_hz, source, unit_hz, remedy)
     frequency_hz, s = _rising(sweep.frequency_hz, sweep.s, lines, source)
     reference_ohm = sweep.reference_ohm[np.unique(sweep.frequency_hz, return_index=True)[1]]
@@ -299,7 +308,10 @@ def _merged(
 def _check_interleaving(
     frequency_hz: Real, s: Complex, lines: Integers, segments: Integers, source: Source
 ) -> None:
-    """Segments of one sweep continue each other; sweeps of two devices zigzag when sorted."""
+    """Refuse overlapping frequency ranges whose data disagree.
+
+    Segments of one sweep continue each other; sweeps of two devices zigzag when sorted.
+    """
     between = 1 + np.flatnonzero((segments[:-2] == segments[2:]) & (segments[1:-1] != segments[2:]))
     before, after = s[between - 1], s[between + 1]
     departure = np.abs(s[between] - (before + after) / 2).max(axis=(1, 2))
@@ -314,7 +326,10 @@ def _check_interleaving(
 
 
 def to_network(sweep: Measurement, name: str) -> "skrf.Network":
-    """A network has no place for the sweep's warnings, so they are issued here."""
+    """Return the sweep as a scikit-rf network.
+
+    A network has no place for the sweep's warnings, so they are issued here.
+    """
     warn(sweep.warnings)
     z0 = np.array(sweep.reference_ohm)
     # The wave definitions differ only for a complex reference.

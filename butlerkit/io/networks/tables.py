@@ -69,7 +69,10 @@ class Block:
 
 
 def continued(blocks: list[Block]) -> list[Block]:
-    """Titles that come again, as on each page of a listing, continue a sweep that still rises."""
+    """Join the blocks that continue one sweep.
+
+    Titles that come again, as on each page of a listing, continue a sweep that still rises.
+    """
     result = blocks[:1]
     for block in blocks[1:]:
         last, titles = result[-1], block.heading.titles
@@ -171,7 +174,10 @@ def _frequencies(
 def _states(
     block: Block, table: Complex, place: int, source: Source
 ) -> list[tuple[Variables, Integers]]:
-    """Columns before the frequency are swept variables, unless they change on nearly every row."""
+    """Return each state's variables and its rows in the table.
+
+    Columns before the frequency are swept variables, unless they change on nearly every row.
+    """
     titles, columns = block.heading.titles, {}
     for index in range(place):
         cells_of = [
@@ -193,7 +199,10 @@ def _states(
 
 
 def is_table(name: str, head: str) -> bool:
-    """A Touchstone file may have a row of titles too, but its option line then rules."""
+    """Tell whether a file is a titled table, from its name and its first lines.
+
+    A Touchstone file may have a row of titles too, but its option line then rules.
+    """
     lines = head.split("\n")[:1000]
     has_options = any(_OPTION_LINE.match(line + " ") for line in lines)
     if has_options and is_touchstone(name):
@@ -412,7 +421,10 @@ class _Reader:
         block.lines.append(number)
 
     def _cell(self, block: Block, cell: str, column: int, number: int) -> float:
-        """A cell that is not a plain number. Text stays NaN until its column proves to matter."""
+        """Read a cell that is not a plain number.
+
+        Text stays NaN until its column proves to matter.
+        """
         place, text = len(block.values) + column, cell.strip().strip("'").lower()
         if unit := re.search(r" ?([kmgt]?hz)$", text[-5:]):
             block.units_hz[place], text = UNITS_HZ[unit[1]], text.removesuffix(unit[0])
@@ -459,7 +471,10 @@ class _Reader:
 
 
 def _in_pairs(found: Heading, number_format: str) -> Heading:
-    """Titles such as S21 may each stand over two numbers, whose format an option line gives."""
+    """Return the heading with each bare title split into its two columns.
+
+    Titles such as S21 may each stand over two numbers, whose format an option line gives.
+    """
     first, *others = found.titles
     if not all((title := parse_title(text)) and not title.form for text in others):
         return found
@@ -468,7 +483,7 @@ def _in_pairs(found: Heading, number_format: str) -> Heading:
 
 
 def _names_network(found: Heading) -> bool:
-    """Whether a comment is a row of titles, and not a remark that mentions a frequency."""
+    """Tell whether a comment is a row of titles, and not a remark that mentions a frequency."""
     has_unit = any(frequency_unit_hz(text) for text in found.titles)
     return has_unit or any((t := parse_title(text)) and t.form for text in found.titles)
 

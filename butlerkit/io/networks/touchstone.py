@@ -32,7 +32,10 @@ _DEFAULT_OHM = 50.0
 
 
 def check_sweep_type(found: Scan, source: Source, *, overruled: bool) -> None:
-    """`overruled` says that the user gave the option line, which turns a refusal into a note."""
+    """Refuse a file whose comments say that it is not a frequency sweep.
+
+    `overruled` says that the user gave the option line, which turns a refusal into a note.
+    """
     if found.other_sweep is None:
         return
     line, kind = found.other_sweep
@@ -82,7 +85,7 @@ def check_format(
 
 
 def _gain(records: Records, header: TouchstoneHeader, number_format: str, source: Source) -> float:
-    """The median of the largest singular value, with the pairs read in this format."""
+    """Return the median of the largest singular value, with the pairs read in this format."""
     header = replace(header, options=replace(header.options, format=number_format))
     s = full_matrices(records, header, Source(source.name))
     s[:, np.isnan(s).all(axis=0) & records.has_gaps] = 0
@@ -90,7 +93,10 @@ def _gain(records: Records, header: TouchstoneHeader, number_format: str, source
 
 
 def _check_degrees(records: Records, source: Source) -> None:
-    """Reflections and paths together never stay within a few degrees of 0."""
+    """Warn if all angles are so small that they may not be degrees.
+
+    Reflections and paths together never stay within a few degrees of 0.
+    """
     angles = records.table[:, 2::2]
     angles = angles[:, ~np.isnan(angles[0])] if records.has_gaps else angles
     low, high = angles.min(), angles.max()
@@ -106,7 +112,7 @@ def _check_degrees(records: Records, source: Source) -> None:
 def reference_impedances(
     found: Scan, header: TouchstoneHeader, records: Records, source: Source
 ) -> tuple[Complex, str]:
-    """The reference [frequency, port] in ohm, and scikit-rf's name for the wave definition."""
+    """Return the reference [frequency, port] in ohm, and scikit-rf's name for its waves."""
     shape = (len(records.table), records.ports)
     if len(header.reference_ohm) not in (0, 1, records.ports):
         raise source.error(
@@ -148,7 +154,10 @@ def reference_impedances(
 
 
 def _solver_impedances(found: Scan, records: Records, source: Source) -> Complex:
-    """HFSS follows each record with its port impedances: a list, or a diagonal matrix."""
+    """Return the port impedances that a field solver wrote as comments.
+
+    HFSS follows each record with its port impedances: a list, or a diagonal matrix.
+    """
     ports = records.ports
     owners = np.searchsorted(records.lines, [line for line, _ in found.impedances], side="right")
     counts = np.bincount(owners - 1, minlength=len(records.lines))
@@ -216,7 +225,7 @@ def read(
 def _scattering(
     found: Scan, header: TouchstoneHeader, records: Records, source: Source
 ) -> Measurement:
-    """The S-parameters in the file's own reference, and in its order of frequencies."""
+    """Return the S-parameters in the file's own reference, and in its order of frequencies."""
     parameter = header.options.parameter
     if parameter in "hg" and records.ports != 2:
         raise source.error(
@@ -261,7 +270,10 @@ def _check_size(matrices: Complex, limit: float, lines: Integers, source: Source
 
 
 def touchstone_file(network: Any, stem: str) -> tuple[str, str]:
-    """The file's name and text, which says that it is simulated and what its ports are."""
+    """Return the name and the text of a network's Touchstone file.
+
+    The text says that the data are simulated, and what the ports are.
+    """
     size, labelled = network.nports // 2, network.copy()
     labelled.comments = (
         f" Simulated by butlerkit {__version__}; not a measurement.\n"

@@ -48,7 +48,7 @@ class OptionLine:
 
 
 def parse_options(line: str, *, has_impedances: bool = False) -> OptionLine:
-    """Raises ValueError with the cause, for the caller to add the place.
+    """Parse an option line, or raise ValueError with a cause to which the caller adds the place.
 
     A bare R is sound in a file that `has_impedances` for its ports in comments.
     """
@@ -81,7 +81,10 @@ def parse_options(line: str, *, has_impedances: bool = False) -> OptionLine:
 
 
 def _check_sweep_unit(words: list[str]) -> None:
-    """Seconds are spelt as the parameter S is, so they show as a second parameter."""
+    """Refuse an option line whose unit is not that of a frequency.
+
+    Seconds are spelt as the parameter S is, so they show as a second parameter.
+    """
     parameters = [word for word in words if _FIELDS.get(word) == "parameter"]
     if not parameters or any(word in UNITS_HZ for word in words):
         return
@@ -166,7 +169,10 @@ def read_header(
 def _check_commas(
     stated: str, reference_ohm: tuple[complex, ...], found: Scan, source: Source, line: int | None
 ) -> None:
-    """A comma in a reference is a decimal point only where the data show the same habit."""
+    """Refuse a reference impedance whose comma is ambiguous.
+
+    A comma in a reference is a decimal point only where the data show the same habit.
+    """
     if found.decimal_commas:
         return
     for whole, rest in re.findall(r"(?<![\d.])(\d+),(0*[1-9]\d*)(?![\d.])", stated):

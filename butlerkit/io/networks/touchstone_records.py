@@ -76,7 +76,10 @@ def _width(ports: int, header: TouchstoneHeader) -> int:
 
 
 def _rows_before_noise(values: Real, sizes: Integers, starts: Integers) -> int:
-    """Version 1 marks noise data only by five columns and a frequency that steps back."""
+    """Return the number of rows that come before the noise data.
+
+    Version 1 marks noise data only by five columns and a frequency that steps back.
+    """
     others = np.flatnonzero(sizes != _NOISE_COLUMNS)
     if not len(others) or others[-1] == len(sizes) - 1:
         return len(sizes)
@@ -90,7 +93,10 @@ def _rows_before_noise(values: Real, sizes: Integers, starts: Integers) -> int:
 
 
 def _odd_rows(sizes: Integers) -> Integers:
-    """The rows that start a record where pairs are kept together: a frequency makes them odd."""
+    """Return the rows that start a record, in a file that keeps each pair on one row.
+
+    The frequency gives such a row an odd count of numbers.
+    """
     return np.union1d([0], np.flatnonzero(sizes % 2))
 
 
@@ -128,7 +134,7 @@ def _port_count(
 
 
 def _first_rows(values: Real, sizes: Integers, starts: Integers, width: int) -> Integers | None:
-    """The row on which each record starts, or None if the rows do not make whole records."""
+    """Return the row on which each record starts, or None if the rows make no whole records."""
     if len(values) % width:
         return None
     offsets = np.arange(0, len(values), width)
@@ -165,7 +171,7 @@ def _misfit(
 
 
 def _first_fault(table: Real, number_format: str, gaps: Mask) -> tuple[int, str] | None:
-    """The flat index of the first impossible number, and what is wrong with it."""
+    """Return the flat index of the first impossible number, and what is wrong with it."""
     bad = ~np.isfinite(table)
     bad[:, 1:] &= ~np.repeat(gaps, 2)
     if number_format == "db":
@@ -242,7 +248,7 @@ def _two_port_order(
 def single_ended(
     matrices: Complex, order: Keyword, parameter: str, reference_ohm: Complex, source: Source
 ) -> Complex:
-    """Undo [Mixed-Mode Order]."""
+    """Convert mixed-mode data to single-ended data, as [Mixed-Mode Order] describes them."""
     ports = matrices.shape[-1]
     if parameter not in _MODE_WEIGHTS:
         raise source.error(order.line, "H and G data cannot be mixed-mode. Export S-parameters.")

@@ -32,7 +32,7 @@ class Keyword:
 
 @dataclass
 class Scan:
-    """What a file holds, before any of it is interpreted."""
+    """This holds a file's content before any of it is interpreted."""
 
     values: "array[float]" = field(default_factory=lambda: array("d"))
     row_sizes: "array[int]" = field(default_factory=lambda: array("i"))
@@ -56,7 +56,7 @@ def scan(text: str, source: Source) -> Scan:
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """Split block by block, since a list of all lines would double the memory."""
+    """Yield a text's lines block by block, since a list of all lines would double the memory."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK_CHARS)
@@ -161,7 +161,7 @@ class _Scanner:
             self.read(number, argument)
 
     def _respelt(self, number: int, body: str) -> None:
-        """A row that is not plain numbers: another spelling of them, a title, or damage."""
+        """Handle a row that is not plain numbers. It may be another spelling, a title or damage."""
         text, repairs = respelt(body)
         first_point = self.first_point
         if self._numbers(number, text):

@@ -64,7 +64,7 @@ def by_entry(traces: Iterable[Trace], quantity: str) -> dict[tuple[int, int] | N
 
 
 def is_complex(traces: Iterable[Trace]) -> bool:
-    """Whether the traces of one entry give its phase as well as its size."""
+    """Tell whether the traces of one entry give its phase as well as its size."""
     forms = {trace.title.form for trace in traces}
     is_polar = bool(forms & {*_LEVELS} and forms & {*_ANGLES})
     return is_polar or {"re", "im"} <= forms or {"r", "x"} <= forms
@@ -77,7 +77,7 @@ def same_grid(first_hz: Real, second_hz: Real) -> bool:
 
 
 def as_sweep(traces: Sequence[Trace], source: Source, port_count: int | None = None) -> Measurement:
-    """The traces of one state, as the network that their titles describe."""
+    """Return the network that the titled traces of one state describe."""
     groups = by_entry(_with_level_units(traces, source), "s")
     if groups.pop(None, None) and not groups:
         raise source.error(
@@ -160,7 +160,7 @@ def _as_reflection(
 def _usable(
     groups: dict[tuple[int, int] | None, list[Trace]], ports: int, source: Source
 ) -> tuple[dict[tuple[int, int] | None, list[Trace]], bool]:
-    """The entries with a phase. If none has one, a whole matrix still tells its levels."""
+    """Return the entries that have a phase. If none has, a whole matrix still gives its levels."""
     whole = {index: group for index, group in groups.items() if is_complex(group)}
     halves = [group for index, group in groups.items() if index not in whole]
     names = listed(group[0].name for group in halves)
@@ -183,7 +183,10 @@ def _usable(
 
 
 def _combined(group: list[Trace], first: Trace, source: Source) -> Complex:
-    """One entry. Columns beyond the two that make it must agree with them."""
+    """Combine one entry's columns into complex values.
+
+    Any columns beyond the two that make the entry must agree with them.
+    """
     columns = [_plain(trace, first, source) for trace in group]
     found = dict(reversed(columns))
     values: Complex
@@ -211,7 +214,7 @@ def _combined(group: list[Trace], first: Trace, source: Source) -> Complex:
 
 
 def _plain(trace: Trace, first: Trace, source: Source) -> tuple[str, Real]:
-    """The values as "re", "im", a linear "size" or a "turn" in radians."""
+    """Return a trace's form and values as "re", "im", a linear "size" or a "turn" in radians."""
     if not same_grid(trace.frequency_hz, first.frequency_hz):
         raise source.error(
             None,
@@ -278,7 +281,7 @@ class NoNetworkError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """The frequencies of one block of a file, in one state."""
+    """This holds the frequencies of one block of a file, in one state."""
 
     frequency_hz: Real
     variables: Variables
@@ -286,7 +289,7 @@ class Axis:
 
 
 class Collector:
-    """Gathers one file's traces, within the limits."""
+    """This gathers one file's traces, and keeps them within the size limits."""
 
     def __init__(self, source: Source, option_line: str | None) -> None:
         self.source = source
@@ -328,7 +331,10 @@ class Collector:
     def frequencies(
         self, values: Real, unit_hz: float, lines: Integers, remedy: str = GIVE_OPTION_LINE
     ) -> Real:
-        """A `unit_hz` of 0 says that neither title nor option line gives one."""
+        """Convert a column of frequencies to hertz.
+
+        A `unit_hz` of 0 says that neither title nor option line gives one.
+        """
         if (bad := ~((values >= 0) & (values < 1e18))).any():
             raise self.source.error(
                 lines[bad.argmax()],
@@ -343,7 +349,7 @@ class Collector:
         return values * (unit_hz or 1)
 
     def add(self, title: Title, axis: Axis, values: Complex, lines: Integers) -> None:
-        """A column that is NaN throughout was not measured."""
+        """Add a titled column to the traces. A column that is NaN throughout was not measured."""
         if len(self.traces) >= MAX_TRACES:
             raise self.source.error(
                 lines[0], f"it has over {MAX_TRACES:,} traces, the limit. Export fewer states."
@@ -357,7 +363,7 @@ class Collector:
             self.traces.append(trace)
 
     def add_reference(self, reference_ohm: Sequence[complex], axis: Axis, lines: Integers) -> None:
-        """One impedance for all ports, or one for each."""
+        """Add the reference impedance, which is one for all ports or one for each port."""
         for port, ohm in enumerate(reference_ohm):
             title = Title("ohm", (port, port) if len(reference_ohm) > 1 else None, None)
             self.add(title, axis, np.broadcast_to(complex(ohm), len(lines)), lines)

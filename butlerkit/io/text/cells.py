@@ -30,7 +30,7 @@ SKIP = "skip"  # the title of a column to leave out
 
 
 def respelt(row: str) -> tuple[str, list[str]]:
-    """The row as `float` reads it, and the keys of the `REPAIRS` that this took."""
+    """Return the row as `float` can read it, and the keys of the `REPAIRS` that this took."""
     repairs = []
     text = row.replace('","', " ").translate(_PLAIN).strip(" \t,")
     if ";" in row or '"' in row:
@@ -55,7 +55,7 @@ def is_number(word: str) -> bool:
 
 
 def stops_inside_number(tail: str) -> bool:
-    """Whether the text ends in a number that lacks part of the exponent which its row uses."""
+    """Tell whether the text ends in a number that lacks part of the exponent that its row uses."""
     words = tail.rpartition("\n")[2].lower().split()[1:]
     if len(words) < 2 or tail[-1].isspace() or not all(map(is_number, words)):
         return False
@@ -72,7 +72,7 @@ class Heading:
 def heading(
     line: str, respelt: Callable[[Sequence[str]], tuple[str, ...]] = tuple
 ) -> Heading | None:
-    """The line as titles, if one of them is a frequency's or an S-parameter's."""
+    """Return the line as titles if one of them names a frequency or an S-parameter."""
     line = re.sub(r"^\s*[#%]+ *", "", line)
     if len(line) > _MAX_CHARS or line.lstrip().startswith("!") or STARTS_WITH_NUMBER.match(line):
         return None

@@ -23,7 +23,7 @@ _FIELDS = ("re(etheta) [V]", "im(etheta) [V]", "re(ephi) [V]", "im(ephi) [V]")
 
 @dataclass(frozen=True)
 class Dialect:
-    """One tool's way of writing a table.
+    """This describes one tool's way of writing a table.
 
     `mark` is searched for in the start of a file. Each of `keys` matches a whole header line, and
     its named groups take the line's values, which start as `defaults`. The readers act on
@@ -174,7 +174,7 @@ DIALECTS = {
 
 
 class Header:
-    """What a file's header lines have said so far, in the dialects that its start shows."""
+    """This keeps what a file's header lines have said so far, in the dialects that they match."""
 
     def __init__(self, holds: str, head: str) -> None:
         # Short lines bound the time that the search for a mark takes.

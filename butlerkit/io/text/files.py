@@ -25,7 +25,7 @@ _MARKS = (
 
 @dataclass
 class Source:
-    """A file's name, and the repairs and assumptions made so far in reading it."""
+    """This holds a file's name, and the repairs and assumptions made so far in reading it."""
 
     name: str
     notes: list[str] = field(default_factory=list)
@@ -41,7 +41,10 @@ class Source:
 
 
 def read_text(path: Path, *, max_bytes: int, cut: bool = False) -> str:
-    """The text with plain line feeds. A file past `max_bytes` is refused unread, or `cut`."""
+    """Return a file's text with plain line feeds.
+
+    A file larger than `max_bytes` is refused unread, unless `cut` asks for its start.
+    """
     try:
         if not path.is_file():
             cause = "is not a file" if path.exists() else "does not exist"
@@ -83,7 +86,10 @@ def _decode(raw: bytes, name: str) -> str:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """ASCII text in UTF-16 has a zero in every other byte."""
+    """Return the encoding of UTF-16 text that has no byte order mark, or None for other text.
+
+    ASCII text in UTF-16 has a zero in every other byte.
+    """
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) <= len(start) // 4 or min(even, odd) > len(start) // 20:
         return None

@@ -69,7 +69,7 @@ class Title:
 
 
 def frequency_unit_hz(text: str) -> float | None:
-    """The unit of a frequency's title, 0 if it gives none, or None for another title."""
+    """Return the unit in a frequency's title, 0 if it gives none, or None for another title."""
     found = len(text) < 100 and _FREQUENCY.fullmatch(text.strip().lower())
     if not found:
         return None
@@ -78,7 +78,7 @@ def frequency_unit_hz(text: str) -> float | None:
 
 @lru_cache(maxsize=4096)
 def parse_title(text: str) -> Title | None:
-    """None unless the title is that of an S-parameter or a reference impedance."""
+    """Parse the title of an S-parameter or a reference impedance. Return None for any other."""
     if len(text) > MAX_TITLE_CHARS:
         return None
     text, variables = _without_variables(" ".join(text.split()))
@@ -110,7 +110,7 @@ def parse_title(text: str) -> Title | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell could stand in a row of units under the titles."""
+    """Tell whether a cell could stand in a row of units under the titles."""
     word = text.strip(" []()").lower()
     return word in UNITS_HZ or word in ("", "-", "u") or _form(word) is not None
 
@@ -122,7 +122,10 @@ def assignments(text: str) -> Variables:
 
 
 def _without_variables(text: str) -> tuple[str, Variables]:
-    """HFSS ends a title with its variation. CST puts that, or its run's number, in brackets."""
+    """Split a title into its own text and the variables that a solver added to it.
+
+    HFSS ends a title with its variation. CST puts that, or its run's number, in brackets.
+    """
     if found := re.search(r" - [\w$]+=.*| \([\w$][\w$ ]*=[^()]*\)", text):
         return text[: found.start()] + text[found.end() :], assignments(found[0])
     if found := re.search(r"(?<=[\d)]) \((\d+)\)", text):

@@ -37,7 +37,7 @@ class Placed:
 def on_one_grid(
     name: str, sweeps: list[Measurement], ports: int
 ) -> tuple[list[Measurement], list[str]]:
-    """All sweeps on the finest of their grids, within the range that all of them cover."""
+    """Return all sweeps on the finest of their grids, within the range that they all cover."""
     last_to_start = max(sweeps, key=lambda sweep: sweep.frequency_hz[0])
     first_to_end = min(sweeps, key=lambda sweep: sweep.frequency_hz[-1])
     low_hz = last_to_start.frequency_hz[0] * (1 - ROUNDING)
@@ -80,7 +80,10 @@ def on_one_grid(
 
 
 def assemble(name: str, placed: list[Placed], reference_ohm: Complex) -> Measurement:
-    """The sweeps share grid and reference. Repeats give their median, which ignores one slip."""
+    """Merge sweeps that share a grid and a reference into one measurement.
+
+    An entry that was measured several times takes its median, which ignores one bad sweep.
+    """
     first = placed[0].sweep
     s, known = merged(placed)
     disagreements, errors = [], []
@@ -117,7 +120,7 @@ def assemble(name: str, placed: list[Placed], reference_ohm: Complex) -> Measure
 
 
 def reflection_spread(placed: list[Placed]) -> float:
-    """How far the readings of each port's reflection are from agreeing."""
+    """Return how much the repeated readings of each port's reflection disagree."""
     spread = 1e-9
     for (out, into), readings in _readings(placed).items():
         if out == into:
@@ -126,7 +129,7 @@ def reflection_spread(placed: list[Placed]) -> float:
 
 
 def merged(placed: list[Placed]) -> tuple[Complex, Mask]:
-    """S, from the median of each entry's readings and by reciprocity, and what was measured."""
+    """Return S from each entry's median and from reciprocity, and a mask of what was measured."""
     ports = 1 + max(max(item.ports) for item in placed)
     s = np.zeros((len(placed[0].sweep.s), ports, ports), dtype=complex)
     known = np.zeros((ports, ports), dtype=bool)
@@ -179,7 +182,7 @@ def _is_one_path(sweep: Measurement) -> bool:
 
 
 def _file_notes(name: str, placed: list[Placed]) -> list[str]:
-    """The files' own notes, with those that repeat from file to file told once."""
+    """Return the files' own notes, with those that repeat from file to file told once."""
     alike = defaultdict(list)
     for item in placed:
         for note in item.sweep.warnings:
@@ -197,14 +200,14 @@ def _file_notes(name: str, placed: list[Placed]) -> list[str]:
 
 
 def written_reference(placed: list[Placed]) -> Complex | None:
-    """Each device port's reference [frequency, port], or None if the sweeps differ in one."""
+    """Return each device port's reference [frequency, port], or None if the sweeps disagree."""
     own = commonest_reference(placed)
     same = all(same_reference(item.sweep.reference_ohm, own[:, item.ports]) for item in placed)
     return own if same else None
 
 
 def in_load_reference(name: str, placed: list[Placed]) -> tuple[list[Placed], Complex, list[str]]:
-    """The sweeps in the loads' impedance, that impedance, and a note unless it is 50 ohm."""
+    """Return the sweeps in the loads' impedance, that impedance, and a note unless it is 50 ohm."""
     loads_ohm = commonest_reference(placed)
     agreed = written_reference(placed) is not None
     if agreed and same_reference(loads_ohm, _USUAL_OHM):

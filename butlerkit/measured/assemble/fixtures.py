@@ -96,7 +96,10 @@ def _deembedded(m: Measurement, fixtures: Mapping[int, Measurement]) -> Measurem
 def _on_common_points(
     m: Measurement, fixtures: Mapping[int, Measurement]
 ) -> tuple[Measurement, Complex]:
-    """The points at which all fixtures are known and transmit, and the fixtures [f, port, 2, 2]."""
+    """Cut the measurement to the points at which all fixtures are known and transmit.
+
+    The fixtures are returned too, as [frequency, port, 2, 2].
+    """
     boxes = np.zeros((len(m.frequency_hz), m.port_count, 2, 2), dtype=complex)
     boxes[:] = [[0, 1], [1, 0]]
     for port, fixture in fixtures.items():

@@ -39,7 +39,10 @@ _GUESSES = {
 
 @dataclass
 class FolderReader:
-    """Collects a folder's sweeps with their ports. The options, but `port_map`, are each file's."""
+    """This collects a folder's sweeps with their ports.
+
+    Every option except `port_map` applies to each file.
+    """
 
     folder: Path
     port_count: int | None
@@ -148,7 +151,10 @@ class FolderReader:
 
 
 def _belongs(path: Path, names: Names, covered: set[frozenset[int]]) -> bool:
-    """Beside Touchstone files, another format counts only if it is named for ports of its own."""
+    """Tell whether a file that is not Touchstone is one of the folder's sweeps.
+
+    Beside Touchstone files, it counts only if it is named for ports that they do not cover.
+    """
     named = names.ports(path.name, 2)
     ports = names.entry(path.name) or (named.ports if named and named.style != "bare" else ())
     if covered:
@@ -157,7 +163,10 @@ def _belongs(path: Path, names: Names, covered: set[frozenset[int]]) -> bool:
 
 
 def _as_path(trace: Measurement) -> Measurement:
-    """Analysers save any single trace as a one-port."""
+    """Return a one-port's trace as the S21 of a two-port.
+
+    Analysers save any single trace as a one-port.
+    """
     return replace(
         trace,
         s=trace.s * [[0, 1], [1, 0]],
@@ -243,7 +252,10 @@ def load_folder(found: FolderReader, reference_ohm: Reference, loads: Loads | No
 def _merged(
     name: str, placed: list[Placed], reference_ohm: Reference, loads: Loads | None
 ) -> Measurement:
-    """Only the whole device can change its reference: a sweep's idle ports keep their loads."""
+    """Merge the placed sweeps into one device, and refer it to `reference_ohm`.
+
+    Only the whole device can change its reference: a sweep's idle ports keep their loads.
+    """
     waves = {item.sweep.waves for item in placed if item.sweep.reference_ohm.imag.any()}
     if len(waves) > 1:
         raise InputError(
@@ -271,7 +283,10 @@ def _merged(
 def _placed(
     name: str, sweeps: list[Measurement], named: list[NamedPorts]
 ) -> tuple[list[Placed], list[str]]:
-    """A name such as S15 leaves open which port was on which cable. The reflections tell."""
+    """Place each sweep on the device's ports, and return notes on any guess.
+
+    A name such as S15 leaves open which port was on which cable. The reflections tell.
+    """
 
     def place(rule: str) -> list[Placed]:
         placed = []

@@ -30,7 +30,7 @@ _MAX_ROUNDS = 200
 
 
 def without_loads(name: str, placed: list[Placed], loads: Loads) -> Measurement:
-    """The device as matched loads would show it, in a real reference."""
+    """Return the device as matched loads would show it, in a real reference impedance."""
     reference_ohm = np.abs(commonest_reference(placed)).astype(complex)
     ports = reference_ohm.shape[1]
     if all(len(item.ports) == ports for item in placed):
@@ -89,12 +89,12 @@ def _assumptions(
 
 
 def _shifted(s: Complex, gamma: Complex) -> Complex:
-    """S(I − ΓS)⁻¹. The same with −Γ undoes it."""
+    """Return S(I − ΓS)⁻¹. Calling this again with −Γ undoes it."""
     return np.asarray(np.linalg.solve(np.eye(s.shape[-1]) - s * gamma[:, None, :], s))
 
 
 def _blocks(placed: list[Placed], gamma: Complex) -> list[Placed]:
-    """Each sweep as a block of the shifted matrix.
+    """Return each sweep as a block of the matrix S(I − ΓS)⁻¹.
 
     What a one-path sweep or a single trace lacks is predicted from the others, until that settles.
     """

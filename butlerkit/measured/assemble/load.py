@@ -146,7 +146,10 @@ def load_measurement(source: Any, **options: Any) -> Measurement:
 
 
 def _needing_phases(m: Measurement) -> Measurement:
-    """Magnitudes alone can be inspected, but not simulated."""
+    """Mark a measurement that has no phases with an error.
+
+    Magnitudes alone can be inspected, but not simulated.
+    """
     return m if m.has_phase else replace(m, errors=tuple(missing_phase_notes(m)))
 
 
@@ -164,14 +167,17 @@ def _refuse_folder_options(name: str, port_map: object, idle_loads: object) -> N
 
 
 def _judged(sweep: Measurement, reference_ohm: Reference) -> Measurement:
-    """Another reference would hide zeros and distort phases, so both are judged as written."""
+    """Check a sweep's gaps and phases, and then refer it to `reference_ohm`.
+
+    The checks come first, since another reference would hide zeros and distort phases.
+    """
     sweep = _with_gaps_told(sweep)
     causes = (*missing_phase_notes(sweep), *phase_notes(sweep))
     return referred(sweep, reference_ohm).with_likely_causes(*causes)
 
 
 def _loads(given: Any) -> tuple[Loads | None, tuple[Path, ...]]:
-    """The idle ports' loads, and the files that they came from."""
+    """Return the idle ports' loads, and the files that they came from."""
     if given is None:
         return None, ()
     if isinstance(given, str | os.PathLike) and os.path.isdir(given):
@@ -209,7 +215,10 @@ def _loads_in(folder: Path) -> dict[int, Path]:
 
 
 def _with_gaps_told(sweep: Measurement) -> Measurement:
-    """Tools that merge pairs write 0 for a missing one. An ideal 0 would leave the data passive."""
+    """Return the sweep with its unmeasured entries marked, and a warning that names them.
+
+    Tools that merge pairs write 0 for a missing one. An ideal 0 would leave the data passive.
+    """
     if not sweep.known.all():
         note = (
             gap_note(sweep.name, sweep.known, sweep.filler) + " The device was taken as reciprocal."
@@ -240,7 +249,7 @@ class InputFiles:
         return only(self.units(source, **options))
 
     def units(self, source: Any, **options: Any) -> tuple[Measurement, ...]:
-        """A measurement for each state that the source holds."""
+        """Return a measurement for each state that the source holds."""
         if isinstance(source, Path) and "<network " in str(source):
             raise InputError(
                 "This was a skrf.Network, which a saved design or result does not hold. Write it "

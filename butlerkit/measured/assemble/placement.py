@@ -42,7 +42,7 @@ class NamedPorts:
 
 
 class Names:
-    """The names of one folder, since some ways of naming ports show only in all of them."""
+    """This reads ports from all names in a folder, since some styles show only across names."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.separated = _separates_entries(names)
@@ -72,7 +72,7 @@ class Names:
         return None
 
     def entry(self, name: str) -> tuple[int, int] | None:
-        """The out and in of a name such as S31 or S33, from 1."""
+        """Return the output and input port, counted from 1, of a name such as S31 or S33."""
         stem = _stem(name)
         found = (self.separated and re.findall(_SEPARATED_ENTRY, stem)) or re.findall(_ENTRY, stem)
         entries = {(int(out), int(into)) for out, into in found}
@@ -82,13 +82,13 @@ class Names:
 
 
 def _separates_entries(names: Iterable[str]) -> bool:
-    """Whether S12_3 means ports 12 and 3. Only names such as S1_5 beside it can tell."""
+    """Tell whether S12_3 means ports 12 and 3. Only names such as S1_5 beside it can show that."""
     firsts = (first for name in names for first, _ in re.findall(_SEPARATED_ENTRY, _stem(name)))
     return any(len(first) == 1 or "0" in first for first in firsts)
 
 
 def ports_from_name(name: str, count: int, *, separated: bool = False) -> NamedPorts | None:
-    """The `count` ports in a name, or None unless it gives them in exactly one way."""
+    """Return the `count` ports in a name, or None unless it gives them in exactly one way."""
     stem = _stem(name)
     runs = rf"{_START}{_PORT}([1-9]{{{count}}})(?![a-z\d.])"
     readings: list[tuple[Literal["ports", "entry", "bare"], list[list[str]]]] = [
@@ -140,7 +140,7 @@ class TraceFile:
 
     @property
     def halves(self) -> bool:
-        """Whether its magnitudes or its phases must be in another file."""
+        """Tell whether this file's magnitudes or phases must be in another file."""
         return not any(map(is_complex, by_entry(self.state.traces, "s").values()))
 
     def with_traces(self, traces: list[Trace], ports: tuple[int, ...]) -> "TraceFile":
@@ -152,7 +152,7 @@ class TraceFile:
 def placed_traces(
     name: str, files: list[TraceFile], names: Names, beside_others: bool
 ) -> tuple[list[tuple[Measurement, NamedPorts]], list[str], list[str]]:
-    """The sweeps with their ports, the files left out for lack of ports, and notes."""
+    """Return the sweeps with their ports, the files left out for lack of ports, and notes."""
     _check_one_state(name, files)
     counts = Counter(key for file in files for key in _columns(file))
     titles_repeat = max(counts.values()) > 1
@@ -198,7 +198,10 @@ def placed_traces(
 
 
 def _partners(file: TraceFile, pools: dict[object, list[TraceFile]]) -> list[TraceFile]:
-    """Files with the other half on other frequencies, so that the error can name that cause."""
+    """Return the files that hold the other half of this file's entries, on other frequencies.
+
+    They let the error name that cause.
+    """
     others = (other for pool in pools.values() for other in pool if other is not file)
     return [other for other in others if set(other.entries) & set(file.entries)]
 
@@ -209,7 +212,7 @@ def _columns(file: TraceFile) -> set[object]:
 
 
 def _contested(files: list[TraceFile]) -> set[object]:
-    """The columns, by the device's ports, that two files give with different values."""
+    """Return the columns, by the device's ports, that two files give with different values."""
     firsts: dict[object, Trace] = {}
     contested: set[object] = set()
     for trace in (trace for file in files for trace in _on_device(file).state.traces):
@@ -248,7 +251,7 @@ def _placed(file: TraceFile, names: Names, *, takes_bare: bool) -> TraceFile:
 
 
 def _single(file: TraceFile, ports: tuple[int, ...]) -> TraceFile:
-    """The file's one trace as the reflection at one port, or the path from one to another."""
+    """Place a file's one trace as the reflection at one port, or as the path between two."""
     (own,) = file.entries
     if len(ports) > 2 or (own and len(set(own)) != len(ports)):
         kind = "a reflection" if len(ports) == 1 else "a path"
@@ -274,7 +277,7 @@ def _device_entries(file: TraceFile) -> list[tuple[int, int] | None]:
 
 
 def _on_device(file: TraceFile) -> TraceFile:
-    """Put the device's ports in the titles."""
+    """Return the file with the device's ports in its titles."""
     if not file.ports or 0 in (ports := file.ports.ports):
         return file
     traces = [

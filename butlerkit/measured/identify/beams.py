@@ -19,7 +19,7 @@ CLEAR_DEG = 15.0
 
 
 def best_steps_deg(paths: Complex) -> tuple[float, ...]:
-    """For each beam of T[beam, antenna], the phase step that leaves the least RMS phase error."""
+    """Return the phase step with the least RMS phase error for each beam of T[beam, antenna]."""
     antennas = paths.shape[-1]
     spectrum = abs(np.fft.fft(paths, 32 * antennas))
     steps = spectrum.argmax(axis=-1) * 360 / spectrum.shape[-1]
@@ -30,7 +30,7 @@ def best_steps_deg(paths: Complex) -> tuple[float, ...]:
 
 
 def butler_steps_deg(paths: Complex) -> tuple[float, ...] | None:
-    """The steps of the Butler matrix that is nearest, if each beam lies nearest to its own one."""
+    """Return the nearest Butler matrix's steps, or None unless each beam is nearest to its own."""
     size = len(paths)
     if paths.shape != (size, size):
         return None
@@ -47,7 +47,7 @@ def find_beamformer(
     beam_ports: Sequence[int] | None = None,
     antenna_ports: Sequence[int] | None = None,
 ) -> MeasuredPart:
-    """Any beamformer as [beams, antennas]. Its ports are given, or lie in two halves."""
+    """Return any beamformer as [beams, antennas]. Its ports are given, or lie in two halves."""
     ports = range(m.port_count)
     beams, antennas = (
         given and m.port_indices(given, len(given), key)
@@ -79,7 +79,7 @@ def find_beamformer(
 
 
 def hadamard_signs(paths: Complex, limit_deg: float = OWN_ORDER_DEG) -> Integers | None:
-    """The orthogonal rows of ±1 that T[beam, antenna] lies within `limit_deg` RMS of."""
+    """Return the orthogonal rows of ±1 within `limit_deg` RMS of T[beam, antenna], or None."""
     # Squaring takes the signs off, and leaves twice each beam's own phase.
     own = np.exp(0.5j * np.angle((paths**2).sum(axis=1, keepdims=True)))
     signs = np.where((paths / own).real < 0, -1, 1)
@@ -96,7 +96,10 @@ def find_hadamard(
     *,
     limit_deg: float = OWN_ORDER_DEG,
 ) -> MeasuredPart:
-    """The network as [beams, antennas], with nothing repaired. Any order of either side fits."""
+    """Return a Hadamard network as [beams, antennas], with nothing repaired.
+
+    Any order of either side's ports fits.
+    """
     size, odd = divmod(m.port_count, 2)
     if odd or size < 2 or size & (size - 1):
         raise InputError(

@@ -36,7 +36,7 @@ def find_butler(
     *,
     unexplained: bool = False,
 ) -> MeasuredPart:
-    """The matrix as [beams, antennas in array order], with nothing repaired.
+    """Return a Butler matrix as [beams, antennas in array order], with nothing repaired.
 
     With `unexplained`, the file's own order may fit as poorly as a given one may.
     """
@@ -138,7 +138,7 @@ def level_fault(m: Measurement, s: Complex, beams: list[int], antennas: list[int
 
 
 def uneven_paths(paths: Complex) -> str | None:
-    """Why the levels of paths[antenna, beam] are not those of a matrix."""
+    """Say why the levels of paths[antenna, beam] are not those of a matrix, or return None."""
     path_db = level_db(paths)
     if np.median(path_db) < _PATH_DB or (path_db - path_db.mean(axis=0)).std() > _SPREAD_DB:
         return f"its paths run from {path_db.min():.1f} to {path_db.max():.1f} dB, not evenly"
@@ -165,7 +165,9 @@ def find_beams(
     beam_ports: Sequence[int] | None = None,
     antenna_ports: Sequence[int] | None = None,
 ) -> MeasuredPart | None:
-    """The matrix as [whole beams, other beam ports, antennas], unless all or none are whole.
+    """Return a partly measured matrix as [complete beams, other beam ports, antennas].
+
+    Return None if all of its beams are complete, or if none is.
 
     So few beams cannot show the order of the antennas, which is the file's unless it is given.
     """

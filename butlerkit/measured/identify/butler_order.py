@@ -35,7 +35,7 @@ class BeamFit:
 
 @dataclass(frozen=True)
 class LineFit:
-    """A fit whose error is put down to the lines at the antenna ports."""
+    """This is a fit whose error is put down to the lines at the antenna ports."""
 
     fit: BeamFit  # its error includes the lines'
     leads_deg: dict[int, float]  # of the ports that differ from the rest
@@ -43,7 +43,7 @@ class LineFit:
 
 
 def fitted_orders(s: Complex, beams: list[int], antennas: list[int]) -> list[BeamFit]:
-    """The ports' own order and the orders that the phases suggest."""
+    """Fit beams to the ports' own order, and to each order that the phases suggest."""
     ports = np.array(antennas)
     orders = {tuple(antennas), tuple(sorted(antennas))}
     for order in _chains(np.exp(1j * np.angle(s[np.ix_(antennas, beams)]))):
@@ -75,7 +75,7 @@ def _chains(phasors: Complex) -> list[Integers]:
 
 
 def fitted(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> BeamFit:
-    """The better of the two ideal beam sets, for the antennas in this order."""
+    """Return the better of the two ideal beam sets, for the antennas in this order."""
     size = len(beams)
     t = s[np.ix_(antennas, beams)]
     # Bin k is the step k·180°/N: even bins for 180° hybrids, odd ones for 90° hybrids.
@@ -90,7 +90,7 @@ def fitted(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> BeamFit
 
 
 def _distinct_peaks(strength: Real) -> Integers:
-    """A different row for each column, strongest first."""
+    """Choose a different row for each column, taking the strongest entries first."""
     peaks = strength.argmax(axis=0)
     if len(set(peaks.tolist())) < len(peaks):
         strength = strength.copy()
@@ -102,7 +102,7 @@ def _distinct_peaks(strength: Real) -> Integers:
 
 
 def line_fits(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> list[LineFit]:
-    """The readings that blame the fewest antenna lines, the likeliest first.
+    """Return the port assignments that blame the fewest antenna lines, the likeliest first.
 
     A phase that grows evenly along the array only renames the beams, so there may be several.
     """
@@ -139,7 +139,7 @@ def line_fits(s: Complex, beams: Sequence[int], antennas: Sequence[int]) -> list
 def chosen_reading(
     name: str, s: Complex, own: Sequence[BeamFit], fits: Sequence[BeamFit], *, unexplained: bool
 ) -> tuple[BeamFit, list[str]] | None:
-    """The reading and its notes, or None if nothing fits.
+    """Choose a port assignment and return it with its notes, or return None if nothing fits.
 
     `own` holds the readings that keep the ports' numbering, the usual one first. With
     `unexplained`, a poor one stands even if no fault or other reading shows a matrix behind it.
@@ -170,7 +170,7 @@ def chosen_reading(
 def given_reading(
     name: str, s: Complex, given: BeamFit, fits: Sequence[BeamFit]
 ) -> tuple[BeamFit, list[str]] | None:
-    """The user's order and its notes, or None if it is more likely a slip than a fault."""
+    """Return the user's port order and notes, or None if it is more likely a slip than a fault."""
     lines = _faulty_lines(s, given)
     if given.error_deg > OWN_ORDER_DEG:
         if not lines or list(given.antennas) != sorted(given.antennas):
@@ -180,7 +180,7 @@ def given_reading(
 
 
 def _faulty_lines(s: Complex, fit: BeamFit) -> list[LineFit]:
-    """The ways in which antenna lines alone would explain the fit's error."""
+    """Return the ways in which antenna lines alone would explain the fit's error."""
     if fit.error_deg <= 2 * _BETTER_DEG:
         return []
     limit_deg = min(_RESIDUAL_DEG, fit.error_deg / 2)
@@ -225,7 +225,7 @@ def _spelt(fit: BeamFit) -> str:
 
 
 def _simpler_reading(lines: LineFit, good: Sequence[BeamFit], own: Sequence[BeamFit]) -> bool:
-    """Whether a change of order or of side alone fits as well as wrong lines do.
+    """Tell whether a change of order or of side alone fits as well as wrong lines do.
 
     One wrong line is the simplest reading of all, unless the ports are numbered at random.
     """

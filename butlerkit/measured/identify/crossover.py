@@ -25,7 +25,7 @@ _PAIRINGS = ((0, 2, 1, 3), (0, 1, 2, 3), (0, 1, 3, 2))
 def find_crossover(
     m: Measurement, center_hz: float, ports: Sequence[int] | None = None
 ) -> MeasuredPart:
-    """The crossover as [a_in, b_in, a_out, b_out], with its gaps filled and nothing repaired."""
+    """Return a crossover as [a_in, b_in, a_out, b_out], with gaps filled and nothing repaired."""
     if m.port_count != 4:
         raise InputError(
             f"{m.name} is a {m.port_count}-port, so it is not a crossover. Give a 4-port."
@@ -45,12 +45,12 @@ def find_crossover(
 
 
 def main_order(s: Complex) -> list[int]:
-    """The order that puts the strongest two separate paths at 1→3 and 2→4."""
+    """Return the order that puts the strongest two separate paths at 1→3 and 2→4."""
     return list(max(_PAIRINGS, key=lambda o: abs(s[o[2], o[0]]) ** 2 + abs(s[o[3], o[1]]) ** 2))
 
 
 def coupler_levels_db(s: Complex) -> tuple[Real, Real, Real]:
-    """The through, coupled and isolated level of port 1, taken by strength."""
+    """Return the through, coupled and isolated level of port 1, taken by strength."""
     isolated, coupled, through = np.moveaxis(np.sort(level_db(s[..., 1:, 0]), axis=-1), -1, 0)
     return through, coupled, isolated
 

@@ -107,7 +107,7 @@ def _worst(s: Complex, **entries: Mask) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Usable:
-    """The points at which a device meets a rule."""
+    """This marks the points at which a device meets a rule."""
 
     frequency_hz: Real
     meets: Mask
@@ -115,12 +115,12 @@ class Usable:
     rule: str
 
     def band_hz(self, near_hz: float) -> tuple[float, float] | None:
-        """The unbroken run of usable points around this frequency, or else the nearest run."""
+        """Return the edges of the usable band around this frequency, or else of the nearest one."""
         points = self.run(near_hz)
         return None if points is None else tuple(self.frequency_hz[points][[0, -1]].tolist())
 
     def center_hz(self, near_hz: float) -> float:
-        """The band's middle point, or its best-tuned one where that marks the centre better."""
+        """Return the band's middle, or its best-tuned point where that marks the centre better."""
         points = self.run(near_hz)
         if points is None:
             return near_hz
@@ -128,7 +128,7 @@ class Usable:
         return self.tuned_hz(points) or nearest_point_hz(band_hz, (band_hz[0] + band_hz[-1]) / 2)
 
     def tuned_hz(self, points: slice) -> float | None:
-        """The best-tuned of these points, if it marks the centre."""
+        """Return the best-tuned of these points, if it marks the centre."""
         band_hz, tuning_db = self.frequency_hz[points], self.tuning_db[points]
         middle_hz, tuned_hz = (band_hz[0] + band_hz[-1]) / 2, band_hz[tuning_db.argmax()]
         resonant = tuning_db.max() > max(tuning_db[0], tuning_db[-1]) + 3
@@ -149,7 +149,7 @@ class Usable:
 
 
 def nearest_point_hz(grid_hz: Real, frequency_hz: float) -> float:
-    """The lower of two that are equally near."""
+    """Return the grid's nearest frequency, or the lower of two that are equally near."""
     return float(grid_hz[np.abs(grid_hz - frequency_hz * (1 - 1e-12)).argmin()])
 
 
@@ -189,7 +189,7 @@ def usable_points(part: MeasuredPart) -> Usable:
 
 
 def part_center_hz(part: MeasuredPart, near_hz: float) -> float:
-    """The centre by levels alone, so that it cannot move to where a phase error is smallest.
+    """Return a part's centre from its levels alone, so that it cannot hide a phase error.
 
     Match and isolation come first. The balance has a say only where they mark no centre, and
     only if it is good around their middle: otherwise it is the fault.

@@ -38,7 +38,7 @@ _Find = Callable[[Measurement, float], MeasuredPart]
 
 @dataclass(frozen=True)
 class Finder:
-    """A row of `FINDERS`: one way to recognise a device."""
+    """This is one way to recognise a device, and a row of `FINDERS`."""
 
     find: _Find  # it raises InputError for any other device
     port_counts: Container[int]
@@ -59,7 +59,7 @@ def _middle_hz(m: Measurement) -> float:
 def identify(
     m: Measurement, center_hz: float | None, *, unsound: bool
 ) -> tuple[MeasuredPart | None, float]:
-    """The part, if it is of a known kind, and its centre."""
+    """Return the part, if it is of a known kind, and its centre."""
     if m.port_count == 2:
         part = MeasuredPart.of(
             m, "two-port", [0, 1] if m.known[1, 0] or not m.known[0, 1] else [1, 0]
@@ -89,7 +89,7 @@ def identify_matrix(
     *,
     any_matrix: bool = False,
 ) -> tuple[MeasuredPart, float]:
-    """The matrix with the user's ports, and its centre. Ports that do not fit are refused.
+    """Return the matrix with the user's ports, and its centre. Refuse ports that do not fit.
 
     With `any_matrix`, it may be a Hadamard network, or lack some of its beams.
     """
@@ -135,7 +135,10 @@ def _find_matrix(
 def _search(
     m: Measurement, find: _Find, probes_hz: list[float]
 ) -> tuple[MeasuredPart | None, float] | None:
-    """The part at the centre that its levels mark, or None there if it fits only elsewhere."""
+    """Find the part at the centre that its levels mark, and return both.
+
+    The part is None if it fits only at other frequencies.
+    """
     centers_hz = []
     for probe_hz in probes_hz:
         with suppress(InputError):
@@ -145,7 +148,7 @@ def _search(
 
 
 def why_not(m: Measurement, center_hz: float) -> list[str]:
-    """Why the device is not of the kind that its number of ports suggests."""
+    """Say why the device is not of the kind that its number of ports suggests."""
     for finder in [row for row in FINDERS if row.suits(m, center_hz, unsound=False)][:1]:
         try:
             finder.find(m, center_hz)
@@ -155,7 +158,7 @@ def why_not(m: Measurement, center_hz: float) -> list[str]:
 
 
 def _probes_hz(m: Measurement, ways: int) -> list[float]:
-    """The most even `ways`-way split in each stretch of the sweep, best first."""
+    """Return where each stretch of the sweep splits most evenly `ways` ways, best first."""
     stretches = np.array_split(np.arange(len(m.s)), min(_PROBES, len(m.s)))
     paths = m.covered & ~np.eye(m.port_count, dtype=bool)
     probes = []
@@ -167,7 +170,10 @@ def _probes_hz(m: Measurement, ways: int) -> list[float]:
 
 
 def _hybrid_despite_slip(m: Measurement, center_hz: float) -> MeasuredPart:
-    """One wrong sweep spoils one port's paths, and the other three ports still tell the kind."""
+    """Find a hybrid, even if the paths of one port do not fit.
+
+    One wrong sweep spoils one port's paths, and the other three ports still tell the kind.
+    """
     with suppress(InputError):
         return find_hybrid(m, center_hz)
     for port in reversed(range(4)):
@@ -186,7 +192,7 @@ def _hybrid_despite_slip(m: Measurement, center_hz: float) -> MeasuredPart:
 
 
 def coupler_center_hz(m: Measurement, center_hz: float | None) -> float | None:
-    """Where a directional coupler couples most, or None for another device."""
+    """Return the frequency of a directional coupler's peak coupling, or None for another device."""
     if m.port_count != 4:
         return None
     if center_hz is not None:
@@ -214,7 +220,7 @@ FINDERS = (
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What `butlerkit inspect` reports.
+    """This holds what `butlerkit inspect` reports.
 
     `largest_gain` is the largest singular value over the sweep; where entries are missing, it is
     the gain that the others prove. `part` has its ports in order and its gaps filled, but is not

@@ -30,7 +30,7 @@ _DEGREES = {"quadrature": "90°", "180": "180°"}
 
 @dataclass(frozen=True)
 class Feeds:
-    """By how much the second input and the second output lag the first ones."""
+    """This holds how much the second input and the second output lag the first ones."""
 
     input_deg: float
     output_deg: float
@@ -38,7 +38,10 @@ class Feeds:
 
     @property
     def total_deg(self) -> float:
-        """How much is wrong. Two unequal pairs count for more than one of the same sum."""
+        """Return the feeds' total error.
+
+        Two unequal pairs count for more than one with their sum.
+        """
         lags_deg = abs(self.input_deg), abs(self.output_deg)
         return sum(lags_deg) + min(*lags_deg, _NEGLIGIBLE_DEG) + self.residual_deg
 
@@ -53,7 +56,7 @@ def fitted_feeds(relative: Complex, paths: Mask) -> Feeds:
 
 
 def feed_advice(m: Measurement, center_hz: float, order: tuple[int, ...], feeds: Feeds) -> str:
-    """The port extension that would remove the error. `order` is [in1, in2, out1, out2]."""
+    """Say which port extension would remove the phase error. `order` is [in1, in2, out1, out2]."""
     if feeds.residual_deg > _RESIDUAL_DEG:
         return "Unequal feed lines do not explain that, so extension_delay_ps cannot remove it."
     extension_ps, reversed_ports = [0.0] * 4, []
@@ -87,7 +90,7 @@ def feed_advice(m: Measurement, center_hz: float, order: tuple[int, ...], feeds:
 
 
 def _delay_lags_ps(m: Measurement, order: tuple[int, ...]) -> tuple[float, float]:
-    """The group delay of the second input and output beyond the first ones'; 0 if unknown."""
+    """Return the extra group delay of the second input and the second output, or 0 if unknown."""
     rows, columns = np.ix_(order, order)
     if len(m.s) < 2 or not forward(m.covered[rows, columns]).all():
         return 0.0, 0.0
@@ -111,7 +114,7 @@ class _Fit:
 def find_hybrid(
     m: Measurement, center_hz: float, ports: Sequence[int] | None = None, *, any_phase: bool = False
 ) -> MeasuredPart:
-    """The hybrid as [in1, in2, out1, out2], with its gaps filled and nothing repaired.
+    """Return a hybrid as [in1, in2, out1, out2], with its gaps filled and nothing repaired.
 
     With `any_phase`, a device with a hybrid's levels and wrong phases is noted, not refused.
     """
@@ -153,7 +156,7 @@ def find_hybrid(
 
 
 def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit | None:
-    """None where too few of the paths are measured to tell."""
+    """Fit a hybrid of this kind and port order, or return None if too few paths are measured."""
     index = np.ix_(order, order)
     s, covered = s[index], covered[index]
     paths = forward(covered)
@@ -180,7 +183,7 @@ def _fit(s: Complex, covered: Mask, order: tuple[int, ...], kind: str) -> _Fit |
 
 
 def _likeliest(fits: list[_Fit]) -> list[_Fit]:
-    """The close fits, or else those that need the least difference between the feed lines.
+    """Return the close fits, or else those that need the least difference between feed lines.
 
     A 90° hybrid with a long line on one port nearly fits a 180° hybrid, whose inputs may differ
     by any phase. That freedom must not absorb the fault.
@@ -230,7 +233,7 @@ def _phase_notes(m: Measurement, center_hz: float, best: _Fit, fits: list[_Fit])
 
 
 def _preferred(fits: list[_Fit], *, keep_inputs: bool) -> _Fit:
-    """Port 1 as an input; then the most regular order."""
+    """Choose the fit that has port 1 as an input, and then the most regular port order."""
 
     def rank(fit: _Fit) -> tuple[object, ...]:
         sign = fit.kind == "180" and fit.difference_deg > 90 + 1e-6
@@ -256,7 +259,7 @@ def _not_a_hybrid(
 
 
 def _filled_paths(t: Complex, paths: Mask, kind: str) -> Complex:
-    """Each missing path from the one diagonally opposite."""
+    """Fill each missing path from the one that is diagonally opposite."""
     ideal = _IDEAL[kind]
     opposite = t[..., ::-1, ::-1]
     guess = opposite * ideal / ideal[::-1, ::-1]
@@ -304,7 +307,7 @@ def find_fixed(m: Measurement) -> MeasuredPart:
 def find_coupler(
     m: Measurement, center_hz: float, ports: Sequence[int] | None = None
 ) -> MeasuredPart:
-    """A 90° coupler as [in1, in2, out1, out2], where out1 leads out2 when in1 is fed."""
+    """Return a 90° coupler as [in1, in2, out1, out2], where out1 leads out2 when in1 is fed."""
     if m.port_count != 4 or not m.covered.all():
         raise InputError(f"{m.name} is not a whole 4-port, so it is not a coupler. Give one.")
     s = m.at(center_hz)[0]

@@ -46,7 +46,7 @@ _BLOCKED_DB = -30.0
 
 
 def made_passive(part: MeasuredPart, points: slice) -> Measurement:
-    """The part's data, passive at every point. Assumed entries give way first."""
+    """Return the part's data, passive at every point. Assumed entries give way first."""
     m, main = part.data, _main_paths(part)
     s, gain = m.s.copy(), gains(m.s)
     if not m.covered.all():
@@ -117,7 +117,7 @@ def _with_power_kept(s: Complex, main: Mask) -> Complex:
 
 
 def _affordable(s: Complex, main: Mask) -> Real:
-    """The factor on each main path that leaves no port with more power than it is fed.
+    """Return the factor on each main path that lets no port give out more power than it is fed.
 
     The small entries keep half their power, or true gain would pass for a perfect match.
     """
@@ -131,7 +131,7 @@ def _affordable(s: Complex, main: Mask) -> Real:
 
 
 def _clipped(s: Complex, limit: float = 1.0) -> tuple[Complex, Real]:
-    """The nearest matrices with at most this gain, and the gains that they had."""
+    """Return the nearest matrices with at most this gain, and the gains that they had."""
     left, singular, right = np.linalg.svd(s)
     return (left * np.minimum(singular, limit)[:, None, :]) @ right, singular[:, 0]
 
@@ -161,7 +161,7 @@ def _completed(s: Complex, covered: Mask) -> Complex:
 
 
 def _changes(before: Complex, after: Complex, main: Mask, covered: Mask) -> str:
-    """What a repair did to the measured entries, in a datasheet's terms."""
+    """Say what a repair did to the measured entries, in a datasheet's terms."""
     changes, turn_deg = [], 0.0
     if (paths := main & covered).any():
         fed = paths.any(axis=0)
@@ -197,7 +197,7 @@ def prepared(
     band_hz: tuple[float, float] | None = None,
     **ports: Sequence[int] | None,
 ) -> MeasuredPart:
-    """The part that `find` makes of the data with the user's `ports`, ready to simulate."""
+    """Return the part that `find` makes of the data with the user's `ports`, ready to simulate."""
     m.within_range(center_hz, what="center_ghz")
     if band_hz is not None:
         m.within_range(band_hz, what="band_ghz")

@@ -176,7 +176,7 @@ def _point_count(size: int, options: BuildOptions) -> int:
 
 
 def _widened(in_band: Hardware, points: int, study: Study) -> tuple[Hardware, Real]:
-    """The hardware over a sweep that is wider than the band, and the even grid that is exported.
+    """Return the hardware over a sweep wider than the band, and the even grid that is exported.
 
     The sweep stays within the files, and within the band if they are unsound outside it.
     """
@@ -198,7 +198,7 @@ def _widened(in_band: Hardware, points: int, study: Study) -> tuple[Hardware, Re
 
 
 def _spec_band(frequency_hz: Real, margins: dict[str, Real], center: int) -> dict[str, Any]:
-    """The unbroken band around the centre in which every line of the spec holds."""
+    """Return the unbroken band around the centre in which every line of the spec holds."""
     if not margins or min(margin[center] for margin in margins.values()) < 0:
         return {"spec_band_ghz": None, "spec_band_reaches_sweep_edge": None}
     table = np.array(list(margins.values()))
@@ -229,7 +229,7 @@ def _frequencies(given: Any) -> list[float]:
 def _at(
     at_ghz: list[float], size: Shape, study: Study
 ) -> tuple[list[Complex], list[dict[str, Any]]]:
-    """The paths behind the elements, and a row of figures, at each of these frequencies."""
+    """Return the paths behind the elements, and a row of figures, at each of these frequencies."""
     if not at_ghz:
         return [], []
     center_ghz = study.design.center_ghz
@@ -250,7 +250,7 @@ def _at(
 
 
 def _swept(size: Shape, sweep: Sweep, study: Study) -> list[dict[str, Any]]:
-    """The worst figures over the band for each swept value."""
+    """Return the worst figures over the band for each swept value."""
     rows = []
     for point, variant in swept(study.design, sweep) if sweep else []:
         study.notes.warn(*side_effects(study.design, point))

@@ -22,7 +22,7 @@ _GAP = 0.35
 
 @dataclass(eq=False)
 class _Box:
-    """A part, a port of the whole, or a wire that passes a column. Its ends are pins' names."""
+    """This is a part, an outer port, or a wire that passes a column. Its ends are pins' names."""
 
     inputs: list[str]
     outputs: list[str]
@@ -40,7 +40,7 @@ class _Sheet:
     stubs: dict[str, str] = field(default_factory=dict)
 
     def rows(self, column: int, side: str) -> dict[str, float]:
-        """Where each pin on one side of a column lies."""
+        """Return the row of each pin on one side of a column."""
         boxes = self.columns[column]
         rows, top = dict[str, float](), -sum(box.height for box in boxes) / 2
         for box in boxes:
@@ -50,7 +50,7 @@ class _Sheet:
         return rows
 
     def spans(self, column: int) -> list[tuple[float, float]]:
-        """The wires from this column to the next."""
+        """Return the wires from this column to the next."""
         ends = {self.wires.get(pin): row for pin, row in self.rows(column + 1, "inputs").items()}
         starts = self.rows(column, "outputs").items()
         return [(row, ends[self.wires[pin]]) for pin, row in starts if pin in self.wires]
@@ -243,7 +243,7 @@ def _layout(netlist: Row) -> tuple[list[_Column], float]:
 
 
 def _run(order: list[int], wanted: list[int]) -> float:
-    """The width that the wires need to get from one order to the next."""
+    """Return the width that the wires need to get from one order to the next."""
     farthest = max(abs(order.index(track) - wanted.index(track)) for track in order)
     return _GAP + (0.6 + 0.55 * farthest if farthest else 0.0)
 

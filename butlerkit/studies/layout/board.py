@@ -37,7 +37,7 @@ class NoBoardError(InputError):
 
 @dataclass(frozen=True)
 class DrawnBoard:
-    """Its lower left corner is at the origin."""
+    """This is a placed and routed board, with its lower left corner at the origin."""
 
     design: Design  # a netlist with every line as it was drawn
     artwork: Artwork  # with the beam ports, then the antenna ports

@@ -43,7 +43,7 @@ _SHEET = (
 
 
 class FieldStudy:
-    """What `layout` asks of the field solver. It checks the design before the first run."""
+    """This runs the field solver for `layout`, and checks the design before the first run."""
 
     def __init__(self, design: Design, size: int, options: LayoutOptions, study: Study) -> None:
         find_program()

@@ -217,7 +217,7 @@ def _check_layer(name: str, copper: Copper, rules: LayoutSection) -> None:
 
 
 def _stored(copper: Copper) -> Real:
-    """Return the rows [polygon's number, x, y]."""
+    """Return polygons for storage, as rows of [polygon's number, x, y]."""
     polygons = enumerate(outlines(copper))
     return np.vstack(
         [np.c_[np.full(len(corners), number), corners] for number, corners in polygons]

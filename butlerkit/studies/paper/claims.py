@@ -24,7 +24,7 @@ _SHARE, _GAIN = "share served", "gain in share served"
 
 @dataclass(frozen=True)
 class Curves:
-    """One channel's mean curves [SERVED or BER, snr]. Keywords are those of `Setting`."""
+    """This holds one channel's mean curves [SERVED or BER, snr]. Keywords are as in `Setting`."""
 
     means: Mapping[Setting, Real]
     snr_db: tuple[float, ...]
@@ -36,7 +36,7 @@ class Curves:
         return float(self.means[Setting(**setting)][BER, self.snr_db.index(snr_db)])
 
     def snr_for_one_percent(self, **setting: Any) -> float:
-        """Where the BER falls through 1 %, interpolated on a logarithmic scale."""
+        """Return the SNR at which the BER falls through 1 %, interpolated in log(BER)."""
         levels = np.log10(np.maximum(self.means[Setting(**setting)][BER], 1e-12)) + 2
         below = int(np.argmax(levels < 0))
         if below == 0:
@@ -58,7 +58,10 @@ class Claim:
     snr_db: float | None = HIGH_DB  # None: read at a BER of 1 %
 
     def allows(self, value: float) -> bool:
-        """A range includes its ends; "above" and "below" do not."""
+        """Tell whether the claim holds for this value.
+
+        A range includes its ends; "above" and "below" do not.
+        """
         if math.isinf(self.high - self.low):
             return self.low < value < self.high
         return self.low <= value <= self.high

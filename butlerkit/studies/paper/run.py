@@ -38,7 +38,10 @@ _Key = tuple[Setting, str]  # with the hardware, "ideal" or "design"
 
 
 class _Experiments:
-    """All curves on one kind of channel. Curves that differ only in the receiver share a case."""
+    """This runs all curves on one kind of channel.
+
+    Curves that differ only in the receiver share a case.
+    """
 
     def __init__(
         self,
@@ -210,7 +213,7 @@ def _compression_keys(design: Design) -> list[str]:
 
 
 def _as_in_the_paper(design: Design) -> dict[str, Any]:
-    """The values that take from a design what the paper's receiver lacks."""
+    """Return the edits that remove from a design what the paper's receiver lacks."""
     chains = {"pad_db", "phase_noise_deg", "agc_range_db"} & {*changed_keys(design.front_end)}
     values = dict.fromkeys(
         [*_compression_keys(design), *(f"front_end.{key}" for key in sorted(chains))]
@@ -233,7 +236,7 @@ def _chosen(what: str, asked: Sequence[str] | None, known: Mapping[str, Any]) ->
 def _sources(
     design: Design, channels: list[str], files: Mapping[str, Any], study: Study
 ) -> dict[str, Any]:
-    """Each kind of channel's `link.channel`."""
+    """Return the value of `link.channel` for each kind of channel."""
     given = {name: Path(os.path.abspath(file)) for name, file in files.items() if file is not None}
     if isinstance(file := design.link.channel, Path) and not given:
         named = (
