@@ -23,14 +23,14 @@ def empty(batch: tuple[int, ...], rows: int, columns: int) -> Complex:
 
 
 def spread(matrices: Complex, batch: tuple[int, ...]) -> Complex:
-    """A copy, repeated to fill `batch`."""
+    """Return a copy of the matrices, repeated to fill `batch`."""
     copy = empty(batch, *matrices.shape[-2:])
     copy[...] = matrices
     return copy
 
 
 def from_entries(rows: Sequence[Sequence[Complex | complex]]) -> Complex:
-    """Matrices from entries that broadcast."""
+    """Return matrices built from entries that broadcast against each other."""
     matrices = empty(np.broadcast(*(e for row in rows for e in row)).shape, len(rows), len(rows[0]))
     for r, row in enumerate(rows):
         for c, entry in enumerate(row):
@@ -39,7 +39,7 @@ def from_entries(rows: Sequence[Sequence[Complex | complex]]) -> Complex:
 
 
 def product(a: Complex, b: Complex) -> Complex:
-    """a @ b, where `a` has one or two columns."""
+    """Return a @ b, where `a` has one or two columns."""
     batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     result = np.multiply(a[..., :1], b[..., :1, :], out=empty(batch, a.shape[-2], b.shape[-1]))
     if a.shape[-1] == 2:
@@ -71,7 +71,7 @@ def cascade(*parts: Complex) -> Complex:
 
 
 def _bounces(loop: Complex) -> Complex:
-    """(I − loop)⁻¹, or zero for a lossless cavity that nothing leaks into, which adds nothing."""
+    """Return (I − loop)⁻¹, or zero for a lossless cavity that nothing leaks into."""
     determinant = first = 1 - loop[..., 0, 0]
     adjugate = np.ones((1, 1), complex)
     if loop.shape[-1] == 2:

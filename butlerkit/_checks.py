@@ -64,7 +64,7 @@ def checked_whole(value: Any, low: int, high: int) -> int:
 
 
 def checked_choice(value: Any, names: Iterable[str], aliases: Mapping[str, str] = {}) -> str:
-    """One of `names`, in any case and with or without hyphens."""
+    """Return the one of `names` that the value spells, in any case and with or without hyphens."""
     known = {name.lower().replace("-", ""): name for name in names}
     word = f"{value:g}" if isinstance(value, float) else str(value)
     found = (known | dict(aliases)).get(word.lower().replace("-", "").strip())

@@ -11,7 +11,7 @@ from numba.core.serialize import dumps
 
 
 class HealingCache(FunctionCache):  # type: ignore[misc]
-    """Compiles and saves anew what it cannot load, and does without what it cannot save."""
+    """This cache recompiles what it cannot load, and does without what it cannot save."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -37,7 +37,7 @@ class HealingCache(FunctionCache):  # type: ignore[misc]
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Damaged machine code would crash the process or compute nonsense, so it has a checksum.
+    """These cache files have a checksum, since damaged machine code could crash or mislead.
 
     It also carries its key and its source's stamp. Numba writes the index first, so on a full disk
     the index can name an older file with other code.

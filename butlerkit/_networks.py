@@ -17,7 +17,7 @@ def is_network(value: Any) -> bool:
 
 
 def network_label(network: Any) -> str:
-    """What stands for it in a saved design."""
+    """Return the text that stands for a network in a saved design."""
     return f"<network {network.name or 'without a name'}>"
 
 
@@ -41,7 +41,7 @@ def as_network(
 
 
 def frequencies_hz(frequency: Any) -> Real:
-    """The points of a user's `skrf.Frequency`."""
+    """Return the points of a user's `skrf.Frequency`."""
     import skrf
 
     if not isinstance(frequency, skrf.Frequency):

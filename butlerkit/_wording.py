@@ -8,7 +8,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udff
 
 
 def printable(text: Any) -> str:
-    """Control characters in a user's file name must not reach a terminal."""
+    """Escape control characters, so that those in a user's file name cannot reach a terminal."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
@@ -32,7 +32,7 @@ def span(low_hz: float, high_hz: float) -> str:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    """As in "1, 2 and 3", cut short after `most` items."""
+    """Return the items as in "1, 2 and 3", cut short after `most` of them."""
     words = [str(item) for item in items]
     if len(words) > most:
         words[most:] = [f"{len(words) - most} more"]
@@ -40,11 +40,11 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def entry(out: int, into: int) -> str:
-    """The name of s[out, into], whose indices count from 0."""
+    """Return the name of s[out, into], whose indices count from 0."""
     return f"S{out + 1}{',' if max(out, into) > 8 else ''}{into + 1}"
 
 
 def quoted(text: str) -> str:
-    """A piece of a user's file, short and printable."""
+    """Return a piece of a user's file, shortened and made printable."""
     text = text.strip()
     return repr(text if len(text) <= 50 else text[:50] + "…")

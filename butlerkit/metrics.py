@@ -19,13 +19,13 @@ HIGHEST_VSWR = 100.0
 
 
 def transmission(s: Complex, beams: int | None = None) -> Complex:
-    """T. By default, half of the ports are beam ports."""
+    """Return the transmission T from beams to antennas. By default, half the ports are beams."""
     beams = beams or s.shape[-1] // 2
     return s[..., :beams, beams:]
 
 
 def steered(steps_deg: Iterable[float], antennas: int | None = None) -> Complex:
-    """The lossless T whose beams have these phase steps."""
+    """Return the lossless T whose beams have these phase steps."""
     steps = np.radians(list(steps_deg))
     antennas = antennas or steps.size
     matrix: Complex = np.exp(1j * np.outer(steps, np.arange(antennas))) / np.sqrt(antennas)
@@ -47,7 +47,7 @@ def level_db(wave: Complex) -> Real:
 
 
 def worst_db(s: Complex, entries: Mask) -> Real:
-    """The loss of the largest of these entries; the ceiling if there are none."""
+    """Return the loss of the largest of these entries, or the ceiling if there are none."""
     return loss_db(power(s[..., entries]).max(axis=-1, initial=0))
 
 
@@ -69,7 +69,7 @@ def imbalance_db(paths: Complex) -> Real:
 
 
 def phase_errors_deg(paths: Complex, ideal: Complex) -> Real:
-    """Each path's phase against its beam's ideal phases, with the beam's mean removed."""
+    """Return each path's phase against its beam's ideal phases, with the beam's mean removed."""
     relative = paths * ideal.conj()
     # Measured from the beam's own direction in the complex plane, no error wraps around.
     errors = np.angle(relative * relative.sum(axis=-1, keepdims=True).conj(), deg=True)
@@ -78,7 +78,7 @@ def phase_errors_deg(paths: Complex, ideal: Complex) -> Real:
 
 
 def rms(errors: Real) -> Real:
-    """Over all paths."""
+    """Return the root mean square over all paths."""
     return np.asarray(np.sqrt((errors**2).mean(axis=(-2, -1))))
 
 
@@ -87,20 +87,20 @@ def rms_phase_error_deg(paths: Complex, ideal: Complex) -> Real:
 
 
 def step_error_deg(paths: Complex, ideal: Complex) -> Real:
-    """The worst phase step between neighbouring antennas, against the ideal one."""
+    """Return the worst phase step between neighbouring antennas, against the ideal one."""
     relative = paths * ideal.conj()
     errors = np.angle(relative[..., 1:] * relative[..., :-1].conj(), deg=True)
     return np.asarray(abs(errors).max(axis=(-2, -1)))
 
 
 def vswr(s: Complex) -> Real:
-    """Of the worst port."""
+    """Return the VSWR of the worst port."""
     reflection = abs(s.diagonal(axis1=-2, axis2=-1)).max(axis=-1)
     return np.asarray((1 + reflection) / np.maximum(1 - reflection, 2 / (HIGHEST_VSWR + 1)))
 
 
 class BeamFigures(NamedTuple):
-    """The worst of all beams, [..., frequency]."""
+    """These figures are each the worst of all beams, as [..., frequency]."""
 
     pointing_error_deg: Real
     side_lobe_db: Real
@@ -140,7 +140,7 @@ class Response:
 
     @property
     def leaks(self) -> Mask:
-        """The entries between two beam ports."""
+        """Return a mask of the entries between two beam ports."""
         is_beam = np.arange(self.s.shape[-1]) < len(self.ideal)
         return np.asarray(is_beam[:, None] & is_beam & ~self.reflections)
 
@@ -233,7 +233,7 @@ def figures(
     loaded: Complex | None = None,
     only: Collection[str] | None = None,
 ) -> dict[str, Real]:
-    """Every figure of `s`, or `only` some, but none that rests on entries which are not `known`.
+    """Return all figures of `s`, or `only` some, but none that needs entries not `known`.
 
     The beams' figures need an `aim`, and s[..., frequency, out, in].
     """
@@ -248,7 +248,7 @@ def figures(
 
 
 def worst_over_band(values: Mapping[str, Real], axis: int = -1) -> dict[str, Real]:
-    """Each figure's worst value along an axis."""
+    """Return each figure's worst value along an axis."""
     return {
         name: value.min(axis) if FIGURES[name].higher_is_better else value.max(axis)
         for name, value in values.items()

@@ -51,7 +51,7 @@ def design_warnings(design: Design) -> Iterator[str]:
 
 
 def side_effects(design: Design, keys: Collection[str], *, in_dbm: bool = False) -> Iterator[str]:
-    """Where varying a key does more, or less, than it seems to."""
+    """Yield a warning wherever varying a key does more, or less, than it seems to."""
     is_flat = design.link.subcarriers == 1 and "link.subcarriers" not in keys
     for key in keys:
         has_own_spread = any(f"{key}.{name}" in keys for name in SPREADS)

@@ -25,7 +25,10 @@ def key_path(key: Any) -> KeyPath:
 
 
 def changed(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """A whole table or number is set first, so that a key inside it is never erased."""
+    """Set dotted keys in a design's tables, and return the tables.
+
+    A whole table or number is set first, so that a key inside it is never erased.
+    """
     changes = {key_path(key): value for key, value in values.items()}
     spreads = [path for path, value in changes.items() if path[-1] in SPREADS and value is not None]
     for first, second in combinations(sorted(spreads), 2):
@@ -87,7 +90,7 @@ def _set(data: dict[str, Any], path: KeyPath, value: Any) -> None:
 
 
 def _remove(data: dict[str, Any], path: KeyPath) -> None:
-    """It adds no section on the way: an empty [crossover] would change the layout."""
+    """Remove a key without adding its section: an empty [crossover] would change the layout."""
     table = data
     for parent in path[:-1]:
         if not isinstance(table.get(parent), dict):
@@ -98,7 +101,7 @@ def _remove(data: dict[str, Any], path: KeyPath) -> None:
 
 
 def _inherit(data: dict[str, Any], name: str) -> None:
-    """A change to one part of a coupler's distribution starts from the hybrid's."""
+    """Start a coupler's distribution from the hybrid's, so that one part of it can be changed."""
     hybrid, coupler = data.get("hybrid", {}), data.get("coupler", {})
     are_tables = isinstance(hybrid, dict) and isinstance(coupler, dict)
     if are_tables and name in hybrid and "file" not in hybrid:
@@ -106,7 +109,7 @@ def _inherit(data: dict[str, Any], name: str) -> None:
 
 
 def _carry_band(data: dict[str, Any], center_ghz: Any) -> None:
-    """A centre that leaves the band takes the band along, at the same fractional width."""
+    """Move the band along with a centre that leaves it, keeping its fractional width."""
     band = data.get("band_ghz")
     if band and isinstance(center_ghz, numbers.Real) and not band[0] <= center_ghz <= band[1]:
         ratio = center_ghz / data.get("center_ghz", DEFAULT_CENTER_GHZ)

@@ -56,14 +56,14 @@ class Section(BaseModel):
 
 
 def changed_keys(section: Section) -> list[str]:
-    """The keys that differ from their defaults. Writing a default out changes nothing."""
+    """Return the keys that differ from their defaults, whether or not those are written out."""
     fields = type(section).model_fields
     return [name for name, value in section if value != fields[name].default]
 
 
 @dataclass(frozen=True)
 class Key:
-    """What a number of the design is. As a field's annotation it also checks the value.
+    """A key describes one number of the design, and as an annotation also checks its value.
 
     `search` is the range that a budget usually covers, and `spread` the widest spread that it
     tries. `check` stands in for the plain check of the range.
@@ -90,7 +90,7 @@ class Key:
 
 
 class KeyRole(Enum):
-    """A key's role. Without a mark it has its section's, and without that it is hardware."""
+    """This marks a key's role. An unmarked key has its section's role, or else is hardware."""
 
     HARDWARE = auto()
     CONDITION = auto()  # the scene or the yardstick, of which no value can be best
@@ -130,7 +130,7 @@ def choice(*names: str, aliases: Mapping[str, str] = {}) -> PlainValidator:
 
 
 def checked_path(value: Any, info: ValidationInfo | None) -> Path:
-    """An absolute path. A relative one starts at the design file's folder."""
+    """Return an absolute path. A relative one starts at the design file's folder."""
     if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError(f"is {value!r:.60}, but must be a path in quotes")
     folder = ((info and info.context) or {}).get("folder") or Path.cwd()
@@ -141,12 +141,12 @@ def checked_path(value: Any, info: ValidationInfo | None) -> Path:
 
 
 def checked_source(value: Any, info: ValidationInfo | None) -> Any:
-    """A path, or a `skrf.Network` in its place."""
+    """Return a checked path, or the `skrf.Network` that was given in its place."""
     return value if is_network(value) else checked_path(value, info)
 
 
 def matching(value: Any, info: ValidationInfo | None) -> tuple[Path, ...]:
-    """The paths that a pattern with * or ? stands for, in natural order; none for another value."""
+    """Return the paths that match a pattern with * or ?, in natural order; else nothing."""
     if not isinstance(value, str | os.PathLike) or not re.search(r"[*?]", str(value)):
         return ()
     path = checked_path(value, info)
@@ -227,13 +227,13 @@ class DistributionSection(Section):
 
     @property
     def is_range(self) -> bool:
-        """Whether it is given as a datasheet's minimum, typical and maximum."""
+        """Tell whether the distribution is a datasheet's minimum, typical and maximum."""
         no_spread = all(getattr(self, name) is None for name in SPREADS)
         return no_spread and self.min is not None and self.max is not None
 
     @property
     def spread(self) -> float:
-        """Sigma or half-width, in the number's own unit."""
+        """Return the sigma or the half-width, in the number's own unit."""
         if self.is_range:
             return (self._cutoffs()[1] - self._cutoffs()[0]) / 2
         percent = self.sigma_percent or self.tolerance_percent or 0.0
@@ -287,7 +287,7 @@ def as_built(value: Value) -> float:
 
 
 def about(value: DistributionSection, nominal: float) -> DistributionSection:
-    """The same spread about another nominal value."""
+    """Return a copy of a distribution with another nominal value."""
     return value.model_copy(update={"nominal": nominal})
 
 

@@ -21,7 +21,7 @@ DesignLike = Design | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def presets() -> dict[str, Path]:
-    """A wheel carries the repository's `networks` folder inside this package."""
+    """Return the presets' files by name. A wheel carries them inside this package."""
     here = Path(__file__).parent
     folder = here / "networks" if (here / "networks").is_dir() else here.parents[1] / "networks"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
@@ -101,19 +101,19 @@ def design_path(source: str | os.PathLike[str] | None) -> Path:
 
 
 def design_text(design: Design) -> str:
-    """The design as a file, with absolute paths so that it works from any folder."""
+    """Return the design as TOML, with absolute paths so that it works from any folder."""
     return toml_text({"format": FORMAT} | as_json(plain(design, given_only=True)))
 
 
 def edited_text(design: Design, remark: str) -> str:
-    """As `design_text`, but with the comments of the file that it came from, below a `remark`."""
+    """Return the design as TOML, with a `remark` and then the comments of its original file."""
     tables = as_json(plain(design, given_only=True))
     head = "".join(f"# {line}\n" for line in textwrap.wrap(printable(remark), 98))
     return f"{head}\n{rewritten(design._origin.text, tables)}"
 
 
 def write_new(path: Path, text: str) -> None:
-    """A design file is the user's work, so none is ever overwritten."""
+    """Write a new design file. An existing one is the user's work, and is never overwritten."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(path, "x", encoding="utf-8") as file:

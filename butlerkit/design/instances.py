@@ -30,7 +30,7 @@ _ALIASES = {"phaseshifter": "phase_shifter", "phase shifter": "phase_shifter"}
 
 
 class PartEntry(HybridKeys):
-    """One instance. What it leaves out comes from its type's section."""
+    """An entry describes one instance. What it leaves out comes from its type's section."""
 
     type: Annotated[str | None, choice(*_TYPES, aliases=_ALIASES)] = None
     kind: Annotated[
@@ -140,7 +140,10 @@ def is_circuit(value: Any) -> bool:
 
 
 def with_circuit(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The first half of its ports are the beams. `parts` may add to each network, by its name."""
+    """Return a design's tables with its `skrf.Circuit` turned into a netlist and parts.
+
+    The first half of its ports are the beams. `parts` may add to each network, by its name.
+    """
     circuit = data["netlist"]
     ports = set(circuit.port_indexes)
     if len(ports) % 2:

@@ -104,7 +104,7 @@ class FrontEnd(Section):
         return self
 
     def p1db_dbm(self, stage: Literal["lna", "backend"]) -> float:
-        """The input-referred compression point, however it was given."""
+        """Return the input-referred compression point, however it was given."""
         p1db, iip3 = getattr(self, f"{stage}_p1db_dbm"), getattr(self, f"{stage}_iip3_dbm")
         return float(
             iip3 - IIP3_OVER_P1DB_DB if iip3 is not None else math.inf if p1db is None else p1db
@@ -122,7 +122,7 @@ class FrontEnd(Section):
 
     @property
     def chooses_pad(self) -> bool:
-        """Whether a search is needed. Between linear amplifiers the best pad is none."""
+        """Tell whether the pad needs a search. Between linear amplifiers the best pad is none."""
         return self.pad_db == "best" and self.compresses
 
     @property
@@ -141,7 +141,7 @@ class Power(Section):
     data_pj_per_bit: Annotated[float, number(0, 1e6, "lower")] = 0.0
 
     def chain_w(self, bandwidth_hz: float, adc_bits: float) -> float:
-        """With two ADCs, for I and Q, that each take one sample for each hertz."""
+        """Return one chain's power, with ADCs for I and Q that each sample at the bandwidth."""
         steps_j = self.adc_fj_per_step and 1e-15 * self.adc_fj_per_step * 2**adc_bits
         data_j = self.data_pj_per_bit and 1e-12 * self.data_pj_per_bit * adc_bits
         return 1e-3 * (self.lna_mw + self.backend_mw) + 2 * bandwidth_hz * (steps_j + data_j)
@@ -225,7 +225,7 @@ class Limit(Section):
         return self
 
     def margin(self, value: Real) -> Real:
-        """How far inside the limit a figure is; negative when it fails."""
+        """Return how far inside the limit a figure is. The margin is negative when it fails."""
         below = np.inf if self.max is None else self.max - value
         above = np.inf if self.min is None else value - self.min
         # Rounding must not fail a figure that sits exactly on its limit.

@@ -237,7 +237,7 @@ def is_empty(design: Design) -> bool:
 
 
 def model_of(design: Design, part: PartSection) -> str:
-    """What stands behind a part: "file", "flat", "tem", or the stack-up's medium."""
+    """Return a part's model: "file", "flat", "tem", or the stack-up's medium."""
     if part.file is not None:
         return "file"
     usual = "tem" if part.states_lines else "flat"
@@ -245,7 +245,7 @@ def model_of(design: Design, part: PartSection) -> str:
 
 
 def plain(value: Any, *, given_only: bool = False) -> Any:
-    """Sections as nested dictionaries."""
+    """Return sections as nested dictionaries."""
     if isinstance(value, BaseModel):
         only = given_only or type(value) in (CouplerSection, PartEntry)
         unused = "jammer_db" if isinstance(value, Link) and value.jammer_dbm is not None else ""
@@ -260,7 +260,7 @@ def plain(value: Any, *, given_only: bool = False) -> Any:
 
 
 def as_json(value: Any) -> Any:
-    """A design, or a part of one, in strict JSON's types, with every default filled in."""
+    """Return a design, or a part of one, in strict JSON's types, with every default filled in."""
     value = plain(value)
     if isinstance(value, dict):
         return {name: as_json(item) for name, item in value.items()}
@@ -295,7 +295,7 @@ def _sentence(problem: Mapping[str, Any]) -> str:
 
 
 def section_at(path: tuple[str, ...]) -> type[BaseModel] | None:
-    """The kind of table that a path of keys names, if it names one."""
+    """Return the kind of table that a path of keys names, if it names one."""
     section: type[BaseModel] = Design
     if path[:1] == ("parts",):  # its keys are the user's names
         if len(path) == 1:
@@ -360,7 +360,7 @@ def _unknown(path: tuple[str, ...]) -> str:
 
 
 def value_at(design: Design, key: str) -> Any:
-    """The value of a dotted key, or `None` where it is not set."""
+    """Return the value of a dotted key, or `None` where it is not set."""
     path = key_path(key)
     _check_known(path)
     value: Any = design

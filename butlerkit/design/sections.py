@@ -136,7 +136,7 @@ class FromFile(Section):
 
     @property
     def pattern_columns(self) -> tuple[str, ...]:
-        """The `columns`, if they title a pattern's file and not a network's."""
+        """Return the `columns`, if they title a pattern's file and not a network's."""
         return ()
 
     @model_validator(mode="after")
@@ -173,7 +173,7 @@ class CouplerSection(Errors):
 
     @model_serializer(mode="wrap")
     def _given_only(self, dump: Any) -> Any:
-        """A default written out would replace the value that a coupler or an instance inherits."""
+        """Dump only the given keys, since a written default would replace an inherited value."""
         is_whole = isinstance(self, HybridSection)
         return {k: v for k, v in dump(self).items() if is_whole or k in self.model_fields_set}
 
@@ -187,7 +187,7 @@ class PartSection(FromFile, Errors):
 
     @property
     def states_lines(self) -> bool:
-        """Whether it says how the part is made of lines."""
+        """Tell whether the section says how the part is made of lines."""
         return False
 
 
@@ -204,7 +204,7 @@ class HybridKeys(PartSection, CouplerSection):
 
     @property
     def stated_kind(self) -> str | None:
-        """The `kind`, or the one that the `structure` has."""
+        """Return the hybrid's `kind`, or else the kind that its `structure` implies."""
         implied = "180" if self.structure == "rat-race" else "quadrature"
         return self.kind or (implied if self.structure else None)
 
@@ -333,7 +333,7 @@ class StackupSection(Section):
 
     @property
     def nominal_board(self) -> dict[str, float | str]:
-        """The nominal values that a printed part's file depends on."""
+        """Return the nominal values that a printed part's file depends on."""
         numbers = ["permittivity", "height_mm", "loss_tangent", "thickness_um", "roughness_um"]
         numbers += ["core_mm"] if self.core_mm else []
         words = {"metal": self.metal, "medium": self.medium}
@@ -356,7 +356,7 @@ class StackupSection(Section):
 
     @property
     def filled_in(self) -> set[str]:
-        """The keys whose nominal values come from the laminate or the foil."""
+        """Return the keys whose nominal values come from the laminate or the foil."""
         known = laminate_values(self.laminate, DEFAULT_CENTER_GHZ) if self.laminate else {}
         return {
             key

@@ -24,7 +24,7 @@ _LONG_KEY = re.compile(rf"\.(?:[^.=,\n]*+\.){{{MAX_DEPTH}}}")
 
 
 def parse(text: str, name: str, folder: Path) -> dict[str, Any]:
-    """The tables in `text`, whose paths start at `folder`."""
+    """Return the tables in TOML `text`, whose paths start at `folder`."""
     _check_depth(_TOKEN.sub(" ", text), name)
     text = respelt(text, folder)
     try:
@@ -53,7 +53,7 @@ def respelt(text: str, folder: Path) -> str:
 
 
 def parse_value(text: str) -> Any:
-    """A value as typed after `KEY=`: TOML where it is that, else text. Nothing removes the key."""
+    """Parse the text after `KEY=` as TOML, or else keep it as text. Empty text removes the key."""
     text = text.strip()
     if not text:
         return None
@@ -67,7 +67,7 @@ def parse_value(text: str) -> Any:
 
 
 def _check_depth(bare: str, name: str) -> None:
-    """tomllib's memory grows with the square of a key's parts, so it must not see a long one."""
+    """Refuse keys that nest too deeply, since tomllib's memory grows with the depth squared."""
     depth = 0
     for bracket in re.findall(r"[][{}]", bare):
         depth += 1 if bracket in "[{" else -1
@@ -106,7 +106,7 @@ def _as_meant(token: str, folder: Path) -> str:
 
 
 def toml_text(data: Mapping[str, Any]) -> str:
-    """A design's tables as a file, with each key on one line, as people write them."""
+    """Return a design's tables as TOML, with each key on one line, as people write them."""
     tables = {name: table for name, table in data.items() if isinstance(table, dict)}
     lines = [_line(key, value) for key, value in data.items() if key not in tables]
     for name, table in tables.items():

@@ -39,7 +39,7 @@ class CrossSection(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """Each has the even and the odd mode on its first axis."""
+    """The modes' values are arrays with the even and the odd mode on their first axis."""
 
     air_ohm: Real  # without any dielectric
     permittivity: Real  # effective, and 1 in stripline
@@ -186,7 +186,7 @@ def _between_grounds(points: Complex, starts: Complex, ends: Complex) -> Real:
 def _over_substrate(
     points: Complex, starts: Complex, ends: Complex, permittivity: float
 ) -> list[Real]:
-    """Return the same above a ground at y = 0: in air, and with a substrate up to y = 1."""
+    """Return the panels' potentials over a ground at y = 0: in air, and on a substrate to y = 1."""
     direct = _mean_log(points, starts, ends)
     in_ground = _mean_log(points, starts.conj(), ends.conj())
     if permittivity == 1:

@@ -23,7 +23,7 @@ class Arm(NamedTuple):
     wavelength_m: Real
 
     def plate_width_m(self, height_m: Real) -> Real:
-        """Return the width of the parallel plates that have its impedance."""
+        """Return the width of the parallel plates that have a line's impedance."""
         return np.asarray(
             FREE_SPACE_OHM * height_m / (self.impedance_ohm * np.sqrt(self.permittivity))
         )

@@ -14,7 +14,10 @@ FOIL_ALIASES = {"ed": "standard", "electrodeposited": "standard", "very low prof
 
 
 class Material(NamedTuple):
-    """A drift of None is unknown. A table by GHz is interpolated, and held beyond its ends."""
+    """A material holds a laminate's typical values.
+
+    A drift of None is unknown. A table by GHz is interpolated, and held beyond its ends.
+    """
 
     source: str
     permittivity: float | dict[float, float]

@@ -47,7 +47,7 @@ class Microstrip(Stackup):
     def analyse(
         self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0
     ) -> Line:
-        """A line's impedance in ohm, and its propagation constant per metre."""
+        """Return a line's impedance in ohm, and its propagation constant per metre."""
         permittivity, height_mm, tangent, roughness_um = (
             drawn.get(name, getattr(self, name)) for name in list(STACKUP)[:4]
         )
@@ -108,7 +108,7 @@ class Microstrip(Stackup):
         return ohm, self.propagation(ohm, effective, static.resistance, frequency_hz, drawn, rise_c)
 
     def warnings(self, impedances_ohm: list[float], highest_hz: float) -> list[str]:
-        """Where these lines leave the range of the model."""
+        """Say where these lines leave the range of the model."""
         notes = []
         sizes = {impedance: self.size(impedance) for impedance in impedances_ohm}
         strange = [z for z, (width, _) in sizes.items() if not 0.1 <= width / self.height_m <= 10]

@@ -97,7 +97,7 @@ class Stackup:
 
     @property
     def description(self) -> str:
-        """What the parts on it are, for a result's assumptions."""
+        """Return a description of the stack-up's lines, for a result's assumptions."""
         raise NotImplementedError
 
     @property
@@ -192,11 +192,11 @@ class Stackup:
         return f"A {' or a '.join(options)} would do." if options else ""
 
     def size(self, impedance_ohm: float) -> tuple[float, float]:
-        """The width, and the guided wavelength at the centre, in metres."""
+        """Return a line's width, and its guided wavelength at the centre, in metres."""
         return _size(self, impedance_ohm)
 
     def impedance(self, width_mm: float) -> float:
-        """Return that of a line of this width at the centre, relative to the system's."""
+        """Return the impedance of a line of this width at the centre, relative to the system's."""
         if not _WIDTH_RATIOS[0] < width_mm / self.height_mm < _WIDTH_RATIOS[1]:
             raise InputError(
                 f"dimensions_mm has a width of {width_mm:g}, on a substrate of {self.height_mm:g} "
@@ -343,7 +343,7 @@ class Board:
         return tee, [360 * shift / line[2] for shift, line in zip(tee.shifts_m, lines, strict=True)]
 
     def _line(self, impedance: Real | float) -> tuple[Real, Complex, Real]:
-        """Return its impedance in ohm, its γ per metre, and the length of 360 designed degrees."""
+        """Return a line's impedance in ohm, its γ per metre, and its designed wavelength."""
         stackup, key = self.stackup, np.asarray(impedance, float).tobytes()
         if key not in self._lines:
             stretch = 1 + stackup.expansion_ppm_per_c * 1e-6 * self.rise_c

@@ -89,7 +89,10 @@ class Stripline(Stackup):
         further = self.value("height_mm", drawn) * 1e-3 - nearer - thickness
 
         def air_ohm(receded: Real | float) -> Real:
-            """Each ground takes half the capacitance that two at its distance would."""
+            """Return the strip's impedance in air, with its metal `receded` into itself.
+
+            Each ground takes half the capacitance that two at its distance would.
+            """
             width, thick = width_m - 2 * receded, thickness - 2 * receded
             halves = (_air_ohm(width, thick, each + 2 * receded) for each in (nearer, further))
             return np.asarray(2 / sum(1 / each for each in halves))

@@ -24,7 +24,7 @@ class CrossoverDelay:
 
     @property
     def line_deg(self) -> float:
-        """The line with the crossover's phase and whole turns, or 0 where there is none.
+        """Return the length of the line that matches the crossover's delay, or 0 for no line.
 
         A phase tells no turns, but a part's slope is seldom much less than its delay.
         """
@@ -34,7 +34,7 @@ class CrossoverDelay:
         return max(self.delay_deg + 360 * turns, 0.0)
 
     def added_turns(self, crossed: Integers, skipped: Integers) -> Integers:
-        """The turns that bring the slopes of a sub-matrix's tracks closest to each other.
+        """Return the whole turns that bring the slopes of a sub-matrix's tracks closest together.
 
         Each track passes `crossed` crossovers and `skipped` lines, and only lines can grow.
         """
@@ -65,7 +65,7 @@ class Crossover(Part):
 
     @property
     def changes_sides(self) -> bool:
-        """Whether its tracks pass each other on the two faces of a stripline's core."""
+        """Tell whether the tracks pass each other on the two faces of a stripline's core."""
         return bool(self.stackup and self.stackup.core_mm)
 
     def structure(self, at: Conditions) -> Structure:
@@ -79,7 +79,7 @@ class Crossover(Part):
         return crossover_errors(**errors)
 
     def crossing(self, compensation: str) -> CrossoverDelay:
-        """What a layout must know of it."""
+        """Return the crossover's delay and phase slope, which a layout must compensate for."""
         if self.units is not None:
             delay_deg = -mean_phase_deg(self.units.at_center[:, [2, 3], [0, 1]])
             slope_deg = float(self.units.slope_deg[[2, 3], [0, 1]].mean())
@@ -105,5 +105,5 @@ class Crossover(Part):
 
     @property
     def stray_power(self) -> float:
-        """Each path leaks into both ends of the other."""
+        """Return the share of power reflected or leaked, to both ends of the other path."""
         return super().stray_power + self.share("isolation_db")

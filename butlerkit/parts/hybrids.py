@@ -63,7 +63,7 @@ class Hybrid(Part):
         return super().warnings(label, loss_name) + [swapped] * is_swapped
 
     def measured_errors(self) -> dict[str, float]:
-        """The mean loss, match and isolation of its files."""
+        """Return the mean loss, match and isolation of the hybrid's files."""
         assert self.units is not None
         found = metrics.figures(self.units.at_center.mT, hybrid_matrix(self.kind))
         found["loss_db"] = found["excess_loss_db"]
@@ -71,7 +71,10 @@ class Hybrid(Part):
 
     @property
     def _second_input_deg(self) -> float:
-        """A measured 180° hybrid's difference port may have any phase; it is a phase per beam."""
+        """Return the phase of a measured 180° hybrid's difference port.
+
+        It may have any value, since it only adds a constant phase to a beam.
+        """
         if self.kind != "180" or self.units is None:
             return 0.0
         s = self.units.at_center
@@ -112,7 +115,7 @@ class Coupler(Part):
 
     @property
     def file_share(self) -> float:
-        """The share of the power that its files couple."""
+        """Return the share of the power that the coupler's files couple."""
         assert self.units is not None
         through, coupled = metrics.power(self.units.at_center[:, 2:, 0]).mean(axis=0)
         return float(coupled / (through + coupled))

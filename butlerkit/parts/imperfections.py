@@ -14,7 +14,10 @@ from butlerkit.parts.structures import hybrid_matrix
 def two_port_errors(
     *, loss_db: Real, phase_error_deg: Real, return_loss_db: Real, reflection_phase_deg: Real
 ) -> Complex:
-    """in ──[  ]── out. A positive phase error is more delay."""
+    """Return the network of a two-port's errors. A positive phase error is more delay.
+
+    in ──[  ]── out
+    """
     reflected = _amplitude(return_loss_db)
     through = np.minimum(_amplitude(loss_db), np.sqrt(1 - reflected**2))
     reflection = reflected * _turn(reflection_phase_deg)
@@ -33,7 +36,7 @@ def hybrid_errors(
     reflection_phase_deg: Real,
     second_input_deg: float = 0.0,
 ) -> Complex:
-    """Errors of a hybrid or coupler that nominally couples the share `coupled` of the power.
+    """Return the error network of a hybrid or coupler that nominally couples the share `coupled`.
 
         in 1 ──┬──┬── out 1      A positive imbalance favours in 1 → out 1, and a positive
         in 2 ──┴──┴── out 2      phase error delays out 2 against out 1.
@@ -68,7 +71,7 @@ def crossover_errors(
     isolation_db: Real,
     reflection_phase_deg: Real,
 ) -> Complex:
-    """Errors of a crossover. Each path leaks into both ends of the other.
+    """Return the network of a crossover's errors. Each path leaks into both ends of the other.
 
     a in ──╲╱── b out      The leaks' phases are as unknown as the reflections', so
     b in ──╱╲── a out      `reflection_phase_deg` turns them too.
@@ -90,7 +93,7 @@ def crossover_errors(
 
 
 def _network(reflection: Complex, unitary: Complex, through: Real) -> Complex:
-    """[[A, t·Wᵀ], [t·W, −W·A*·Wᵀ]], which is unitary when AᴴA = (1 − t²)·I."""
+    """Return [[A, t·Wᵀ], [t·W, −W·A*·Wᵀ]], which is unitary when AᴴA = (1 − t²)·I."""
     transposed = unitary.swapaxes(-1, -2)
     far = -product(product(unitary, reflection.conj()), transposed)
     scale, lines = through[..., None, None], unitary.shape[-1]

@@ -63,7 +63,7 @@ class Conditions:
 
     @classmethod
     def at_center(cls, center_hz: float, coupling: float = 0.5) -> "Conditions":
-        """Return those of one nominal four-port."""
+        """Return the conditions of one nominal four-port at the centre frequency."""
         return cls(np.array([center_hz]), *np.reshape([0.0, 0.0, coupling], (3, 1, 1, 1)))
 
 
@@ -100,7 +100,7 @@ def _unit_names(units: Sequence[Measurement]) -> tuple[str, ...]:
 
 
 def _slope_deg(data: Measurement, center_hz: float) -> Real:
-    """From a straight line through the phases within 5 % of the centre, which evens out noise."""
+    """Return the phase slopes, fitted within 5 % of the centre so that noise evens out."""
     off = data.frequency_hz / center_hz - 1
     near = abs(off) <= max(0.05, np.sort(abs(off))[:3].max())
     lags_deg = -np.degrees(np.unwrap(np.angle(data.s[near]), axis=0))
@@ -177,7 +177,7 @@ class Part:
         return s[..., places[:, None], places]
 
     def at_center(self, at: Conditions) -> Complex:
-        """Without errors. `at` holds the centre frequency alone."""
+        """Return the part's response without errors. `at` holds the centre frequency alone."""
         units = self.units and replace(self.units, s=self.units.at_center[:, None])
         return replace(self, values={}, units=units, numbering=None).scattering(at)
 
@@ -211,7 +211,7 @@ class Part:
         raise NotImplementedError
 
     def as_drawn(self, at: Conditions) -> Structure:
-        """Return its lines with their dimensions on the stack-up, if there is one."""
+        """Return the part's lines with their dimensions on the stack-up, if there is one."""
         if self.stackup is None:
             return self.structure(at)
         structure, given = self.structure(at), self.dimensions_mm
@@ -244,24 +244,24 @@ class Part:
 
     @property
     def has_junctions(self) -> bool:
-        """Whether its lines, or those of its printed file, meet in junctions."""
+        """Tell whether the part's lines, or those of its printed file, meet in junctions."""
         has_lines = self.model == "lines" or self.stackup is not None
         return has_lines and bool(self.structure(Conditions.at_center(self.center_hz)).junctions)
 
     @property
     def reflects(self) -> bool:
-        """Whether it has reflections or leaks whose phases come from no model or file."""
+        """Tell whether the part has reflections or leaks whose phases must be assumed."""
         levels = ("return_loss_db", "isolation_db")
         may_open = self.fails_open and bool(self.values.get("failure_rate"))
         return may_open or any(self.values.get(name, math.inf) != math.inf for name in levels)
 
     @property
     def stray_power(self) -> float:
-        """The share of an input's power that is nominally reflected or leaked."""
+        """Return the share of an input's power that is nominally reflected or leaked."""
         return self.share("return_loss_db") + self.share("isolation_db")
 
     def warnings(self, label: str, loss_name: str = "loss_db") -> list[str]:
-        """What may surprise in the nominal errors. Those that no passive part has are refused."""
+        """Warn of surprising nominal errors, and refuse those that no passive part can have."""
         if self.stray_power >= 1:
             raise InputError(
                 f"The {label}'s return_loss_db and isolation_db leave no power for its through "
@@ -328,7 +328,7 @@ class Part:
         return float(np.average(self.units.slope_deg[half:, :half], weights=weights))
 
     def _failed(self, errors: dict[str, Real], failed: Real) -> dict[str, Real]:
-        """A dead part absorbs what enters it, and an open one reflects it."""
+        """Add failures to the errors: a dead part absorbs, and an open one reflects."""
         broken = {"loss_db": FAILED_LOSS_DB, "isolation_db": np.inf}
         if self.fails_open:
             broken["return_loss_db"] = -10 * np.log10(1 - 10 ** (-FAILED_LOSS_DB / 10))
@@ -362,7 +362,7 @@ def line_model(model: str) -> Literal["flat", "lines", "file"]:
 
 
 def scattered_deg(serial: Real) -> Real:
-    """Fixed phases that spread evenly round the circle, in steps of the golden angle.
+    """Return fixed phases that spread evenly round the circle, in steps of the golden angle.
 
     A datasheet gives no phase for a reflection. With one phase for all, the reflections of a
     chain of parts would add up to the worst case, or cancel.

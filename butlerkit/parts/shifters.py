@@ -96,7 +96,7 @@ class PhaseShifter(Part):
 
     @property
     def file_line_deg(self) -> float:
-        """The file's length with its whole turns, or 0 if its group delay is not a line's."""
+        """Return the file's length with whole turns, or 0 if its group delay is not a line's."""
         lag_deg, slope_deg = self.file_lag_deg, self.file_slope_deg
         length_deg = lag_deg + 360 * round((slope_deg - lag_deg) / 360)
         is_line = length_deg > 1 and abs(slope_deg - length_deg) <= min(0.2 * length_deg, 60)
@@ -104,7 +104,7 @@ class PhaseShifter(Part):
 
     @property
     def file_rule(self) -> str:
-        """How one file was made to stand for every shifter, to follow the file's name."""
+        """Say how one file stands for every shifter, in words that follow the file's name."""
         if line_deg := self.file_line_deg:
             how = (
                 f"is a line, so each shifter is that line cut from {line_deg:.1f}° to the lag that "
@@ -125,7 +125,7 @@ class PhaseShifter(Part):
 
 
 class Line(PhaseShifter):
-    """It stands beside crossovers, or evens out their delay at the antennas."""
+    """A plain line stands beside crossovers, or evens out their delay at the antennas."""
 
     name = entry_type = "line"
     plural, listed_as, role, prefixes = "Lines", "equalising line", Role.ROUTING, "LD"
@@ -133,7 +133,7 @@ class Line(PhaseShifter):
 
 
 class Rotation(PhaseShifter):
-    """It turns a cluster's beams, on the antenna side."""
+    """A rotation is a shifter on the antenna side that turns a cluster's beams."""
 
     name, entry_type, prefixes, found_as = "rotation", "", "", ()
 
@@ -146,7 +146,7 @@ class Rotation(PhaseShifter):
 
 
 class Feed(PhaseShifter):
-    """It carries the errors that are given beside a measured matrix."""
+    """A feed carries the errors that are given beside a measured matrix."""
 
     name, section, entry_type = "feed", "matrix", ""
     role, prefixes, found_as = Role.MEASURED, "F", ()
@@ -157,7 +157,7 @@ class Feed(PhaseShifter):
 
 
 class Connector(PhaseShifter):
-    """It holds the loss and the lag of one of a matrix's own ports."""
+    """A connector holds the loss and the lag of one of a matrix's own ports."""
 
     name = listed_as = "connector"
     plural, role, symbol, found_as = "Connectors", Role.PORT, Line.symbol, ()

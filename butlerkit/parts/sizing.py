@@ -146,7 +146,7 @@ def _is_broadside(segment: Segment, stackup: Stackup) -> bool:
 
 
 def _keeps_rules(structure: Structure, stackup: Stackup) -> bool:
-    """Tell whether it is refused if it cannot be etched.
+    """Tell whether a structure must be refused if it cannot be etched.
 
     Design format 1 allows any size for the parts that it began with, so only `layout` checks those.
     """
@@ -250,7 +250,7 @@ def _length_keys(structure: Structure) -> dict[str, Segment]:
 
 @_cached
 def _corrected(structure: Structure, textbook: Structure, stackup: Stackup) -> Structure:
-    """Return it with the lengths that come nearest to the textbook's waves, but for a delay."""
+    """Return the structure with its lengths fitted to the textbook's waves, but for a delay."""
     from scipy.optimize import least_squares
 
     ratios = textbook.fitted_at

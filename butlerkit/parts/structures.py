@@ -50,7 +50,10 @@ FEED = Segment("feed", (0, 0), 1.0, 0.0, ("", "feed_width"))
 
 
 class Structure(NamedTuple):
-    """Its ports are the nodes from 0 on. Without junctions, it lists its segments in a row."""
+    """A structure is a part's network of lines, whose ports are the nodes from 0 on.
+
+    Without junctions, it lists its segments in a row.
+    """
 
     ports: int
     segments: tuple[Segment, ...]
@@ -61,7 +64,7 @@ class Structure(NamedTuple):
 
     @property
     def fitted_at(self) -> Real:
-        """The ratios f/f0 at which its lengths are fitted.
+        """Return the ratios f/f0 at which its lengths are fitted.
 
         Several sections change so little about their centre that it alone does not fix them.
         """
@@ -69,7 +72,7 @@ class Structure(NamedTuple):
 
     @property
     def is_coupled(self) -> bool:
-        """Whether it is a four-port of coupled lines."""
+        """Tell whether the structure is a four-port of coupled lines."""
         return self.ports == 4 and self.segments[0].style is not None
 
     @property
@@ -173,7 +176,7 @@ _CORNER = (FEED.name, "series arm", "shunt arm")
 
 
 def branch_line(coupling: Real | float = 0.5) -> Structure:
-    """Four quarter-wave arms that couple this share of the power.
+    """Return a branch-line of four quarter-wave arms that couples this share of the power.
 
     in 1 ──┬────┬── out 1
     in 2 ──┴────┴── out 2
@@ -182,7 +185,7 @@ def branch_line(coupling: Real | float = 0.5) -> Structure:
 
 
 def two_section_branch_line(coupling: Real | float = 0.5) -> Structure:
-    """A branch-line that is matched and isolated over three times the band of one section.
+    """Return a two-section branch-line, which has three times the band of one section.
 
     in 1 ──┬────┬────┬── out 1
     in 2 ──┴────┴────┴── out 2
@@ -193,7 +196,7 @@ def two_section_branch_line(coupling: Real | float = 0.5) -> Structure:
 
 
 def three_section_branch_line(shunt_scale: Real | float) -> Structure:
-    """A branch-line whose coupling grows with this factor on its shunt arms' admittances.
+    """Return a three-section branch-line with this factor on its shunt arms' admittances.
 
     in 1 ──┬────┬────┬────┬── out 1
     in 2 ──┴────┴────┴────┴── out 2
@@ -207,7 +210,7 @@ def three_section_branch_line(shunt_scale: Real | float) -> Structure:
 
 
 def coupled_line(ratios: Sequence[Real | float], is_lange: bool = False) -> Structure:
-    """Coupled quarter waves with these Z_even, from the outer ones to the middle one.
+    """Return coupled quarter waves with these Z_even, from the outer ones to the middle one.
 
     in 1  ──════════── out 2      The coupled port leads the direct one by 90°, and so is out 1.
     out 1 ──════════── in 2
@@ -225,7 +228,7 @@ def coupled_line(ratios: Sequence[Real | float], is_lange: bool = False) -> Stru
 
 
 def layer_crossing() -> Structure:
-    """Two quarter waves that pass each other on the two faces of a core.
+    """Return two quarter waves that pass each other on the two faces of a core.
 
     a in ──╲ ╱── b out
     b in ──╱ ╲── a out
@@ -235,7 +238,7 @@ def layer_crossing() -> Structure:
 
 
 def crossover(*, has_middle_arm: bool) -> Structure:
-    """Two branch-lines in a row. On a board, the two arms in the middle are one of half the ohms.
+    """Return two branch-lines in a row. On a board, their middle arms are one of half the ohms.
 
     a in ──┬────┬────┬── b out
     b in ──┴────┴────┴── a out
@@ -249,7 +252,7 @@ def crossover(*, has_middle_arm: bool) -> Structure:
 
 
 def rat_race() -> Structure:
-    """A ring of 1.5 wavelengths; the ports are [sum, difference, out 1, out 2].
+    """Return a ring of 1.5 wavelengths, with the ports [sum, difference, out 1, out 2].
 
     sum   ──┬── λ/4 ──┬── out 1
     out 2 ──┴─ 3λ/4 ──┴── difference
@@ -264,14 +267,17 @@ def rat_race() -> Structure:
 
 
 def delay_line(length_deg: Real | float) -> Structure:
-    """in ────── out"""
+    """Return a plain line of this length.
+
+    in ────── out
+    """
     return Structure(2, (Segment("line", (0, 1), 1.0, length_deg, _LINE),))
 
 
 def schiffman(
     length_deg: Real, lacking_deg: Real, longest_lag_deg: Real, reach: float = 0.0
 ) -> Structure:
-    """A plain line, then C-sections: coupled lines that are joined at their far end.
+    """Return a plain line followed by C-sections: coupled lines joined at their far end.
 
     in ──────┐ ┌── out
              └─┘
@@ -295,13 +301,13 @@ def schiffman(
 
 
 def coupler_matrix(angle: Real | float) -> Complex:
-    """The transmission of a lossless coupler whose coupled path, sin(angle), lags by 90°."""
+    """Return the transmission of a lossless coupler whose coupled path, sin(angle), lags by 90°."""
     through, coupled = np.cos(angle) + 0j, -1j * np.sin(angle)
     return from_entries([[through, coupled], [coupled, through]])
 
 
 def hybrid_matrix(kind: str, angle: Real | float = np.pi / 4) -> Complex:
-    """A hybrid's transmission [out, in]. A 180° hybrid's inputs are the sum and the difference."""
+    """Return a hybrid's transmission [out, in]. A 180° hybrid's inputs are sum and difference."""
     turn = np.array([1, 1j if kind == "180" else 1])
     matrix: Complex = turn[:, None] * coupler_matrix(angle) * turn
     return matrix
@@ -370,7 +376,7 @@ def _two_port(line: Line) -> Complex:
 
 
 def _c_section(even: Line, odd: Line) -> Complex:
-    """Its far end is open for the even mode, and shorted for the odd one."""
+    """Solve a C-section, whose far end is open for the even mode and shorted for the odd one."""
     opened, shorted = (
         ((z - 1) + (z + 1) * end) / ((z + 1) + (z - 1) * end)
         for z, end in ((even[0], np.exp(-2 * even[1])), (odd[0], -np.exp(-2 * odd[1])))

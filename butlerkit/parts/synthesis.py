@@ -32,7 +32,7 @@ class HybridForm:
     reach: float = 0.0  # how far the band reaches from the centre, as a share of it
 
     def checked(self, home: str) -> "HybridForm":
-        """Return it, unless its keys do not go together. `home` leads their names."""
+        """Return this form, or refuse keys that do not go together. `home` leads their names."""
         if self.sections not in (counts := SECTIONS[self.structure]):
             choices = listed(counts).replace(" and ", " or ")
             raise InputError(
@@ -52,7 +52,7 @@ class HybridForm:
 
     @property
     def delay_deg(self) -> float:
-        """The lag of its leading output at the centre."""
+        """Return the lag of the hybrid's leading output at the centre."""
         return 90.0 * (self.sections - 1 if self.is_coupled else self.sections)
 
     @property
@@ -80,7 +80,7 @@ class HybridForm:
         )
 
     def slope_deg(self, lagging: float) -> float:
-        """Return the length of a line with the group delay that it has at the centre."""
+        """Return the length of a line that has the hybrid's group delay at the centre."""
         step = 1e-4
         center, above = self.lines(lagging).scattering(IdealLines(np.array([1, 1 + step])))
         return -float(np.angle(np.vdot(center[2:, 0], above[2:, 0]), deg=True)) / step

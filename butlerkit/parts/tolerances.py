@@ -21,7 +21,7 @@ class Distribution(Protocol):
 
 @dataclass(frozen=True)
 class Bernoulli:
-    """1 at this rate, and else 0."""
+    """This distribution gives 1 at the given rate, and 0 otherwise."""
 
     rate: float
 
@@ -31,7 +31,7 @@ class Bernoulli:
 
 @dataclass(frozen=True)
 class DiscreteUniform:
-    """The index of one among the measured units with these names."""
+    """This distribution gives the index of one of the measured units with these names."""
 
     names: tuple[str, ...]
 
@@ -105,7 +105,7 @@ def draw(
     matrices: int = 1,
     stream: str = "",
 ) -> Sample:
-    """The parts of `matrices` matrices in each of the antenna arrays numbered `arrays`.
+    """Draw the parts of `matrices` matrices in each of the antenna arrays numbered `arrays`.
 
     Samples from different `stream`s are independent.
     """

@@ -67,7 +67,7 @@ def _step(before: _Row, after: _Row, stackup: Stackup) -> Real:
 
 
 def _half_strip(rows: list[_Row], stackup: Stackup) -> Real:
-    """Return the same from a coupled-line hybrid's end to its middle section."""
+    """Return the rows [x, inner edge, outer edge] from a hybrid's end to its middle section."""
     joints = np.cumsum([row["length_mm"] for row in rows[: len(rows) // 2]])
     steps = [_step(rows[n], rows[n + 1], stackup) + np.r_[x, 0, 0] for n, x in enumerate(joints)]
     # The strips go on coupling for this far as they turn away.
@@ -135,7 +135,7 @@ def _hybrid(
 
 
 def _inner_fingers(row: _Row) -> _Shapes:
-    """Draw an unfolded Lange coupler's, each bonded at both ends to the outer one beyond it."""
+    """Draw an unfolded Lange coupler's inner fingers, each bonded at both ends to an outer one."""
     width, length, pitch = row["width_mm"], row["length_mm"], _pitch_mm(row)
     shapes = []
     for side, inset in ((1, width), (-1, 2.5 * width)):

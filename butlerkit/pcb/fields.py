@@ -151,7 +151,7 @@ class FieldSolver:
 
 
 class _Setup:
-    """Some artwork in the solver. Each port's line runs on past a probe and a source, and out."""
+    """A setup places artwork in the solver. Each port's line runs out past a probe and a source."""
 
     def __init__(self, solver: FieldSolver, artwork: Artwork) -> None:
         self.solver, self.artwork, height = solver, artwork, solver.stackup.height_mm

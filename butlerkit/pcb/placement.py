@@ -38,7 +38,7 @@ class Routing:
 
     @property
     def step_mm(self) -> float:
-        """The least distance between the centres of two lines."""
+        """Return the least distance between the centres of two lines."""
         return self.width_mm + self.clearance_mm
 
     @property
@@ -51,7 +51,10 @@ class Routing:
 
 
 class _Slot(NamedTuple):
-    """A straight stretch of a run that can take bumps. `room_mm` is signed, up or down."""
+    """A slot is a straight stretch of a run that can take bumps.
+
+    `room_mm` is signed, up or down.
+    """
 
     point: int  # the index of its first one
     start_mm: float
@@ -117,7 +120,7 @@ def place(
 
 
 class _Router:
-    """One attempt, with lanes of a given pitch."""
+    """A router makes one attempt at a placement, with lanes of a given pitch."""
 
     def __init__(
         self,
@@ -367,7 +370,7 @@ def _lengthen(runs: list[Run], needed_mm: float, routing: Routing) -> bool | Non
 
 
 def _bumps(slot: _Slot, bumps: int, y_mm: float, height_mm: float, routing: Routing) -> list[Point]:
-    """Return their corners, in the middle of the slot and with their legs well apart."""
+    """Return the bumps' corners, in the middle of the slot and with their legs well apart."""
     pitch_mm = min((slot.end_mm - slot.start_mm) / (2 * bumps - 1), 2 * routing.step_mm)
     first_mm = (slot.start_mm + slot.end_mm - pitch_mm * (2 * bumps - 1)) / 2
     levels_mm = [y_mm, y_mm + np.sign(slot.room_mm) * height_mm] * bumps + [y_mm]
