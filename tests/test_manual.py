@@ -42,6 +42,10 @@ def is_runnable(language, _, text):
 def as_tested(line, page):
     arguments = shlex.split(line, comments=True)[1:]
     shorter = SHORTER.get(arguments[0], "").split()
+    if "--verify" in arguments:
+        if not shutil.which("openEMS"):
+            pytest.skip("the field solver openEMS is not installed (Debian: apt install openems)")
+        shorter = ["--size", "2"]
     if page not in GUIDES:
         return arguments + NARROWER.split() * ("receiver-60ghz" in arguments) + shorter
     # A guide's numbers need its own trials. Reports are slow, and the other pages save theirs.

@@ -305,11 +305,15 @@ class StackupSection(Section):
     laminate: Annotated[str | None, PlainValidator(checked_laminate)] = None
     permittivity: Annotated[Value, Varying(*STACKUP["permittivity"], needs_nominal=True, spread=1)]
     height_mm: Annotated[Value, Varying(*STACKUP["height_mm"], needs_nominal=True)]
-    loss_tangent: Annotated[Value, Varying(*STACKUP["loss_tangent"], "lower", (0, 0.2))] = 0.0
+    loss_tangent: Annotated[
+        Value, Varying(*STACKUP["loss_tangent"], "lower", (0, 0.2), spread=0.02)
+    ] = 0.0
     metal: Annotated[str, choice(*RESISTIVITY, aliases=METAL_ALIASES)] = Stackup.metal
     thickness_um: Annotated[float, number(*THICKNESS_UM)] = Stackup.thickness_um
-    roughness_um: Annotated[Value, Varying(*STACKUP["roughness_um"], "lower", (0, 8))] = 0.0
-    etch_um: Annotated[Value, Varying(*STACKUP["etch_um"], "nearer 0")] = 0.0
+    roughness_um: Annotated[Value, Varying(*STACKUP["roughness_um"], "lower", (0, 8), spread=4)] = (
+        0.0
+    )
+    etch_um: Annotated[Value, Varying(*STACKUP["etch_um"], "nearer 0", spread=64)] = 0.0
     permittivity_ppm_per_c: _Drift = 0.0
     expansion_ppm_per_c: _Drift = 0.0
     height_ppm_per_c: _Drift = 0.0

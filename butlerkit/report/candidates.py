@@ -35,9 +35,8 @@ def names_of(data: Row) -> list[str]:
 
 def unfair_text(data: Row) -> list[str]:
     """Return the sentence that opens the summary of an unfair comparison."""
-    keys = [row["key"] for row in data["differences"] if row["is_unfair"]]
-    text = f"This is no fair comparison, as the designs differ in {listed(keys, 4)}."
-    return [text] if keys else []
+    is_unfair = any(row["is_unfair"] for row in data["differences"])
+    return ["This is no fair comparison, and a warning says why."] if is_unfair else []
 
 
 def difference_table(data: Row) -> TextTable:

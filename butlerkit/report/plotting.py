@@ -187,7 +187,7 @@ def share_bars(
             if len(groups) * len(bars) <= 18:
                 top = row[f"{key}_ci"][1] + 0.015
                 ax.text(place, top, f"{100 * row[key]:.1f}", ha="center", fontsize=8)
-    turn: Any = {"rotation": 25, "ha": "right"} if sum(map(len, groups)) > 90 else {}
+    turn: Any = {"rotation": 25, "ha": "right"} if len(groups) * max(map(len, groups)) > 80 else {}
     ax.set_xticks(range(len(groups)), map(literal, groups), fontsize=9, **turn)
     ax.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, 1.09))
     ax.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))

@@ -171,7 +171,7 @@ class CompareResult(Result):
             [
                 ", ".join(row["parts"]) or "The board",
                 row["key"],
-                *estimate(row, "value", 3),
+                *(estimate(row, "value", 3) if np.ptp(row["value_ci"]) else ("–", "–")),
                 fixed(row["length_mm"], 3),
             ]
             for row in self.findings

@@ -138,7 +138,12 @@ class LayoutResult(Result):
             return f"As drawn, the board fails the spec on {', '.join(failing)}. {text}"
         if self.verification and (failing := self.verification["fails"]):
             return f"In the field solver, the board fails the spec on {', '.join(failing)}. {text}"
-        return f"{text} It meets the spec." if self.spec else text
+        text += " It meets the spec." if self.spec else ""
+        if self.verification:
+            return text
+        is_refined = (self.design.get("stackup") or {}).get("solved_for") or self.refinement
+        flags = "--verify" if is_refined else "--refine --verify"
+        return f"{text} Before you order it, check it in the field solver with {flags}."
 
     def _network(self, array: str, name: str) -> Any:
         frequency_hz = self._arrays["frequency_hz"]

@@ -33,7 +33,9 @@ class PaperOptions(RunOptions):
     ] = None
     channels: Annotated[Sequence[str] | None, About("words", "los, nlos or both.", "both")] = None
     los_file: Annotated[Path | None, About("path", "Channels in place of the LoS model.")] = None
-    nlos_file: Annotated[Path | None, About("path", "The same for NLoS.")] = None
+    nlos_file: Annotated[
+        Path | None, About("path", "A channel file to use in place of the built-in NLoS drops.")
+    ] = None
     snr_db: Annotated[
         Numbers | None,
         About("numbers", "SNRs of the curves in dB.", (0, 5, 10, 12.5, 15, 17.5, 20, 22.5, 25, 30)),

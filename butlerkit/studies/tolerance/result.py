@@ -153,6 +153,9 @@ def system_yield_text(row: Row, key: str) -> str:
     return percent_estimate(row, key, 1)[1] if high - low > 0.9 else share_text(row, key)
 
 
+_GOOD_YIELD = 0.95
+
+
 class ToleranceResult(Result):
     """What `tolerance` found. The yield is ``result["yield"]``, and None without a spec.
 
@@ -309,9 +312,13 @@ class ToleranceResult(Result):
                 if others
                 else f"; stage {first} matters most"
             )
-        return " ".join(
-            [f"{text}.", *corner_text(self.corners), *self._centering_text(), *self._system_text()]
-        )
+        sentences = [f"{text}.", *corner_text(self.corners), *self._centering_text()]
+        if self.spec and self["yield_ci"][1] < _GOOD_YIELD and not (self.centering or self.lots):
+            sentences.append(
+                "To raise the yield, centre the design with optimize, or find the spreads that it "
+                "can bear with budget --yield."
+            )
+        return " ".join([*sentences, *self._system_text()])
 
     def _centering_text(self) -> list[str]:
         if not (result := self.centering):
