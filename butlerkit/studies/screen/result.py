@@ -227,6 +227,7 @@ class ScreenResult(Result):
         ax.hist(values, bins.tolist(), stacked=True, color=[BLUE, RED], alpha=0.75, label=labels)
         draw_limits(ax.axvline, spec)
         ax.locator_params(axis="y", integer=True)
+        ax.locator_params(axis="x", nbins=4)
         finish(ax, _name(name), "Boards")
 
     def _attachments(self, folder: Path) -> dict[str, tuple[str, Content]]:
