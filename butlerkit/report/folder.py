@@ -17,17 +17,20 @@ _LEDGER = ".butlerkit-files.json"
 
 
 def stored(data: _Data, folder: Path) -> _Data:
-    """With every path starting at `folder`, so that the project can move as a whole."""
+    """Return the data with paths relative to `folder`, so that the project can move as a whole."""
     return _mapped(data, lambda text: _relative(text, folder) if os.path.isabs(text) else text)
 
 
 def stored_design(text: str, folder: Path) -> str:
-    """The same for the text of a design file."""
+    """Return a design file's text with its paths relative to `folder`."""
     return _in_design(text, lambda tables: stored(tables, folder))
 
 
 def restored(data: _Data, folder: Path) -> _Data:
-    """Undo `stored`. An absolute path that is gone is looked for where the folder has moved to."""
+    """Return saved data with absolute paths again.
+
+    An absolute path that no longer exists is looked for where the folder has moved to.
+    """
     files = {entry["file"] for entry in data["inputs"]}
     top = [value for key, value in data.items() if isinstance(value, str) and key not in _PROSE]
     # A swept path that was typed as relative is only a label.
@@ -46,7 +49,7 @@ def restored(data: _Data, folder: Path) -> _Data:
 
 
 def shortened(data: _Data) -> _Data:
-    """With no more of each path than tells it from the others, for a report that is sent on."""
+    """Return the data with each path cut to its shortest unique end, for a report to send on."""
     paths = {PurePath(text) for text in _texts(data) if os.path.isabs(text)}
     names: dict[PurePath, str] = {}
     depth = 0
@@ -99,7 +102,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def checked_folder(out: str | os.PathLike[str]) -> Path:
-    """Refuse a folder that cannot be written before a study runs, not after."""
+    """Return the output folder's path, refusing an unwritable one before the study runs."""
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not nearest.is_dir():
@@ -115,7 +118,10 @@ def digest(path: Path) -> str:
 
 
 class OutputFolder:
-    """Keeps a ledger of the hashes that it wrote. A file with any other content is the user's."""
+    """An output folder never overwrites a user's file.
+
+    It keeps a ledger of the hashes that it wrote. A file with any other content is the user's.
+    """
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
         self.path = checked_folder(out)
@@ -160,7 +166,10 @@ class OutputFolder:
         return target
 
     def note_leftovers(self, prefixes: tuple[str, ...]) -> None:
-        """An earlier run's files are never deleted: the next study may take one as its input."""
+        """Add a note that lists the files left from an earlier run.
+
+        They are never deleted, because the next study may take one as its input.
+        """
         names = sorted(
             name for name in self._written.keys() - self._fresh if name.startswith(prefixes)
         )

@@ -153,7 +153,10 @@ def _draw(pattern: Callable[[Real], Real], beams: Sequence[Row], ax: Axes) -> No
 
 @dataclass(frozen=True)
 class PathPlots:
-    """`s[frequency, out, in]` has the beam ports first, and NaN where nothing is known."""
+    """These plots show a matrix's paths over frequency.
+
+    `s[frequency, out, in]` has the beam ports first, and NaN where nothing is known.
+    """
 
     frequency_hz: Real
     s: Complex
@@ -218,7 +221,7 @@ def panel_inches(beams: int) -> tuple[float, float]:
 def draw_beam_panels(
     frequency_hz: Real, values: Real, beams: Sequence[Row], y_label: str, ax: Axes
 ) -> list[Axes]:
-    """values[frequency, beam, antenna], with a panel for each beam and one legend."""
+    """Draw values[frequency, beam, antenna], with a panel for each beam and one legend."""
     axes = panels(ax, min(len(beams), MOST_PANELS))
     for index, (beam, panel) in enumerate(zip(beams, axes, strict=False)):
         _curves(panel, frequency_hz, values[:, index], range(1, values.shape[-1] + 1))

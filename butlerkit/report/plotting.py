@@ -27,7 +27,7 @@ _COLORS = (
 
 
 def drawable(text: str) -> str:
-    """With an escape such as \\u6df7 for each character that no installed font has."""
+    r"""Return the text with an escape such as \u6df7 for each character that no font has."""
     return "".join(
         c if c.isascii() or _family(c) is not None else c.encode("unicode_escape").decode()
         for c in text
@@ -47,7 +47,7 @@ def add_fallbacks(ax: Any) -> None:
 
 @cache
 def _family(character: str) -> str | None:
-    """A font family with this character: "" for the default one, and None if there is none."""
+    """Return a font family that has this character: "" for the default, or None if none has."""
     from matplotlib import font_manager
 
     default = font_manager.findfont(font_manager.FontProperties())
@@ -83,7 +83,7 @@ def new_axes(inches: tuple[float, float]) -> Axes:
 
 
 def panels(ax: Axes, count: int) -> list[Axes]:
-    """`ax` and more axes with its scale, four to a row, in the place that it had."""
+    """Split the place of `ax` into panels with shared scales, four to a row, and return them."""
     figure: Any = ax.figure
     left, bottom, right, top = ax.get_position().extents
     place = (
@@ -96,7 +96,10 @@ def panels(ax: Axes, count: int) -> list[Axes]:
 
 
 def png(figure: Any) -> bytes:
-    """Of a figure from `new_axes`. `savefig` would draw it twice, once only for its layout."""
+    """Return the PNG of a figure from `new_axes`.
+
+    `savefig` would draw the figure twice, once only for its layout.
+    """
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     buffer, canvas, dpi = io.BytesIO(), figure.canvas, figure.dpi
@@ -151,7 +154,7 @@ def line_with_interval(
     log: bool = False,
     **style: Any,
 ) -> None:
-    """A line through `key`, with its interval shaded. A logarithmic axis leaves zeros out."""
+    """Draw a line through `key` and shade its interval. A logarithmic axis leaves zeros out."""
     values = np.array([row[key] for row in rows], float)
     values[log & (values <= 0)] = np.nan
     low, high = np.array([row[f"{key}_ci"] for row in rows], float).T
@@ -201,7 +204,7 @@ def legend_name(name: str) -> str:
 
 
 def draw_limits(draw: Callable[..., Any], row: Row | None) -> None:
-    """The spec's bounds, with `ax.axhline` or `ax.axvline`."""
+    """Draw the spec's bounds with `draw`, which is `ax.axhline` or `ax.axvline`."""
     for bound in (row["min"], row["max"]) if row else ():
         if bound is not None:
             draw(bound, color=RED, linestyle="--", linewidth=1.2, label=f"spec {bound:g}")

@@ -34,7 +34,7 @@ Crossings = list[Crossing | None]
 
 @dataclass(frozen=True)
 class _Point:
-    """The share at one value, and what the trials prove of it."""
+    """A point holds the share at one value of the key, and what the trials prove of it."""
 
     value: float
     share: float
@@ -44,7 +44,7 @@ class _Point:
 
 
 class Search:
-    """The curves of one key over `span`, for each size."""
+    """A search samples each size's curve of the share against one key, over `span`."""
 
     def __init__(self, design: Design, key: str, span: Range, target: Target) -> None:
         self.design, self.key, self.span, self.target = design, key, span, target
@@ -71,7 +71,7 @@ class Search:
 
     @property
     def has_rivals(self) -> bool:
-        """Sizes compete for the users, but not for the yield."""
+        """Tell whether sizes are compared, as they are for users served but not for a yield."""
         return isinstance(self.target, UsersServed)
 
     def _sample(self, points: Iterable[tuple[Shape, float]], trials: int) -> bool:
@@ -112,7 +112,7 @@ class Search:
         return tops[(len(tops) - 1) // 2]
 
     def curve(self, size: Shape) -> list[_Point]:
-        """The points from the best value on."""
+        """Return a size's sampled points, ordered from the key's best value to its worst."""
         values = self._in_order(self.shares[size])
         table = np.array([self.shares[size][value] for value in values])
         tops, points = leaders(table, 1 / min(self._units[value] for value in values)), []
@@ -123,7 +123,10 @@ class Search:
         return points
 
     def sides(self, size: Shape) -> tuple[list[_Point], list[_Point]] | None:
-        """The points from the first that clearly meets the target, to the worst and to the best."""
+        """Return the curve's two sides, from the first point that clearly meets the target.
+
+        One side runs to the key's worst value, and the other back to its best.
+        """
         curve = self.curve(size)
         first = next(
             (k for k, point in enumerate(curve) if point.sure_ci[0] >= self.target.share), None
@@ -131,14 +134,14 @@ class Search:
         return None if first is None else (curve[first:], curve[first::-1])
 
     def crossings(self, points: list[_Point]) -> Crossings:
-        """Where the mean and the edges of its interval first fall below the target."""
+        """Return where the mean and the edges of its interval first fall below the target."""
         rows = [(point.value, point.share, *point.share_ci) for point in points]
         return self._crossings(
             [[(r[0], self.target.height(r[k])) for r in rows] for k in (1, 2, 3)], True
         )
 
     def limit(self, side: list[_Point]) -> tuple[float | None, bool]:
-        """The last value on this side that meets the target, and whether any clearly misses it.
+        """Return a side's last value that meets the target, and whether any clearly misses it.
 
         If none does, the crossing of the mean is a matter of chance. Where the curve clearly falls
         that far, the limit is then the last value that is safe.
@@ -161,7 +164,7 @@ class Search:
         ]
 
     def break_even(self, size: Shape, smaller: Shape) -> tuple[list[bool], Crossings]:
-        """Whether `size` is ahead at each value where the two clearly differ, and the turn."""
+        """Return whether `size` leads at each value where the two differ clearly, and the turn."""
         rows: list[tuple[float, ...]] = []
         ahead: list[bool] = []
         values = self._in_order(self.shares[size].keys() & self.shares[smaller].keys())
@@ -213,7 +216,7 @@ def _probes(crossings: Crossings) -> list[float]:
 
 
 def _interval(crossings: Crossings, lower_edge_first: bool) -> list[float | None]:
-    """In rising order. An end that lies beyond the range searched is `None`."""
+    """Return a crossing's interval in rising order, with None for an end beyond the range."""
     ends = [crossing.value if crossing else None for crossing in crossings[1:]]
     return ends if lower_edge_first else ends[::-1]
 
@@ -248,7 +251,7 @@ def _limit(search: Search, size: Shape, notes: Notes) -> dict[str, Any]:
 
 
 def _plateau(search: Search, size: Shape) -> dict[str, Any]:
-    """Where the curve is flat about its top, and the first value past it that clearly misses."""
+    """Return the flat range at the curve's top, and the first later value that clearly misses."""
     curve = search.curve(size)
     top = max(range(len(curve)), key=lambda place: curve[place].share)
     least = curve[top].share - _FLAT_SHARE

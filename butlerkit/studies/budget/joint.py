@@ -42,7 +42,7 @@ Values = dict[str, float]
 
 @dataclass(frozen=True)
 class Axis:
-    """A key's values by position, from 0 at its `best` to 1 at the `worst` of its range."""
+    """An axis maps a position to a key's value, from 0 at its `best` to 1 at its `worst`."""
 
     key: str
     best: float
@@ -52,7 +52,10 @@ class Axis:
     alone: float | None  # its limit with all others as designed, as a first guess
 
     def value(self, position: float) -> float:
-        """Rounded towards the best, so that a limit is checked just as it is printed."""
+        """Return the value at a position, rounded towards the best.
+
+        A limit is then checked just as it is printed.
+        """
         span = self.worst - self.best
         if not (0 < position < 1 and span):
             return self.worst if position >= 1 else self.best
@@ -67,7 +70,7 @@ class Axis:
 
 
 class Sharing:
-    """The search for the levels of one size, on the first `trials` trials."""
+    """This search shares one size's margin among the keys, on the first `trials` trials."""
 
     def __init__(
         self, design: Design, size: Shape, axes: list[Axis], target: Target, trials: int
@@ -115,7 +118,7 @@ class Sharing:
                 break
 
     def corners(self, factor: float = 1.0) -> list[Values]:
-        """Return the limits, and if any key masks others, the same with those at their best."""
+        """Return the limits and, if any keys mask others, the limits with those at their best."""
         values = self._values(factor)
         unmasked = values | {key: self.best[key] for key in self.masking}
         return [values, unmasked] if self.masking else [values]
@@ -185,7 +188,10 @@ class Sharing:
 
     @property
     def least_step(self) -> float:
-        """The least change of that factor worth trying. A steady line may fail by a hair."""
+        """Return the least change of the factor on the levels that is worth trying.
+
+        It is smaller if a steady line sets a limit, since such a line may fail only narrowly.
+        """
         return 0.005 if self._steady[self._is_binding].any() else 0.04
 
     def tightest_line(self, place: int) -> int:
@@ -268,7 +274,7 @@ class Sharing:
 
     @property
     def _is_binding(self) -> Mask:
-        """Which lines set the limit of any key."""
+        """Tell for each line whether it sets the limit of any key."""
         places = (k for k, x in enumerate(self._positions(self.levels)) if x < 1)
         return np.isin(np.arange(len(self.levels)), [*map(self.tightest_line, places)])
 
@@ -319,7 +325,7 @@ def _first_position(axis: Axis, keys: int) -> float:
 
 @dataclass(frozen=True)
 class Check:
-    """Some values, and the share of each fresh trial at them."""
+    """A check holds a set of the keys' values, and each fresh trial's share at those values."""
 
     values: Values
     shares: Real

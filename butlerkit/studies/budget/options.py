@@ -9,11 +9,11 @@ from butlerkit.studies.shared.options import About
 
 
 class _LeftOut(int):
-    """A default that can be told from the same number when it is given."""
+    """This integer marks a default, so that it can be told from the same number when given."""
 
 
 class _LeftOutShare(float):
-    """The same for a share."""
+    """This float marks a default share, so that it can be told from the same share when given."""
 
 
 @dataclass(frozen=True)

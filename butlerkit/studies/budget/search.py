@@ -23,13 +23,16 @@ Curve = list[tuple[float, float]]
 
 
 def rounded(value: float, *, whole: bool) -> float:
-    """A value to sample, short enough to print and to recognise when it comes again."""
+    """Round a value to sample, so that it prints short and is recognised when it comes again."""
     return round(value) if whole else float(f"{value:.6g}")
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """Two neighbouring samples: the height is at least 0 at `inside`, and below at `outside`."""
+    """A crossing lies between two neighbouring samples.
+
+    The height above the target is at least 0 at `inside`, and below 0 at `outside`.
+    """
 
     inside: tuple[float, float]
     outside: tuple[float, float]
@@ -40,7 +43,7 @@ class Crossing:
         return self.inside[0] if self.whole else self._at(self._fraction)
 
     def next_probe(self, resolution: float) -> float | None:
-        """The value to sample next, or `None` once heights within `resolution` enclose the zero."""
+        """Return the next value to sample, or None once the zero is closely enough enclosed."""
         if self.whole:
             middle = round(self._at(0.5))
             return None if middle in (self.inside[0], self.outside[0]) else middle
@@ -66,7 +69,7 @@ def first_crossing(curve: Curve, *, whole: bool, falling: bool = True) -> Crossi
 
 
 def around_peak(curve: Curve, resolution: float, *, whole: bool) -> list[float]:
-    """Where to look for the top of a hump, which may lie between the samples."""
+    """Return the values at which to look for a hump's top, which may lie between the samples."""
     heights = [height for _, height in curve]
     top = max(heights)
     if top - max(heights[0], heights[-1]) < resolution:
@@ -87,7 +90,7 @@ class Range:
     is_given: bool = False  # by the user, whose ends may come in either order
 
     def grid(self) -> list[float]:
-        """An error that starts at zero is sampled in doubling steps."""
+        """Return the first values to sample. An error that starts at zero takes doubling steps."""
         from_zero = self.best == 0 and not self.whole
         steps = np.array([0, *0.5 ** np.arange(6, -1, -1)]) if from_zero else np.linspace(0, 1, 8)
         values = self.best + steps * (self.worst - self.best)
@@ -175,7 +178,7 @@ def _refuse_without_budget(design: Design, key: str, power: UserPowers, loader: 
 
 
 def _widest_mhz(design: Design, loader: Loader) -> float:
-    """A quarter of the carrier, or as much as the hardware's files cover."""
+    """Return the widest bandwidth to search: a quarter of the carrier, or what the files cover."""
     middle_hz = carrier_hz(design)
     hardware = loader.hardware(design, np.array([middle_hz]), "link.frequency_ghz")
     low_hz, high_hz = hardware.measured.coverage_hz

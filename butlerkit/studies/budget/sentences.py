@@ -121,7 +121,7 @@ def _single(view: BudgetView) -> list[str]:
 
 
 def _alone(view: BudgetView, rows: list[Row]) -> str:
-    """Tell one key's limits for all sizes."""
+    """Return the sentences that give one key's limits for all sizes."""
     key, ends = rows[0]["key"], (rows[0]["best_value"], rows[0]["worst_value"])
     sizes = {
         status: [r for r in rows if r["status"] == status and not has_no_margin(r)]
@@ -185,7 +185,7 @@ def _safe_values(rows: list[Row]) -> str:
 
 
 def _no_margin(view: BudgetView, row: Row) -> str:
-    """The rest of a sentence that starts with the size."""
+    """Return the words that follow a size's name to say that it has no margin."""
     measure, key = view.measure, row["key"]
     top = max(view.like("curves", row, "shape", "key"), key=lambda point: point[measure])
     best = "at best it {} {} ({})".format(

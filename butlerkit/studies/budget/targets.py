@@ -40,7 +40,7 @@ def shares(margins: Real) -> Real:
 
 
 class Target(ABC):
-    """A `share` to reach. What is said of the values that are only tried goes to `study`."""
+    """A target is a `share` to reach. Notes about values that are only tried go to `study`."""
 
     measure: ClassVar[str]  # the share's key in a result
     rounds: ClassVar[int]  # of refining a limit, at most
@@ -50,7 +50,7 @@ class Target(ABC):
 
     @property
     def standard_error(self) -> float:
-        """That which the check of a set of limits aims at."""
+        """Return the standard error that the check of a set of limits aims at."""
         return min(0.009, max(1 - self.share, 1e-4) / 16)
 
     def height(self, share: float) -> float:
@@ -150,7 +150,10 @@ class Yield(Target):
         self.points = points
 
     def height(self, share: float) -> float:
-        """A yield bends towards 100 %, but is nearly straight in standard deviations."""
+        """Return how far a yield is above the target, in standard deviations.
+
+        A yield bends towards 100 %, but is nearly straight on this scale.
+        """
         own, target = ndtri(np.clip([share, self.share], 1e-5, 1 - 1e-5))
         return 0.12 * float(own - target)
 

@@ -12,12 +12,12 @@ def size_of(row: Row, key: str = "shape") -> str:
 
 
 def short(value: float, digits: int = 3) -> str:
-    """So many significant digits, and no exponent for thousands of megahertz."""
+    """Format a value to `digits` significant digits, with no exponent for thousands of MHz."""
     return brief(float(f"{value:.{digits}g}") if isinstance(value, float) else value, 12)
 
 
 def digits_of(row: Row, key: str = "limit") -> int:
-    """Enough to tell a value from the ends of its interval, and a limit from the other one."""
+    """Return the digits that tell a value from its interval's ends, and from the other limit."""
     return digits_apart(row[key], [*(row[f"{key}_ci"] or ()), row["other_limit"]], 3, "g")
 
 
@@ -30,12 +30,12 @@ def less_is_better(row: Row) -> bool:
 
 
 def amount(row: Row, value: Any, digits: int = 12) -> str:
-    """A value of the row's key, with its unit."""
+    """Format a value of the row's key, with its unit."""
     return "–" if value is None else short(value, digits) + unit(row["key"])
 
 
 def bound(row: Row) -> str:
-    """A row of `limits` as in "at most 0.8 dB"."""
+    """Put a row of `limits` into words, such as "at most 0.8 dB"."""
     if row["two_sided"]:
         low, high = sorted((row["best_value"], row["together"]))
         return f"from {short(low, 12)} to {amount(row, high)}"
@@ -53,7 +53,7 @@ class BudgetView:
 
     @property
     def at_level(self) -> str:
-        """The users' power, as in " at 25 dB SNR". A yield has none."""
+        """Return the users' power in words, such as " at 25 dB SNR", or "" for a yield."""
         if self.is_yield:
             return ""
         if (user_dbm := self.data["options"].get("user_dbm")) is not None:
@@ -68,12 +68,12 @@ class BudgetView:
 
     @property
     def held(self) -> list[Row]:
-        """The sets that have limits. First comes the matrix with the most margin."""
+        """Return the sets that have limits, starting with the matrix that has the most margin."""
         sets = (row for row in self.data["sets"] if row["status"] != "none")
         return sorted(sets, key=lambda row: (row["size"] == 1, -row[f"most_{self.measure}"]))
 
     def like(self, table: str, row: Row, *keys: str) -> list[Row]:
-        """The rows of a table that have this row's swept values, and its values of `keys`."""
+        """Return a table's rows that share this row's swept values and its values of `keys`."""
         same = (*self.sweep_keys, *keys)
         return [each for each in self.data[table] if all(each[k] == row[k] for k in same)]
 

@@ -45,12 +45,12 @@ _LARGEST_DRAWN, _MOST_DRAWN = 32, 600  # antennas, and parts of a user's netlist
 
 
 def stack_name(ports: int) -> str:
-    """The array that holds the parts with this many ports."""
+    """Return the name of the saved array that holds the parts with this many ports."""
     return {2: "two_ports", 4: "four_ports"}.get(ports, f"ports_{ports}")
 
 
 def stored_netlist(matrix: Beamformer, hybrid_kind: str) -> dict[str, Any]:
-    """The wiring, and where each part lies for the schematic."""
+    """Return the wiring as it is saved, with each part's place in the schematic."""
     topology, netlist, found = matrix.topology, matrix.netlist, find_tracks(matrix.netlist)
     tracks = {passage.place: passage.tracks for passage in found.passages} if found else {}
     steps = [] if topology.orders else flow(netlist, input_sides(netlist, matrix.parts))
@@ -99,7 +99,7 @@ def stored_wiring(netlist: Netlist) -> dict[str, Any]:
 
 
 def restored_netlist(stored: Row, arrays: Row) -> tuple[Netlist, dict[str, Complex]]:
-    """The netlist, and each instance's s[frequency, out, in]."""
+    """Return a saved netlist, and each instance's s[frequency, out, in]."""
     netlist = Netlist(
         tuple(Instance(each["name"], FixedNetwork, each["ports"]) for each in stored["instances"]),
         tuple((parsed_pin(first), parsed_pin(second)) for first, second in stored["connections"]),

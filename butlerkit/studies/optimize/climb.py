@@ -29,7 +29,7 @@ _CERTAIN = 7.0  # log-odds above which more margin counts for less and less
 
 
 def log_odds(margins: Real, widths: Real) -> float:
-    """Return those of the yield, if each line passes by a logistic curve of its width."""
+    """Return the yield's log-odds, if each line passes by a logistic curve of its width."""
     scaled = margins / widths
     passes = log_expit(scaled)
     # A trial fails at some line, having passed those before it.
@@ -62,7 +62,10 @@ def best_positions(margins: Margins, start: Real, trials: int) -> tuple[Real, Ma
 
 
 def _widths(margins: Real, share: float, least: float) -> Real:
-    """Take the spread from the quartiles, so that a few dead parts do not widen it."""
+    """Return the width over which each line's verdict is blurred.
+
+    The spread is taken from the quartiles, so that a few dead parts do not widen it.
+    """
     low, high = np.quantile(margins, [0.25, 0.75], axis=0)
     return np.asarray(np.maximum(share * (high - low) / 1.349, least))
 

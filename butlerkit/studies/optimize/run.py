@@ -91,7 +91,7 @@ def optimize(options: OptimizeOptions, study: Study) -> OptimizeResult:
 
 @dataclass(frozen=True)
 class _Space:
-    """The designs that the variables' positions stand for."""
+    """A space maps the variables' positions to the designs that they stand for."""
 
     design: Design
     matrix: Beamformer

@@ -36,7 +36,7 @@ class Variable:
 
     @property
     def start(self) -> float:
-        """The position to start from, between 0 at `low` and 1 at `high`."""
+        """Return the position to start from, between 0 at `low` and 1 at `high`."""
         if self.designed is None:
             return 0.5
         return min(max((self.designed - self.low) / (self.high - self.low), 0.0), 1.0)

@@ -25,7 +25,7 @@ _MAIN_FINDING = "sizes-los-snips-served"
 
 @dataclass(frozen=True)
 class Setting:
-    """One curve's link. The defaults are the paper's usual case."""
+    """A setting describes one curve's link. The defaults are the paper's usual case."""
 
     size: int = 8
     detector: str = "snips"
@@ -38,7 +38,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Curve:
-    """Curves of one `name` share a colour; `variant` tells them apart."""
+    """A curve is one plotted line. Those of one `name` share a colour and differ in `variant`."""
 
     panel: str
     name: str

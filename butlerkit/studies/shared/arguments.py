@@ -35,7 +35,7 @@ def share(name: str, value: Any) -> float:
 
 
 def listed(name: str, values: Any, least: int = 1) -> list[Any]:
-    """One value or many, as a list of bounded length."""
+    """Return one value or many as a list, and refuse a list that is too short or too long."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
     result = list(itertools.islice(values, MAX_VALUES + 1))

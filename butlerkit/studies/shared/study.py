@@ -35,7 +35,10 @@ _One = TypeVar("_One", bound=Result, covariant=True)
 
 
 class Study:
-    """With several designs, it has a study of its own for each of those `candidates`."""
+    """A study holds what one run needs: its design, seed, notes and input files.
+
+    With several designs, `candidates` holds a study for each of them.
+    """
 
     def __init__(self, name: str, design: "Design | None", options: Options) -> None:
         self.candidates: dict[str, Study] = {}
@@ -181,7 +184,7 @@ def _started(name: str, options: Options) -> Study:
 
 
 class _ForCandidates(Protocol[_Arguments, _One]):
-    """A study whose result for a list of designs is of another class."""
+    """This is the type of a study that returns another class of result for a list of designs."""
 
     @overload
     def __call__(
@@ -195,7 +198,10 @@ def public_for_candidates(
     kind: Callable[_Arguments, _Options],
     side_by_side: Callable[[dict[str, _Result], Study], "CandidatesResult"],
 ) -> Callable[[Callable[[_Options, Study], _Result]], _ForCandidates[_Arguments, _Result]]:
-    """As `public`. With several designs the study runs on each, and `side_by_side` joins them."""
+    """Make a study public as `public` does, and let it take several designs.
+
+    The study then runs on each design, and `side_by_side` joins the results.
+    """
 
     def publish(run: Callable[[_Options, Study], _Result]) -> Any:
         @wraps(run)

@@ -15,7 +15,10 @@ Sweep = Mapping[str, Iterable[Any]] | None
 
 
 def _distinct(key: str, values: Any) -> list[Any]:
-    """Rows are told apart by the value as JSON shows it, which for a network is its name."""
+    """Return a sweep's values as a list, and refuse any that is given twice.
+
+    Rows are told apart by the value as JSON shows it, which for a network is its name.
+    """
     given = listed(f"The sweep of {key}", values)
     shown = [as_json(value) for value in given]
     for place, value in enumerate(shown):

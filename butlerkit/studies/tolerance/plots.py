@@ -53,7 +53,7 @@ def plots(data: Row, arrays: Mapping[str, Real]) -> dict[str, Plot]:
 
 
 def level(data: Row) -> str:
-    """That of the system yield, as it was asked for."""
+    """Return the users' power for the system yield in words, in the unit that was asked for."""
     system = data["system"]
     in_dbm = data["options"]["system"].get("user_dbm") is not None
     return f"{system['user_dbm']:g} dBm per user" if in_dbm else f"{system['snr_db']:.4g} dB SNR"

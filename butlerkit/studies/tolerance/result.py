@@ -58,7 +58,7 @@ _STATISTICS = {
 
 
 def trial_network(design: Design, record: Record, trial: int | str) -> Any:
-    """As a `skrf.Network` on an even grid."""
+    """Make one trial's matrix again, and return it as a `skrf.Network` on an even grid."""
     data, loader = record.data, Loader(Notes())
     points = data["options"]["points"]
     matrix = loader.hardware(design, band_hz(design, points), "band_ghz").shaped(
@@ -138,7 +138,7 @@ def corner_tables(corners: list[Row] | None) -> list[TextTable]:
 
 
 def _keys(corners: list[Row]) -> list[str]:
-    """Those that tell the corners apart."""
+    """Return the keys whose values tell the corners apart."""
     keys = list(takewhile(lambda key: key != "figure", corners[0]))
     return [key for key in keys if len({row[key] for row in corners}) > 1] or keys
 
@@ -148,7 +148,7 @@ def share_text(row: Row, key: str = "yield") -> str:
 
 
 def system_yield_text(row: Row, key: str) -> str:
-    """Gives only the interval where that is so wide that the estimate is a matter of chance."""
+    """Format a system yield, as its interval alone if that is too wide for an estimate to help."""
     low, high = row[f"{key}_ci"]
     return percent_estimate(row, key, 1)[1] if high - low > 0.9 else share_text(row, key)
 

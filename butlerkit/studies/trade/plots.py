@@ -142,7 +142,7 @@ def _levels(view: TradeView, ax: Axes) -> None:
 
 
 def plots(view: TradeView) -> dict[str, Plot]:
-    """The one that answers the study's question comes first."""
+    """Return the plots by name, starting with the one that answers the study's question."""
     first = f" At {view.settings(view.point)}." if view.keys else ""
     legend = f" Solid: this design. Dashed: ideal slicer. Shaded: 95 % interval.{first}"
     found = {
@@ -249,7 +249,7 @@ def _legend(ax: Axes, keys: dict[str, Any], title: str | None = None) -> None:
 
 
 def _lines(ax: Axes, rows: list[Row], x: Callable[[Row], Any], metric: str) -> None:
-    """One colour for each size: solid for the design, dashed for the ideal slicer."""
+    """Draw each size in its own colour: solid for the design, and dashed for the ideal slicer."""
     for index, size in enumerate(distinct(rows, "size")):
         name: str | None = str(size)
         for hardware, style in (("design", {}), ("ideal", {"linestyle": "--", "mfc": "white"})):
@@ -272,7 +272,10 @@ def _snr(view: TradeView, metric: str, ax: Axes) -> None:
 
 
 def _spectrum_plot(view: TradeView, legend: str) -> dict[str, Plot]:
-    """In a sweep whose detailed point is flat, it takes the last wideband one."""
+    """Return the plot of symbol error against frequency, if the link has subcarriers.
+
+    If a sweep's detailed point is flat in frequency, the plot shows the last wideband point.
+    """
     if not (every := view.data["spectrum"]):
         return {}
     if not (rows := view.at_point(every)):

@@ -16,7 +16,7 @@ _USUAL_SNR_DB = 25.0
 
 
 def anyone_served(best: Row) -> bool:
-    """Whether any size serves a user. The best may serve none, if it ties with one that does."""
+    """Tell whether any size serves a user. The best may serve none, yet tie with one that does."""
     return bool(best["served"] or best["lead"])
 
 
@@ -25,7 +25,7 @@ def tied_sizes(best: Row) -> list[Shape]:
 
 
 def reference_snr_index(snr_db: Sequence[float]) -> int:
-    """Which of the first design's SNRs the verdict is given at."""
+    """Return the index, among the first design's SNRs, of the one at which the verdict is given."""
     return min(range(len(snr_db)), key=lambda place: abs(snr_db[place] - _USUAL_SNR_DB))
 
 
@@ -48,7 +48,10 @@ def _with_shapes(row: Row) -> Row:
 
 
 class TradeView:
-    """A level is the users' power as it was asked for: an SNR, or dBm. A size is a `Shape`."""
+    """This view gives a `trade` result's rows to its sentences, tables and plots.
+
+    A level is the users' power as it was asked for: an SNR, or dBm. A size is a `Shape`.
+    """
 
     def __init__(self, data: Mapping[str, Any]) -> None:
         self.data = data = {
@@ -78,7 +81,7 @@ class TradeView:
         return where(rows, **{key: self.point[key] for key in self.keys})
 
     def row_of(self, best: Row, size: Shape | None = None) -> Row:
-        """The row of the best size, or of one of its rivals."""
+        """Return the row of the best size, or of its rival `size`."""
         same = {key: best[key] for key in (*self.keys, self.level_key, "hardware")}
         return where(self.rows, size=size or best["size"], **same)[0]
 
@@ -96,7 +99,10 @@ class TradeView:
 
     @property
     def fronts(self) -> list[list[Row]]:
-        """One for each combination of the swept conditions. Conditions alone make none."""
+        """Return a front of users against power for each combination of the swept conditions.
+
+        A sweep of conditions alone has no front.
+        """
         if self.keys and self.keys == self.conditions:
             return []
         runs = groupby(self.data["front"], lambda row: [row[key] for key in self.conditions])
@@ -110,7 +116,7 @@ class TradeView:
 
     @property
     def has_rates(self) -> bool:
-        """A result that an earlier version saved has none."""
+        """Tell whether the rows have rates, which a result saved by an earlier version lacks."""
         return self.rows[0]["rate"] is not None
 
     @property
@@ -122,7 +128,7 @@ class TradeView:
 
     @property
     def has_causes(self) -> bool:
-        """Whether making anything ideal changed a drop."""
+        """Tell whether making anything ideal changed the result of a drop."""
         return any(row["regained_ci"] != [0, 0] for row in self.data["causes"])
 
 
