@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator
 
 from butlerkit._networks import is_network
 from butlerkit._wording import listed
-from butlerkit.design.fields import SPREADS, DistributionSection, Section
+from butlerkit.design.fields import SPREADS, DistributionSection, Section, nominal
 from butlerkit.design.schema import Design, value_at
 from butlerkit.design.sections import FromFile
+from butlerkit.media.laminates import laminate_values
 
 _AT_A_GIVEN_SNR = {
     r"front_end\..*(gain|noise_figure)_db": (
@@ -40,6 +41,13 @@ def design_warnings(design: Design) -> Iterator[str]:
         yield empty_design(f" in {design._origin.empty_file}")
     if design.link.jammer_dbm is not None and "jammer_db" in design.link.model_fields_set:
         yield "link.jammer_dbm gives the jammer's power, so link.jammer_db has no effect."
+    if (stackup := design.stackup) and stackup.laminate:
+        usual = laminate_values(stackup.laminate, design.center_ghz)["permittivity"]
+        if abs((given := nominal(stackup.permittivity)) / usual - 1) > _OTHER_LAMINATE:
+            yield (
+                f"stackup.permittivity is {given:g}, but {stackup.laminate} has {usual:g}. The "
+                f"lines are drawn for {given:g}. Remove that value to take the laminate's."
+            )
     entries = ((f"parts.{name}", entry) for name, entry in (design.parts or {}).items())
     for name, section in (*design, *entries):
         if isinstance(section, FromFile) and all(map(is_network, section.sources)):
@@ -86,6 +94,9 @@ def frozen_files(keys: Collection[str], varying: str) -> str:
         "lines of [stackup] do. If such a part is etched on this board, spreads, corners and yield "
         "come out wrong, since the lines drift without it. Set printed = true beside the file."
     )
+
+
+_OTHER_LAMINATE = 0.1  # a permittivity this far off is no mere correction of the datasheet
 
 
 def empty_design(where: str = "") -> str:

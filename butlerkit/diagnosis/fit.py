@@ -31,7 +31,7 @@ from butlerkit.diagnosis.network import FaultyMatrix
 from butlerkit.diagnosis.search import EXCHANGES, Attempt
 from butlerkit.metrics import power
 
-MAX_PARTS = 400
+MAX_PARTS = 750
 # What is left counts as explained below these shares of a path: in the paths, and elsewhere. A
 # sound board in a field solver comes that near to its model.
 _SLIGHT_PATHS, _SLIGHT_STRAYS = 0.05, 0.08
@@ -98,7 +98,7 @@ def diagnose(
     faults = [*possible_faults(matrix, measured)]
     exchanges = [Fault(key, "ports") for key in EXCHANGES if len(ports) > 2]
     tried = [fault for fault in (*faults, *exchanges) if fault.scope != "side" and is_tried(fault)]
-    points = data.spaced(int(np.clip(_MOST_TERMS // len(data.ends), 7, 15)))
+    points = data.spaced(int(np.clip(_MOST_TERMS // len(data.ends), 3, 15)))
     few, sides = matrix_at(data.frequency_hz[points]), [f for f in faults if f.scope == "side"]
     sigmas = {f: stated_sigma(matrix, f) for f in faults if f.scope in ("part", "kind", "board")}
     for fault in (f for f in faults if f.scope == "board" and board_varies):

@@ -78,6 +78,8 @@ def _advice(models: PartModels, band: tuple[float, float], most_db: float) -> st
     stale = ("kind", "coupling_db", "dimensions_mm")
     given = (key for key in stale if getattr(models.design.hybrid, key) not in (None, "quadrature"))
     removed = listed(f"hybrid.{key}" for key in given)
+    if removed and (form.structure, form.sections) == (hybrid.form.structure, hybrid.form.sections):
+        return f"remove {removed}, so that the coupling is chosen for the band."
     return (
         f'use a {form.text}: set hybrid.structure = "{form.structure}" and hybrid.sections = '
         f"{form.sections}{f', and remove {removed}' if removed else ''}.{where}"

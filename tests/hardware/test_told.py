@@ -272,3 +272,18 @@ def test_a_laminate_is_taken_at_the_centre_frequency(name, ghz, permittivity, ta
     design = load_design({"center_ghz": 9, "stackup": {"laminate": name, "height_mm": 0.2}})
     stackup = design.with_values({"center_ghz": ghz}).stackup
     assert (stackup.permittivity, stackup.loss_tangent) == pytest.approx((permittivity, tangent))
+
+
+def test_a_permittivity_left_over_from_another_laminate_is_told():
+    def told(permittivity):
+        stackup = {"laminate": "RO4350B", "height_mm": 0.5, "permittivity": permittivity}
+        return " ".join(build({"center_ghz": 5, "stackup": stackup}, size=2, points=2).warnings)
+
+    assert "is 3, but RO4350B has 3.66" in told(3.0)
+    assert "RO4350B has" not in told(3.48)
+
+
+def test_advice_on_the_band_never_sets_what_the_design_has():
+    hybrid = {"model": "tem", "structure": "coupled-line", "coupling_db": 3}
+    result = build({"center_ghz": 6, "band_ghz": [4, 8], "hybrid": hybrid}, size=2, points=3)
+    assert any("remove hybrid.coupling_db, so that" in text for text in result.warnings)

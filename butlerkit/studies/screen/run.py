@@ -30,6 +30,9 @@ from butlerkit.studies.shared.pairing import Pairing
 from butlerkit.studies.shared.study import Study, public
 
 _TRIALS = 2000
+# A board is damaged if its fit leaves this much more than the lot's median, and this of a path.
+_FAR_DB, _SOUND_DB = 10.0, -20.0
+_RARE = 0.5  # a fault of more boards than this share is one of the design or the artwork
 _KEPT = ("name", "error", "figures", "fitted", "findings", "explained")
 
 
@@ -94,14 +97,17 @@ def _examined(options: ScreenOptions, study: Study) -> list[dict[str, Any]]:
     jobs = (Job(study.design, source, UnitOptions(**given)) for source in sources)
     done = study.runner.run_jobs(examine, jobs, len(sources), "Boards")
     units: list[dict[str, Any]] = [u for each in done for u in json.loads(str(each["units"]))]
-    kinds = Counter((unit["size"], unit["part"]) for unit in units if not unit["error"])
+    kinds = Counter(_kind(unit) for unit in units if not unit["error"])
     if not kinds:
         raise InputError(f"No board of the lot could be read. {units[0]['error']}")
     usual, warned = kinds.most_common(1)[0][0], dict[str, list[str]]()
     counts = Counter(unit["name"] for unit in units)
     for place, unit in enumerate(units, 1):
-        if not unit["error"] and (unit["size"], unit["part"]) != usual:
-            unit["error"] = f"{unit['name']} is another matrix or part than most of the lot."
+        if not unit["error"] and _kind(unit) != usual:
+            unit["error"] = (
+                f"{unit['name']} is another matrix or part than most of the lot, or has its ports "
+                "in another order. Check it with `compare`."
+            )
         for text in () if unit["error"] else unit["warnings"]:
             # A warning that starts with a board's name is given once for all that have it.
             pattern = re.sub(rf"^{re.escape(unit['name'])}(?=[: ])", "\0", text)
@@ -113,18 +119,25 @@ def _examined(options: ScreenOptions, study: Study) -> list[dict[str, Any]]:
     return units
 
 
+def _kind(unit: Row) -> tuple[Any, ...]:
+    return unit["size"], unit["part"], *unit["ports"]
+
+
 def _mark_damage(units: list[dict[str, Any]]) -> None:
     """A board is damaged if it is unlike the others, or has a break that most of them lack."""
+
+    most_db = max(np.median([unit["misfit_db"] for unit in units]) + _FAR_DB, _SOUND_DB)
 
     def breaks(unit: Row) -> set[tuple[str, str]]:
         is_break = (FAILED, "exchanged", "_nh", "_pf", "_ohm")
         rows = (row for row in unit["findings"] if any(word in row["key"] for word in is_break))
-        return {(row["key"], row["parts"][0]) for row in rows}
+        found = {(row["key"], row["parts"][0]) for row in rows}
+        return found | ({("unexplained", "")} if unit["misfit_db"] > most_db else set())
 
     counts = Counter(each for unit in units for each in breaks(unit))
     is_unlike = damaged(np.array([unit["s"] for unit in units]).swapaxes(1, 2) @ [1, 1j])
     for unit, unlike in zip(units, is_unlike.tolist(), strict=True):
-        is_rare = (counts[each] <= max(len(units) / 2, 1) for each in breaks(unit))
+        is_rare = (counts[each] < max(len(units) * _RARE, 2) for each in breaks(unit))
         unit["damaged"] = unlike or any(is_rare)
 
 

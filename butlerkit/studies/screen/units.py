@@ -24,7 +24,7 @@ from butlerkit.io.networks.measurement import Measurement
 from butlerkit.io.networks.touchstone_header import ports_in_name
 from butlerkit.measured.assemble.load import load_units
 from butlerkit.measured.assemble.placement import Names
-from butlerkit.metrics import phase_errors_deg, transmission
+from butlerkit.metrics import level_db, phase_errors_deg, transmission
 from butlerkit.studies.shared.examination import Examination
 from butlerkit.studies.shared.options import UnitOptions
 
@@ -115,6 +115,7 @@ def _unit(design: Design, data: Measurement, options: UnitOptions) -> dict[str, 
             "fitted": {key: each.value for key, each in unit.board.items()},
             "findings": unit.findings,
             "explained": unit.diagnosis.is_explained,
+            "misfit_db": level_db(np.array(unit.diagnosis.after / unit.diagnosis.data.level)),
             "shared_loss_db": (unit.shared or {}).get("loss_db") or 0.0,
             "estimates": [*_estimates(unit)],
             "phase_errors_deg": _phase_errors_deg(unit, s[1]),

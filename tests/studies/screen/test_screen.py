@@ -8,7 +8,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from butlerkit import InputError, build, load_design, load_result, screen, tolerance
+from butlerkit import InputError, build, load_design, load_result, read_network, screen, tolerance
 from butlerkit.execution.statistics import yield_interval
 from butlerkit.measured.lots import damaged
 from butlerkit.studies.screen.learning import capability
@@ -158,3 +158,18 @@ def test_without_a_spec_nothing_passes_and_it_says_so():
 def test_any_number_of_workers_gives_the_same_lot():
     given = boards(0, 1, 3, 9)
     assert screen(SPEC, given, workers=1).units == screen(SPEC, given, workers=2).units
+
+
+@pytest.mark.long
+def test_boards_that_are_no_matrix_at_all_fail_and_stop_nothing(faults, rng):
+    sound = [read_network(faults / f"lot/SN00{k}.s8p") for k in (1, 2, 4)]
+    wrecks = [sound[0].copy() for _ in range(4)]
+    wrecks[0].s = np.zeros_like(sound[0].s)
+    wrecks[1].s = rng.normal(0, 0.2, (*sound[0].s.shape, 2)) @ [1, 1j]
+    wrecks[2].s = sound[0].s * 0.01 + 0.99 * np.eye(8)
+    wrecks[3].s = sound[0].s.conj()
+    result = screen(faults / "boards/fr4.toml", sound + wrecks)
+    assert [unit["passes"] for unit in result.units[:3]] == [True] * 3
+    assert not any(unit["passes"] for unit in result.units[3:])
+    assert all(unit["error"] or unit["damaged"] for unit in result.units[3:])
+    assert result.learned[0]["mean"] == pytest.approx((4.4276 + 4.4297 + 4.4122) / 3, abs=0.01)
