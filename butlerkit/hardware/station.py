@@ -175,7 +175,8 @@ class Station:
         if settings.users < _FEW_USERS and math.isfinite(settings.adc_bits):
             self.notes.warn(
                 f"With fewer than {_FEW_USERS} users, gain control has few pilot slots and the "
-                "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does."
+                "ADCs clip. That lowers the ideal rows too, and can hide what the hardware does. "
+                f"There is one slot for each user, so check the verdict with {_FEW_USERS} too."
             )
         is_los = isinstance(self.channels, ClusterModel) and self.channels.kind == "los"
         self.notes.warn(*coarse_sampling(design, front.compresses, is_los))

@@ -54,7 +54,7 @@ def _fit(data: Row, *, is_sound: bool) -> Iterator[str]:
     differs = f"{data['name']} differs from its model by"
     if data["findings"]:
         rest = "" if data["explained"] else ", but no small set of errors explains the rest"
-        yield f"That takes the difference from the model from {before} to {after}{rest}."
+        yield f"The fit takes the difference from the model from {before} to {after}{rest}."
     elif data["explained"]:
         start = "No part is wrong" if data["has_reflections"] else "No error shows in the paths"
         rest = "" if before == after else f", and by {after} with slight errors and tolerances"

@@ -23,6 +23,7 @@ from butlerkit.studies.shared.pairing import Pairing
 
 LEAST_BOARDS = 3
 _TRIALS = 1000
+_MOST = 0.9
 _SLIGHT = 0.25  # of a notable error. A smaller mean or spread of a part is left out
 _CUTS = ("truncate_sigmas", "min", "max")
 
@@ -33,7 +34,10 @@ def learned_design(pairing: Pairing, units: Sequence[Row]) -> tuple[Design, list
     found: dict[Fault, list[list[float]]] = {}
     for key, scope, parts, *numbers in (each for unit in units for each in unit["estimates"]):
         found.setdefault(Fault(key, scope, (*parts,)), []).append(numbers)
-    estimates = {fault: np.array(numbers).T for fault, numbers in found.items()}
+    # A value that only some boards give would be that of the boards nearest to the model.
+    estimates = {
+        f: np.array(each).T for f, each in found.items() if len(each) >= _MOST * len(units)
+    }
     means = {
         f: float(each[0].mean())
         for f, each in estimates.items()

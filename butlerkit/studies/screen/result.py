@@ -108,6 +108,11 @@ class ScreenResult(Result):
         texts = [f"{unit['name']} is damaged: {_cause(unit)}." for unit in damaged[:_MOST_NAMED]]
         if damaged[_MOST_NAMED:]:
             texts.append(f"So are {listed((u['name'] for u in damaged[_MOST_NAMED:]), 6)}.")
+        if passing := [unit["name"] for unit in damaged if unit["passes"]]:
+            texts.append(
+                f"[spec] lets {listed(passing, 6)} pass all the same. Limit the loss and the "
+                "imbalance too, or take that out by hand."
+            )
         if damaged and self.sound_yield is not None:
             share, ends = percent_estimate(self.data, "sound_yield")
             texts.append(

@@ -134,7 +134,7 @@ def _phase_errors_deg(unit: Examination, s: Complex) -> Real | None:
 
 
 def _estimates(unit: Examination) -> Iterator[list[Any]]:
-    for fault, estimate in unit.diagnosis.estimates.items():
+    for fault, estimate in unit.estimates.items():
         is_of_a_part = fault.key in (PHASE, LOSS, IMBALANCE) or fault.key.endswith("length")
         if fault.scope == "board" or (fault.scope in ("part", "kind") and is_of_a_part):
             yield [fault.key, fault.scope, fault.parts, estimate.value, estimate.seen]

@@ -14,7 +14,7 @@ from butlerkit._wording import listed
 from butlerkit.design import Design
 from butlerkit.diagnosis.choice import Estimate
 from butlerkit.diagnosis.entries import Entries, rms
-from butlerkit.diagnosis.faults import IMBALANCE, LUMPED, board_value, path_names
+from butlerkit.diagnosis.faults import IMBALANCE, LUMPED, Fault, board_value, path_names
 from butlerkit.diagnosis.findings import fault_filter, finding_row
 from butlerkit.diagnosis.fit import Diagnosis, diagnose
 from butlerkit.diagnosis.search import EXCHANGED_SWEEPS
@@ -25,7 +25,9 @@ from butlerkit.parts.hybrids import Hybrid
 from butlerkit.studies.shared.options import UnitOptions
 from butlerkit.studies.shared.pairing import Pairing, paired
 
-_USUAL_STRAY = 10 ** (-15 / 20)  # a reflection or leak that any sound board may have
+# A reflection or leak of this size does not spoil the paths, and one of that size is no fault.
+_USUAL_STRAYS = (10 ** (-15 / 20), 10 ** (-20 / 20))
+_SAME_LINES = 0.025  # of a path: the most that is left where the design has all of the lines
 _NOISY = 0.05  # of a path
 # What a single part must be off by to be told: a share of the frequency, and dB.
 _OFF_CENTER, _OUT_OF_BALANCE = 0.01, 0.2
@@ -88,12 +90,13 @@ class Examination:
             notes.warn(
                 "The measurement is so noisy that it can hide an error. Narrow the IF bandwidth."
             )
-        if found.is_explained or found.findings:
+        if found.findings or (found.is_explained and self._has_the_lines(found)):
             return found
         band = self.entries(in_band=True)
         strays, matrix = band.only(~band.is_path), model(band.frequency_hz)
         usual = abs(strays.picked(matrix.solve())).max(initial=0)
-        is_usual = abs(strays.waves).max(initial=0) <= max(1.5 * usual, _USUAL_STRAY)
+        worst = abs(strays.waves).max(initial=0)
+        is_usual, is_sound = (worst <= max(1.5 * usual, most) for most in _USUAL_STRAYS)
         if not is_usual or band.only(band.is_path).waves.shape == found.data.waves.shape:
             return found
         paths = diagnose(
@@ -103,7 +106,7 @@ class Examination:
             lambda fault: fault.key not in LUMPED and is_tried(fault),
             board_varies=varies,
         )
-        if not paths.is_explained:
+        if not paths.is_explained or not (paths.findings or is_sound):
             return found
         notes.warn(
             "Only the paths within the band were fitted. The rest of the measurement is of the "
@@ -111,6 +114,12 @@ class Examination:
             "lines, such as layout's board-drawn.toml, would let all of it count."
         )
         return paths
+
+    def _has_the_lines(self, found: Diagnosis) -> bool:
+        """Tell whether the design seems to have the board's connecting lines."""
+        if self.pairing.design.netlist or self.pairing.part or not found.model.matrix.stackup:
+            return True
+        return bool(found.after <= np.hypot(2 * found.noise, _SAME_LINES * found.data.level))
 
     @cached_property
     def findings(self) -> list[dict[str, Any]]:
@@ -200,10 +209,23 @@ class Examination:
         limits = self.pairing.design.spec.limits
         return [n for n in limits if n in figures and limits[n].margin(np.array(figures[n])) < 0]
 
+    @cached_property
+    def estimates(self) -> dict[Fault, Estimate]:
+        """Return every fitted value. Lines that the design lacks would pass for the laminate's."""
+        found = self.diagnosis
+        if self._has_the_lines(found):
+            return found.estimates
+        self.pairing.loader.notes.warn(
+            "The board does not follow the design closely enough to tell its permittivity or "
+            "height. It probably has connecting lines that the design lacks. Give layout's "
+            "board-drawn.toml as the design, or a [netlist] with those lines."
+        )
+        return {fault: each for fault, each in found.estimates.items() if fault.scope != "board"}
+
     @property
     def board(self) -> dict[str, Estimate]:
         """Return the fitted board-wide values, by design key."""
-        matrix, estimates = self.diagnosis.model.matrix, self.diagnosis.estimates
+        matrix, estimates = self.diagnosis.model.matrix, self.estimates
         return {
             f"stackup.{fault.key}": each._replace(value=board_value(matrix, fault.key) + each.value)
             for fault, each in estimates.items()

@@ -75,7 +75,15 @@ class Pairing:
         if not inside.size:
             nearest = data.at_points(abs(points - center).argmin(keepdims=True))
             return replace(nearest, frequency_hz=center, s=data.at(center))
-        return data.at_points(inside[:: -(-inside.size // _MOST_POINTS)])
+        frequency_hz = points[inside[:: -(-inside.size // _MOST_POINTS)]]
+        # The spec is judged up to the band's edges, so the model must reach them too.
+        edges = np.clip(
+            np.array(design.band_ghz or ()) * 1e9, max(points[0], lowest), min(points[-1], highest)
+        )
+        is_beyond = (edges < frequency_hz[0] * (1 - 1e-9)) | (edges > frequency_hz[-1] * (1 + 1e-9))
+        frequency_hz = np.unique(np.r_[frequency_hz, edges[is_beyond]])
+        nearest = data.at_points(abs(points - frequency_hz[:, None]).argmin(axis=1))
+        return replace(nearest, frequency_hz=frequency_hz, s=data.at(frequency_hz, what="band_ghz"))
 
 
 def paired(

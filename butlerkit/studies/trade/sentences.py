@@ -15,6 +15,8 @@ from butlerkit.studies.trade.view import TradeView, anyone_served, power_text, t
 
 _MOST_FRONTS = _MOST_NAMED = 3  # in the summary; the tables have all
 
+_WIDE_TIE = 0.05  # of the users
+
 
 def summary(view: TradeView) -> str:
     best = view.at_reference_snr(view.best)
@@ -191,7 +193,9 @@ def _cost(view: TradeView, front: list[Row]) -> str:
     ties = [] if cheapest is most else [option(most)]
     if equals := cheapest["equals"]:
         ties.append(f"{equals} other{'s' if equals > 1 else ''} of the same power")
-    return f"{text}; it ties with {', and with '.join(ties)}." if ties else f"{text}."
+    text = f"{text}; it ties with {', and with '.join(ties)}." if ties else f"{text}."
+    is_wide = most["served"] - cheapest["served"] > _WIDE_TIE
+    return f"{text} That tie is wide, so run more trials to decide." if is_wide else text
 
 
 def _reason(view: TradeView) -> str:
@@ -201,7 +205,10 @@ def _reason(view: TradeView) -> str:
     name = view.option_name(causes[0])
     clear = [row for row in causes if not row["within_error"]]
     if not clear:
-        return f"No one cause clearly costs {name} any users."
+        return (
+            f"No one cause clearly costs {name} any users. Thermal noise is not among the causes, "
+            "so see whether a higher SNR serves more."
+        )
     first, *others = clear
     points = "{} points ({})".format(*estimate(first, "regained", 1, 100))
     if [row for row in causes if row["leads"]] == [first]:

@@ -27,8 +27,8 @@ def tables(view: TradeView) -> list[TextTable]:
     trials = view.data["options"]["trials"]
     title = f"Share of users served, with 95 % intervals over {trials} drops"
     note = (
-        "A tie goes to the smallest size. To be clear, a lead must be beyond chance for the "
-        "luckiest of all sizes, which takes more than its 95 % interval."
+        "A tie goes to the smallest size. Among several sizes, one may lead by luck, so a lead "
+        "counts only if it is well beyond its 95 % interval."
         if any(row["tied_with"] and anyone_served(row) for row in view.best)
         else ""
     )
@@ -199,8 +199,8 @@ def _cause_table(view: TradeView) -> list[TextTable]:
     note = f"At {view.at_level}, on {first['trials']} paired drops. "
     note += "Causes overlap, and need not add up."
     if any(row["within_error"] and float(row["regained_ci"][0]) > 0 for row in view.data["causes"]):
-        note += " To be clear, a cause must be beyond chance for the luckiest of all causes, which "
-        note += "takes more than its 95 % interval."
+        note += " Among several causes, one may lead by luck, so a cause counts only if it is well "
+        note += "beyond its 95 % interval."
     return [TextTable(title, ["Cause", "Points", "95 % interval"], rows, note)]
 
 

@@ -327,3 +327,13 @@ def test_a_stripline_board_with_a_thick_core_or_an_unbalanced_coupler():
     # Coupling more loosely leaves more power in the through path.
     loose = build(design.with_values({"hybrid.coupling_db": 3.6}), size=2, points=21).network
     assert "its through path is" in compare(design, loose).summary
+
+
+def test_a_coarse_sweep_is_held_against_the_model_up_to_the_bands_edges():
+    design = {"center_ghz": 28, "band_ghz": [27.5, 28.5], "phase_shifter": {"model": "tem"}}
+    coarse = build(design | {"band_ghz": [26, 30]}, size=4, points=5).network
+    result = compare(design, coarse)
+    worst_deg = build(design, size=4).band_figures["rms_phase_error_deg"]
+    assert worst_deg > 0.3
+    for figures in (result.figures, result.model_figures, result.fitted_figures):
+        assert figures["rms_phase_error_deg"] == pytest.approx(worst_deg, rel=0.05)

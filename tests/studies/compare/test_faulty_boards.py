@@ -88,7 +88,7 @@ def test_the_measured_hybrid_is_off_centre_and_out_of_balance(reference_data):
     }
     assert "off centre" in result.summary
     assert "out of balance" in result.summary
-    assert (result.findings, "No " in result.summary) == ([], False)
+    assert (result.findings, result.explained) == ([], False)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_design_without_the_boards_connecting_lines_still_finds_a_line(root):
     assert any("Only the paths within the band" in text for text in result.warnings)
     # The paths cannot show the short arms, so the board is not called sound.
     result = compare(design, folder / "short-arms.s8p")
-    assert (result.findings, result.explained) == ([], False)
+    assert (result.findings, result.summary[:29]) == ([], "The fit names no single cause")
     assert "Isolation (dB) is 18.97, where the fit has" in result.summary
 
 

@@ -8,7 +8,16 @@ import tomllib
 import numpy as np
 import pytest
 
-from butlerkit import InputError, build, load_design, load_result, read_network, screen, tolerance
+from butlerkit import (
+    InputError,
+    build,
+    layout,
+    load_design,
+    load_result,
+    read_network,
+    screen,
+    tolerance,
+)
 from butlerkit.execution.statistics import yield_interval
 from butlerkit.measured.lots import damaged
 from butlerkit.studies.screen.learning import capability
@@ -173,3 +182,18 @@ def test_boards_that_are_no_matrix_at_all_fail_and_stop_nothing(faults, rng):
     assert not any(unit["passes"] for unit in result.units[3:])
     assert all(unit["error"] or unit["damaged"] for unit in result.units[3:])
     assert result.learned[0]["mean"] == pytest.approx((4.4276 + 4.4297 + 4.4122) / 3, abs=0.01)
+
+
+def test_lines_that_the_design_lacks_are_not_taken_for_the_laminate(tmp_path):
+    stackup = {"laminate": "RO4350B", "height_mm": 0.762, "permittivity": {"tolerance": 0.05}}
+    design = {"center_ghz": 5.8, "band_ghz": [5.725, 5.875], "stackup": stackup, "crossover": {}}
+    layout(design | {"layout": {"antenna_pitch_mm": 25.86}}, size=4, out=tmp_path)
+    drawn = load_design(tmp_path / "board-drawn.toml")
+    made = drawn.with_values({"stackup.permittivity": {"nominal": 3.66, "offset": 0.07}})
+    board = tolerance(made, trials=1, points=11, workers=1).trial_network(0)
+    (unit,) = screen(drawn, board).units
+    assert unit["fitted"]["stackup.permittivity"] == pytest.approx(3.73, abs=0.005)
+    result = screen(design, board)
+    assert result.units[0]["fitted"]["stackup.permittivity"] == pytest.approx(3.73, abs=0.02)
+    assert "stackup.height_mm" not in result.units[0]["fitted"]
+    assert any("board-drawn.toml" in text for text in result.warnings)

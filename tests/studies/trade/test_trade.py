@@ -319,9 +319,9 @@ def test_equal_causes_tie():
     values = {"link.antennas": 48, "link.users": 8, "link.adc_bits": math.inf}
     result = run(values | {"hybrid.loss_db": 2, "phase_shifter.loss_db": 2})
     assert "to hybrid loss, which ties with shifter loss" in result.summary
-    assert "luckiest of all causes" not in " ".join(str(result).split())
+    assert "one may lead by luck, so a cause" not in " ".join(str(result).split())
     result.causes[0]["within_error"] = True  # though its own interval lies above zero
-    assert "luckiest of all causes" in " ".join(str(result).split())
+    assert "one may lead by luck, so a cause" in " ".join(str(result).split())
 
 
 def test_an_snr_of_none_is_left_out(small):
