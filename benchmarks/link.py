@@ -109,9 +109,9 @@ def fastest_ms(jobs, rounds, repeats=3):
     for _ in range(rounds):
         for name, job in jobs.items():
             for _ in range(repeats):
-                start = time.perf_counter()
+                start = time.process_time()
                 job()
-                best[name] = min(best[name], 1e3 * (time.perf_counter() - start))
+                best[name] = min(best[name], 1e3 * (time.process_time() - start))
     return best
 
 
@@ -160,9 +160,9 @@ def inside_trade(trials: int = 300) -> dict:
 
     def run_literal(label, _done, _total):
         if label == "Simulating drops":
-            start = time.perf_counter()
+            start = time.process_time()
             literal_sweep(frame, dense, SNR_DB, Receiver("snips", 4))
-            pauses.append((start, time.perf_counter()))
+            pauses.append((start, time.process_time()))
 
     with one_blas_thread:
         rows = trade(trials=trials, workers=1, progress=run_literal).rows

@@ -1,21 +1,25 @@
-"""Time everything, each benchmark in its own process. Run: python benchmarks/run.py"""
+"""Time what docs/performance.md gives, each in its own process. Run: python benchmarks/run.py
+
+With `more`, it runs the slower benchmarks of single features instead.
+"""
 
 import subprocess
 import sys
 from pathlib import Path
 
-for call in (
+USUAL = (
+    "release",
+    "scale",
+    "compare 1",
+    "wideband_parts cost",
     "link",
-    "receiver cost",
     "wideband cost",
     "circuit",
-    "board",
-    "limits cost",
-    "wideband_parts cost",
-    "compare 0",
-    "scale",
     "touchstone",
-):
+)
+MORE = ("receiver cost", "wideband command", "board", "limits cost", "scale workers antennas")
+
+for call in MORE if sys.argv[1:] == ["more"] else USUAL:
     name, *arguments = call.split()
-    print(f"\n== {name}", flush=True)
+    print(f"\n== {call}", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *arguments], check=True)

@@ -35,9 +35,9 @@ def peak_mb() -> float:
 
 
 def load(path: Path) -> tuple[float, float]:
-    before_mb, start = peak_mb(), time.perf_counter()
+    before_mb, start = peak_mb(), time.process_time()
     load_measurement(path)
-    return time.perf_counter() - start, peak_mb() - before_mb
+    return time.process_time() - start, peak_mb() - before_mb
 
 
 def main() -> None:

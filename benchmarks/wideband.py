@@ -1,4 +1,6 @@
-"""The wideband link's cost and convergence. Run: python benchmarks/wideband.py [cost] [convergence]
+"""The wideband link's cost and convergence.
+
+Run: python benchmarks/wideband.py [command] [cost] [convergence]
 
 With BUTLERKIT_REFERENCE_DATA, `reference` repeats every row of the reference's wideband.csv.
 """
@@ -115,7 +117,6 @@ def reference():
 
 if __name__ == "__main__":
     # A child counts its parent's memory, so the commands run before this process grows.
-    parts = {"cost": [whole_command, cost], "convergence": [convergence], "reference": [reference]}
-    for name in sys.argv[1:] or ["cost"]:
-        for part in parts[name]:
-            part()
+    parts = {"command": whole_command, "cost": cost}
+    for name in sys.argv[1:] or parts:
+        (parts | {"convergence": convergence, "reference": reference})[name]()
