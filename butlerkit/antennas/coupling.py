@@ -12,14 +12,14 @@ from butlerkit.metrics import transmission
 
 
 def reception(antennas: Complex) -> Complex:
-    """E: the waves that the elements deliver into matched loads, per ideal element's signal."""
+    """Return E, the waves that elements deliver into matched loads, per ideal element's signal."""
     values, vectors = np.linalg.eigh(np.eye(antennas.shape[-1]) - antennas @ antennas.conj().mT)
     root: Complex = (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.conj().mT
     return root
 
 
 def behind_antennas(s: Complex, antennas: Complex, *, has_lna: bool) -> tuple[Complex, Complex]:
-    """The transmission [beam, element] of the signal, and of the noise from ahead of the matrix.
+    """Return the transmission [beam, element] of the signal, and of noise from ahead of the matrix.
 
     LNAs isolate the elements from the matrix, and their noise does not pass the elements. Without
     them, waves bounce between the two, and one passive network carries signal and noise.
@@ -32,7 +32,7 @@ def behind_antennas(s: Complex, antennas: Complex, *, has_lna: bool) -> tuple[Co
 
 
 def loaded_network(s: Complex, antennas: Complex, *, has_lna: bool) -> Complex:
-    """The beam ports' rows with the elements connected, and free space at the antenna ports."""
+    """Return the beam ports' rows with the elements connected, and free space at the antennas."""
     beams, paths = (
         s.shape[-1] - antennas.shape[-1],
         behind_antennas(s, antennas, has_lna=has_lna)[0],
@@ -45,7 +45,7 @@ def loaded_network(s: Complex, antennas: Complex, *, has_lna: bool) -> Complex:
 
 
 def side_by_side(s: Complex) -> Complex:
-    """Several matrices s[..., matrix, out, in] as one network, all beam ports first."""
+    """Join matrices s[..., matrix, out, in] into one network, all beam ports first."""
     *batch, count, ports, _ = s.shape
     halves = s.reshape(*batch, count, 2, ports // 2, 2, ports // 2)
     joined: Complex = np.einsum("...maibj,mn->...amibnj", halves, np.eye(count))

@@ -28,7 +28,7 @@ class Element:
 
     @property
     def in_elevation(self) -> "Element":
-        """Its vertical cut at broadside, as a row's element. Only "3gpp" varies with elevation."""
+        """The vertical cut at broadside, as a row's element. Only "3gpp" varies with elevation."""
         return self if self.name == "3gpp" else Element()
 
     def gain_db(self, azimuth_deg: Real, elevation_deg: Real | float = 0.0) -> Real:
@@ -44,7 +44,7 @@ class Element:
         return np.zeros(azimuth_deg.shape)
 
     def __call__(self, azimuth_deg: Real, elevation_deg: Real) -> Complex:
-        """The field that it receives from a ray."""
+        """Return the field that it receives from a ray."""
         field = 10 ** (self.gain_db(azimuth_deg, elevation_deg) / 20) + 0j
         if self.table:
             angles, _, phases = np.array(self.table).T
@@ -53,7 +53,7 @@ class Element:
         return np.asarray(field)
 
     def power(self, sines: Real) -> Real | float:
-        """The gain in the plane of the row."""
+        """Return the gain in the plane of the row."""
         if self == Element():
             return 1.0
         return np.asarray(10 ** (self.gain_db(np.degrees(np.arcsin(sines))) / 10))
@@ -81,7 +81,7 @@ class Array:
     def spaced(
         cls, spacing_mm: float | None, wavelength_m: float, element: Element, key: str
     ) -> "Array":
-        """With the pitch that a user gave as `key`, or else half of the centre's wavelength."""
+        """Return the array with the pitch that a user gave as `key`, or half a wavelength."""
         spacing = 2e-3 * spacing_mm / wavelength_m if spacing_mm else 1.0
         if spacing > _WIDEST:
             raise InputError(
@@ -91,13 +91,13 @@ class Array:
         return cls(spacing, element)
 
     def step_rad(self, direction: Direction, frequency_ratio: Real | float) -> Real:
-        """The phase by which a wave lags from one element to the next."""
+        """Return the phase by which a wave lags from one element to the next."""
         return np.asarray(np.pi * self.spacing * frequency_ratio * direction.horizontal)
 
     def steering(
         self, direction: Direction, frequency_ratio: Real | float, antennas: int, rows: int = 1
     ) -> Complex:
-        """The steering vector [antenna, ...] of so many elements in `rows`, without pattern."""
+        """Return the steering vector [antenna, ...] of elements in `rows`, without pattern."""
         turn = np.exp(-1j * self.step_rad(direction, frequency_ratio))
         if rows == 1:
             return _geometric_series(1, turn, antennas)
@@ -113,7 +113,7 @@ class Array:
         antennas: int,
         rows: int = 1,
     ) -> Complex:
-        """Σ over rays of weight·steering, from [terminals, rays] to [terminals, antennas].
+        """Sum weight·steering over rays, from [terminals, rays] to [terminals, antennas].
 
         A panel's rows differ by one factor, and so do the stretches of a single row. The sum is
         then a small matrix product, and no ray needs its whole steering vector.
@@ -131,7 +131,10 @@ class Array:
         return np.exp(-1j * self.step_rad(Direction(direction.vertical), frequency_ratio))
 
     def gain(self, paths: Complex, sines: Real, frequency_ratio: Real | float = 1.0) -> Real:
-        """Power gain [..., beam, direction] of T[..., beam, antenna]. Ratios may be [...]."""
+        """Return the power gain [..., beam, direction] of T[..., beam, antenna].
+
+        Ratios may be [...].
+        """
         ratios = np.asarray(frequency_ratio)[..., None]
         steering = self.steering(Direction(sines), ratios, paths.shape[-1])
         return power(paths @ np.moveaxis(steering, 0, -2)) * self.element.power(sines)

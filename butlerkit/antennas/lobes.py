@@ -5,14 +5,14 @@ A coarse grid over the sine of the angle finds each feature, and exact values ar
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._wording import ghz, listed
-from butlerkit.antennas.elements import Array, Direction
+from butlerkit.antennas.elements import Array, Direction, Element
 from butlerkit.metrics import (
     CEILING_DB,
     BeamFigures,
@@ -26,7 +26,7 @@ from butlerkit.metrics import (
 PATTERN_ANGLES_DEG = np.linspace(-90, 90, 181)  # of the patterns that a tolerance study keeps
 _END_FIRE = Direction(1.0)
 _POINTS_PER_LOBE = 10
-_CHUNK_POINTS = 100_000  # few enough to stay in the processor's cache
+_CHUNK_POINTS = 200_000  # few enough to stay in the processor's cache
 
 
 class Lobes(NamedTuple):
@@ -40,12 +40,19 @@ class Lobes(NamedTuple):
 
 
 def find_lobes(
-    paths: Complex, frequency_ratios: Real, steps_deg: Sequence[float] | None, array: Array
+    paths: Complex,
+    frequency_ratios: Real,
+    steps_deg: Sequence[float] | None,
+    array: Array,
+    *,
+    is_compiled: bool = False,
 ) -> Lobes:
     """Find the lobes of T[..., frequency or 1, beam, antenna], in the plane of the row.
 
-    Among a beam's grating lobes, its main lobe is the one nearest to its ideal step.
+    Among a beam's grating lobes, its main lobe is the one nearest to its ideal step. The compiled
+    search is for a caller that has loaded Numba anyway.
     """
+    is_compiled = is_compiled and steps_deg is not None and array.element == Element()
     *batch, _, beams, antennas = paths.shape
     paths = np.broadcast_to(paths, (*batch, len(frequency_ratios), beams, antennas))
     paths = paths.reshape(-1, *paths.shape[-3:]).swapaxes(0, 1)
@@ -61,9 +68,8 @@ def find_lobes(
             for first in range(0, paths.shape[1], count):
                 some = paths[points, first : first + count]
                 grid = _Grid(array, sines, frequency_ratios[points], some.shape[1], steps_deg)
-                found[:, points, first : first + count] = np.reshape(
-                    grid.lobes(some), (-1, *some.shape[:3])
-                )
+                lobes = grid.compiled_lobes(some) if is_compiled else grid.lobes(some)
+                found[:, points, first : first + count] = np.reshape(lobes, (-1, *some.shape[:3]))
     found = found.swapaxes(1, 2)
     return Lobes(*found.reshape(len(found), *batch, len(frequency_ratios), beams))
 
@@ -75,11 +81,14 @@ class IdealBeams:
     steps_deg: tuple[float, ...]
     frequency_ratios: Real
     array: Array = Array()
+    is_compiled: bool = False
 
     def __call__(self, paths: Complex) -> BeamFigures:
-        found = find_lobes(paths, self.frequency_ratios, self.steps_deg, self.array)
-        ideal = steered(self.steps_deg, paths.shape[-1])[None]
-        meant = find_lobes(ideal, np.ones(1), self.steps_deg, self.array).sine[0]
+        steps_deg, array = self.steps_deg, self.array
+        found = find_lobes(
+            paths, self.frequency_ratios, steps_deg, array, is_compiled=self.is_compiled
+        )
+        meant = _ideal_sines(tuple(steps_deg), paths.shape[-1], array)
         # A step of half a turn gives two equal lobes, and so no direction.
         aimed = np.abs(self.steps_deg) < 180 - 1e-6
         errors = abs(np.degrees(np.arcsin(found.sine) - np.arcsin(meant)))
@@ -89,6 +98,13 @@ class IdealBeams:
             np.fmin.reduce(found.crossover_db, axis=-1, initial=0),
             np.fmax.reduce(found.peak_side_lobe_db, axis=-1, initial=-CEILING_DB),
         )
+
+
+@lru_cache(maxsize=32)
+def _ideal_sines(steps_deg: tuple[float, ...], antennas: int, array: Array) -> Real:
+    return np.asarray(
+        find_lobes(steered(steps_deg, antennas)[None], np.ones(1), steps_deg, array).sine[0]
+    )
 
 
 @dataclass(frozen=True)
@@ -148,13 +164,33 @@ class _Grid:
         highest = np.fmax(first, level_db((gains * others).argmax(axis=-1), others))
         return Lobes(sine, gain_db, first, self._crossovers(paths, gains, peaks, gain_db), highest)
 
+    def compiled_lobes(self, paths: Complex) -> Lobes:
+        """Find the same lobes as `lobes`, given ideal steps and isotropic elements."""
+        from butlerkit.antennas.lobe_kernel import search  # Numba takes a second to load
+
+        assert self.steps_deg is not None
+        *_, beams, antennas = paths.shape
+        paths = np.require(paths, complex, ["C", "W"])
+        # Mirrored directions have conjugate steering vectors, so real products on one side do.
+        side = Direction(self.sines[len(self.sines) // 2 :])
+        steering = self.array.steering(side, self.ratios[:, None], antennas).swapaxes(0, 1)
+        parts = np.stack([paths.real, paths.imag], axis=-2).reshape(len(paths), -1, antennas)
+        sums = parts @ np.concatenate([steering.real, steering.imag], axis=-1)
+        paths = paths.reshape(-1, beams, antennas)
+        sums = sums.reshape(len(paths), beams, 2, 2, -1)
+        found = np.full((6, len(paths), beams), np.nan)
+        search(paths, sums, self.sines, np.radians(self.steps_deg), self.reach_rad.ravel(), found)
+        gain_db, first, crossover, highest, next_db = -loss_db(found[1:])
+        crossover -= (gain_db + next_db) / 2
+        return Lobes(found[0], gain_db, first - gain_db, crossover, highest - gain_db)
+
     def _gain(self, paths: Complex, sines: Real) -> Real:
         steering = self.array.steering(Direction(sines), self.matrix_ratios, paths.shape[-1])
         wave = np.einsum("mba,a...mb->...mb", paths, steering)
         return power(wave) * self.array.element.power(sines)
 
     def _top(self, paths: Complex, gains: Real, index: Integers) -> tuple[Real, Real]:
-        """The sine and the gain of the maximum near a point of the grid."""
+        """Return the sine and the gain of the maximum near a point of the grid."""
         step, inner = self.sines[1] - self.sines[0], np.clip(index, 1, len(self.sines) - 2)
         shift, _ = _vertex(np.array([_at(gains, inner + k) for k in (-1, 0, 1)]), 1)
         start = np.where(index == inner, self.sines[inner] + shift * step, self.sines[index])
@@ -166,7 +202,7 @@ class _Grid:
         return np.clip(start + shift * step, -1, 1), gain
 
     def _crossovers(self, paths: Complex, gains: Real, peaks: Integers, gain_db: Real) -> Real:
-        """Between two neighbouring peaks, the highest level that both beams reach."""
+        """Return the highest level that each two neighbouring beams both reach."""
         rows, order = np.arange(len(peaks))[:, None], peaks.argsort(axis=-1, kind="stable")
         paths, gains, peaks, gain_db = (v[rows, order] for v in (paths, gains, peaks, gain_db))
         index, pair = np.arange(len(self.sines)), (gains[:, :-1], gains[:, 1:])
@@ -194,7 +230,7 @@ def _at(values: Real, index: Integers) -> Real:
 
 
 def _vertex(values: Real, reach: Real | float) -> tuple[Real, Real]:
-    """The place and height of the top of the parabola through three points, within ±`reach`."""
+    """Return the place and height of the top of a parabola through three points, in ±`reach`."""
     before, at, after = values
     slope, bend = (after - before) / 2, 2 * at - before - after
     shift = np.clip(slope / np.maximum(bend, 1e-12 * at + 1e-300), -reach, reach)
@@ -202,7 +238,7 @@ def _vertex(values: Real, reach: Real | float) -> tuple[Real, Real]:
 
 
 def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
-    """One beam's phase from each antenna to the next, within half a turn of `near_deg`."""
+    """Return one beam's phase from each antenna to the next, within half a turn of `near_deg`."""
     # Without an ideal step, the tilt keeps an exact half turn at +180°.
     middle_deg = 1e-6 if near_deg is None else near_deg
     steps = paths[1:] * paths[:-1].conj() * np.exp(-1j * np.radians(middle_deg))
@@ -210,7 +246,7 @@ def phase_steps_deg(paths: Complex, near_deg: float | None) -> Real:
 
 
 def beam_labels(steps_deg: Sequence[float]) -> list[str]:
-    """The datasheet's names: 1L is the first beam from broadside towards the first antenna."""
+    """Name beams as a datasheet does: 1L is the first from broadside towards the first antenna."""
     steps = np.round(steps_deg, 1)
     labels = []
     for step in steps:
@@ -226,7 +262,10 @@ def beam_rows(
     array: Array = Array(),
     frequency_ratio: float = 1.0,
 ) -> list[dict[str, Any]]:
-    """All that a result lists of each beam. `steps_deg` are the ideal steps, if there are any."""
+    """Return all that a result lists of each beam.
+
+    `steps_deg` are the ideal steps, if there are any.
+    """
     steps: Sequence[float | None] = steps_deg or [None] * len(paths)
     labels: Sequence[str | None] = beam_labels(steps_deg) if steps_deg else [None] * len(paths)
     lobes = find_lobes(paths[None], np.array([frequency_ratio]), steps_deg, array)

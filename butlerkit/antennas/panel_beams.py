@@ -43,7 +43,10 @@ def panel_gain(
     elevation_deg: Real,
     frequency_ratio: float = 1.0,
 ) -> Real:
-    """Power gain [..., beam, direction]. The angles are [direction], or [beam, direction]."""
+    """Return the power gain [..., beam, direction].
+
+    The angles are [direction], or [beam, direction].
+    """
     azimuth_deg, elevation_deg = np.broadcast_arrays(azimuth_deg, elevation_deg)
     direction = Direction.towards(np.radians(azimuth_deg), np.radians(elevation_deg))
     steering = array.steering(direction, frequency_ratio, paths.shape[-1], tall)
@@ -71,7 +74,7 @@ class PanelBeams:
         return np.array([*product(self.upward_steps_deg, self.sideways_steps_deg)])
 
     def figures(self, paths: Complex, frequency_ratios: Real) -> BeamFigures:
-        """The worse of both planes, for T[..., frequency or 1, beam, antenna]."""
+        """Return the worse figures of both planes, for T[..., frequency or 1, beam, antenna]."""
         found = np.concatenate(
             [
                 IdealBeams(steps, frequency_ratios, array)(cuts)
@@ -83,7 +86,7 @@ class PanelBeams:
         return worst._replace(crossover_db=BeamFigures(*found.min(axis=1)).crossover_db)
 
     def step_error_deg(self, paths: Complex, ideal: Complex) -> Real:
-        """The worst step between neighbours, in a row or in a column."""
+        """Return the worst step between neighbours, in a row or in a column."""
         relative = self._by_element(paths * ideal.conj())
         lines = (each for each in (relative, relative.mT) if each.shape[-1] > 1)
         return np.asarray(
@@ -91,7 +94,7 @@ class PanelBeams:
         )
 
     def peaks(self, paths: Complex, frequency_ratio: float = 1.0) -> tuple[Real, Real, Real]:
-        """Each beam's azimuth and elevation in degrees, and its power gain there."""
+        """Return each beam's azimuth and elevation in degrees, and its power gain there."""
         found, reach = np.zeros((2, len(paths), 1)), 90.0
         points = max(
             int(5 * max(self.shape.board_sizes) * self.array.spacing * frequency_ratio), 15
@@ -111,7 +114,7 @@ class PanelBeams:
         return found[0, :, 0], found[1, :, 0], gains.max(axis=-1)
 
     def cuts(self, paths: Complex, ideal: Complex) -> Real:
-        """Power gain [..., beam, angle] through each ideal peak: over azimuth, then elevation."""
+        """Return the gain [..., beam, angle] through each ideal peak: azimuth, then elevation."""
         azimuth, elevation, swept = np.broadcast_arrays(
             *(angle[:, None] for angle in self.peaks(ideal)[:2]), PATTERN_ANGLES_DEG
         )
@@ -119,7 +122,7 @@ class PanelBeams:
         return panel_gain(self.array, paths, self.shape.tall, *angles)
 
     def rows(self, paths: Complex, frequency_ratio: float = 1.0) -> list[dict[str, Any]]:
-        """All that a result lists of each beam: as for a row, with the azimuth as its angle."""
+        """Return all that a result lists of each beam, with the azimuth as its angle."""
         rows, lobes, steps = [], self._lobes(paths, frequency_ratio), self.steps_deg
         peaks, labels = zip(*self.peaks(paths, frequency_ratio), strict=True), self._labels()
         for beam, (azimuth, elevation, gain) in enumerate(peaks):

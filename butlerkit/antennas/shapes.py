@@ -45,7 +45,7 @@ class Shape:
 
     @property
     def text(self) -> str:
-        """As results give it in `shape`."""
+        """The shape as results give it."""
         return f"{self.tall}x{self.wide}"
 
     @property
@@ -84,7 +84,7 @@ class Panel:
         return self.rows % shape.tall == 0 and self.columns % shape.wide == 0
 
     def shapes(self, largest: int) -> list[Shape]:
-        """Those that tile it, up to a size."""
+        """Return the shapes that tile the panel, up to a size."""
         every = (Shape(n, t) for n in range(1, largest + 1) for t in range(1, n + 1) if n % t == 0)
         return [shape for shape in every if self.is_tiled_by(shape)]
 
@@ -104,14 +104,14 @@ class Panel:
         )
 
     def antenna_order(self, shape: Shape) -> Integers:
-        """The antennas of each cluster in turn."""
+        """Return the antennas of each cluster in turn."""
         numbers = np.arange(self.antennas).reshape(
             -1, shape.tall, self.columns // shape.wide, shape.wide
         )
         return numbers.swapaxes(1, 2).ravel()
 
     def rotations_rad(self, shape: Shape, variants: int | None = None) -> tuple[Real, Real]:
-        """Each cluster's phase step from row to row, and along a row, out of so many even ones.
+        """Return each cluster's phase steps, upward and along a row, out of so many even ones.
 
         In one row, with a variant for each cluster, that is the paper's 2π·c / antennas.
         """

@@ -1,6 +1,6 @@
 """A netlist with a part for each instance, ready to be manufactured and solved."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,7 @@ from butlerkit.parts.shifters import Rotation
 from butlerkit.parts.tolerances import DiscreteUniform, RandomParameter, Sample, Tolerance
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Group:
     """Instances of one kind that are made alike, and so are computed at once."""
 
@@ -32,6 +32,10 @@ class _Group:
     instances: list[Instance]
     slots: Integers
     at: Conditions  # with nothing drawn
+
+
+# Values that are drawn anew, and the sets of instances that take them, one set at a time.
+Redraw = tuple[Sample, list[Collection[str]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +77,12 @@ class Beamformer:
         )
 
     def with_rotation(self, shifter: Part) -> "Beamformer":
-        """With the phase shifters of a cluster's rotation on the antenna side."""
+        """Return a copy with the shifters of a cluster's rotation on the antenna side."""
         netlist = self.netlist.with_lines(Rotation, "R")
         return self.rewired(netlist, **{line.name: shifter for line in netlist.of(Rotation)})
 
     def with_dummy_beam_ports(self) -> "Beamformer":
-        """With as many beam ports as antennas. The added ones receive nothing."""
+        """Return a copy with as many beam ports as antennas. The added ones receive nothing."""
         netlist, load = self.netlist.with_dummy_beam_ports(), Load(center_hz=self.center_hz)
         added = netlist.instances[len(self.netlist.instances) :]
         return self.rewired(netlist, **{each.name: load for each in added}) if added else self
@@ -103,7 +107,7 @@ class Beamformer:
         }
 
     def parameters(self, values: Mapping[str, Mapping[str, Any]]) -> list[RandomParameter]:
-        """The tolerances among these values by instance, each with the instances that share it."""
+        """Return the tolerances among the instances' values, each with those that share it."""
         result = []
         for kind in KINDS.values():
             peers = [instance.name for instance in self.netlist.of(kind)]
@@ -121,15 +125,17 @@ class Beamformer:
         return result
 
     def solve(self, sample: Sample | None = None, rotation_deg: Real | None = None) -> Complex:
-        """s[matrix, frequency, out, in]. With nothing drawn there is one matrix, the nominal one.
+        """Return s[matrix, frequency, out, in].
 
+        With nothing drawn there is one matrix, the nominal one.
         Flat parts are solved at one frequency. `rotation_deg[matrix, shifter]` are the lags of a
         beamformer with rotation.
         """
         return solver.solve(self.netlist, self.stacks(sample or {}, rotation_deg))
 
     def stacks(self, sample: Sample, rotation_deg: Real | None = None) -> solver.Stacks:
-        made = [self._made(group, sample, rotation_deg) for group in self._groups]
+        own = self._by_group(sample)
+        made = [self._made(group, own.get(group, {}), rotation_deg) for group in self._groups]
         stacks = {}
         for ports in {s.shape[-1] for s in made}:
             alike = [
@@ -142,12 +148,32 @@ class Beamformer:
                 stacks[ports][:, :, group.slots] = s
         return stacks
 
+    def solve_redrawn(self, sample: Sample, redraws: Iterable[Redraw]) -> Iterator[Complex]:
+        """Yield `solve` for each set of instances in turn. Only the parts that change are made."""
+        stacks, own = self.stacks(sample), self._by_group(sample)
+        for values, choices in redraws:
+            made = [
+                (group, self._made(group, own[group] | redrawn, None))
+                for group, redrawn in self._by_group(values).items()
+            ]
+            for names in choices:
+                kept = []
+                for group, s in made:
+                    places = [k for k, each in enumerate(group.instances) if each.name in names]
+                    stack, slots = stacks[s.shape[-1]], group.slots[places]
+                    kept.append((stack, slots, stack[:, :, slots]))
+                    is_whole = len(places) == len(group.slots) or s.shape[2] == 1
+                    stack[:, :, slots] = s if is_whole else s[:, :, places]
+                yield solver.solve(self.netlist, stacks)
+                for stack, slots, usual in kept:
+                    stack[:, :, slots] = usual
+
     def over_grid(self, s: Complex) -> Complex:
-        """With the result for flat parts repeated at every frequency."""
+        """Return `s` with the result for flat parts repeated at every frequency."""
         return np.broadcast_to(s, (len(s), len(self.frequency_hz), *s.shape[2:]))
 
     def loaded(self, s: Complex) -> Complex:
-        """`s` with the elements connected, if there are any."""
+        """Return `s` with the elements connected, if there are any."""
         if self.elements is None:
             return s
         return loaded_network(s, self.elements, has_lna=self.has_lna)
@@ -156,17 +182,26 @@ class Beamformer:
         return metrics.transmission(s, len(self.topology.ideal))
 
     def figures(self, s: Complex, *, is_loaded: bool = False) -> dict[str, Real]:
-        """Of s[..., frequency or 1, out, in]. The beams' figures always vary with frequency."""
+        """Return the figures of s[..., frequency or 1, out, in].
+
+        Those of beams always vary with frequency.
+        """
         steps, ratios = self.topology.steps_deg, self.frequency_hz / self.center_hz
-        aim = IdealBeams(steps, ratios, self.array) if steps else None
+        aim = IdealBeams(steps, ratios, self.array, solver.is_compiled.get()) if steps else None
         loaded = s if is_loaded else self.loaded(s)
         return metrics.figures(s, self.topology.ideal, self.known, aim, loaded, self.only_figures)
+
+    @property
+    def figure_names(self) -> list[str]:
+        """The figures that this matrix can be judged by."""
+        ports = len(self.netlist.ports)
+        return list(self.figures(np.zeros((1, ports, ports), complex)))
 
     def beam_rows(self, paths: Complex, frequency_ratio: float = 1.0) -> list[dict[str, Any]]:
         return beam_rows(paths, self.topology.steps_deg, self.array, frequency_ratio)
 
     def patterns(self, paths: Complex) -> Real:
-        """Power gain [..., beam, angle] at the centre frequency."""
+        """Return the power gain [..., beam, angle] at the centre frequency."""
         return self.array.gain(paths, np.sin(np.radians(PATTERN_ANGLES_DEG)))
 
     def lobe_warnings(self) -> Iterator[str]:
@@ -174,18 +209,18 @@ class Beamformer:
             yield from lobe_warnings(steps_deg, self.array, self.frequency_hz, self.center_hz)
 
     def figures_over_temperature(self, sample: Sample, s: Complex) -> dict[str, Real]:
-        """The figures [temperature, matrix, frequency or 1], given `s` at the usual one."""
+        """Return the figures [temperature, matrix, frequency or 1], given `s` at the usual one."""
         others = (np.broadcast_to(b.solve(sample), s.shape) for b in self.at_each_temperature[1:])
         return self.figures(np.stack([s, *others]) if self.temperatures_c[1:] else s[None])
 
     def worst_figures(self, sample: Sample, s: Complex) -> dict[str, Real]:
-        """Each matrix's worst over the band and the temperatures."""
+        """Return each matrix's worst over the band and the temperatures."""
         return metrics.worst_over_band(
             metrics.worst_over_band(self.figures_over_temperature(sample, s)), 0
         )
 
     def parts_list(self) -> list[dict[str, Any]]:
-        """A row for each instance, with what each of its ports connects to."""
+        """Return a row for each instance, with what each of its ports connects to."""
         ends = {pin: pin_text(partner) for pin, partner in self.netlist.partners.items()}
         ends |= {pin: f"port {number}" for number, pin in enumerate(self.netlist.ports, 1)}
         rows = []
@@ -202,7 +237,10 @@ class Beamformer:
         return rows
 
     def dimensions(self) -> list[dict[str, Any]]:
-        """Widths and lengths of the printed parts. Parts that are alike share their rows."""
+        """Return the widths and lengths of the printed parts.
+
+        Parts that are alike share their rows.
+        """
         rows: dict[tuple[Any, ...], dict[str, Any]] = {}
         for group in self._groups:
             stackup = group.part.stackup
@@ -245,13 +283,24 @@ class Beamformer:
                 groups.append(_Group(part, [*places], np.array([slots[i] for i in places]), at))
         return groups
 
+    @cached_property
+    def _groups_by_leader(self) -> dict[str, _Group]:
+        return {group.instances[0].name: group for group in self._groups}
+
+    def _by_group(self, sample: Sample) -> dict[_Group, Sample]:
+        """Return the values that reach each group, for the groups that have any."""
+        found: dict[_Group, Sample] = {}
+        for item, values in sample.items():
+            for group in filter(None, map(self._groups_by_leader.get, item.instances)):
+                found.setdefault(group, {})[item] = values
+        return found
+
     def _made(self, group: _Group, sample: Sample, rotation_deg: Real | None) -> Complex:
         names, drawn = tuple(instance.name for instance in group.instances), {}
         for item, values in sample.items():
-            if names[0] in item.instances:
-                is_whole = not item.is_per_part or names == item.instances
-                own = values if is_whole else values[:, [*map(item.instances.index, names)]]
-                drawn[item.name] = own[:, None]
+            is_whole = not item.is_per_part or names == item.instances
+            own = values if is_whole else values[:, [*map(item.instances.index, names)]]
+            drawn[item.name] = own[:, None]
         at = replace(group.at, drawn=drawn)
         if rotation_deg is not None and group.instances[0].kind is Rotation:
             rotation_deg = rotation_deg[:, np.asarray(at.place)]
@@ -261,7 +310,7 @@ class Beamformer:
 
 
 def input_sides(netlist: Netlist, parts: Mapping[str, Part]) -> dict[str, tuple[int, ...]]:
-    """The input ports of each instance whose kind tells them."""
+    """Return the input ports of each instance whose kind tells them."""
     return {
         each.name: (*(parts[each.name].numbering or range(1, each.ports + 1))[: each.ports // 2],)
         for each in netlist.instances

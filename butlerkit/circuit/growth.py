@@ -10,7 +10,7 @@ from butlerkit.circuit.netlist import Instance, Netlist, Pin
 
 
 def grow(netlist: Netlist, parts: Mapping[str, Complex]) -> Complex:
-    """s[..., out, in] from each instance's, whose leading axes broadcast."""
+    """Return the network s[..., out, in] of the instances, whose leading axes broadcast."""
     pins: list[Pin] = []
     s = np.zeros((0, 0), complex)
     for instance in _order(netlist):
@@ -29,7 +29,7 @@ def grow(netlist: Netlist, parts: Mapping[str, Complex]) -> Complex:
 
 
 def _closed(s: Complex, kept: list[int], closed: list[int], partners: list[int]) -> Complex:
-    """What enters a closed port is what leaves its partner."""
+    """Close some ports, so that what enters each is what leaves its partner."""
     if not closed:
         return s
     outgoing, returning = s[..., kept, :], s[..., partners, :]
@@ -44,7 +44,7 @@ def _closed(s: Complex, kept: list[int], closed: list[int], partners: list[int])
 
 @lru_cache(maxsize=32)
 def _order(netlist: Netlist) -> list[Instance]:
-    """Always the instance that leaves the fewest ports open."""
+    """Order the instances so that each leaves the fewest ports open."""
     waiting = {instance.name: instance for instance in netlist.instances}
     opened = {name: instance.ports for name, instance in waiting.items()}
     touched: set[str] = set()

@@ -10,7 +10,7 @@ instructions. A 2×2 block is the tuple (m00, m01, m10, m11).
 
 import numpy as np
 
-from butlerkit._arrays import Complex, Integers
+from butlerkit._arrays import Complex, Integers, Mask
 from butlerkit._jit import kernel
 
 Block = tuple[complex, complex, complex, complex]
@@ -101,12 +101,21 @@ def _attach_two_port(s: Complex, rows: Complex, step: Integers, part: Complex) -
 
 @kernel
 def connect_all(
-    steps: Integers, ports: Integers, four: Complex, two: Complex, start: Complex, result: Complex
+    steps: Integers,
+    ports: Integers,
+    four: Complex,
+    two: Complex,
+    start: Complex,
+    result: Complex,
+    done: Mask,
 ) -> None:
+    """Fill `result` for the trials and frequencies that are not `done` yet."""
     count = ports.size
     s, rows = np.empty((count, count), np.complex128), np.empty((4, count), np.complex128)
     for trial in range(result.shape[0]):
         for point in range(result.shape[1]):
+            if done[trial, point]:
+                continue
             fours = four[trial % four.shape[0], point % four.shape[1]]
             twos = two[trial % two.shape[0], point % two.shape[1]]
             first = start[trial % start.shape[0], point % start.shape[1]]

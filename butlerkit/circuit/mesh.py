@@ -23,7 +23,7 @@ class Cell:
 
 
 def dft_mesh(size: int) -> list[list[Cell]]:
-    """Columns of cells whose product is exp(+2πj·n·k/size)/√size, up to a phase per input."""
+    """Return columns of cells whose product is exp(+2πj·n·k/size)/√size, up to input phases."""
     columns: list[list[Cell]] = []
     free = np.zeros(size, int)
     for line, unitary in _factors(size):
@@ -36,7 +36,7 @@ def dft_mesh(size: int) -> list[list[Cell]]:
 
 
 def _factors(size: int) -> list[tuple[int, Complex]]:
-    """Two-line unitaries in signal order, found by nulling the matrix from both sides in turn."""
+    """Find two-line unitaries in signal order, by nulling the matrix from both sides in turn."""
     index = np.arange(size)
     rest = np.exp(2j * np.pi * np.outer(index, index) / size) / np.sqrt(size)
     first: list[tuple[int, Complex]] = []

@@ -120,7 +120,7 @@ class Netlist:
         return longest
 
     def with_lines(self, kind: Kind, prefix: str) -> "Netlist":
-        """With one more two-port ahead of each antenna."""
+        """Return a copy with one more two-port ahead of each antenna."""
         stage, column, serial = (
             1 + max(getattr(instance, name) for instance in self.instances)
             for name in ("stage", "column", "serial")
@@ -140,7 +140,10 @@ class Netlist:
         )
 
     def with_connector(self, name: str, port: int) -> "Netlist":
-        """With one more two-port outside the port at this place, from 0. It is in no column."""
+        """Return a copy with a two-port outside the port at this place, from 0.
+
+        It is in no column.
+        """
         beams, ports = len(self.beam_ports), list(self.ports)
         inner, outer = (2, 1) if port < beams else (1, 2)
         wire, ports[port] = (ports[port], (name, inner)), (name, outer)
@@ -152,14 +155,14 @@ class Netlist:
         )
 
     def with_dummy_beam_ports(self) -> "Netlist":
-        """With a load for each beam port that it has fewer than antennas."""
+        """Return a copy with a load for each beam port that it has fewer than antennas."""
         missing = range(len(self.beam_ports), self.size)
         loads = [Instance(f"no beam {number + 1}", Load, 1) for number in missing]
         beam_ports = (*self.beam_ports, *((load.name, 1) for load in loads))
         return replace(self, instances=(*self.instances, *loads), beam_ports=beam_ports)
 
     def by_name(self, stacks: dict[int, Complex]) -> dict[str, Complex]:
-        """Each instance's s[..., out, in], from the solver's stacks."""
+        """Return each instance's s[..., out, in], from the solver's stacks."""
         return {
             instance.name: stacks[instance.ports][..., slot, :, :]
             for instance, slot in zip(self.instances, self.slots, strict=True)
@@ -198,7 +201,7 @@ def along_tracks(
 def circuit_connections(
     netlist: Netlist, parts: Mapping[str, Complex], frequency_hz: Real, reference_ohm: float = 50.0
 ) -> list[list[tuple[Any, int]]]:
-    """The connection list of a `skrf.Circuit`, from each instance's s[frequency, out, in]."""
+    """Return a `skrf.Circuit`'s connections, from each instance's s[frequency, out, in]."""
     from skrf.circuit import Circuit
 
     networks = {name: as_network(frequency_hz, s, name, reference_ohm) for name, s in parts.items()}

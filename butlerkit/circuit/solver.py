@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
-from types import ModuleType
 
 import numpy as np
 
@@ -21,21 +20,24 @@ from butlerkit.circuit.tracks import Groups, Passage, find_tracks
 Stacks = dict[int, Complex]
 
 
-_is_compiled = ContextVar("is_compiled", default=True)
+is_compiled = ContextVar("is_compiled", default=True)
 
 
 @contextmanager
 def compiled_if(is_worth_it: bool) -> Iterator[None]:
-    """The caller chooses, and not the size of a batch, so that a study's trials all round alike."""
-    token = _is_compiled.set(is_worth_it)
+    """Choose whether to use the compiled kernels.
+
+    The caller chooses, and not a batch's size, so that a study's trials all round alike.
+    """
+    token = is_compiled.set(is_worth_it)
     try:
         yield
     finally:
-        _is_compiled.reset(token)
+        is_compiled.reset(token)
 
 
 def solve(netlist: Netlist, stacks: Stacks) -> Complex:
-    """The whole network s[trial, frequency, out, in], beam ports first.
+    """Return the whole network s[trial, frequency, out, in], beam ports first.
 
     Two-ports and four-ports on tracks, behind at most one whole matrix, go to the compiled kernel.
     """
@@ -97,7 +99,7 @@ def _none(ports: int) -> Complex:
 
 
 def _steps(size: int, parts: Sequence[tuple[int, ...]], dense: bool) -> Integers:
-    """For each part: the ports that it joins, and the range of ports that it can change.
+    """Return the ports that each part joins, and the range of ports that it can change.
 
     Track t holds port 2t (its beam port) and 2t + 1 (its open end). The FFT's sub-matrices lie on
     neighbouring tracks, so early parts touch only a small block of the S-matrix.
@@ -118,7 +120,7 @@ def _run(
     two_ports: Complex,
     start: Complex | None,
 ) -> Complex:
-    """`start` is a network [beam ports, tracks] that stands ahead of the parts."""
+    """Connect the parts, behind the network `start` [beam ports, tracks] if there is one."""
     size = len(antenna_tracks)
     ports = np.array([*range(0, 2 * size, 2), *(2 * t + 1 for t in antenna_tracks)], np.uint64)
     if start is None:
@@ -129,10 +131,14 @@ def _run(
     four, two, first = (np.require(a, complex, ["C", "W"]) for a in (four_ports, two_ports, start))
     batch = np.broadcast_shapes(four.shape[:2], two.shape[:2], first.shape[:2])
     result = np.empty((*batch, 2 * size, 2 * size), complex)
-    kernel: ModuleType = growth
-    if _is_compiled.get():
-        from butlerkit.circuit import kernel as compiled  # Numba takes a second to load
+    if not is_compiled.get():
+        growth.connect_all(steps, ports, four, two, first, result)
+        return result
+    from butlerkit.circuit import kernel, transfer  # Numba takes a second to load
 
-        kernel = compiled
-    kernel.connect_all(steps, ports, four, two, first, result)
+    done = np.zeros(batch, bool)
+    if not first.size:
+        transfer.connect_clear(steps, ports, four, two, result, done)
+    if not done.all():
+        kernel.connect_all(steps, ports, four, two, first, result, done)
     return result

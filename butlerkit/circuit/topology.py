@@ -94,7 +94,7 @@ def generate(size: int, layout: Layout) -> Topology:
 
 
 def around_matrix(ideal: Complex, steps_deg: tuple[float, ...] | None, name: str) -> Topology:
-    """A whole matrix M, with a feed line to each antenna."""
+    """Return a whole matrix M, with a feed line to each antenna."""
     beams, antennas = ideal.shape
     feeds = [Instance(f"F{n + 1}", Feed, 2, stage=1, serial=n) for n in range(antennas)]
     netlist = Netlist(
@@ -107,7 +107,7 @@ def around_matrix(ideal: Complex, steps_deg: tuple[float, ...] | None, name: str
 
 
 def trimmed(netlist: Netlist, trims_deg: Real) -> Netlist:
-    """With each phase shifter's lag changed. A column across all tracks grows to keep lags ≥ 0."""
+    """Change each phase shifter's lag. A column across all tracks grows to keep lags ≥ 0."""
     shifters = netlist.of(PhaseShifter)
     lags = np.array([shifter.lag_deg for shifter in shifters]) + trims_deg
     columns = np.array([shifter.column for shifter in shifters])
@@ -205,7 +205,10 @@ class _Board:
                 self.groups.join(tracks)
 
     def add_lines(self, kind: Kind) -> None:
-        """One line on every track makes up the pending phases. At the beam ports they are free."""
+        """Add a line to every track for its pending phase.
+
+        At the beam ports the phases are free.
+        """
         if self.placed:
             lags = np.zeros(self.size)
             for group in map(list, set(self.groups.of)):
@@ -248,7 +251,7 @@ class _Board:
 
 
 def _swaps(order: list[int], wanted: list[int]) -> list[list[list[int]]]:
-    """Columns of pairs of neighbours that change places."""
+    """Return the columns of pairs of neighbours that change places."""
     rank, columns = {track: place for place, track in enumerate(wanted)}, []
     while order != wanted:
         pairs: list[list[int]] = []
@@ -266,7 +269,7 @@ def _swapped(order: list[int], pairs: list[list[int]]) -> list[int]:
 
 
 def shortest_lags(lags_deg: Real) -> Real:
-    """The same phase differences along the last axis, with the longest line as short as can be.
+    """Return the shortest lags that have these phase differences along the last axis.
 
     A phase common to all lines of a sub-matrix is only a phase per beam.
     """

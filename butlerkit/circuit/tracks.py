@@ -27,7 +27,7 @@ class Tracks:
 
 @lru_cache(maxsize=32)
 def find_tracks(netlist: Netlist) -> Tracks | None:
-    """None unless every instance takes signals at half of its ports and passes them on."""
+    """Return the tracks, or None unless every instance passes signals on from half of its ports."""
     arriving = {pin: track for track, pin in enumerate(netlist.beam_ports)}
     leaving, passages = {}, []
     waiting = list(enumerate(netlist.instances))
@@ -78,7 +78,7 @@ class Step:
 
 
 def flow(netlist: Netlist, sides: Mapping[str, tuple[int, ...]]) -> list[Step]:
-    """The instances, each after those that feed it, as far as loops allow.
+    """Return the instances, each after those that feed it, as far as loops allow.
 
     `sides` gives the ports that lie on one side of an instance, where that is known.
     """
@@ -93,7 +93,7 @@ def flow(netlist: Netlist, sides: Mapping[str, tuple[int, ...]]) -> list[Step]:
     reached: set[Pin] = set(netlist.beam_ports)
 
     def inputs(each: Instance) -> tuple[set[int], float]:
-        """And the share of them that the signal has reached."""
+        """Return an instance's inputs, and the share of them that the signal has reached."""
         ports = set(range(1, each.ports + 1))
         arrived = {port for port in ports if (each.name, port) in reached}
         if each.name not in sides or not arrived:
@@ -118,7 +118,7 @@ def flow(netlist: Netlist, sides: Mapping[str, tuple[int, ...]]) -> list[Step]:
 
 
 def staged(netlist: Netlist, steps: list[Step]) -> Netlist:
-    """With stages and columns counted along the longest way from the beam ports.
+    """Count stages and columns along the longest way from the beam ports.
 
     A stage ends at a part that joins tracks. A column counts the parts of the same kind.
     """

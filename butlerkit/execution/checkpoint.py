@@ -25,7 +25,7 @@ class Checkpoint:
         self.folder = out / f".checkpoint-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
 
     def load(self, name: str) -> Arrays | None:
-        """A job that is missing or damaged is simply run again."""
+        """Return a finished job, or None if it is missing or damaged and must be run again."""
         try:
             with open(self._path(name), "rb") as file, np.load(file, allow_pickle=False) as saved:
                 return dict(saved)

@@ -45,7 +45,7 @@ class Provenance:
 
 
 def strict(value: Any) -> Any:
-    """Plain JSON types. NaN becomes null, and an infinity becomes text."""
+    """Return `value` in plain JSON types. NaN becomes null, and an infinity becomes text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -79,7 +79,10 @@ class Runner:
     def run_jobs(
         self, function: Callable[[Job], Arrays], jobs: Iterable[Job], count: int, label: str
     ) -> Generator[Arrays, None, None]:
-        """Each job's result, in order. Only a few jobs exist at a time, however many there are."""
+        """Yield each job's result, in order.
+
+        Only a few jobs exist at a time, however many there are.
+        """
         self._rounds += 1
         prefix = f"{self._rounds}-"
         waiting: deque[tuple[int, Any]] = deque()
@@ -122,7 +125,7 @@ class Runner:
             checkpoint.remove()
 
     def _submitter(self, function: Callable[[Any], Arrays], count: int) -> tuple[Any, int]:
-        """A function from a job to its future, and how many futures to keep going."""
+        """Return a function from a job to its future, and how many futures to keep going."""
         if (client := self.client) is not None:
             window = 4 * max(sum(client.nthreads().values()), 2)
             return lambda job: WatchedFuture(client, _Call(function, job)), window
@@ -152,4 +155,4 @@ class _Call:
         return self()
 
     def cancel(self) -> None:
-        """Nothing runs before `result` is asked for."""
+        """Do nothing, since nothing runs before `result` is asked for."""

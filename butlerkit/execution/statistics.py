@@ -28,7 +28,7 @@ class Moments:
         self._scatter: Real = np.zeros(())
 
     def add(self, values: Real) -> None:
-        """Welford's update with values[drop, ..., case]."""
+        """Add values[drop, ..., case] by Welford's update."""
         for row in values:
             self.count += 1
             step = row - self.mean
@@ -46,7 +46,7 @@ class Moments:
     def difference(
         self, at: tuple[int, ...], first: int, second: int, users: int
     ) -> tuple[float, list[float]]:
-        """As `paired_difference`, of two cases."""
+        """Return the `paired_difference` of two cases."""
         covariance = self.covariance[at]
         variance = covariance[first, first] + covariance[second, second]
         gap = float(self.mean[at][first] - self.mean[at][second])
@@ -55,7 +55,7 @@ class Moments:
         return gap, [max(gap - reach, -1.0), min(gap + reach, 1.0)]
 
     def leaders(self, at: tuple[int, ...], cases: list[int], users: int) -> Mask:
-        """As `leaders`, among these cases."""
+        """Return the `leaders` among these cases."""
         covariance = self.covariance[at][np.ix_(cases, cases)]
         return _unbeaten(self.mean[at][cases], covariance, self.count, 1 / users)
 
@@ -75,7 +75,7 @@ class GroupedMeans:
             self.count += 1
 
     def means(self) -> Real:
-        """The mean of all drops, then the mean without each group in turn."""
+        """Return the mean of all drops, then the mean without each group in turn."""
         sizes = np.bincount(np.arange(self.count) % _GROUPS) if self.count > 1 else ()
         total = np.sum(self._sums, axis=0)
         rest = [
@@ -87,7 +87,7 @@ class GroupedMeans:
 def jackknife(
     grouped: Mapping[_Name, GroupedMeans], measure: Callable[[dict[_Name, Real]], float]
 ) -> tuple[float, list[float]]:
-    """A function of several means over the same drops, and its interval."""
+    """Return a function of several means over the same drops, and its interval."""
     replicas = zip(*(each.means() for each in grouped.values()), strict=True)
     value, *others = (measure(dict(zip(grouped, means, strict=True))) for means in replicas)
     count = len(others)
@@ -96,7 +96,7 @@ def jackknife(
 
 
 def paired_difference(first: Real, second: Real, users: int) -> tuple[float, list[float]]:
-    """The mean of one share minus another on the same drops, and its interval.
+    """Return the mean of one share minus another on the same drops, and its interval.
 
     Where few drops differ at all, a short run understates their variance. So the interval allows
     for one more drop, in which one user is gained or lost.
@@ -108,7 +108,7 @@ def paired_difference(first: Real, second: Real, users: int) -> tuple[float, lis
 
 
 def is_ahead(first: Real, second: Real, step: float, candidates: int) -> bool:
-    """Whether `first` is clearly the larger on the same drops, as one of so many candidates.
+    """Return whether `first` is clearly the larger on the same drops, as one of so many candidates.
 
     `step` is the least by which a drop can differ. As in `paired_difference`, one more such drop
     is allowed for.
@@ -119,7 +119,10 @@ def is_ahead(first: Real, second: Real, step: float, candidates: int) -> bool:
 
 
 def leaders(values: Real, step: float) -> Mask:
-    """Which candidates of values[candidate, drop] no other is clearly ahead of. Several tie."""
+    """Return which candidates of values[candidate, drop] no other is clearly ahead of.
+
+    Several tie.
+    """
     if len(values) < 2:
         return np.ones(len(values), bool)
     centered, count = values - values.mean(axis=1, keepdims=True), values.shape[1]
@@ -133,13 +136,13 @@ def _unbeaten(mean: Real, covariance: Real, count: int, step: float) -> Mask:
 
 
 def _clear_lead(variance: Real | float, count: int, step: float, candidates: int) -> Real:
-    """The least lead that counts. The luckiest of many needs more, by Bonferroni's bound."""
+    """Return the least lead that counts. The luckiest of many needs more, by Bonferroni's bound."""
     unit = half_width(1.0, count, FALSE_WINS / candidates)
     return np.asarray(unit * np.sqrt(np.maximum(variance, 0) + step**2 / max(count - 1, 1)))
 
 
 def half_width(variance: float, count: int, tail: float = TAIL) -> float:
-    """Student's interval of a mean."""
+    """Return Student's interval of a mean."""
     if count < 2:
         return np.inf
     return float(scipy.special.stdtrit(count - 1, 1 - tail) * np.sqrt(max(variance, 0.0) / count))
@@ -148,7 +151,7 @@ def half_width(variance: float, count: int, tail: float = TAIL) -> float:
 def share_interval(
     mean: float, variance: float, drops: int, users: int, tail: float = TAIL
 ) -> list[float]:
-    """The interval of a share that is averaged over drops, such as users served.
+    """Return the interval of a share that is averaged over drops, such as users served.
 
     It is the exact binomial interval at the number of independent events that would give the
     variance seen between drops (Korn and Graubard, 1998). So it is Student's in mid-range, and is
@@ -164,7 +167,7 @@ def share_interval(
 
 
 def ber_interval(mean: float, variance: float, drops: int, users: int) -> list[float]:
-    """As `share_interval`, but the upper end allows for a bad drop that the sample missed.
+    """Return a `share_interval` whose upper end allows for a bad drop that the sample missed.
 
     Where errors are rare, most come from the few drops in which a user is jammed, and a sample
     without one has both a low mean and a low variance. Fay and Feuer's (1997) gamma bound adds one
@@ -181,7 +184,7 @@ def ber_interval(mean: float, variance: float, drops: int, users: int) -> list[f
 
 
 def yield_interval(passed: float, trials: float, tail: float = TAIL) -> list[float]:
-    """Clopper and Pearson's exact interval, which keeps its coverage near 0 and 100 %."""
+    """Return Clopper and Pearson's exact interval, which keeps its coverage near 0 and 100 %."""
     low = scipy.special.betaincinv(passed, trials - passed + 1, tail) if passed else 0.0
     high = (
         scipy.special.betaincinv(passed + 1, trials - passed, 1 - tail) if passed < trials else 1.0

@@ -41,7 +41,7 @@ _CLUSTER_TIMEOUT_S = 20
 
 @contextlib.contextmanager
 def explained(client: Any) -> Iterator[None]:
-    """Around the running of jobs, through this Dask client or without one."""
+    """Turn the failures of running jobs, with this Dask client or none, into plain errors."""
     try:
         yield
     except (InputError, RunError):
@@ -101,7 +101,7 @@ def core_count() -> int:
 
 
 def local_pool(workers: int) -> Any:
-    """loky's processes start without importing the user's script again, and are kept for reuse."""
+    """Return loky's pool, whose processes are reused and do not import the user's script."""
     import loky
 
     return loky.get_reusable_executor(
@@ -127,7 +127,7 @@ def _start_worker(parent: int) -> None:
 
 @contextlib.contextmanager
 def cluster(address: str | None) -> Iterator[Any]:
-    """A client of the Dask scheduler at `address`, or `None` without one."""
+    """Yield a client of the Dask scheduler at `address`, or `None` without one."""
     if address is None:
         yield None
         return
@@ -158,7 +158,7 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def _without_logs() -> Iterator[None]:
-    """Dask logs tracebacks of a lost connection, which would bury the sentence that explains it."""
+    """Silence Dask, whose tracebacks would bury the sentence that explains a lost connection."""
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
@@ -179,7 +179,7 @@ def run_job(function: Callable[[Any], Arrays], job: Any, version: str) -> Arrays
 
 @cache
 def _touch_blas_buffers() -> None:
-    """Two thin products make OpenBLAS map more of its work space than small matrices ever use.
+    """Make OpenBLAS map more of its work space than small matrices use, by two thin products.
 
     On one virtual machine this takes a sixth off a trade study. The likely cause is that OpenBLAS
     prefetches past its data, and that prefetching an unmapped page is slow there.
@@ -195,7 +195,7 @@ def _touch_blas_buffers() -> None:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Freeing one large block raises the size up to which glibc keeps memory for the next job.
+    """Free one large block, which raises the size up to which glibc keeps memory for reuse.
 
     Otherwise every job gives its arrays back to the system, and pays for their pages again.
     See "dynamic mmap threshold" in mallopt(3), which stops at 32 MiB.

@@ -64,7 +64,7 @@ def assumptions(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
 
 
 def warnings(hardware: Hardware, beamformer: Beamformer) -> Iterator[str]:
-    """What may surprise. Numbers that no passive part can have are refused."""
+    """Yield what may surprise. Numbers that no passive part can have are refused."""
     design, models, groups = hardware.design, hardware.models, _groups(beamformer)
     yield from hardware.notes
     for (kind, part), instances in groups.items():

@@ -38,7 +38,7 @@ class _Response:
         return across if self.kind.splits else across & np.tile(np.eye(self.inputs) > 0, (2, 2))
 
     def power(self, entries: Mask) -> Real:
-        """What these entries take of an input's power, on average."""
+        """Return what these entries take of an input's power, on average."""
         taken = (metrics.power(self.s) * entries)[..., : self.inputs]
         return np.asarray(np.maximum(taken.sum(axis=(-2, -1), keepdims=True), 1e-300) / self.inputs)
 
@@ -47,19 +47,19 @@ _Repair = Callable[[_Response], Complex]
 
 
 def _lossless(part: _Response) -> Complex:
-    """The paths gain what the part dissipates. What it reflects and leaks stays."""
+    """Give the paths what the part dissipates. What it reflects and leaks stays."""
     gain = np.maximum(1 - part.power(~part.paths), 0) / part.power(part.paths)
     return np.where(part.paths, part.s * np.sqrt(gain), part.s)
 
 
 def _matched(part: _Response) -> Complex:
-    """The paths gain what the part reflects and leaks. The share that it dissipates stays."""
+    """Give the paths what the part reflects and leaks. The share that it dissipates stays."""
     accepted = np.maximum(1 - part.power(~part.paths), part.power(part.paths))
     return np.where(part.paths, part.s / np.sqrt(accepted), 0)
 
 
 def _balanced(part: _Response) -> Complex:
-    """Each input's power is split as intended, with the phases as they are."""
+    """Split each input's power as intended, with the phases as they are."""
     inputs, ports = part.inputs, part.s.shape[-1]
     share = np.full((1, 1), 1 / (ports - inputs))
     if part.kind is Coupler:
@@ -111,7 +111,7 @@ class _Repaired(Part):
 
 
 def without_each_cause(clusters: BuiltClusters) -> Iterator[tuple[str, BuiltClusters | None]]:
-    """Each cause by name, with the clusters free of it; None if they have nothing of it."""
+    """Yield each cause by name, with the clusters free of it; None if they have nothing of it."""
     matrix = clusters.beamformer
     roles = {instance.kind.role for instance in matrix.netlist.instances} if matrix else set()
     for name, cause in _CAUSES.items():
@@ -139,13 +139,13 @@ def without_each_cause(clusters: BuiltClusters) -> Iterator[tuple[str, BuiltClus
 
 
 def without_dispersion(clusters: BuiltClusters) -> BuiltClusters | None:
-    """None if they are the same on every subcarrier as it is."""
+    """Return the clusters as at the carrier, or None if no subcarrier differs from that."""
     flat = clusters.at_carrier()
     return flat if _differ(clusters, flat) else None
 
 
 def _is_given(matrix: Beamformer, cause: _Cause) -> bool:
-    """Whether a datasheet's value has the fault, or one of several measured units may have it."""
+    """Return whether a datasheet's value has the fault, or a measured unit of a lot may."""
     for instance in matrix.netlist.instances:
         values = matrix.parts[instance.name].values if cause.reaches(instance.kind) else {}
         ideals = {name: ERRORS[name].ideal if name in ERRORS else 0.0 for name in cause.errors}
@@ -187,7 +187,7 @@ def _ideal_part(kind: Kind, part: Part, inputs: int, cause: _Cause) -> Part:
 
 
 def _has_other_phase_errors(matrix: Beamformer) -> bool:
-    """Whether files, boards, trims or the wiring leave errors that no part's value stands for."""
+    """Return whether files, boards, trims or wiring leave errors beside the parts' values."""
     if any(part.units or part.stackup for part in matrix.parts.values()):
         return True
     # Ripple, and unequal losses in a mesh, turn phases too, but those are causes of their own.

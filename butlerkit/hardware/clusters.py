@@ -26,13 +26,16 @@ class Tiling:
     upward_rad: tuple[float, ...]
 
     def rotated(self, paths: Complex, sideways_rad: Real) -> Complex:
-        """Each cluster's T, turned in both directions. There may be several arrays' clusters."""
+        """Return each cluster's T, turned in both directions.
+
+        There may be several arrays' clusters.
+        """
         row, column = np.divmod(np.arange(self.shape.size), self.shape.wide)
         phase_rad = np.outer(self._upward_rad(sideways_rad), row) + np.outer(sideways_rad, column)
         return np.ascontiguousarray(paths * np.exp(-1j * phase_rad)[:, None, :])
 
     def lags_deg(self, sideways_rad: Real) -> Real:
-        """The lags [cluster, shifter] on the column boards, and then on the row boards."""
+        """Return the lags [cluster, shifter] on the column boards, and then on the row boards."""
         tall, wide = self.shape.tall, self.shape.wide
         upward = np.tile(_lags_deg(self._upward_rad(sideways_rad), tall), wide)
         return np.hstack([upward, np.tile(_lags_deg(sideways_rad, wide), tall)])
@@ -74,7 +77,7 @@ class FixedClusters:
         return 0.0 if self.is_lossless else float(excess_loss_db(self.matrix).mean())
 
     def at_carrier(self) -> "FixedClusters":
-        """As they are at the carrier, on every subcarrier."""
+        """Return the clusters as they are at the carrier, on every subcarrier."""
         if self.given is None or self.given.ndim < 4:
             return self
         return replace(self, given=self.given[len(self.given) // 2, 0])
@@ -88,7 +91,7 @@ class FixedClusters:
     def candidates(
         self, seed: int, trial: int, stream: str, cluster: int, angles_rad: Real
     ) -> tuple[int, Blocks]:
-        """The block that holds `cluster`, and that block for each of the cluster's angles."""
+        """Return the block that holds `cluster`, and that block at each of its angles."""
         matrix = self.matrix
         return cluster, (rotated(matrix[cluster] if matrix.ndim == 3 else matrix, angles_rad), None)
 
@@ -114,7 +117,7 @@ class BuiltClusters:
 
     @property
     def excess_loss_db(self) -> float:
-        """That of the nominal matrix's datasheet, which leaves the rotation out."""
+        """The loss on the nominal matrix's datasheet, which leaves the rotation out."""
         if not (matrix := self.beamformer):
             return 0.0
         bare = PhaseShifter(center_hz=matrix.center_hz)
@@ -123,7 +126,7 @@ class BuiltClusters:
         return float(excess_loss_db(paths[..., : len(matrix.topology.ideal), :]).mean())
 
     def at_carrier(self) -> "BuiltClusters":
-        """As they are at the carrier, on every subcarrier."""
+        """Return the clusters as they are at the carrier, on every subcarrier."""
         elements = None if self.elements is None else self.elements[[len(self.elements) // 2]]
         matrix = self.beamformer and _at_carrier(self.beamformer)
         return replace(self, beamformer=matrix, elements=elements)
@@ -152,7 +155,7 @@ class BuiltClusters:
     def candidates(
         self, seed: int, trial: int, stream: str, cluster: int, angles_rad: Real
     ) -> tuple[int, Blocks]:
-        """The block that holds `cluster`, and that block for each of the cluster's angles."""
+        """Return the block that holds `cluster`, and that block at each of its angles."""
         block, place = divmod(cluster, self._clusters_per_block)
         clusters = block * self._clusters_per_block + np.arange(self._clusters_per_block)
         rotations = np.tile(np.array(self.rotations_rad)[clusters], (len(angles_rad), 1))
@@ -163,11 +166,11 @@ class BuiltClusters:
 
     @property
     def _clusters_per_block(self) -> int:
-        """Coupled elements tie all the clusters behind one antenna file into one block."""
+        """The number of clusters behind one antenna file, whose coupling ties them into a block."""
         return 1 if self.elements is None else self.elements.shape[-1] // self.size
 
     def _blocks(self, sample: Sample, rotations_rad: Real) -> Blocks:
-        """[block, beam, antenna], behind an axis of subcarriers if those differ."""
+        """Return T[block, beam, antenna], behind an axis of subcarriers if those differ."""
         if self.beamformer is None:
             s = np.array([[[[0, 1], [1, 0]]]], complex)
         else:
@@ -208,7 +211,7 @@ def _at_carrier(matrix: Beamformer) -> Beamformer:
 
 
 def _with_phases(s: Complex, ideal: Complex) -> Complex:
-    """s[subcarrier, cluster] without the phase errors that its paths have at the carrier."""
+    """Return s[subcarrier, cluster] without the phase errors that its paths have at the carrier."""
     s = s.copy()
     paths = transmission(s)[..., : ideal.shape[-2], :]
     paths *= np.exp(-1j * np.radians(phase_errors_deg(paths[len(s) // 2], ideal)))
@@ -219,7 +222,7 @@ Clusters = FixedClusters | BuiltClusters
 
 
 def board_counts(clusters: Clusters) -> tuple[int, int]:
-    """How many matrices a station has, and how many of them differ in size or rotation."""
+    """Return how many matrices a station has, and how many of them differ in size or rotation."""
     shape = clusters.tiling.shape if clusters.tiling else Shape(clusters.size)
     upward_rad = clusters.tiling.upward_rad if clusters.tiling else ()
     stacks = [

@@ -40,7 +40,7 @@ class Loader:
     def hardware(
         self, design: Design, frequency_hz: Real, what: str, edges_hz: Real | None = None
     ) -> Hardware:
-        """The design's hardware at the frequencies that the design key `what` asks for.
+        """Return the design's hardware at the frequencies that the design key `what` asks for.
 
         Its files must cover those, or the wider `edges_hz`.
         """
@@ -92,7 +92,7 @@ class Loader:
         return self._channels[key]
 
     def transform(self, path: Path, center_hz: float) -> Complex:
-        """A matrix from a file of numbers, or a network's paths at the design's centre."""
+        """Return a matrix from a file of numbers, or a network's paths at the design's centre."""
         if (path, center_hz) not in self._transforms:
             if path.is_dir() or path.suffix.lower() == ".zip" or holds_network(path):
                 try:

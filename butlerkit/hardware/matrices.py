@@ -27,7 +27,7 @@ from butlerkit.parts.shifters import Connector, PhaseShifter, Rotation
 
 
 def grid_hz(design: Design, *sweeps_hz: Real) -> Real:
-    """The centre and these frequencies in rising order, with none twice."""
+    """Return the centre and these frequencies in rising order, with none twice."""
     center_hz = design.center_ghz * 1e9
     others = np.sort(np.concatenate([[], *sweeps_hz]))
     others = others[np.diff(others, prepend=-np.inf) > 1e-9 * center_hz]
@@ -35,7 +35,7 @@ def grid_hz(design: Design, *sweeps_hz: Real) -> Real:
 
 
 def even_grid_hz(center_hz: float, low_hz: float, high_hz: float, points: int) -> Real:
-    """The widest `points` evenly spaced frequencies within the range, one of them the centre."""
+    """Return the widest even grid of `points` within the range that holds the centre."""
     if high_hz - low_hz <= 1e-9 * center_hz:
         return np.array([center_hz])
     below = round((center_hz - low_hz) / (high_hz - low_hz) * (points - 1))
@@ -45,7 +45,7 @@ def even_grid_hz(center_hz: float, low_hz: float, high_hz: float, points: int) -
 
 
 def band_hz(design: Design, points: int) -> Real:
-    """The frequencies at which the spec must hold."""
+    """Return the frequencies at which the spec must hold."""
     if design.band_ghz is None:
         return grid_hz(design)
     return grid_hz(design, np.linspace(*design.band_ghz, points) * 1e9)
@@ -122,13 +122,13 @@ class Hardware:
         return self._beamformers[size]
 
     def shaped(self, shape: Shape) -> Beamformer:
-        """One row's matrix, or the two stacks of a taller cluster."""
+        """Return one row's matrix, or the two stacks of a taller cluster."""
         if shape.tall == 1:
             return self.beamformer(shape.size)
         return self.cluster(shape, with_rotation=False)
 
     def cluster(self, shape: Shape | int, *, with_rotation: bool) -> Beamformer:
-        """The matrix as the link has it, with an output for each antenna."""
+        """Return the matrix as the link has it, with an output for each antenna."""
         if isinstance(shape, Shape) and shape.tall > 1:
             if any(len(self.topology(size).ideal) != size for size in shape.board_sizes):
                 raise InputError(
@@ -159,7 +159,7 @@ class Hardware:
         )  # fmt: skip
 
     def topology(self, size: int) -> Topology:
-        """Before any trims."""
+        """Return the wiring of this size, before any trims."""
         if not self.has_own_sizes:
             return generate(size, self.layout)
         if size not in self.sizes:
@@ -172,7 +172,7 @@ class Hardware:
         return self._own or self.matrices[size].topology
 
     def unknown_parts(self, size: int) -> list[str]:
-        """The entries of `[parts]` that this size has no instance for."""
+        """Return the entries of `[parts]` that this size has no instance for."""
         names = {each.name for each in self.topology(size).netlist.instances}
         return [name for name in self.design.parts or () if name not in names]
 
@@ -209,7 +209,7 @@ class Hardware:
         )
 
     def _with_connectors(self, matrix: Beamformer) -> Beamformer:
-        """Adds the losses and lags that `[matrix]` gives for this size's ports."""
+        """Add the losses and lags that `[matrix]` gives for this size's ports."""
         count, errors = len(matrix.netlist.ports), {}
         for key, name in (("port_loss_db", "loss_db"), ("port_lag_deg", "phase_error_deg")):
             errors[name] = (getattr(self.design.matrix, key) or {}).get(matrix.size, [0.0] * count)
@@ -239,7 +239,7 @@ class Hardware:
         return result
 
     def _like(self, first: MeasuredPart, unit: MeasuredPart) -> MeasuredPart:
-        """With its beams in the order of `first`'s."""
+        """Return `unit` with its beams in the order of `first`'s."""
         wanted, own = first.ideal, unit.ideal
         if wanted.shape == own.shape:
             overlaps, beams = abs(wanted @ own.conj().T), list(range(len(own)))

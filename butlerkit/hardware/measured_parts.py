@@ -109,7 +109,7 @@ def _sound(
 
 
 def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) -> float:
-    """The one impedance that sizes lines and labels what is exported."""
+    """Return the one impedance that sizes lines and labels what is exported."""
     if design.reference_ohm != "native":
         return design.reference_ohm
     spans = {
@@ -139,13 +139,16 @@ def _system_ohm(design: Design, found: MeasuredParts, native_ohm: float | None) 
 
 
 def reading(section: FromFile) -> list[Any]:
-    """All that decides what a section's files are read as."""
+    """Return all that decides what a section's files are read as."""
     names = (*FromFile.model_fields, *PORT_KEYS, "kind", "type", "topology")
     return [getattr(section, name, None) for name in names]
 
 
 def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredPart]]]:
-    """By design key. A whole matrix leaves only the rotations' phase shifters in use."""
+    """Return each section in use and the function that identifies its files, by key.
+
+    A whole matrix leaves only the rotations' phase shifters in use.
+    """
     result: dict[str, tuple[Any, Any]] = {}
     kinds: list[Kind] = [Matrix, PhaseShifter, Hybrid, Crossover]
     for kind in kinds[:2] if design.matrix.sources else kinds:
@@ -162,7 +165,7 @@ def _identifiers(design: Design) -> dict[str, tuple[Any, Callable[..., MeasuredP
 
 
 def _load(source: Any, section: FromFile, read: Reader, *, is_lot: bool) -> list[Measurement]:
-    """With `is_lot`, a file's states are units to draw from."""
+    """Load a section's files. With `is_lot`, a file's states are units to draw from."""
     units = read(
         source,
         port_count=section.port_count,

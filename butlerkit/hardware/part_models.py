@@ -76,7 +76,7 @@ class PartModels:
         return bool(self.part(Coupler).form.is_wideband)
 
     def part(self, kind: Kind) -> Any:
-        """The `Part` that instances of this kind share."""
+        """Return the `Part` that instances of this kind share."""
         if kind not in self._usual:
             self._usual[kind] = self.make_part(kind)
         return self._usual[kind]
@@ -92,7 +92,7 @@ class PartModels:
         }
 
     def modelled_sections(self, netlist: Netlist) -> set[str]:
-        """The sections whose numbers describe parts that have no file."""
+        """Return the sections whose numbers describe parts that have no file."""
         plain = {each.kind for each in netlist.instances if not self.has_own_file(each.name)}
         names = {_section_name(kind) for kind in plain}
         return {name for name in names if name not in self.measured.units}
@@ -101,14 +101,14 @@ class PartModels:
         return f"parts.{name}" in self.measured.units
 
     def needs_serial(self, part: Part) -> bool:
-        """Whether an instance's serial acts: on its own reflections, or on the rotations' ones."""
+        """Return whether an instance's serial acts on its own reflections or the rotations'."""
         return bool(part.reflects or self.part(Rotation).reflects)
 
     def units(self, key: str) -> MeasuredSamples:
         return self._units[self.measured.units[key]]
 
     def settings(self, kind: Kind, name: str | None = None) -> Settings:
-        """Of a kind of part, or with the entry of the instance `name` on top."""
+        """Return the errors of a kind of part, with the entry of the instance `name` on top."""
         design, settings = self.design, Settings()
         if kind is Line and design.crossover and self.has_plain_lines:
             settings["loss_db"] = ("crossover.line_loss_db", design.crossover.line_loss_db)
@@ -125,7 +125,7 @@ class PartModels:
         return settings | own
 
     def make_part(self, kind: Kind, name: str | None = None, *, spreads_only: bool = False) -> Any:
-        """With `spreads_only`, the section's nominal errors are left out."""
+        """Make a part. With `spreads_only`, the section's nominal errors are left out."""
         entry = self.entries[name] if name else PartEntry.model_construct()
         key = f"parts.{name}" if self.has_own_file(str(name)) else kind.section
         settings = self.settings(kind, name)
@@ -298,7 +298,10 @@ def _values(
 
 
 def _spreads(values: Mapping[str, tolerances.Value]) -> dict[str, tolerances.Value]:
-    """What varies about a file's own values. A loss or a match cannot be made better on top."""
+    """Return what varies about a file's own values.
+
+    A loss or a match cannot be made better on top.
+    """
     return {
         name: replace(value, nominal=0.0, distribution=Shifted(value.distribution, -value.nominal))
         if value.nominal

@@ -30,7 +30,7 @@ from butlerkit.link.slicer import check_transform
 
 
 def chain_of(design: Design) -> RfFrontEnd | None:
-    """None for a design that gives no bandwidth, and nothing that needs one."""
+    """Return the front end, or None if the design neither gives nor needs a bandwidth."""
     levels = {f"front_end.{key}": value for key, value in design.front_end if key.endswith("_dbm")}
     levels["link.jammer_dbm"] = design.link.jammer_dbm
     given = [key for key, value in levels.items() if value not in (None, math.inf)]
@@ -40,7 +40,7 @@ def chain_of(design: Design) -> RfFrontEnd | None:
 
 
 def needed_chain(design: Design, what: str) -> RfFrontEnd:
-    """The receiver in absolute power, without which `what` has no meaning."""
+    """Return the receiver in absolute power, without which `what` has no meaning."""
     front, settings = design.front_end, design.link
     if settings.bandwidth_mhz is None:
         raise InputError(
@@ -60,7 +60,7 @@ def needed_chain(design: Design, what: str) -> RfFrontEnd:
 
 
 def simulated_chain(chain: RfFrontEnd | None, snr_db: Sequence[float]) -> RfFrontEnd | None:
-    """None where the SNR says all, as in the paper's receiver."""
+    """Return the chain, or None where the SNR says all, as in the paper's receiver."""
     if chain is None or chain.jammer_dbm is None:
         return chain if chain and chain.compresses else None
     user_dbm = chain.user_dbm(min(snr_db))
@@ -73,7 +73,7 @@ def simulated_chain(chain: RfFrontEnd | None, snr_db: Sequence[float]) -> RfFron
 
 
 def power_w(design: Design, notes: Notes) -> float | None:
-    """What all antennas' chains consume, if the design has a [power]."""
+    """Return what all antennas' chains consume, if the design has a [power]."""
     power, settings = design.power, design.link
     if power is None:
         return None
@@ -132,7 +132,7 @@ class Station:
         site: "Station | None" = None,
         drops: FileDrops | None = None,
     ) -> None:
-        """With `site`, it has that station's channels instead of its own, or else these `drops`."""
+        """Take the channels of `site`, or else these `drops`, or else the design's own."""
         self.design, self.loader, self.notes, settings = design, loader, loader.notes, design.link
         self.frequency_hz = carrier_hz(design) + offsets_hz(design)  # of the subcarriers
         self.hardware = self.hardware_of(design)
@@ -192,12 +192,15 @@ class Station:
         )
 
     def hardware_of(self, design: Design) -> Hardware:
-        """Any design's, on this station's subcarriers."""
+        """Return any design's hardware on this station's subcarriers."""
         edges_hz = band_edges_hz(self.design)
         return self.loader.hardware(design, self.frequency_hz, self.band_key, edges_hz)
 
     def sizes(self, asked: Sequence[Shape] | None) -> list[Shape]:
-        """The sizes asked for, checked. By default, 1 and all that can be built and that fit."""
+        """Return the sizes asked for, checked.
+
+        By default, 1 and all that can be built and that fit.
+        """
         antennas, shapes = self.panel.antennas, sorted(set(asked or self._usual_sizes()))
         for shape in shapes:
             size = shape.size
@@ -243,7 +246,10 @@ class Station:
         return all(size in self.hardware.sizes for size in shape.board_sizes)
 
     def trials(self, asked: int | None, default: int) -> int:
-        """A channel file caps the default, and refuses more trials than it has drops."""
+        """Return the number of trials.
+
+        A channel file caps the default, and refuses more than it has drops.
+        """
         if not isinstance(self.channels, FileDrops):
             return default if asked is None else asked
         available = len(self.channels)
@@ -284,7 +290,7 @@ class Station:
         return FixedClusters(str(source), shape.size, rotations, matrix, tiling=tiling)
 
     def built_clusters(self, size: Shape | int) -> Clusters:
-        """The design's hardware, before any learning."""
+        """Return the design's hardware, before any learning."""
         shape = Shape.of(size)
         self.notes.judge(link_verdicts(self.design, shape.size, is_ideal=False))
         if shape.size == 1 and self.elements is None:
@@ -326,7 +332,7 @@ class Station:
         return self.panel.rotations_rad(shape, variants)
 
     def rotations_rad(self, shape: Shape) -> tuple[float, ...]:
-        """Each cluster's phase step along a row."""
+        """Return each cluster's phase step along a row."""
         settings, size = self.design.link, shape.size
         clusters = settings.antennas // size
         if size == 1 or isinstance(settings.rotations, str):
@@ -339,7 +345,7 @@ class Station:
         return tuple(np.radians(settings.rotations).tolist())
 
     def _load_channels(self, drops: FileDrops | None) -> tuple[Channels, Channels]:
-        """The drops to test on, and those to learn from."""
+        """Return the drops to test on, and those to learn from."""
         settings, center_hz = self.design.link, self.design.center_ghz * 1e9
         array = self.hardware.array
         if drops is None and isinstance(settings.channel, str):

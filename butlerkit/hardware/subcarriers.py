@@ -18,7 +18,10 @@ def carrier_hz(design: Design) -> float:
 
 
 def offsets_hz(design: Design) -> Real:
-    """The subcarriers' distances from the carrier, which is one of them. From the lowest up."""
+    """Return the subcarriers' distances from the carrier, which is one of them.
+
+    From the lowest up.
+    """
     settings, count = design.link, design.link.subcarriers
     if count == 1:
         return np.zeros(1)
@@ -40,7 +43,7 @@ def offsets_hz(design: Design) -> Real:
 
 
 def coarse_sampling(design: Design, compresses: bool, is_los: bool) -> list[str]:
-    """A warning below the counts that come within 2 points in benchmarks/wideband.py."""
+    """Return a warning below the counts that come within 2 points in benchmarks/wideband.py."""
     count = design.link.subcarriers
     if compresses and not is_los and 1 < count < 32:
         return [
@@ -56,7 +59,7 @@ def coarse_sampling(design: Design, compresses: bool, is_los: bool) -> list[str]
 
 
 def band_edges_hz(design: Design) -> Real:
-    """What the hardware's files must cover."""
+    """Return what the hardware's files must cover."""
     width_hz = 1e6 * (design.link.bandwidth_mhz or 0) * (design.link.subcarriers > 1)
     return np.array([carrier_hz(design) + side * width_hz for side in (-0.5, 0.5)])
 
@@ -64,7 +67,10 @@ def band_edges_hz(design: Design) -> Real:
 def places_in_file(
     design: Design, name: str, held_hz: Real | None, notes: Notes
 ) -> tuple[int, ...]:
-    """Which of a channel file's frequencies each subcarrier takes. A flat file has one for all."""
+    """Return which of a channel file's frequencies each subcarrier takes.
+
+    A flat file has one for all.
+    """
     wanted_hz = carrier_hz(design) + offsets_hz(design)
     if held_hz is None:
         if len(wanted_hz) > 1:

@@ -30,7 +30,7 @@ _AS_OTHER = 'Set matrix.topology = "other"'
 
 
 def own_topology(models: PartModels) -> tuple[Topology, list[str]]:
-    """The user's wiring, the beams that it forms when no part has an error, and notes on those."""
+    """Return the user's wiring with the beams that it forms without errors, and notes on those."""
     design, center = models.design, np.array([models.center_hz])
     models = PartModels(design, models.measured, center)
     assert design.netlist is not None
@@ -132,7 +132,7 @@ def _instance(models: PartModels, name: str) -> Instance:
 
 
 def netlist_text(models: PartModels, topology: Topology) -> str:
-    """A design file that wires this built-in matrix, before its trims, from single parts."""
+    """Return a design file that wires this built-in matrix, before its trims, from single parts."""
     if models.design.netlist:
         return design_text(models.design)
     return toml_text({"format": FORMAT} | as_json(netlist_tables(models, topology)))

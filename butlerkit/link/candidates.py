@@ -36,7 +36,7 @@ def score_rotation_candidates(
     alpha: float = 0.0,
     noise_candidates: Complex | None = None,
 ) -> Real:
-    """The frame's BER with block `cluster` replaced by each of `candidates` [count, P, P].
+    """Return the frame's BER with block `cluster` replaced by each of `candidates` [count, P, P].
 
     `alpha` and `noise_candidates` mean what `make_slicer` takes them to mean.
     """
@@ -97,7 +97,7 @@ def _lmmse_update(rest: Observation, size: int) -> _Update:
 
 
 def _projection_update(rest: Observation, size: int) -> _Update:
-    """The projection mixes all beams, but only through products that are sums over beams.
+    """Update the projection, which mixes all beams, but only through sums over beams.
 
     With Z = Fᴴ·Ĥ / trace, the projected channel is [F, Ĥ]·[−Z; I].
     """

@@ -139,7 +139,7 @@ class ClusterModel:
         return replace(self, offsets_hz=(0.0,) * subcarriers)
 
     def draw(self, rng: np.random.Generator) -> Drop:
-        """A drop at the carrier."""
+        """Return a drop at the carrier."""
         return self.flattened(1).draw_band(rng)[0]
 
     def draw_band(self, rng: np.random.Generator) -> list[Drop]:
@@ -180,7 +180,7 @@ class ClusterModel:
 
 
 def place(count: int, sector_deg: float, separation_deg: float, rng: np.random.Generator) -> Real:
-    """Azimuths, uniform over all placements that keep the separation.
+    """Return the azimuths, uniform over all placements that keep the separation.
 
     Taking the compulsory gaps out of the sector leaves free points, so nothing is rejected.
     """
@@ -192,7 +192,7 @@ def place(count: int, sector_deg: float, separation_deg: float, rng: np.random.G
 def _draw_rays(
     environment: _Environment, terminals: int, center_hz: float, rng: np.random.Generator
 ) -> tuple[Real, Real, Real]:
-    """Each ray's azimuth off the direct direction and its share of power, [terminals, rays].
+    """Return each ray's azimuth off the direct direction and its share of power, [terminals, rays].
 
     The third array is each cluster's delay over the delay spread. Late clusters are weak.
     """
@@ -271,7 +271,10 @@ def _draw_delays(
 
 
 def _rms_spread(offset: Real, power: Real) -> Real:
-    """Power-weighted RMS spread. What `power` lacks to 1 is the direct ray, at offset 0."""
+    """Return the power-weighted RMS spread.
+
+    What `power` lacks to 1 is the direct ray, at offset 0.
+    """
     mean = np.sum(power * offset, axis=1, keepdims=True)
     mean_square = np.sum(power * offset**2, axis=1, keepdims=True)
     spread: Real = np.sqrt(np.maximum(mean_square - mean**2, 0))

@@ -52,7 +52,7 @@ def lmmse_weights(
     ill_conditioned: bool,
     jammers: int = 1,
 ) -> Complex:
-    """SNIPS and IAN: W = Ĥᴴ·(Ĥ·Ĥᴴ + F·Fᴴ + weight⁻²)⁻¹.
+    """Return the adjoint of SNIPS's and IAN's W = Ĥᴴ·(Ĥ·Ĥᴴ + F·Fᴴ + weight⁻²)⁻¹.
 
     With A = weight·[F, training], Wᴴ = weight·A·(I + Aᴴ·A)⁻¹·[0; despread], whose inverse does
     not grow with the array. `ill_conditioned` asks for the slower route that never forms Aᴴ·A.
@@ -79,7 +79,7 @@ def projection_weights(
     ill_conditioned: bool,
     jammers: int = 1,
 ) -> Complex:
-    """CHOPS and POS: W = H̃ᴴ·(H̃·H̃ᴴ + weight⁻²)⁻¹·P with H̃ = P·Ĥ.
+    """Return the adjoint of CHOPS's and POS's W = H̃ᴴ·(H̃·H̃ᴴ + weight⁻²)⁻¹·P, with H̃ = P·Ĥ.
 
     P is applied to the matrix, which is smaller than the data that the paper applies it to.
     """
@@ -135,7 +135,7 @@ def _scale_rows(matrix: Real, scale: Real, out: Real, start: int) -> None:
 
 
 def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
-    """A·(I + Aᴴ·A)⁻¹·[0; despread]."""
+    """Return A·(I + Aᴴ·A)⁻¹·[0; despread]."""
     dtype, rank, users = whitened.dtype, whitened.shape[1], len(despread)
     herk, trsm = scipy.linalg.get_blas_funcs(("herk", "trsm"), dtype=dtype)
     potrf = scipy.linalg.get_lapack_funcs("potrf", dtype=dtype)
@@ -156,7 +156,10 @@ def _solve_by_cholesky(whitened: Complex, despread: Complex) -> Complex:
 
 
 def _solve_by_qr(whitened: Complex, despread: Complex) -> Complex:
-    """The same from [A; I] = [Q₁; Q₂]·R, where Q₂ = R⁻¹ and so A·(I + Aᴴ·A)⁻¹ = Q₁·Q₂ᴴ."""
+    """Return A·(I + Aᴴ·A)⁻¹·[0; despread] without forming Aᴴ·A.
+
+    With [A; I] = [Q₁; Q₂]·R, Q₂ = R⁻¹ and so A·(I + Aᴴ·A)⁻¹ = Q₁·Q₂ᴴ.
+    """
     beams, rank = whitened.shape
     orthonormal = np.linalg.qr(np.vstack([whitened, np.eye(rank)]))[0]
     solved: Complex = orthonormal[:beams] @ (orthonormal[-len(despread) :].conj().T @ despread)

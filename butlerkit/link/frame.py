@@ -48,17 +48,17 @@ class Frame:
         return despread
 
     def noise_power(self, snr_db: float) -> float:
-        """The paper's N0, from SNR = ‖H‖² / (antennas·N0)."""
+        """Return the paper's N0, from SNR = ‖H‖² / (antennas·N0)."""
         return len(self.pilots) * 10 ** (-float(snr_db) / 10)
 
 
 def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Frame:
-    """y = H·s + J·w for all slots, with the noise kept apart so that any SNR can share it."""
+    """Draw y = H·s + J·w for all slots. The noise is kept apart, so that any SNR can share it."""
     return draw_frames([drop], scenario, rng)[0]
 
 
 def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Generator) -> list[Frame]:
-    """A frame for each subcarrier's channels. Powers are set on the mean over the band."""
+    """Return a frame for each subcarrier's channels. Powers are set on the mean over the band."""
     users = drops[0].users.shape[1]
     channels = control_power(np.vstack([drop.users for drop in drops]), scenario.power_control_db)
     jammers = _normalise(np.vstack([drop.jammers for drop in drops]))[0]
@@ -108,14 +108,14 @@ def control_power(channel: Complex, half_span_db: float) -> Complex:
 
 
 def orthogonal_pilots(users: int) -> Complex:
-    """DFT rows, which unlike Hadamard rows exist for every number of users."""
+    """Return DFT rows, which unlike Hadamard rows exist for every number of users."""
     index = np.arange(users)
     pilots: Complex = np.exp(-2j * np.pi * index / users)[np.outer(index, index) % users]
     return pilots
 
 
 def _normalise(channel: Complex) -> tuple[Complex, Real]:
-    """Each column at unit mean power, and the power that it had, in dB."""
+    """Return each column at unit mean power, and the power that it had, in dB."""
     channel = np.asarray(channel, complex)
     magnitude = np.abs(channel)
     # Dividing by the peak first keeps the squares in range, whatever unit a file uses.

@@ -70,20 +70,20 @@ class RfFrontEnd:
         return _ratio(self.lna_noise_figure_db - self.noise_figure_db)
 
     def snr_db(self, user_dbm: float) -> float:
-        """The paper's SNR: all users over the receiver's noise, at one antenna."""
+        """Return the paper's SNR: all users over the receiver's noise, at one antenna."""
         return user_dbm + 10 * math.log10(self.users) - self.thermal_dbm - self.noise_figure_db
 
     def user_dbm(self, snr_db: float) -> float:
         return snr_db - self.snr_db(0.0)
 
     def jammer_gain(self, snr_db: float) -> float:
-        """What a frame's jammer must be multiplied by at this SNR."""
+        """Return what a frame's jammer must be multiplied by at this SNR."""
         if self.jammer_dbm is None:
             return 1.0
         return math.sqrt(_ratio(self.jammer_dbm - self.user_dbm(snr_db)))
 
     def saturation(self, snr_db: float) -> tuple[float, float]:
-        """Psat of the LNA and of the back end, in the samples' unit."""
+        """Return Psat of the LNA and of the back end, in the samples' unit."""
         offset_db = SATURATION_OVER_P1DB_DB - self.user_dbm(snr_db)
         return (
             _ratio(self.lna_p1db_dbm + offset_db),
@@ -92,17 +92,16 @@ class RfFrontEnd:
 
 
 def compress(signal: Complex, noise: Complex, noise_rms: float, saturation: float) -> Complex:
-    """Rapp's c(x) = x / √(1 + |x|²/Psat), for x = signal + noise_rms·noise, [sample, row, slot]."""
-    return _rapp(signal, noise, noise_rms, saturation, 0.0)
-
-
-def distortion(signal: Complex, noise: Complex, noise_rms: float, saturation: float) -> Complex:
-    """c(x) − x."""
-    return _rapp(signal, noise, noise_rms, saturation, 1.0)
+    """Apply Rapp's x / √(1 + |x|²/Psat) to x[sample, row, slot] = signal + noise_rms·noise."""
+    out = empty_samples(*signal.shape)
+    for blocks in zip(signal, noise, out, strict=True):
+        clean, added, parts = (block.reshape(-1).view(float) for block in blocks)
+        _rapp(clean, added, parts, noise_rms, 1 / saturation)
+    return out
 
 
 def antenna_noise_weights(matrix: Complex, alpha: float, beta: float) -> tuple[Complex, Complex]:
-    """Blocks A and B for the noise A·w + B·w′ at the LNAs' inputs, at N0 = 1.
+    """Return the blocks A and B for the noise A·w + B·w′ at the LNAs' inputs, at N0 = 1.
 
     The linear link has all noise behind the `matrix` as Q·w, see `colour_noise`. The part that
     passes the LNAs is white, of power β, and has the covariance β·T with that. Drawing it given w,
@@ -123,24 +122,12 @@ def antenna_noise_weights(matrix: Complex, alpha: float, beta: float) -> tuple[C
     return first.astype(complex), second.astype(complex)
 
 
-def _rapp(
-    signal: Complex, noise: Complex, noise_rms: float, saturation: float, less: float
-) -> Complex:
-    out = empty_samples(*signal.shape)
-    for blocks in zip(signal, noise, out, strict=True):
-        clean, added, parts = (block.reshape(-1).view(float) for block in blocks)
-        _rapp_kernel(clean, added, parts, noise_rms, 1 / saturation, less)
-    return out
-
-
 @fast_kernel
-def _rapp_kernel(
-    signal: Real, noise: Real, out: Real, noise_rms: float, per_saturation: float, less: float
-) -> None:
+def _rapp(signal: Real, noise: Real, out: Real, noise_rms: float, per_saturation: float) -> None:
     for index in range(len(out) // 2):
         real = signal[2 * index] + noise_rms * noise[2 * index]
         imag = signal[2 * index + 1] + noise_rms * noise[2 * index + 1]
-        gain = 1 / math.sqrt(1 + (real * real + imag * imag) * per_saturation) - less
+        gain = 1 / math.sqrt(1 + (real * real + imag * imag) * per_saturation)
         out[2 * index], out[2 * index + 1] = real * gain, imag * gain
 
 
@@ -155,7 +142,7 @@ def stage_powers(
     snr_db: float,
     agc_range_db: float = math.inf,
 ) -> Real:
-    """Milliwatts over the band, [stage, all users or noise or all jammers or ADCs' setting].
+    """Return milliwatts over the band, [stage, all users or noise or all jammers or ADCs' setting].
 
     An ADC is set to its beam's total, or to more where gain control runs out of range.
     An amplifier's noise is counted at its input. The worst beam is that with the most power.

@@ -35,7 +35,7 @@ class Quantiser:
 
 @cache
 def optimal_quantiser(bits: float) -> Quantiser:
-    """The uniform quantiser with the least mean-square error on a unit Gaussian."""
+    """Return the uniform quantiser with the least mean-square error on a unit Gaussian."""
     if math.isinf(bits):
         return Quantiser(math.inf, 0.0, 1.0, 0.0)
     levels = 2 ** int(bits)
@@ -50,7 +50,7 @@ def optimal_quantiser(bits: float) -> Quantiser:
 
 
 def _gaussian_moments(step: float, levels: int) -> tuple[float, float]:
-    """E[Q(x)·x] and E[Q(x)²], summed over the jumps of Q at its thresholds."""
+    """Return E[Q(x)·x] and E[Q(x)²], summed over the jumps of Q at its thresholds."""
     index = np.arange(1, levels // 2)
     scaled = index * step / math.sqrt(2)
     both_tails = np.array([math.erfc(threshold) for threshold in scaled.tolist()])

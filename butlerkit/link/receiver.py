@@ -24,7 +24,7 @@ GRAM_LIMIT = 1e9
 
 
 def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range) -> Real:
-    """1/g of the paper's gain control: each beam's RMS per real dimension over `slots`.
+    """Return 1/g of the paper's gain control: each beam's RMS per real dimension over `slots`.
 
     The arrays are [samples, beams, slots], and a beam has one level for all samples. The level is
     kept in place of the gain because it stays finite on a dead beam.
@@ -33,7 +33,7 @@ def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range)
 
 
 def within_range(level: Real, agc_range_db: float) -> Real:
-    """The levels that the ADCs are set to, if no gain may exceed the lowest by more than this."""
+    """Return the ADCs' levels, if no gain may exceed the lowest by more than this."""
     if math.isinf(agc_range_db):
         return level
     return np.asarray(np.maximum(level, level.max() * 10 ** (-agc_range_db / 20)))
@@ -49,7 +49,7 @@ def digitise(
     dtype: type = np.complex128,
     scale: float = 1.0,
 ) -> Complex:
-    """scale·r, with r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise.
+    """Return scale·r, with r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise.
 
     Thresholds are always compared in double precision, so `dtype` never changes a code.
     """
@@ -152,7 +152,7 @@ class SlicedFrame:
         return 20 * math.log10(live.max() / live.min()) if live.size else 0.0
 
     def at_adcs(self, receiver: Receiver) -> tuple[Complex, Complex, float]:
-        """Signal, noise and noise_rms, behind the chains' phase noise."""
+        """Return the signal, noise and noise_rms, behind the chains' phase noise."""
         if not receiver.phase_noise_deg:
             return self.signal, self.noise, self.noise_rms
         assert self.turns is not None
@@ -163,7 +163,7 @@ class SlicedFrame:
         return turned, turned, 0.0
 
     def expected_noise(self, receiver: Receiver) -> Real:
-        """The variance [subcarriers, beams] that a detector allows for, ahead of the ADCs."""
+        """Return the variance [subcarriers, beams] that a detector expects ahead of the ADCs."""
         if not receiver.phase_noise_deg:
             return self.noise_power
         return np.asarray(self.noise_power + receiver.phase_variance * 2 * self.pilot_level**2)
@@ -187,7 +187,7 @@ class Observation:
 
 
 def detect(seen: Observation, receiver: Receiver) -> Complex:
-    """The symbol estimates s* = W·r, [users, data symbols]."""
+    """Return the symbol estimates s* = W·r, [users, data symbols]."""
     ill_conditioned = seen.condition_bound > GRAM_LIMIT
     adjoint = receiver.method.equaliser(
         seen.training,
@@ -206,7 +206,7 @@ def detect(seen: Observation, receiver: Receiver) -> Complex:
 def observe(
     sliced: SlicedFrame, receiver: Receiver, *, allow_single: bool = True
 ) -> Iterator[Observation]:
-    """Gain control, conversion, and each subcarrier's estimation, in single precision if safe."""
+    """Set the gains, convert, and estimate on each subcarrier, in single precision if safe."""
     quantiser, method = receiver.quantiser, receiver.method
     analog, (silent, pilot, data) = sliced.at_adcs(receiver), sliced.slots
     estimates_jammer = method.jammers == "estimated"
@@ -247,7 +247,7 @@ def _level(jammer: Complex) -> Real:
 def _weights_and_bound(
     noise_power: Real, level: Real, jammer_level: Real, distortion: float, projects: bool
 ) -> tuple[Real, float, float]:
-    """Each subcarrier's weights, the largest `condition_bound`, and the largest weight.
+    """Return each subcarrier's weights, the largest `condition_bound`, and the largest weight.
 
     A weight is (diag(C) + 2·D·γ⁻²·G⁻²)^(−1/2), and 0 for a beam that carries nothing at all.
     """

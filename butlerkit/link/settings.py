@@ -27,7 +27,7 @@ class Modulation:
         return math.sqrt(6 / (4**self.bits_per_axis - 1))
 
     def modulate(self, levels: Integers) -> Complex:
-        """Symbols [users, slots] from levels [users, 2·slots], in-phase and quadrature in turn."""
+        """Map levels [users, 2·slots], in-phase and quadrature in turn, to symbols."""
         middle = (2**self.bits_per_axis - 1) / 2
         symbols: Complex = ((levels - middle) * self.spacing).view(complex)
         return symbols
@@ -55,7 +55,7 @@ class Scenario:
 
     @property
     def rmsse_limit(self) -> float:
-        """A user whose RMSSE stays below this ratio is served."""
+        """The RMSSE below which a user is served."""
         return (self.evm_limit_percent or MODULATIONS[self.modulation].evm_limit_percent) / 100
 
 

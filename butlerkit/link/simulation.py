@@ -23,7 +23,7 @@ Frames = Frame | Sequence[Frame]  # a flat link's frame, or one for each subcarr
 def symbol_errors(
     modulation: Modulation, estimates: Complex, levels: Integers
 ) -> tuple[Real, Real, float]:
-    """Each user's squared symbol errors and symbol energies, in one unit, and the bit error rate.
+    """Return each user's squared symbol errors and symbol energies, in one unit, and the BER.
 
     The root of their ratio is the paper's RMSSE.
     """
@@ -34,7 +34,7 @@ def symbol_errors(
 
 @fast_kernel
 def _gray_distance(first: int, second: int) -> int:
-    """The number of bits in which the Gray codes of two levels below 16 differ."""
+    """Return the number of bits in which the Gray codes of two levels below 16 differ."""
     differing = (first ^ (first >> 1)) ^ (second ^ (second >> 1))
     return (differing & 1) + (differing >> 1 & 1) + (differing >> 2 & 1) + (differing >> 3 & 1)
 
@@ -108,13 +108,13 @@ def estimate_symbols(
     receiver: Receiver,
     chain: RfFrontEnd | None = None,
 ) -> Complex:
-    """The estimates of the symbols that `simulate` scores, with subcarriers side by side."""
+    """Return the estimates of the symbols that `simulate` scores, with subcarriers side by side."""
     sliced = slice_frames(frames, slicer, chain)(snr_db)
     return np.hstack([*_estimates(sliced, receiver)])
 
 
 def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[Real, float, Real]:
-    """Each user's RMSSE over all subcarriers, the BER, and each subcarrier's median RMSSE."""
+    """Return each user's RMSSE over the band, the BER, and each subcarrier's median RMSSE."""
     modulation = MODULATIONS[frames[0].scenario.modulation]
     each = [symbol_errors(modulation, e, f.levels) for f, e in zip(frames, estimates, strict=True)]
     errors, energies, bers = zip(*each, strict=True)
@@ -128,7 +128,7 @@ def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[Real, 
 def slice_frames(
     frames: Frames, slicer: Slicer, chain: RfFrontEnd | None = None
 ) -> Callable[[float], SlicedFrame]:
-    """ŷ = V·y, block by block. It gives a function of the SNR in dB, for which little is left."""
+    """Compute ŷ = V·y block by block, and return the rest of the work as a function of the SNR."""
     frames = _listed(frames)
     path = AnalogPath(frames, slicer, chain)
     jammers = np.stack(

@@ -24,13 +24,13 @@ def _hartley(size: int) -> Real:
 
 
 def _dct(size: int) -> Real:
-    """Type II."""
+    """Return the rows of the DCT of type II."""
     index = np.arange(size)
     return np.cos(np.pi * np.outer(index, index + 0.5) / size)
 
 
 def _hadamard(size: int) -> Real:
-    """Sylvester's construction."""
+    """Return the Hadamard matrix of Sylvester's construction."""
     return np.ones((1, 1)) if size == 1 else np.kron([[1, 1], [1, -1]], _hadamard(size // 2))
 
 
@@ -41,7 +41,10 @@ def _haar(size: int) -> Real:
 
 
 def _noiselet(size: int) -> Complex:
-    """Coifman, Geshwind and Meyer's recursion: each row spawns two rows of twice the length."""
+    """Return the noiselets of Coifman, Geshwind and Meyer.
+
+    Each row spawns two of twice the length.
+    """
     if size == 1:
         return np.ones((1, 1))
     parent = _noiselet(size // 2)
@@ -62,7 +65,7 @@ TRANSFORMS = tuple(_BUILDERS)
 
 
 def transform(name: str, size: int) -> Complex:
-    """The unitary matrix T[beam, antenna] of that name."""
+    """Return the unitary matrix T[beam, antenna] of that name."""
     check_transform(name, size)
     rows = _BUILDERS[name](size).astype(complex, copy=False)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
@@ -103,7 +106,7 @@ class Slicer:
         return by_antenna if self.antenna_order is None else by_antenna[self.antenna_order]
 
     def padded(self, pad_db: float, alpha: float) -> "Slicer":
-        """With a matched attenuator at 290 K on each beam, which is one more passive loss."""
+        """Add a matched attenuator at 290 K to each beam, which is one more passive loss."""
         if not pad_db:
             return self
         gain = 10 ** (-pad_db / 20)
@@ -135,7 +138,10 @@ def on_subcarrier(blocks: Complex, subcarrier: int) -> Complex:
 
 
 def through(blocks: Complex, samples: Complex, out: Complex | None = None) -> Complex:
-    """A block-diagonal network's outputs. If the samples fill one block, every block gets them."""
+    """Return a block-diagonal network's outputs.
+
+    If the samples fill one block, every block gets them.
+    """
     count, beams, size = blocks.shape
     slots = samples.shape[1]
     out = np.empty((count * beams, slots), complex) if out is None else out
@@ -152,7 +158,10 @@ def adjoint(matrix: Complex) -> Complex:
 def lna_noise_share(
     lna_gain_db: float, lna_noise_figure_db: float, backend_noise_figure_db: float
 ) -> float:
-    """α = (G·F1 − 1) / (G·F1 + F2 − 1): the share of the noise that a slicer's loss attenuates."""
+    """Return the share of the noise that a slicer's loss attenuates.
+
+    It is α = (G·F1 − 1) / (G·F1 + F2 − 1).
+    """
     amplified = 10 ** ((lna_gain_db + lna_noise_figure_db) / 10)
     return (amplified - 1) / (amplified - 1 + 10 ** (backend_noise_figure_db / 10))
 
@@ -164,7 +173,7 @@ def make_slicer(
     noise_transmission: Complex | None = None,
     reception: Complex | None = None,
 ) -> Slicer:
-    """Real hardware, from each block's T[beam, antenna] and the `lna_noise_share`.
+    """Return real hardware, from each block's T[beam, antenna] and the `lna_noise_share`.
 
     `noise_transmission` is what the LNAs' noise passes through, if that is not what the signal
     passes through, as when the antennas' `reception` sits ahead of the LNAs.
@@ -175,7 +184,7 @@ def make_slicer(
 
 
 def colour_noise(transmission: Complex, alpha: float) -> Complex:
-    """Q = U·sqrt(α·Σ² + 1 − α)·Vᴴ for T = U·Σ·Vᴴ, so that Q·Qᴴ = α·T·Tᴴ + (1 − α)·I.
+    """Return Q = U·sqrt(α·Σ² + 1 − α)·Vᴴ for T = U·Σ·Vᴴ, so that Q·Qᴴ = α·T·Tᴴ + (1 − α)·I.
 
     Of all square roots this is the one nearest to T. Lossless hardware therefore sees the very
     noise samples that the paper's slicer sees, and comparisons of the two stay paired.
@@ -194,7 +203,7 @@ def colour_noise(transmission: Complex, alpha: float) -> Complex:
 
 
 def _divide_by_root(matrices: Complex, squares: Complex) -> Complex | None:
-    """squares^(−1/2)·matrices, if each Hermitian square is near enough to a multiple of I.
+    """Return squares^(−1/2)·matrices, if each Hermitian square is near enough to a multiple of I.
 
     That holds for a working Butler matrix. Newton–Schulz steps then take half the time of an SVD.
     """
@@ -219,23 +228,23 @@ def _divide_by_root(matrices: Complex, squares: Complex) -> Complex | None:
 
 
 def uniform_gain(gram: Complex) -> Real | None:
-    """Each block's gain if all have Σ² = gain·I, which spares a decomposition."""
+    """Return each block's gain if all have Σ² = gain·I, which spares a decomposition."""
     gain = gram[..., :1, :1].real
     return gain if np.all(np.abs(gram - gain * np.eye(gram.shape[-1])) < 1e-13 * gain) else None
 
 
 def ideal_slicer(transform: Complex, rotations_rad: Real) -> Slicer:
-    """The paper's slicer, for a unitary transform."""
+    """Return the paper's slicer, for a unitary transform."""
     blocks = rotated(transform, rotations_rad)
     return Slicer(blocks, blocks)
 
 
 def rotated(transmission: Complex, rotations_rad: Real) -> Complex:
-    """The paper's V_c = T·diag(exp(−j·φ_c·s)), s = 0…S − 1, for each cluster c."""
+    """Return the paper's V_c = T·diag(exp(−j·φ_c·s)), s = 0…S − 1, for each cluster c."""
     phase_rad = np.outer(rotations_rad, np.arange(transmission.shape[-1]))
     return np.ascontiguousarray(transmission * np.exp(-1j * phase_rad)[:, None, :])
 
 
 def uniform_rotations(antennas: int, size: int) -> Real:
-    """The paper's φ_c = 2π·c / antennas, with which the clusters' beams interleave evenly."""
+    """Return the paper's φ_c = 2π·c / antennas, which interleave the clusters' beams evenly."""
     return 2 * np.pi / antennas * np.arange(antennas // size)

@@ -165,7 +165,7 @@ def chops(
 
 
 def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> Complex:
-    """The whole chain, from a frame at the antennas to its estimates, for the paper's detectors."""
+    """Run a frame from the antennas to its estimates, for the paper's detectors."""
     noise_power, silent = frame.noise_power(snr_db), frame.scenario.jammer_slots
     y = through(slicer.transmission, slicer.in_order(frame.signal))
     y += math.sqrt(noise_power) * through(slicer.noise_colouring, slicer.in_order(frame.noise))
@@ -183,13 +183,13 @@ def receive(frame: Frame, slicer: Slicer, snr_db: float, receiver: Receiver) -> 
 
 
 def limited_gains(samples: Complex, agc_range_db: float) -> Real:
-    """`gain_control`, with no gain further above the lowest than this."""
+    """Return `gain_control`, with no gain further above the lowest than this."""
     gains = gain_control(samples)
     return np.asarray(np.minimum(gains, gains.min() * 10 ** (agc_range_db / 20)))
 
 
 def estimate_jammer(y_jammer: Complex, receiver: Receiver) -> Complex:
-    """A factor F of the jammers' sample covariance F·Fᴴ."""
+    """Return a factor F of the jammers' sample covariance F·Fᴴ."""
     gains = limited_gains(y_jammer, receiver.agc_range_db)
     return np.asarray(quantize(y_jammer, receiver.adc_bits, gains) / math.sqrt(y_jammer.shape[1]))
 
@@ -214,7 +214,7 @@ def detect(
 
 
 def lmmse_equalizer(channel: Complex, jammer: Complex, variance: Real) -> Complex:
-    """W = Hᴴ·(H·Hᴴ + F·Fᴴ + diag(variance))⁻¹, by QR, so that a strong jammer costs no digits."""
+    """Return W = Hᴴ·(H·Hᴴ + F·Fᴴ + diag(variance))⁻¹ by QR, so a strong jammer costs no digits."""
     weight = np.where(variance > 0, variance, np.inf) ** -0.5
     whitened = weight[:, None] * np.hstack([jammer, channel])
     q = np.linalg.qr(np.vstack([whitened, np.eye(whitened.shape[1])]))[0]

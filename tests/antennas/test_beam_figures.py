@@ -220,3 +220,17 @@ def test_pitch_and_pattern_reach_the_links_rays(small):
     plain, shaped, crowded = (row["ber"] for row in rows if row["hardware"] == "design")
     assert crowded > 1.5 * plain
     assert shaped != plain
+
+
+@pytest.mark.parametrize(("size", "spacing"), [(2, 1.0), (3, 0.6), (8, 1.0), (16, 2.317)])
+@pytest.mark.parametrize("sigma", [0.01, 0.2, 2.0])
+def test_the_compiled_search_agrees_with_numpy(size, spacing, sigma):
+    """It covers beams that are hidden, have grating lobes, or are broken."""
+    rng, steps = np.random.default_rng(size), (np.arange(size) - (size - 1) / 2) * 360 / size
+    errors = rng.normal(0, sigma, (2, 20, 3, size, size))
+    paths = steered(steps) * np.exp(errors[0] + 1j * errors[1])
+    paths[0, :, 0] = 0
+    search = paths, np.array([0.7, 1.0, 1.3]), steps, Array(spacing)
+    np.testing.assert_allclose(
+        find_lobes(*search, is_compiled=True), find_lobes(*search), rtol=0, atol=1e-8
+    )

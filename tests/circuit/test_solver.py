@@ -8,6 +8,7 @@ from skrf import Network
 from skrf.circuit import Circuit
 
 from butlerkit._arrays import cascade
+from butlerkit.circuit import kernel
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Instance, Netlist, circuit_connections
 from butlerkit.circuit.solver import compiled_if, solve
@@ -169,3 +170,41 @@ def test_a_cascade_matches_scikit_rf_and_leaves_its_parts_alone(ports, is_matche
     expected = (first**second**third).s.reshape(2, 3, ports, ports)
     np.testing.assert_allclose(cascade(*parts), expected, rtol=0, atol=1e-13)
     np.testing.assert_equal(parts, before)
+
+
+@pytest.mark.parametrize("size", [2, 5, 8])
+def test_transfer_matrices_solve_clear_parts_and_leave_blocking_ones(hardware, monkeypatch, size):
+    netlist, rng = hardware({"crossover": {}}).beamformer(size).netlist, np.random.default_rng(0)
+    stacks = {}
+    for ports, count in Counter(instance.ports for instance in netlist.instances).items():
+        through = np.roll(np.eye(ports), ports // 2, axis=0)
+        stacks[ports] = 0.97 * through + 0.03 * one_way(rng, 4, 1, count, ports, ports)
+    stacks[4][1, 0, 0] *= 1e-7
+    stacks[4][2, 0, -1] = np.eye(4)
+    left, connect_all = [], kernel.connect_all
+
+    def watched(*arguments):
+        left.append(np.flatnonzero(~arguments[-1]).tolist())
+        connect_all(*arguments)
+
+    monkeypatch.setattr(kernel, "connect_all", watched)
+    found = solve(netlist, stacks)
+    assert left == [[1, 2]]
+    np.testing.assert_allclose(found, grow(netlist, netlist.by_name(stacks)), rtol=0, atol=1e-13)
+
+
+def test_redrawn_parts_give_what_a_whole_new_sample_gives(hardware):
+    own = {"parts": {"H2": {"phase_error_deg": {"sigma": 3}}}}
+    matrix = hardware(MISMATCHED | own, [57, 60]).beamformer(4)
+    first, second = (draw(matrix.random_parameters, seed, range(3)) for seed in (1, 2))
+    chosen = [{"H1", "H2", "X1"}, {"P2"}, set()]
+    redraws = [({item: new}, [matrix.parts]) for item, new in second.items()] + [(second, chosen)]
+    samples = [first | {item: new} for item, new in second.items()] + [
+        {
+            item: np.where([name in names for name in item.instances], new, first[item])
+            for item, new in second.items()
+        }
+        for names in chosen
+    ]
+    for s, sample in zip(matrix.solve_redrawn(first, redraws), samples, strict=True):
+        np.testing.assert_allclose(s, matrix.solve(sample), rtol=0, atol=1e-14)

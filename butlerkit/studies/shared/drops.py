@@ -55,11 +55,11 @@ class Case:
         return self.pads_db[snr if len(self.pads_db) > 1 else 0]
 
     def at(self, snr: int) -> "Case":
-        """At only the SNR in this place."""
+        """Return the case at only the SNR in this place."""
         return replace(self, snr_db=(self.snr_db[snr],), pads_db=(self.pad_db(snr),))
 
     def simulated(self, frames: list[Frame], slicer: Slicer) -> list[Scores]:
-        """A drop's scores behind the pad: at all SNRs together, or at each if their pads differ."""
+        """Score a drop behind the pad: at all SNRs together, or at each if their pads differ."""
         alike = [self] if len(set(self.pads_db)) == 1 else map(self.at, range(len(self.snr_db)))
         return [
             simulate(frames, slicer.padded(c.pad_db(0), c.alpha), c.snr_db, c.receivers, c.chain)
@@ -79,7 +79,7 @@ class Case:
         return "training" if self.training else ""
 
     def frames(self, seed: int, trial: int) -> list[Frame]:
-        """One for each subcarrier. They depend only on the seed and the trial's index."""
+        """Draw a frame for each subcarrier. They depend only on the seed and the trial's index."""
         placing, sending = (
             np.random.default_rng(
                 np.random.SeedSequence(seed, spawn_key=(self.training, use, trial))
@@ -93,7 +93,7 @@ class Case:
         return draw_frames(drops, self.scenario, sending)
 
     def only(self, trials: range) -> "Case":
-        """With what a worker needs for these trials, so that it needs no access to a file."""
+        """Keep what a worker needs for these trials, so that it needs no access to a file."""
         if not isinstance(self.channels, FileDrops):
             return self
         return replace(self, channels=self.channels.only(trials))
@@ -119,7 +119,7 @@ def run_cases(
 
 
 def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> list[Real]:
-    """Each case's scores on every drop."""
+    """Return each case's scores on every drop."""
     finished = list(run_cases(cases, trials, study, label))
     return [np.concatenate(parts) for parts in zip(*finished, strict=True)]
 
@@ -174,14 +174,14 @@ def _scored(
 
 
 def _drops_at_once(channels: Channels, scenario: Scenario) -> int:
-    """As many drops as fit in about 100 MB."""
+    """Return as many drops as fit in about 100 MB."""
     subcarriers, antennas, users = channels.shape
     slots = scenario.jammer_slots + users + scenario.data_symbols
     return max(3_000_000 // (subcarriers * antennas * slots), 1)
 
 
 def trained(case: Case, station: Station, study: Study) -> Case:
-    """The case with learned rotations, if the design asks for them."""
+    """Return the case with learned rotations, if the design asks for them."""
     if not station.learns or case.clusters.size in (1, station.design.link.antennas):
         return case
     schedule, scenario = station.design.learning, case.scenario

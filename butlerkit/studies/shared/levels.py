@@ -28,7 +28,10 @@ class UserPowers:
 
     @classmethod
     def asked(cls, snr_db: Any, user_dbm: Any, default: Any) -> "UserPowers":
-        """Rising, and each once. None stands for no `snr_db`, as does the very object `default`."""
+        """Return the powers rising, and each once.
+
+        None stands for no `snr_db`, as does the very object `default`.
+        """
         given = cls.listed(snr_db, user_dbm, default)
         return cls(tuple(sorted(set(given.values))), given.in_dbm)
 
@@ -72,7 +75,10 @@ class UserPowers:
 
 
 def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[dict[str, Any]]:
-    """The level diagram at the case's one SNR. Without a bandwidth nothing has a level in dBm."""
+    """Return the level diagram at the case's one SNR.
+
+    Without a bandwidth nothing has a level in dBm.
+    """
     if (chain := station.chain) is None:
         return []
     drops, score = min(trials, _DIAGRAM_DROPS), partial(_powers, chain)

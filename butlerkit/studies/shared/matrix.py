@@ -67,9 +67,7 @@ def nominal_matrix(
             f"[spec] judges {listed(alone)} between matched loads, without [antennas]."
         )
     study.notes.warn(*matrix.lobe_warnings())
-    ports = len(matrix.netlist.ports)
-    available = matrix.figures(np.zeros((1, ports, ports), complex))
-    for name in design.spec.limits.keys() - available.keys():
+    for name in design.spec.limits.keys() - matrix.figure_names:
         if FIGURES[name].needs_aim:
             raise InputError(
                 f"spec.{name} cannot be judged, because a Hadamard network's beams have no "
@@ -123,7 +121,7 @@ class Production:
 
     @property
     def trials_per_job(self) -> int:
-        """As many as keep a job's arrays near 16 MB."""
+        """The number of trials that keeps a job's arrays near 16 MB."""
         netlist = self.matrix.netlist
         entries = max(4 * netlist.size**2, 16 * len(netlist.instances))
         return min(max(1_000_000 // (entries * len(self.matrix.frequency_hz)), 1), 250)
@@ -132,18 +130,18 @@ class Production:
         return draw(self.random_parameters, self.seed, trials, stream=self.stream)
 
     def solve(self, sample: Sample, count: int) -> Complex:
-        """s[trial, frequency or 1, out, in]"""
+        """Return s[trial, frequency or 1, out, in]."""
         s = self.matrix.solve(sample)
         return np.broadcast_to(s, (count, *s.shape[1:]))
 
     def judged(self, sample: Sample, s: Complex) -> tuple[dict[str, Real], dict[str, Real]]:
-        """The figures and margins [trial, frequency or 1], each at its worst temperature."""
+        """Return the figures and margins [trial, frequency or 1], each at its worst temperature."""
         figures = self.matrix.figures_over_temperature(sample, s)
         margins = {name: value.min(axis=0) for name, value in self.spec.margins(figures).items()}
         return metrics.worst_over_band(figures, axis=0), margins
 
     def columns(self) -> dict[str, tuple[RandomParameter, int]]:
-        """A name for every drawn value, and where it stands in a sample."""
+        """Return a name for every drawn value, and where it stands in a sample."""
         columns = {}
         for item in self.random_parameters:
             key = item.key.replace("failure_rate", "failed").replace(".file", ".file_index")
@@ -193,7 +191,7 @@ def run_trials(
     production: Production, trials: int, study: Study, label: str, precision: float | None = None
 ) -> TrialTable:
     """Run `trials` trials, or fewer once the yield's interval is within ±`precision`."""
-    figure_names = list(production.matrix.figures(production.solve({}, 1)))
+    figure_names = production.matrix.figure_names
     spec_names, value_names = list(production.spec.limits), list(production.columns())
     width = len(figure_names) + len(spec_names) + len(value_names)
     if 8 * trials * width > _MAX_TABLE_BYTES:
@@ -220,7 +218,7 @@ def run_trials(
 
 
 def beam_patterns(matrix: Beamformer, s: Complex) -> Real:
-    """Power gain [trial, beam, angle] at the centre frequency."""
+    """Return the power gain [trial, beam, angle] at the centre frequency."""
     paths = matrix.paths(matrix.over_grid(matrix.loaded(s))[:, matrix.center])
     return matrix.patterns(paths)
 

@@ -25,7 +25,7 @@ _Tried = dict[float, _Outcome]  # by pad
 
 
 def tuned(candidates: Sequence[tuple[Case, Station]], trials: int, study: Study) -> list[Case]:
-    """The cases with learned rotations and the best pad at each SNR, where their designs ask."""
+    """Give the cases learned rotations and the best pad at each SNR, where their designs ask."""
     cases = [trained(case, station, study) for case, station in candidates]
     groups: dict[int, list[int]] = {}
     for place, (_, station) in enumerate(candidates):
@@ -57,7 +57,7 @@ def on_training_drops(case: Case, station: Station) -> Case:
 
 
 def best_pads(cases: Sequence[Case], drops: int, study: Study) -> list[float]:
-    """For cases of one SNR, the pad that serves the most users, as far as the drops can tell."""
+    """Return the pad that serves most users in each case of one SNR, as far as the drops tell."""
     tried: list[_Tried] = [{} for _ in cases]
     while tries := [(place, pad) for place, own in enumerate(tried) for pad in _next_pads(own)]:
         padded = [replace(cases[place], pads_db=(pad,)) for place, pad in tries]
@@ -69,7 +69,7 @@ def best_pads(cases: Sequence[Case], drops: int, study: Study) -> list[float]:
 
 
 def _best(tried: _Tried) -> float:
-    """Of the pads within a standard error of the most users, return that with the highest rate.
+    """Return the pad with the highest rate, of those within a standard error of the most users.
 
     A few users near the limit decide between such pads by chance, and the rate is much steadier.
     """

@@ -25,7 +25,10 @@ _REMEDY = (
 
 
 def datasheet_warnings(matrix: Beamformer, spec: Spec) -> list[str]:
-    """For the nominal matrix, whose phases are ours even where the design gives them a spread."""
+    """Warn of the nominal matrix's reflection phases.
+
+    They are ours even where the design gives them a spread.
+    """
     if not (unknown := _unknown(matrix)):
         return []
     if not any(metrics.FIGURES[name].needs_aim for name in spec.limits):
@@ -46,7 +49,7 @@ def datasheet_warnings(matrix: Beamformer, spec: Spec) -> list[str]:
 
 
 def yield_warnings(production: Production) -> list[str]:
-    """The first trials are judged again, with the phases that the design leaves fixed drawn too."""
+    """Judge the first trials again, with the phases that the design leaves fixed drawn too."""
     fixed = [item for item in _unknown(production.matrix) if not _is_drawn(production.matrix, item)]
     if not fixed or not production.spec.limits:
         return []
@@ -75,7 +78,7 @@ def _unknown(matrix: Beamformer) -> list[RandomParameter]:
 
 
 def _is_drawn(matrix: Beamformer, item: RandomParameter) -> bool:
-    """Whether the design spreads these phases, from part to part, over at least half a turn."""
+    """Return whether the design spreads these phases between parts over half a turn or more."""
     values = (matrix.parts[name].values.get(item.name) for name in item.instances)
     return all(
         isinstance(value, Tolerance)
@@ -88,7 +91,7 @@ def _is_drawn(matrix: Beamformer, item: RandomParameter) -> bool:
 def _worst(
     production: Production, phases: list[RandomParameter], *, with_tolerances: bool
 ) -> tuple[dict[str, Real], dict[str, Real]]:
-    """Each trial's worst figures and least margins over the band."""
+    """Return each trial's worst figures and least margins over the band."""
     parts, per_job = [], production.trials_per_job
     for trials in batches(min(PHASE_TRIALS, 20 * per_job), per_job):
         sample: Sample = production.sample(trials) if with_tolerances else {}

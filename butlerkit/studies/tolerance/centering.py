@@ -93,7 +93,7 @@ def center(
 def _confirm(
     fresh: Production, best: Beamformer, goal: str, trials: int, study: Study
 ) -> dict[str, Any]:
-    """Both designs on the same fresh draws."""
+    """Judge both designs on the same fresh draws."""
     result: dict[str, Any] = {"trials": trials}
     scores = []
     for name, production in (("before", fresh), ("after", replace(fresh, matrix=best))):
@@ -112,7 +112,7 @@ def _confirm(
 
 
 def _step(training: Production, goal: str, study: Study) -> Real:
-    """The change of trims that the linear model finds best."""
+    """Return the change of trims that the linear model finds best."""
     from scipy.optimize import minimize
 
     entries = training.matrix.size**2 * len(training.matrix.frequency_hz)
@@ -142,7 +142,7 @@ def _step(training: Production, goal: str, study: Study) -> Real:
 def _soft_failures(
     step: Real, errors: Real, slopes: Real, limits: dict[str, float]
 ) -> tuple[float, Real]:
-    """Failures per hundred, with each limit blurred by a few percent, and their gradient."""
+    """Return failures per hundred, with each limit blurred by a few percent, and their gradient."""
     moved = errors + slopes @ step  # [trial, frequency, path]
     trial = np.arange(len(moved))
     worst, pull = np.full(len(moved), -np.inf), np.zeros_like(moved)
@@ -172,13 +172,13 @@ def _phase_limits(spec: Spec) -> dict[str, float]:
 
 
 def _errors_deg(matrix: Beamformer, s: Real) -> Real:
-    """[trial, frequency, path]"""
+    """Return the phase errors [trial, frequency, path]."""
     errors = metrics.phase_errors_deg(matrix.paths(matrix.over_grid(s)), matrix.topology.ideal)
     return np.asarray(errors.reshape(*errors.shape[:2], -1))
 
 
 def _slopes(matrix: Beamformer) -> Real:
-    """The nominal matrix's phase errors per degree of each trim, [frequency, path, shifter]."""
+    """Return the nominal phase errors per degree of each trim, [frequency, path, shifter]."""
     count, nudge = len(matrix.netlist.of(PhaseShifter)), 0.01
     netlists = [trimmed(matrix.netlist, nudge * row) for row in np.eye(count + 1, count, -1)]
     errors = np.array([_errors_deg(matrix, matrix.rewired(n).solve())[0] for n in netlists])
@@ -186,7 +186,10 @@ def _slopes(matrix: Beamformer) -> Real:
 
 
 def _phase_errors(productions: list[Production], trials: range) -> list[Arrays]:
-    """`usable` marks the trials that pass the lines of the spec that trims do not move."""
+    """Return the trials' phase errors, and which trials are `usable`.
+
+    Those pass the lines of the spec that trims do not move.
+    """
     (production,) = productions
     sample = production.sample(trials)
     s = production.solve(sample, len(trials))

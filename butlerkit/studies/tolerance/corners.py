@@ -19,7 +19,7 @@ _MAX_VALUES = 10
 
 
 def corners(production: Production, study: Study) -> list[dict[str, Any]]:
-    """A row for each corner, the worst first, with the figure that is worst against its limit."""
+    """Return a row for each corner, worst first, with its worst figure against a limit."""
     matrix = production.matrix
     shared = [item for item in matrix.random_parameters if not item.is_per_part]
     # Parts with their own files take only the spread of a key, so its label comes from the others.

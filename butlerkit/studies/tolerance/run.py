@@ -182,7 +182,10 @@ def _trial_count(design: Design, options: ToleranceOptions) -> int:
 
 
 def _measured_units(production: Production) -> int | None:
-    """How many measured matrices stand for production. One with a spread on top is a model."""
+    """Return how many measured matrices stand for production.
+
+    One with a spread on top is a model.
+    """
     matrix = production.matrix
     lots = (matrix.parts[each.name].units for each in matrix.netlist.of(Matrix))
     count = min((len(units.s) for units in lots if units), default=0)
@@ -190,7 +193,10 @@ def _measured_units(production: Production) -> int | None:
 
 
 def _counted(production: Production, study: Study) -> TrialTable | None:
-    """Each measured matrix once, if they are all that varies. Drawing them would only add noise."""
+    """Return each measured matrix once, if they are all that varies.
+
+    Drawing them would only add noise.
+    """
     units = _measured_units(production)
     # Stacks mix the units of a lot, so they must be drawn.
     if not units or production.matrix.shape.tall > 1:
@@ -201,7 +207,10 @@ def _counted(production: Production, study: Study) -> TrialTable | None:
 
 
 def _share(passed: Real, production: Production) -> dict[str, Any]:
-    """Drawing the same few measured matrices again and again adds no evidence."""
+    """Return the yield and its interval.
+
+    Drawing the same few measured matrices again adds no evidence.
+    """
     count = min(len(passed), _measured_units(production) or len(passed))
     interval = yield_interval(passed.sum() * count / len(passed), count)
     return {"yield": passed.mean(), "yield_ci": interval}
@@ -238,7 +247,7 @@ def _distribution(values: Real) -> dict[str, float]:
 
 
 def _main_figure(made: TrialTable) -> str:
-    """The figure that costs the most yield; on a tie, the one with the fewest sigmas of margin."""
+    """Return the figure that costs most yield, or on a tie has the fewest sigmas of margin."""
     if made.spec_names:
         costs = [
             (np.mean(margins >= 0), margins.mean() / max(margins.std(), STEADY))
@@ -250,7 +259,7 @@ def _main_figure(made: TrialTable) -> str:
 
 
 def _extremes(made: TrialTable, main: str) -> dict[str, int]:
-    """The trials with the least and the most margin, in sigmas; without a spec, by `main`."""
+    """Return the trials with the least and most margin in sigmas, or without a spec by `main`."""
     if made.spec_names:
         spread = made.margins.std(axis=0)
         moving = spread > STEADY

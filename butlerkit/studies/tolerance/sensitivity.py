@@ -14,10 +14,10 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Real
+from butlerkit.circuit.beamformer import Redraw
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.statistics import leaders
-from butlerkit.parts.kinds import KINDS
-from butlerkit.parts.tolerances import RandomParameter, Sample
+from butlerkit.parts.tolerances import Sample
 from butlerkit.studies.shared.matrix import Production, TrialTable
 from butlerkit.studies.shared.study import Study
 
@@ -28,7 +28,7 @@ Ranking = dict[str, list[dict[str, Any]]]
 
 
 def rankings(production: Production, made: TrialTable, study: Study) -> tuple[Ranking, Ranking]:
-    """By figure: the design keys, and the stages, with the largest share first."""
+    """Rank the design keys, and the stages, for each figure, with the largest share first."""
     keys, stages = _groups(production)
     trials = min(len(made.table), MAX_TRIALS)
     if not keys:
@@ -37,7 +37,8 @@ def rankings(production: Production, made: TrialTable, study: Study) -> tuple[Ra
     found = study.runner.evaluate(
         redraw, groups, trials, production.trials_per_job, "Ranking tolerances"
     )
-    squares = np.concatenate([[each["squares"] for each in batch] for batch in found], axis=-1)
+    after = np.concatenate([[each["figures"] for each in batch] for batch in found], axis=-1)
+    squares = (after - [made.figure(name)[:trials] for name in made.figure_names]) ** 2
     effects = squares.mean(axis=-1) / 2  # [group, figure]
     effects[effects < STEADY**2] = 0.0
     by_key, by_stage = {}, {}
@@ -51,7 +52,10 @@ def rankings(production: Production, made: TrialTable, study: Study) -> tuple[Ra
 
 
 def _ranked(label: str, groups: list[Any], effects: Real, variance: float) -> list[dict[str, Any]]:
-    """Total effects count an interaction once for each party, so `share` scales their sum to 1."""
+    """Rank the groups by share.
+
+    Total effects count an interaction once for each party, so `share` scales their sum to 1.
+    """
     total = effects.sum()
     rows = [
         {
@@ -65,32 +69,28 @@ def _ranked(label: str, groups: list[Any], effects: Real, variance: float) -> li
 
 
 def _groups(production: Production) -> tuple[list[str], list[int]]:
-    """A value that a whole matrix shares belongs to no stage."""
+    """Return the keys that vary, and the stages. A whole matrix's value belongs to no stage."""
     varied = production.random_parameters
-    stages = {stage for item in varied if item.is_per_part for stage in _stages(production, item)}
+    names = {name for item in varied if item.is_per_part for name in item.instances}
+    stages = {each.stage for each in production.matrix.netlist.instances if each.name in names}
     return list(dict.fromkeys(item.key for item in varied)), sorted(stages)
 
 
-def _stages(production: Production, item: RandomParameter) -> list[int]:
-    peers = production.matrix.netlist.of(KINDS[item.kind])
-    return [peers[column].stage for column in item.columns]
-
-
 def _redraw(production: Production, groups: list[Any], trials: range) -> list[Arrays]:
-    first, second = production.sample(trials), replace(production, stream="redrawn").sample(trials)
-
-    def figures(sample: Sample) -> Real:
-        found, _ = production.judged(sample, production.solve(sample, len(trials)))
-        return np.array(list(metrics.worst_over_band(found).values()))
-
-    def redrawn(group: str | int) -> Sample:
-        if isinstance(group, str):
-            return {item: new for item, new in second.items() if item.key == group}
-        return {
-            item: np.where(np.equal(_stages(production, item), group), new, first[item])
-            for item, new in second.items()
-            if item.is_per_part
-        }
-
-    before = figures(first)
-    return [{"squares": (figures(first | redrawn(group)) - before) ** 2} for group in groups]
+    """Return the trials' worst figures with each group drawn anew. Keys come before stages."""
+    matrix, first = production.matrix, production.sample(trials)
+    second = replace(production, stream="redrawn").sample(trials)
+    by_key: dict[str, Sample] = {group: {} for group in groups if isinstance(group, str)}
+    for item, values in second.items():
+        by_key[item.key][item] = values
+    redraws: list[Redraw] = [(values, [matrix.parts.keys()]) for values in by_key.values()]
+    per_part = {item: values for item, values in second.items() if item.is_per_part}
+    instances, stages = matrix.netlist.instances, groups[len(by_key) :]
+    redraws.append((per_part, [{i.name for i in instances if i.stage == n} for n in stages]))
+    solved = (each.solve_redrawn(first, redraws) for each in matrix.at_each_temperature)
+    scores = []
+    for s in zip(*solved, strict=True):
+        found = matrix.figures(np.stack(s) if len(s) > 1 else s[0][None])
+        worst = metrics.worst_over_band(metrics.worst_over_band(found), 0)
+        scores.append({"figures": np.array([np.resize(v, len(trials)) for v in worst.values()])})
+    return scores

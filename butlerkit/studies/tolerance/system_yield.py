@@ -80,7 +80,7 @@ class StationMeans:
         return float(np.mean((-self._below < gaps) & (gaps <= self._above)))
 
     def yield_interval(self, units: int) -> list[float]:
-        """The interval of the share that meets the target, on the evidence of so many `units`.
+        """Return the interval of the share that meets the target, as so many `units` tell it.
 
         The error of the stations' means and that of drawing so few stations are independent. So the
         ends are the extremes over a circle, on which the two share the 95 % margin between them.
@@ -95,7 +95,7 @@ class StationMeans:
         return [min(ends), max(ends)]
 
     def _near_target(self, reach: Real) -> Mask:
-        """The stations that could be on either side of it and their like, if there are several."""
+        """Mark the stations that could be on either side of the target, and their like."""
         unsure = abs(self._means - self._target) <= reach
         if not unsure.any():
             return np.asarray(unsure)
@@ -104,13 +104,16 @@ class StationMeans:
         return np.asarray(near & (near.sum() > 2))
 
     def _shrunk(self, factor: float) -> Real:
-        """Noise spreads like stations apart, and so some of them across the target."""
+        """Shrink the stations' shares towards those of their like.
+
+        Noise spreads like stations apart, and so some of them across the target.
+        """
         center = self._means[self._near].mean() if self._near.any() else 0.0
         return np.asarray(self._means - self._near * (1 - factor) * (self._means - center))
 
 
 def split_variance(served: Real) -> tuple[dict[str, Any], float]:
-    """From served[station, drop]: the spread by cause, and the spread of the stations' means.
+    """Return the spread of served[station, drop] by cause, and that of the stations' means.
 
     A station's mean over few drops is noisy, and the hardware's variance is what is left of it
     without that noise. Its interval is that of normally distributed stations.
@@ -132,7 +135,7 @@ def split_variance(served: Real) -> tuple[dict[str, Any], float]:
 
 
 def hardware_std_interval(common: Real, survey: Real) -> list[float]:
-    """The interval of `split_variance`, widened for lots that are not normally distributed.
+    """Return the interval of `split_variance`, widened for lots that are not normally distributed.
 
     In `survey[row, drop]` each row has a new station for every two drops. Two drops share only the
     station, so their covariance is the hardware's variance, and every pair estimates it anew.
@@ -194,7 +197,10 @@ class Plan:
         )
 
     def case(self, study: Study) -> Case:
-        """All stations share the rotations and the pad that suit their design."""
+        """Return a case with the rotations and the pad that suit the design.
+
+        All stations share them.
+        """
         case = Case.of(self.station, self.station.built_clusters(self.size), (self.snr_db,))
         return tuned([(case, self.station)], self.drops, study)[0]
 
@@ -216,7 +222,10 @@ class _Rota(BuiltClusters):
 
 
 def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
-    """`units` is the number of measured matrices that stand for production, if any do."""
+    """Return the system yield.
+
+    `units` is the number of measured matrices that stand for production, if any do.
+    """
     case = plan.case(study)
     summary, served = estimate_yield(plan, case, units, study)
     study.notes.assume("The base stations' matrices are not screened against [spec].")
@@ -238,7 +247,7 @@ def system_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
 
 
 def swept_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
-    """What a sweep's row holds of the system yield."""
+    """Return what a sweep's row holds of the system yield."""
     found, _ = estimate_yield(plan, plan.case(study), units, study)
     row = {"system_yield": found["yield"], "system_yield_ci": found["yield_ci"]}
     return row | {"served": found["served"], "served_ci": found["served_ci"]}
@@ -247,7 +256,7 @@ def swept_yield(plan: Plan, units: int | None, study: Study) -> dict[str, Any]:
 def estimate_yield(
     plan: Plan, case: Case, units: int | None, study: Study
 ) -> tuple[dict[str, Any], Real]:
-    """The yield, mean and spread of production, and the share that each station serves."""
+    """Return the yield, mean and spread of production, and the share that each station serves."""
     clusters = case.clusters
     assert isinstance(clusters, BuiltClusters)
     cases = [
@@ -280,7 +289,7 @@ def estimate_yield(
 
 
 def _survey(plan: Plan, case: Case, study: Study) -> Real:
-    """Many more stations on two drops each, to meet the rare lots that a few stations miss."""
+    """Run many more stations on two drops each, to meet the rare lots that a few stations miss."""
     pairs = plan.station.trials(None, _SURVEY_DROPS) // 2
     firsts = range(plan.stations, plan.stations + _SURVEYED_STATIONS, pairs)
     variants = [_Rota(**vars(case.clusters), stations=range(f, f + pairs), stay=2) for f in firsts]
@@ -289,7 +298,7 @@ def _survey(plan: Plan, case: Case, study: Study) -> Real:
 
 
 def _curves(plan: Plan, case: Case, study: Study) -> list[dict[str, Any]]:
-    """Users served as the phase error, or the loss, of the design's parts is moved."""
+    """Return the users served as the phase error, or the loss, of the design's parts is moved."""
     design, clusters = plan.station.design, case.clusters
     assert isinstance(clusters, BuiltClusters)
     kinds = {each.kind for each in plan.station.hardware.shaped(plan.size).netlist.instances}
@@ -330,7 +339,7 @@ def _estimate(served: Real, plan: Plan, least_variance: float = 0.0) -> dict[str
 
 
 def _mean_figures(plan: Plan, hardware: Hardware, arrays: range, study: Study) -> dict[str, float]:
-    """Over the matrices of these arrays, on the link's subcarriers."""
+    """Return the mean figures of these arrays' matrices, on the link's subcarriers."""
     matrix, count = hardware.shaped(plan.size), hardware.design.link.antennas // plan.size.size
     sample = draw(matrix.random_parameters, study.seed, arrays, count)
     figures = matrix.figures(matrix.solve(sample))

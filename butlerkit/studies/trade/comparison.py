@@ -85,14 +85,14 @@ class SizeTrade:
                 )
 
     def add(self, scores: list[Real]) -> None:
-        """Each case's scores on a batch of drops."""
+        """Add each case's scores on a batch of drops."""
         stacked = np.stack([each[:, :, 0] for each in scores], axis=-1)
         self.moments.add(stacked[:, : RMSSE.start])
         self._rmsse.add(stacked[:, RMSSE, self.reference_snr, :, None])
         self._served.append(stacked[:, SERVED, self.reference_snr].copy())
 
     def served(self, label: Label) -> Real:
-        """The share on each drop, at the reference SNR."""
+        """Return the share on each drop, at the reference SNR."""
         place = list(self.cases).index(label)
         return np.concatenate([batch[:, place] for batch in self._served])
 
@@ -129,19 +129,19 @@ class SizeTrade:
         return {label: place for place, label in enumerate(self.cases) if label[1] == hardware}
 
     def ranked(self, snr: int) -> list[Label]:
-        """The rivals, from the one that served the most users on."""
+        """Return the rivals, from the one that served the most users on."""
         served, rivals = self.moments.mean[SERVED, snr], self.rivals
         return sorted(rivals, key=lambda label: (-round(served[rivals[label]], 12), label))
 
     def tied(self, snr: int) -> list[Label]:
-        """The rivals that no other clearly beats, smallest first. That one is the best."""
+        """Return the rivals that no other clearly beats, smallest first. That one is the best."""
         rivals, users = self.rivals, self.station.design.link.users
         return sorted(
             compress(rivals, self.moments.leaders((SERVED, snr), [*rivals.values()], users))
         )
 
     def ahead_in_rate(self, best: Label, snr: int) -> Label | None:
-        """The rival with the highest rate, if `best` is clearly behind another in rate."""
+        """Return the rival with the highest rate, if `best` is clearly behind another in rate."""
         rivals, users = self.rivals, self.station.design.link.users
         if best in compress(rivals, self.moments.leaders((RATE, snr), [*rivals.values()], users)):
             return None
@@ -192,7 +192,7 @@ class SizeTrade:
             }
 
     def spectrum(self) -> Iterator[dict[str, Any]]:
-        """The median user's symbol error on each of several subcarriers, at the reference SNR."""
+        """Yield the median user's symbol error on each subcarrier, at the reference SNR."""
         mean, variance = self._rmsse.mean[..., 0], self._rmsse.variance[..., 0]
         level = {
             "snr_db": self.snr_db[self.reference_snr],
@@ -236,7 +236,7 @@ def in_released_order(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def paired_drops(trials: int) -> int:
-    """How many of a study's drops a paired difference is taken on."""
+    """Return how many of a study's drops a paired difference is taken on."""
     return min(max(round(_SHARE_OF_DROPS * trials), _FEWEST_DROPS), trials)
 
 
@@ -263,7 +263,7 @@ def _cause_rows(case: Case, served: Real, station: Station, study: Study) -> lis
 
 
 def _variants(case: Case, has_best_pad: bool, study: Study) -> Iterator[tuple[str, Case | None]]:
-    """Each cause with the case that is free of it; None if the design has nothing of it."""
+    """Yield each cause with the case that is free of it; None if the design has nothing of it."""
     clusters = case.clusters
     if not isinstance(clusters, BuiltClusters):
         clusters = BuiltClusters(None, clusters.rotations_rad, 0.0)

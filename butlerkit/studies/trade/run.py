@@ -125,7 +125,7 @@ def _simulate(comparisons: list[SizeTrade], trials: int, study: Study) -> None:
 
 
 def _comparable(comparisons: list[SizeTrade]) -> list[list[SizeTrade]]:
-    """Groups the swept designs that share their conditions, and so differ only in hardware."""
+    """Group the swept designs that share their conditions, and so differ only in hardware."""
     keys = list(comparisons[0].point)
     lacks_power = CANDIDATE in keys and any(each.power_w is None for each in comparisons)
     if lacks_power or (keys and all(map(is_condition, keys))):
@@ -153,7 +153,7 @@ class _Option:
 
     @property
     def simplicity(self) -> tuple[Label, float]:
-        """Sorts the smallest size first, and then the fewest kinds of board."""
+        """A key that sorts the smallest size first, and then the fewest kinds of board."""
         return self.label, self.comparison.station.design.link.board_variants or math.inf
 
     @property
@@ -163,7 +163,7 @@ class _Option:
 
 
 def _front(comparisons: list[SizeTrade]) -> list[_Option]:
-    """The options at the reference SNR that no cheaper one matches, from the cheapest on."""
+    """Return the options at the reference SNR that no cheaper one matches, from the cheapest on."""
     options = [
         _Option(each, label, each.served(label))
         for each in comparisons
@@ -191,7 +191,7 @@ def _front(comparisons: list[SizeTrade]) -> list[_Option]:
 
 
 def _simplest(options: list[_Option], step: float, candidates: int) -> _Option:
-    """Of options that cost the same, the simplest that ties with their best, and then the first."""
+    """Return the simplest, and then first, of equally costly options that tie with their best."""
     most = max(options, key=lambda option: option.served.mean()).served
     close = [option for option in options if option.is_tied] or [
         option for option in options if not is_ahead(most, option.served, step, candidates)
