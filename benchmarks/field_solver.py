@@ -24,6 +24,7 @@ STACKUPS = {
     "fr4": (2.45, dict(zip(KEYS, (4.4, 1.6, 0.02, 35), strict=True))),
     "ro3003": (28.0, dict(zip(KEYS, (3.0, 0.127, 0.001, 17), strict=True))),
     "ro4350b": (10.0, dict(zip(KEYS, (3.66, 0.508, 0.0037, 35), strict=True))),
+    "duroid": (18.0, dict(zip(KEYS, (2.2, 0.254, 0.0009, 17), strict=True))),
 }
 
 

@@ -18,7 +18,9 @@ from butlerkit.pcb.fields import FieldSolver
 MOST_ROUNDS = 3
 _CLOSE_ENOUGH = 0.002  # a change of length that is not worth another run
 _LARGEST_STEP = 0.1
-_STIFFNESS = 0.2  # keeps the lengths from drifting along a valley in which the waves hardly change
+# These keep the lengths from drifting along a valley in which the waves hardly change. A crossover
+# has a long one: as one arm grows and the other shrinks, its leak only turns against the main path.
+_STIFFNESS, _CROSSOVER_STIFFNESS = 0.2, 1.0
 _MOST_GAIN = 1.05
 _BUMP_WIDTHS = 4  # the length of each leg of the line on which bends are solved
 
@@ -84,12 +86,13 @@ def _corrected(
         structure = sized(textbook, stackup, (*stretched(steps).items(),))
         return structure.scattering(board).reshape(-1, 4, 4)[..., 0]
 
-    start = np.zeros(len(keys))
+    start, is_crossover = np.zeros(len(keys)), abs(meant).max() > 0.999
     missed = solved - modelled(start)
 
     def errors(steps: Real) -> Real:
         faults = unexplained(modelled(steps) + missed, meant)
-        return np.concatenate([faults.real, faults.imag, _STIFFNESS * steps])
+        shape = _CROSSOVER_STIFFNESS * (steps - steps.mean()) if is_crossover else ()
+        return np.concatenate([faults.real, faults.imag, _STIFFNESS * steps, shape])
 
     bounds = (-_LARGEST_STEP, _LARGEST_STEP)
     return _rounded(stretched(least_squares(errors, start, bounds=bounds, diff_step=1e-5).x))
