@@ -11,13 +11,13 @@ Real and imaginary parts have rows of their own, so that the loops compile to ve
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Mask, Real
-from butlerkit._jit import fast_kernel
+from butlerkit._jit import kernel
 
 # Rounding errors grow with the squares of the state's entries, which are about 1 without loss.
 _LARGEST_POWER = 100.0
 
 
-@fast_kernel
+@kernel
 def _pass_parts(re: Real, im: Real, steps: Integers, four: Complex, two: Complex) -> bool:
     """Take the state through all parts, and return whether none of them blocks."""
     fours, one = 0, np.uint64(1)
@@ -68,7 +68,7 @@ def _pass_parts(re: Real, im: Real, steps: Integers, four: Complex, two: Complex
     return total < _LARGEST_POWER * len(re)
 
 
-@fast_kernel
+@kernel
 def _exchange(re: Real, im: Real, pivots: Integers) -> None:
     """Swap each beam port's outgoing wave, an even column, for the backward wave of a track.
 
@@ -101,7 +101,7 @@ def _exchange(re: Real, im: Real, pivots: Integers) -> None:
                 im[r, c] += x * row_im[c] + y * row_re[c]
 
 
-@fast_kernel
+@kernel
 def connect_clear(
     steps: Integers, ports: Integers, four: Complex, two: Complex, result: Complex, done: Mask
 ) -> None:
