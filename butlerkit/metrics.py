@@ -16,6 +16,7 @@ from butlerkit._arrays import Complex, Mask, Real
 # A perfect match or isolation is reported as this, which keeps every figure finite.
 CEILING_DB = 200.0
 HIGHEST_VSWR = 100.0
+NEPER_DB = 20 / np.log(10)
 
 
 def transmission(s: Complex, beams: int | None = None) -> Complex:

@@ -21,6 +21,8 @@ from butlerkit.parts.part import ONE_ARM, one_arm_key
 from butlerkit.parts.shifters import Connector, Feed
 from butlerkit.parts.tolerances import Tolerance, nominal
 
+# A loss is fitted as the share of the amplitude that is lost, times NEPER_DB. So a slight one is in
+# dB, and a dead part has a finite value.
 PHASE, LOSS, IMBALANCE = "phase_error_deg", "loss_db", "amplitude_imbalance_db"
 # The lengths of all of a part's arms alike. Each kind of arm also has the two keys of its
 # `dimensions_mm`, for its length and its impedance. All are in percent.
@@ -31,9 +33,6 @@ RESISTORS = ("series resistor", "shunt resistor")
 DISCONTINUITIES = (SERIES, SHUNT, *RESISTORS)
 NEAR_END, FAR_END = "near-end", "far-end"  # coupling between two feeds
 LUMPED = (*DISCONTINUITIES, LAUNCH, NEAR_END, FAR_END)
-# A loss is fitted as the share of the amplitude that is lost, times this. So a slight one is in
-# dB, and a dead part has a finite value.
-NEPER_DB = 20 / np.log(10)
 BOARD_KEYS = ("permittivity", "height_mm", "etch_um", "loss_tangent", "core_mm", "registration_um")
 
 Scope = Literal["part", "kind", "port", "ports", "side", "board"]

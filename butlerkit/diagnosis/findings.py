@@ -17,7 +17,6 @@ from butlerkit.diagnosis.faults import (
     LOSS,
     LUMPED,
     NEAR_END,
-    NEPER_DB,
     PHASE,
     RESISTORS,
     SERIES,
@@ -33,7 +32,7 @@ from butlerkit.diagnosis.faults import (
 from butlerkit.diagnosis.fit import Diagnosis
 from butlerkit.diagnosis.network import FaultyMatrix
 from butlerkit.diagnosis.search import EXCHANGES
-from butlerkit.metrics import level_db
+from butlerkit.metrics import NEPER_DB, level_db
 from butlerkit.parts.part import FAILED_LOSS_DB, ONE_ARM
 
 FAILED, CABLE_KEY = "failed", "cable_difference_deg"
@@ -110,11 +109,11 @@ def design_errors(diagnosis: Diagnosis) -> dict[Fault, float]:
         if finding.fault.key == CABLES:
             errors |= {fault: diagnosis.settings[fault][0] for fault in finding.members}
         elif finding.fault.key not in EXCHANGES:
-            errors |= design_error(diagnosis.model, finding.fault, finding.setting[0])
+            errors |= _design_error(diagnosis.model, finding.fault, finding.setting[0])
     return errors
 
 
-def design_error(model: FaultyMatrix, fault: Fault, value: float) -> dict[Fault, float]:
+def _design_error(model: FaultyMatrix, fault: Fault, value: float) -> dict[Fault, float]:
     key, convert = _reported(model, fault, value)
     if key == IMBALANCE:
         return {Fault(key, fault.scope, fault.parts): convert(value)}

@@ -185,7 +185,9 @@ def _earned(fit: Choice, findings: list[Finding], noise: float) -> tuple[list[Fi
         left = np.maximum(_powers(kept) - (1.5 * noise) ** 2, 0)
         # Each is held against what is left in the entries that it acts on. So are all together,
         # since two large findings may only undo each other.
-        powers = [*(effects[finding] for finding in findings), effect(findings)]
+        powers = [effects[finding] for finding in findings]
+        if len(findings) > 1:
+            powers.append(effect(findings))
         shares = [np.sqrt(each @ left / (each @ each + 1e-300)) for each in powers]
         needed = _EARNED[not _is_slight(kept.data, kept.solution.s, noise)] + len(findings) - 1
         if max(shares) * needed <= 1:

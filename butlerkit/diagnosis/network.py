@@ -22,7 +22,6 @@ from butlerkit.diagnosis.faults import (
     LOSS,
     LUMPED,
     NEAR_END,
-    NEPER_DB,
     PHASE,
     RESISTORS,
     SHUNT,
@@ -35,6 +34,7 @@ from butlerkit.diagnosis.faults import (
     sizes,
 )
 from butlerkit.media.stackup import STACKUP
+from butlerkit.metrics import NEPER_DB
 from butlerkit.parts.fixed import FixedNetwork
 from butlerkit.parts.structures import matched, symmetric_two_port
 from butlerkit.parts.tolerances import Bernoulli, RandomParameter, Tolerance, nominal

@@ -23,8 +23,6 @@ from butlerkit.report.tables import (
 )
 from butlerkit.studies.compare.sentences import FAR_APART, summary
 
-_NEPERS_DB = 20 / np.log(10)
-
 
 class CompareResult(Result):
     """What `compare` found.
@@ -249,7 +247,7 @@ class CompareResult(Result):
                 )
             if "envelope" in arrays:
                 low, high = arrays["envelope"][:, int(is_phase), :, beam] * (
-                    np.degrees(1) if is_phase else _NEPERS_DB
+                    np.degrees(1) if is_phase else metrics.NEPER_DB
                 )
                 band = np.nanmin(low, axis=-1), np.nanmax(high, axis=-1)
                 panel.fill_between(

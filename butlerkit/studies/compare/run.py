@@ -1,7 +1,6 @@
 """Why does my built matrix differ from its model?"""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from butlerkit.design import design_text
 from butlerkit.diagnosis.entries import Entries
 from butlerkit.diagnosis.envelope import envelope
 from butlerkit.diagnosis.findings import design_errors
-from butlerkit.report.plotting import decibels
+from butlerkit.metrics import level_db
 from butlerkit.studies.compare.options import CompareOptions
 from butlerkit.studies.compare.result import CompareResult
 from butlerkit.studies.shared import arguments
@@ -81,8 +80,11 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
             for key, each in unit.board.items()
         },
         "has_reflections": not found.data.is_path.all(),
-        "noise_db": _level_db(found.noise),
-        "residual_db": {"before": _level_db(found.before), "after": _level_db(found.after)},
+        "noise_db": level_db(np.array(found.noise)),
+        "residual_db": {
+            "before": level_db(np.array(found.before)),
+            "after": level_db(np.array(found.after)),
+        },
         "within_tolerances": within,
         "explained": found.is_explained,
         "unproven": found.unproven,
@@ -92,10 +94,6 @@ def compare(options: CompareOptions, study: Study) -> CompareResult:
         "design_file": design_text(design.with_values(values)),
     }
     return CompareResult(study.record(results, arrays | _curves(unit, model)))
-
-
-def _level_db(amplitude: float) -> Any:
-    return decibels(np.array(amplitude**2))
 
 
 def _curves(unit: Examination, model: Complex) -> dict[str, Complex]:
