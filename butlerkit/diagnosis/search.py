@@ -147,7 +147,8 @@ def odds(model: FaultyMatrix, fault: Fault) -> float:
 
 def _demerit(attempt: Attempt) -> float:
     numbers = len(attempt.free) + sum(odds(attempt.model, fault) for fault in attempt.large)
-    return float(attempt.misfit * _PER_NUMBER**numbers)
+    # Of faults that fit exactly, the simplest must win, and not the one that rounds best.
+    return float(max(attempt.misfit, 1e-6 * attempt.data.level) * _PER_NUMBER**numbers)
 
 
 def trials(start: Attempt, faults: Sequence[Fault]) -> Iterator[Attempt]:

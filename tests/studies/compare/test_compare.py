@@ -181,6 +181,13 @@ def test_sweeps_transmissions_and_single_beams(unit, tmp_path):
     assert "To tell which, measure the reflections and the isolation too." in result.summary
 
 
+@pytest.mark.parametrize("imbalance_db", [1.01, 1.1])
+def test_rounding_does_not_choose_between_faults_that_fit_exactly(imbalance_db):
+    design = {"center_ghz": 28, "band_ghz": [27, 29], "hybrid": {"model": "tem"}}
+    hybrid = parts.hybrid(F, center_ghz=28, model="tem", amplitude_imbalance_db=imbalance_db)
+    assert only(compare(design, hybrid.subnetwork([0, 2, 3, 1])))["key"] == "amplitude_imbalance_db"
+
+
 def test_one_part():
     design = {
         "center_ghz": 28,
