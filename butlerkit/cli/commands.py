@@ -42,9 +42,6 @@ codecs.register_error(SPELL_OUT, _spelt_out)
 
 def run(study: str, /, **flags: Any) -> None:
     """Call the function `study` with the flags that were given."""
-    import butlerkit
-    from butlerkit.execution.workers import cluster
-
     as_json, options = flags.pop("json"), study_class(study, "options")
     scheduler = flags.pop("scheduler", None)
     if flags.get("export") and flags["out"] is None:
@@ -52,6 +49,10 @@ def run(study: str, /, **flags: Any) -> None:
     settings = assignments(flags.pop("set", ()), "--set")
     if "design" in flags:
         flags["design"] = _designs(flags["design"], options.no_design, settings)
+    # These take a while to load, which a mistake in the design need not wait for.
+    import butlerkit
+    from butlerkit.execution.workers import cluster
+
     arguments = {name: value for name, value in flags.items() if value is not None}
     with cluster(scheduler) as client, _progress() as progress:
         offered = {"client": client, "progress": progress}
@@ -69,13 +70,12 @@ def run(study: str, /, **flags: Any) -> None:
 
 def _designs(given: Any, usual: Any, settings: dict[str, str]) -> Any:
     """Return the one design or the list of several, each with the keys of --set."""
-    sources = list(given or [None]) if isinstance(given, tuple) else [given]
-    if settings:
-        from butlerkit.design import load_design, parse_value
+    from butlerkit.design import load_design, parse_value
 
-        values = {key: parse_value(value) for key, value in settings.items()}
-        sources = [load_design(usual if each is None else each, values) for each in sources]
-    return sources if sources[1:] else sources[0]
+    sources = list(given or [None]) if isinstance(given, tuple) else [given]
+    values = {key: parse_value(value) for key, value in settings.items()}
+    designs = [load_design(usual if each is None else each, values) for each in sources]
+    return designs if designs[1:] else designs[0]
 
 
 def complain(message: str) -> None:
@@ -163,7 +163,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         # The process is ours. Searching the imports for garbage, as they load and again at the
         # exit, would take a tenth of a quick command's time.
-        gc.set_threshold(100_000)
+        gc.set_threshold(700_000)
         atexit.register(gc.freeze)
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # a search of every package
         # Apple's Accelerate takes its thread count only as it loads.

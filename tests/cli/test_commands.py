@@ -187,6 +187,15 @@ def test_a_quick_command_loads_nothing_heavy(root, command, unused):
     )
 
 
+def test_a_mistake_in_a_design_is_told_before_the_study_loads(tmp_path):
+    (tmp_path / "bad.toml").write_text("[hybrid]\nloss_db = -1\n")
+    code = "import atexit, sys, butlerkit.cli as c; atexit.register(lambda: print(*sys.modules))"
+    command = [sys.executable, "-c", f"{code}; c.main(['trade', 'bad.toml'])"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False, text=True)
+    assert "bad.toml: hybrid.loss_db" in run.stderr
+    assert not {"numba", "butlerkit.studies.trade.run"} & set(run.stdout.split())
+
+
 def test_a_repeated_flag_is_never_dropped_silently(cli):
     code, _, said = cli("budget", "--vary", "hybrid.loss_db", "--vary=hybrid.loss_db=0:1")
     assert (code, "names hybrid.loss_db twice" in said) == (2, True)
