@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 
@@ -22,9 +23,15 @@ class HealingCache(FunctionCache):  # type: ignore[misc]
             self._impl.locator.get_source_stamp(),
         )
 
-    def load_overload(self, *arguments: Any, **named: Any) -> Any:
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load machine code, which needs only Numba's runtime.
+
+        Numba's own method first imports and registers all that it could compile, which takes as
+        long as a short study. A compilation still does that for itself.
+        """
         try:
-            return super().load_overload(*arguments, **named)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             # Saving reads the index first, so a damaged one has to go.
             with contextlib.suppress(Exception):

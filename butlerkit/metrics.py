@@ -57,15 +57,26 @@ def beam_losses_db(paths: Complex) -> Real:
 
 
 def excess_loss_db(paths: Complex) -> Real:
-    return np.asarray(beam_losses_db(paths).mean(axis=-1))
+    return _mean_loss_db(power(paths))
 
 
 def insertion_loss_db(paths: Complex) -> Real:
-    return loss_db(power(paths).min(axis=(-2, -1)))
+    return _highest_loss_db(power(paths))
 
 
 def imbalance_db(paths: Complex) -> Real:
-    powers = power(paths)
+    return _spread_db(power(paths))
+
+
+def _mean_loss_db(powers: Real) -> Real:
+    return np.asarray(loss_db(powers.sum(axis=-1)).mean(axis=-1))
+
+
+def _highest_loss_db(powers: Real) -> Real:
+    return loss_db(powers.min(axis=(-2, -1)))
+
+
+def _spread_db(powers: Real) -> Real:
     return np.asarray((loss_db(powers.min(axis=-1)) - loss_db(powers.max(axis=-1))).max(axis=-1))
 
 
@@ -127,6 +138,11 @@ class Response:
         return transmission(self.loaded, len(self.ideal))
 
     @cached_property
+    def powers(self) -> Real:
+        """The paths' powers, with the antennas apart in memory, where NumPy reduces faster."""
+        return np.moveaxis(power(np.moveaxis(self.paths, -1, 0).copy()), 0, -1)
+
+    @cached_property
     def phase_errors_deg(self) -> Real:
         return phase_errors_deg(self.paths, self.ideal)
 
@@ -161,14 +177,14 @@ class Figure:
 
 FIGURES = {
     "excess_loss_db": Figure(
-        lambda r: excess_loss_db(r.paths),
+        lambda r: _mean_loss_db(r.powers),
         "A beam's power summed over the antennas; mean over beams. No split in it",
     ),
     "insertion_loss_db": Figure(
-        lambda r: insertion_loss_db(r.paths), "Worst single path, split included"
+        lambda r: _highest_loss_db(r.powers), "Worst single path, split included"
     ),
     "amplitude_imbalance_db": Figure(
-        lambda r: imbalance_db(r.paths), "Largest minus smallest path of a beam; worst beam"
+        lambda r: _spread_db(r.powers), "Largest minus smallest path of a beam; worst beam"
     ),
     "rms_phase_error_deg": Figure(
         lambda r: rms(r.phase_errors_deg),

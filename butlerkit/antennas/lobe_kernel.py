@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from butlerkit._arrays import Complex, Real
-from butlerkit._jit import kernel
+from butlerkit._jit import kernel, kernel_step
+from butlerkit._jit_fma import plus_product
 
 # A long loop counts with an unsigned index, which spares Numba the check for a negative one.
 _signed: Any = np.int64
@@ -32,36 +33,46 @@ def _vertex(before: float, at: float, after: float, reach: float) -> tuple[float
     return shift, at + slope * shift - bend * shift**2 / 2
 
 
-@kernel
+@kernel_step
 def _top(
-    paths: Complex, gains: Real, sines: Real, beam: int, index: int, reach_rad: float
+    paths: Complex,
+    gains: Real,
+    sines: Real,
+    beam: int,
+    index: int,
+    reach_rad: float,
+    aside: complex,
 ) -> tuple[float, float]:
-    """Return the sine and the gain of the maximum near a point of the grid."""
+    """Return the sine and the gain of the maximum near a point of the grid.
+
+    `aside` is the `_turn` for a sixteenth of the grid's step.
+    """
     step, start = sines[1] - sines[0], sines[index]
     if 0 < index < len(sines) - 1:
         before, at, after = gains[beam, index - 1], gains[beam, index], gains[beam, index + 1]
         start += step * _vertex(before, at, after, 1.0)[0]
     step /= 16
     start = min(max(start, step - 1), 1 - step)
-    turn, aside = _turn(reach_rad * start), _turn(reach_rad * step)
+    turn = _turn(reach_rad * start)
     below, above = turn * aside.conjugate(), turn * aside
     first = middle = last = 0j
     for antenna in range(paths.shape[1] - 1, -1, -1):
         path = paths[beam, antenna]
-        first, middle, last = first * below + path, middle * turn + path, last * above + path
+        first, last = plus_product(path, first, below), plus_product(path, last, above)
+        middle = plus_product(path, middle, turn)
     reach = min((1 - abs(start)) / step, 8.0)
     shift, gain = _vertex(_power(first), _power(middle), _power(last), reach)
     return min(max(start + shift * step, -1.0), 1.0), gain
 
 
-@kernel
+@kernel_step
 def _is_top(gains: Real, beam: int, index: int) -> bool:
     if index > 0 and gains[beam, index] <= gains[beam, index - 1]:
         return False
     return not (index < gains.shape[1] - 1 and gains[beam, index + 1] > gains[beam, index])
 
 
-@kernel
+@kernel_step
 def _side_lobe(gains: Real, beam: int, start: int, stop: int, way: int) -> tuple[int, int]:
     """Return the places of the nearest and the highest top on one side, or -1 if it has none."""
     nearest = start
@@ -77,7 +88,7 @@ def _side_lobe(gains: Real, beam: int, start: int, stop: int, way: int) -> tuple
     return nearest, highest
 
 
-@kernel
+@kernel_step
 def _crossover(
     paths: Complex, gains: Real, sines: Real, beams: tuple[int, int], near: int, reach_rad: float
 ) -> float:
@@ -95,8 +106,8 @@ def _crossover(
         turn = _turn(reach_rad * (sines[near] + share * (sines[other] - sines[near])))
         wave = next_wave = 0j
         for antenna in range(paths.shape[1] - 1, -1, -1):
-            wave = wave * turn + paths[one, antenna]
-            next_wave = next_wave * turn + paths[two, antenna]
+            wave = plus_product(paths[one, antenna], wave, turn)
+            next_wave = plus_product(paths[two, antenna], next_wave, turn)
         first, second = math.sqrt(_power(wave)), math.sqrt(_power(next_wave))
     return (first + slope * (first - second) / closing) ** 2
 
@@ -114,15 +125,19 @@ def search(
     """
     beams, points, middle = paths.shape[1], len(sines), np.uint64(len(sines) // 2)
     gains, peaks, order = np.empty((beams, points)), np.empty(beams, np.int64), np.arange(beams)
+    mirrored = np.empty(sums.shape[-1])  # a loop that filled both halves would not use vectors
     for matrix in range(len(paths)):
         own, reach_rad = paths[matrix], reaches_rad[matrix]
         clear = math.ceil(math.pi / own.shape[1] / reach_rad / (sines[1] - sines[0]))
+        aside = _turn(reach_rad * ((sines[1] - sines[0]) / 16))
         for beam in range(beams):
             for k in range(np.uint64(sums.shape[-1])):
                 a, b = sums[matrix, beam, 0, 0, k], sums[matrix, beam, 0, 1, k]
                 c, d = sums[matrix, beam, 1, 0, k], sums[matrix, beam, 1, 1, k]
                 gains[beam, middle + k] = (a - d) ** 2 + (c + b) ** 2
-                gains[beam, middle - k] = (a + d) ** 2 + (c - b) ** 2
+                mirrored[k] = (a + d) ** 2 + (c - b) ** 2
+            for k in range(np.uint64(sums.shape[-1])):
+                gains[beam, middle - k] = mirrored[k]
             low = (steps_rad[beam] - math.pi) / reach_rad
             high = (steps_rad[beam] + math.pi) / reach_rad
             peak, most = 0, 0.0
@@ -130,7 +145,7 @@ def search(
                 if gains[beam, point] > most and low <= sines[point] <= high:
                     peak, most = _signed(point), gains[beam, point]
             peaks[beam] = peak
-            sine, gain = _top(own, gains, sines, beam, peak, reach_rad)
+            sine, gain = _top(own, gains, sines, beam, peak, reach_rad, aside)
             found[0, matrix, beam], found[1, matrix, beam] = sine, gain
             left, highest = _side_lobe(gains, beam, peak - clear - 1, -1, -1)
             right, rival = _side_lobe(gains, beam, peak + clear + 1, points, 1)
@@ -141,10 +156,10 @@ def search(
             level = -math.inf
             for side in (left, right):
                 if side >= 0:
-                    level = max(level, _top(own, gains, sines, beam, side, reach_rad)[1])
+                    level = max(level, _top(own, gains, sines, beam, side, reach_rad, aside)[1])
             found[2, matrix, beam] = level
             if highest != left and highest != right:
-                level = max(level, _top(own, gains, sines, beam, highest, reach_rad)[1])
+                level = max(level, _top(own, gains, sines, beam, highest, reach_rad, aside)[1])
             found[4, matrix, beam] = level
         # A stable insertion sort compiles much faster than NumPy's `argsort`.
         for beam in range(beams):

@@ -9,6 +9,7 @@ import numpy as np
 
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Integers, Mask, Real
+from butlerkit._jit import is_compiled
 from butlerkit.antennas.coupling import loaded_network
 from butlerkit.antennas.elements import Array
 from butlerkit.antennas.lobes import PATTERN_ANGLES_DEG, IdealBeams, beam_rows, lobe_warnings
@@ -32,6 +33,11 @@ class _Group:
     instances: list[Instance]
     slots: Integers
     at: Conditions  # with nothing drawn
+
+    @cached_property
+    def lines(self) -> Complex | None:
+        """The response of the instances' lines, which drawn errors leave as it is."""
+        return self.part.from_lines(self.at) if self.part.model == "lines" else None
 
 
 # Values that are drawn anew, and the sets of instances that take them, one set at a time.
@@ -187,7 +193,7 @@ class Beamformer:
         Those of beams always vary with frequency.
         """
         steps, ratios = self.topology.steps_deg, self.frequency_hz / self.center_hz
-        aim = IdealBeams(steps, ratios, self.array, solver.is_compiled.get()) if steps else None
+        aim = IdealBeams(steps, ratios, self.array, is_compiled.get()) if steps else None
         loaded = s if is_loaded else self.loaded(s)
         return metrics.figures(s, self.topology.ideal, self.known, aim, loaded, self.only_figures)
 
@@ -306,6 +312,8 @@ class Beamformer:
             rotation_deg = rotation_deg[:, np.asarray(at.place)]
             longest_deg = rotation_deg.max(axis=-1)[:, None, None]
             at = replace(at, lag_deg=rotation_deg[:, None], longest_lag_deg=longest_deg)
+        elif drawn.keys() <= {*group.part.errors}:
+            return group.part.scattering(at, group.lines)
         return group.part.scattering(at)
 
 

@@ -1,15 +1,14 @@
 """Solve a netlist exactly, with every reflection and leak, for many trials and frequencies."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers
+from butlerkit._jit import is_compiled
 from butlerkit.circuit import growth
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Netlist
@@ -18,22 +17,6 @@ from butlerkit.circuit.tracks import Groups, Passage, find_tracks
 # By number of ports: s[trial, frequency, instance, out, in], in the netlist's order. A trial or
 # frequency axis of length 1 is shared.
 Stacks = dict[int, Complex]
-
-
-is_compiled = ContextVar("is_compiled", default=True)
-
-
-@contextmanager
-def compiled_if(is_worth_it: bool) -> Iterator[None]:
-    """Choose whether to use the compiled kernels.
-
-    The caller chooses, and not a batch's size, so that a study's trials all round alike.
-    """
-    token = is_compiled.set(is_worth_it)
-    try:
-        yield
-    finally:
-        is_compiled.reset(token)
 
 
 def solve(netlist: Netlist, stacks: Stacks) -> Complex:

@@ -102,7 +102,7 @@ class _Repaired(Part):
     inputs: int
     repair: _Repair
 
-    def _in_own_order(self, at: Conditions) -> Complex:
+    def _in_own_order(self, at: Conditions, lines: Complex | None) -> Complex:
         s = self.part.scattering(at)
         repaired = self.repair(_Response(s, self.kind, self.inputs, at.coupling))
         if "failure_rate" not in at.drawn:

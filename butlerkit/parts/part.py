@@ -14,6 +14,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Real, cascade
 from butlerkit._errors import InputError
+from butlerkit._jit import is_compiled
 from butlerkit.io.networks.measurement import Measurement
 from butlerkit.measured.part import MeasuredPart
 from butlerkit.media import MEDIA
@@ -169,8 +170,9 @@ class Part:
         )
         return {*usual, *cls.errors, *cls.keys, cls.placed_by} - {""}
 
-    def scattering(self, at: Conditions) -> Complex:
-        s = self._in_own_order(at)
+    def scattering(self, at: Conditions, lines: Complex | None = None) -> Complex:
+        """Return the instances' S-matrices. `lines` is their `from_lines`, if that is known."""
+        s = self._in_own_order(at, lines)
         if self.numbering is None:
             return s
         places = np.argsort(self.numbering)
@@ -181,14 +183,14 @@ class Part:
         units = self.units and replace(self.units, s=self.units.at_center[:, None])
         return replace(self, values={}, units=units, numbering=None).scattering(at)
 
-    def _in_own_order(self, at: Conditions) -> Complex:
+    def _in_own_order(self, at: Conditions, lines: Complex | None) -> Complex:
         if self.model == "flat":
             response = self.flat(at)
         elif self.model == "file":
             response = self.from_file(at)
             response = self._on_this_board(response, at) if self.stackup else response
         else:
-            response = self.from_lines(at)
+            response = self.from_lines(at) if lines is None else lines
         errors = {name: self.values.get(name, ERRORS[name].ideal) for name in self.errors}
         if not at.drawn.keys() & {*errors, "failure_rate"} and all(
             value == ERRORS[name].ideal for name, value in errors.items()
@@ -201,7 +203,12 @@ class Part:
         return self.with_errors(response, at, made)
 
     def with_errors(self, response: Complex, at: Conditions, errors: dict[str, Real]) -> Complex:
-        return cascade(self.error_network(at, errors), response)
+        network = self.error_network(at, errors)
+        if not (at.drawn and is_compiled.get()):
+            return cascade(network, response)
+        from butlerkit.parts.cascade_kernel import compiled_cascade  # Numba takes a second to load
+
+        return compiled_cascade(network, response)
 
     def flat(self, at: Conditions) -> Complex:
         raise NotImplementedError

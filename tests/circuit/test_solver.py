@@ -8,10 +8,11 @@ from skrf import Network
 from skrf.circuit import Circuit
 
 from butlerkit._arrays import cascade
+from butlerkit._jit import compiled_if
 from butlerkit.circuit import kernel
 from butlerkit.circuit.growth import grow
 from butlerkit.circuit.netlist import Instance, Netlist, circuit_connections
-from butlerkit.circuit.solver import compiled_if, solve
+from butlerkit.circuit.solver import solve
 from butlerkit.circuit.topology import around_matrix
 from butlerkit.circuit.tracks import find_tracks
 from butlerkit.parts.fixed import FixedNetwork

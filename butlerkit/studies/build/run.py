@@ -7,10 +7,10 @@ import numpy as np
 from butlerkit import metrics
 from butlerkit._arrays import Complex, Real
 from butlerkit._errors import InputError
+from butlerkit._jit import compiled_if
 from butlerkit.antennas.lobes import find_lobes
 from butlerkit.antennas.shapes import Shape
 from butlerkit.circuit.beamformer import Beamformer
-from butlerkit.circuit.solver import compiled_if
 from butlerkit.design import Design
 from butlerkit.design.cautions import side_effects
 from butlerkit.execution.checkpoint import Arrays

@@ -8,9 +8,9 @@ import shapely
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
+from butlerkit._jit import compiled_if
 from butlerkit.circuit.beamformer import Beamformer
 from butlerkit.circuit.netlist import Instance
-from butlerkit.circuit.solver import compiled_if
 from butlerkit.design import Design, design_text
 from butlerkit.design.sections import LayoutSection
 from butlerkit.hardware.matrices import Hardware, even_grid_hz
