@@ -1,13 +1,14 @@
 """One frame at the antennas: silent slots, then pilots, then data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
+from butlerkit._jit import kernel
 from butlerkit.link.channels import Drop
 from butlerkit.link.settings import MODULATIONS, Scenario
 
@@ -52,12 +53,34 @@ class Frame:
         return len(self.pilots) * 10 ** (-float(snr_db) / 10)
 
 
+class Band(tuple[Frame, ...]):
+    """One trial's frames, one for each subcarrier."""
+
+    @classmethod
+    def of(cls, frames: Frame | Iterable[Frame]) -> "Band":
+        if isinstance(frames, cls):
+            return frames
+        return cls([frames] if isinstance(frames, Frame) else frames)
+
+    def by_antenna(self, dtype: type) -> Complex:
+        """Return the samples [antenna, subcarrier, `signal` or `noise` or `more_noise`, slot]."""
+        if dtype not in self._by_antenna:
+            blocks = [each for f in self for each in (f.signal, f.noise, f.more_noise)]
+            stacked: Complex = np.stack(blocks, axis=1, dtype=dtype)
+            self._by_antenna[dtype] = stacked.reshape(len(stacked), len(self), 3, -1)
+        return self._by_antenna[dtype]
+
+    @cached_property
+    def _by_antenna(self) -> dict[type, Complex]:
+        return {}
+
+
 def draw_frame(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> Frame:
     """Draw y = H·s + J·w for all slots. The noise is kept apart, so that any SNR can share it."""
     return draw_frames([drop], scenario, rng)[0]
 
 
-def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Generator) -> list[Frame]:
+def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Generator) -> Band:
     """Return a frame for each subcarrier's channels. Powers are set on the mean over the band."""
     users = drops[0].users.shape[1]
     channels = control_power(np.vstack([drop.users for drop in drops]), scenario.power_control_db)
@@ -68,7 +91,7 @@ def draw_frames(drops: Sequence[Drop], scenario: Scenario, rng: np.random.Genera
         # Equal pilots on all subcarriers would add up to one peak in time, which clips.
         pilots = [*pilots * np.exp(2j * np.pi * rng.random((len(drops), users, 1)))]
     each = zip(np.split(channels, len(drops)), np.split(jammers, len(drops)), pilots, strict=True)
-    return [_transmit(scenario, *subcarrier, rng) for subcarrier in each]
+    return Band(_transmit(scenario, *subcarrier, rng) for subcarrier in each)
 
 
 def _transmit(
@@ -125,6 +148,18 @@ def _normalise(channel: Complex) -> tuple[Complex, Real]:
 
 
 def _complex_normal(shape: tuple[int, ...], rng: np.random.Generator) -> Complex:
-    parts = rng.standard_normal((shape[0], 2 * shape[1]))
-    parts *= math.sqrt(0.5)
+    parts = np.empty((shape[0], 2 * shape[1]))
+    _normal_filler()(rng, parts.reshape(-1))
     return parts.view(complex)
+
+
+@cache
+def _normal_filler() -> Callable[[np.random.Generator, Real], None]:
+    """Compile on first use, since reading a design must not wait for Numba."""
+    return kernel(_fill_with_normals)
+
+
+def _fill_with_normals(rng: np.random.Generator, parts: Real) -> None:
+    """Draw the very numbers that NumPy would, in less than half its time."""
+    for index in range(len(parts)):
+        parts[index] = rng.standard_normal() * math.sqrt(0.5)

@@ -17,12 +17,12 @@ from butlerkit.link.ofdm import empty_samples
 from butlerkit.link.receiver import within_range
 from butlerkit.link.settings import SATURATION_OVER_P1DB_DB
 from butlerkit.link.slicer import (
+    Modes,
     Slicer,
     adjoint,
     lna_noise_share,
     on_subcarrier,
     through,
-    uniform_gain,
 )
 
 THERMAL_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290 / 1e-3)
@@ -100,20 +100,15 @@ def compress(signal: Complex, noise: Complex, noise_rms: float, saturation: floa
     return out
 
 
-def antenna_noise_weights(matrix: Complex, alpha: float, beta: float) -> tuple[Complex, Complex]:
+def antenna_noise_weights(modes: Modes, alpha: float, beta: float) -> tuple[Complex, Complex]:
     """Return the blocks A and B for the noise A·w + B·w′ at the LNAs' inputs, at N0 = 1.
 
-    The linear link has all noise behind the `matrix` as Q·w, see `colour_noise`. The part that
-    passes the LNAs is white, of power β, and has the covariance β·T with that. Drawing it given w,
-    with fresh noise w′ for what w leaves open, makes a receiver that hardly compresses equal the
-    linear one sample for sample.
+    The linear link has all noise behind a matrix T with these `modes` as Q·w, see `colour_noise`.
+    The part that passes the LNAs is white, of power β, and has the covariance β·T with that.
+    Drawing it given w, with fresh noise w′ for what w leaves open, makes a receiver that hardly
+    compresses equal the linear one sample for sample.
     """
-    gram = adjoint(matrix) @ matrix
-    if (gains := uniform_gain(gram)) is None:
-        gains, vectors = np.linalg.eigh(gram)
-        gains = np.maximum(gains[..., None, :], 0)
-    else:
-        vectors = np.eye(gram.shape[-1])
+    gains, vectors = modes
     shared = beta**2 * gains / (alpha * gains + 1 - alpha)
     first, second = (
         (vectors * np.sqrt(power)) @ adjoint(vectors)

@@ -1,5 +1,8 @@
 """Between subcarriers and time samples, along the first axis of [sample, row, slot]."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 import scipy  # it loads `fft` on first use, which a flat link never waits for
 
@@ -10,7 +13,7 @@ from butlerkit._jit import fast_kernel
 _PADDING = 24
 # SciPy copies each column out and back, which for so few samples takes longer than the arithmetic.
 _COMPILED_COUNTS = (2, 4, 8, 16, 32)
-_STRETCH = 512  # real numbers of each row, few enough for all rows to stay in the cache
+_STRETCH_BYTES = 4096  # of each row, few enough for all rows to stay in the cache
 
 
 def empty_samples(count: int, rows: int, slots: int, dtype: type = np.complex128) -> Complex:
@@ -19,6 +22,7 @@ def empty_samples(count: int, rows: int, slots: int, dtype: type = np.complex128
     return padded[:, : rows * slots].reshape(count, rows, slots)
 
 
+@cache
 def fft_bins(subcarriers: int) -> list[int]:
     """Return where `to_bins` puts each subcarrier, from the lowest up. The carrier is at bin 0."""
     bins = [(k - subcarriers // 2) % subcarriers for k in range(subcarriers)]
@@ -40,8 +44,7 @@ def to_bins(samples: Complex) -> Complex:
 def _transformed(blocks: Complex, *, is_inverse: bool) -> Complex:
     if len(blocks) in _COMPILED_COUNTS:
         rows = blocks.reshape(len(blocks), -1)
-        turns = np.exp(2j * np.pi * np.arange(len(rows)) / len(rows)).astype(rows.dtype)
-        _radix_2(rows.view(rows.real.dtype), turns, is_inverse)
+        _radix_2(rows.view(rows.real.dtype), _turns(len(rows), rows.dtype), is_inverse)
         return rows.reshape(blocks.shape)
     if len(blocks) == 1:
         return blocks
@@ -49,18 +52,24 @@ def _transformed(blocks: Complex, *, is_inverse: bool) -> Complex:
     return np.asarray(transform(blocks, axis=0, norm="ortho", overwrite_x=True))
 
 
+@cache
+def _turns(count: int, dtype: np.dtype[Any]) -> Complex:
+    return np.exp(2j * np.pi * np.arange(count) / count).astype(dtype)
+
+
 @fast_kernel
 def _radix_2(parts: Real, turns: Complex, is_inverse: bool) -> None:
     """Transform the columns of complex rows in place. The bins stand in bit-reversed order."""
     count, half = len(parts), parts.dtype.type(0.5**0.5)
-    for start in range(0, parts.shape[1], _STRETCH):
+    stretch = _STRETCH_BYTES // parts.itemsize
+    for start in range(0, parts.shape[1], stretch):
         span = 1 if is_inverse else count // 2
         while 0 < span < count:
             for row in range(count):
                 if row & span:
                     continue
-                a = np.ascontiguousarray(parts[row, start : start + _STRETCH])
-                b = np.ascontiguousarray(parts[row + span, start : start + _STRETCH])
+                a = np.ascontiguousarray(parts[row, start : start + stretch])
+                b = np.ascontiguousarray(parts[row + span, start : start + stretch])
                 turn = turns[row % span * (count // span // 2)]
                 cos, sin = turn.real * half, turn.imag * half
                 if is_inverse:

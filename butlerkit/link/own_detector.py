@@ -27,7 +27,8 @@ def own_estimates(sliced: SlicedFrame, receiver: Receiver) -> Iterator[Complex]:
 
 def _analog(sliced: SlicedFrame, receiver: Receiver) -> Iterator[_Inputs]:
     signal, noise, noise_rms = sliced.at_adcs(receiver)
-    blocks = [signal[0][:, slots] + noise_rms * noise[0][:, slots] for slots in sliced.slots]
+    samples = np.add(signal[0], noise_rms * noise[0], dtype=complex)
+    blocks = [samples[:, slots] for slots in sliced.slots]
     yield blocks, sliced.expected_noise(receiver)[0].copy(), receiver.adc_bits
 
 

@@ -21,6 +21,9 @@ from butlerkit.link.settings import Receiver
 # second QR.
 SINGLE_PRECISION_LIMIT = 6e4
 GRAM_LIMIT = 1e9
+# Samples in single precision move a few of the ADCs' codes, and with them an EVM by about one part
+# in 10⁴. Up to this bound, a detector in single precision moves it no more.
+ROUNDED_SAMPLES_LIMIT = 6e5
 
 
 def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range) -> Real:
@@ -29,7 +32,7 @@ def input_level(signal: Complex, noise: Complex, noise_rms: float, slots: range)
     The arrays are [samples, beams, slots], and a beam has one level for all samples. The level is
     kept in place of the gain because it stays finite on a dead beam.
     """
-    return _rms(signal.view(float), noise.view(float), noise_rms, 2 * slots.start, 2 * slots.stop)
+    return _rms(_parts(signal), _parts(noise), noise_rms, 2 * slots.start, 2 * slots.stop)
 
 
 def within_range(level: Real, agc_range_db: float) -> Real:
@@ -51,13 +54,17 @@ def digitise(
 ) -> Complex:
     """Return scale·r, with r = G⁻¹·Q(G·y) on both parts of y = signal + noise_rms·noise.
 
-    Thresholds are always compared in double precision, so `dtype` never changes a code.
+    Thresholds are compared in the precision of the signal, so `dtype` never changes a code.
     """
     samples = empty_samples(len(signal), signal.shape[1], len(slots), dtype)
-    analog = signal.view(float), noise.view(float), noise_rms, 2 * slots.start
+    analog = _parts(signal), _parts(noise), noise_rms, 2 * slots.start
     steps = level * quantiser.step
-    _quantise(*analog, steps, quantiser.levels, scale, samples.view(samples.real.dtype))
+    _quantise(*analog, steps, quantiser.levels, scale, _parts(samples))
     return samples
+
+
+def _parts(samples: Complex) -> Real:
+    return samples.view(samples.real.dtype)
 
 
 # Each sample's block is contiguous. `ascontiguousarray` copies nothing, but tells Numba so, which
@@ -94,6 +101,7 @@ def _quantise(
 ) -> None:
     # Codes are whole numbers, which single precision clips as exactly as double.
     top, half = out.dtype.type(levels / 2 - 0.5), out.dtype.type(0.5)
+    rms = signal.dtype.type(noise_rms)
     for sample in range(len(signal)):
         cleans, noises = np.ascontiguousarray(signal[sample]), np.ascontiguousarray(noise[sample])
         rows = np.ascontiguousarray(out[sample])
@@ -104,9 +112,10 @@ def _quantise(
                     row[index] = (clean[index] + noise_rms * added[index]) * scale
                 continue
             step = steps[beam]
-            per_step, unit = 1 / step if step > 0 else 0.0, out.dtype.type(step * scale)
+            per_step = signal.dtype.type(1 / step if step > 0 else 0.0)
+            unit = out.dtype.type(step * scale)
             for index in range(len(row)):
-                code = np.floor((clean[index] + noise_rms * added[index]) * per_step)
+                code = np.floor((clean[index] + rms * added[index]) * per_step)
                 row[index] = min(max(out.dtype.type(code) + half, -top), top) * unit
 
 
@@ -158,7 +167,7 @@ class SlicedFrame:
         assert self.turns is not None
         turned, turns = empty_samples(*self.signal.shape), self.turns(receiver.phase_noise_deg)
         for *blocks, (cos, sin) in zip(self.signal, self.noise, turned, turns, strict=True):
-            signal, noise, out = (block.reshape(-1).view(float) for block in blocks)
+            signal, noise, out = (_parts(block.reshape(-1)) for block in blocks)
             _turn(signal, noise, self.noise_rms, cos, sin, out)
         return turned, turned, 0.0
 
@@ -197,7 +206,7 @@ def detect(seen: Observation, receiver: Receiver) -> Complex:
         ill_conditioned=ill_conditioned,
         jammers=receiver.jammers,
     )
-    parts = np.conjugate(adjoint, out=adjoint).view(adjoint.real.dtype)
+    parts = _parts(np.conjugate(adjoint, out=adjoint))
     parts *= 1 / receiver.quantiser.gain
     estimates: Complex = adjoint.T @ seen.data
     return estimates
@@ -223,8 +232,8 @@ def observe(
         noise_power, level, jammer_level, quantiser.relative_distortion, method.projects
     )
     # Hundreds of dB of loss would take the squares out of single precision's range.
-    single = allow_single and bound < SINGLE_PRECISION_LIMIT and heaviest < 1e9
-    dtype = np.complex64 if single else np.complex128
+    limit = ROUNDED_SAMPLES_LIMIT if sliced.signal.dtype == np.complex64 else SINGLE_PRECISION_LIMIT
+    dtype = np.complex64 if allow_single and bound < limit and heaviest < 1e9 else np.complex128
 
     def convert(slots: range, level: Real, scale: float) -> Complex:
         return to_bins(digitise(*analog, slots, level, quantiser, dtype, scale))

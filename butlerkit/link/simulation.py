@@ -9,7 +9,7 @@ import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._jit import fast_kernel
-from butlerkit.link.frame import Frame
+from butlerkit.link.frame import Band, Frame
 from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.own_detector import own_estimates
 from butlerkit.link.receiver import SlicedFrame, detect, observe
@@ -78,7 +78,7 @@ def simulate(
     chain: RfFrontEnd | None = None,
 ) -> Scores:
     """Score every receiver at every SNR. No point depends on which others are asked for."""
-    frames = _listed(frames)
+    frames = Band.of(frames)
     at_snr = slice_frames(frames, slicer, chain)
     points, users = (len(receivers), len(snr_db)), len(frames[0].pilots)
     ber, spread_db = np.empty((2, *points))
@@ -121,15 +121,21 @@ def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[Real, 
     rmsse = np.sqrt(sum(errors) / sum(energies))
     if not math.isfinite(rmsse.sum()):
         raise FloatingPointError("The detector's symbol estimates are not finite.")
-    medians = np.median(np.sqrt(np.divide(errors, energies)), axis=1) if len(frames) > 1 else ()
-    return rmsse, sum(bers) / len(bers), np.asarray(medians)
+    medians = _medians(np.sqrt(np.divide(errors, energies))) if len(frames) > 1 else np.empty(0)
+    return rmsse, sum(bers) / len(bers), medians
+
+
+def _medians(rows: Real) -> Real:
+    """Return each row's median, for which `np.median` would take ten times as long."""
+    rising, count = np.sort(rows), rows.shape[1]
+    return np.asarray((rising[:, (count - 1) // 2] + rising[:, count // 2]) / 2)
 
 
 def slice_frames(
     frames: Frames, slicer: Slicer, chain: RfFrontEnd | None = None
 ) -> Callable[[float], SlicedFrame]:
     """Compute ŷ = V·y block by block, and return the rest of the work as a function of the SNR."""
-    frames = _listed(frames)
+    frames = Band.of(frames)
     path = AnalogPath(frames, slicer, chain)
     jammers = np.stack(
         [
@@ -156,7 +162,3 @@ def slice_frames(
         )
 
     return at_snr
-
-
-def _listed(frames: Frames) -> Sequence[Frame]:
-    return [frames] if isinstance(frames, Frame) else frames

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from butlerkit._arrays import Complex, Integers, Real
 from butlerkit._errors import InputError
+
+Modes = tuple[Real, Complex]
 
 _POWERS_OF_TWO_ONLY = ("haar", "hadamard", "noiselet")
 
@@ -100,6 +103,7 @@ class Slicer:
     matrix: Complex | None = None
     reception: Complex | None = None
     antenna_order: Integers | None = None  # the blocks' antennas in turn, if not as numbered
+    unpadded: "tuple[Slicer, float] | None" = None  # with the pad's gain, to share its `modes`
 
     def in_order(self, by_antenna: Complex) -> Complex:
         """Put an array's rows in the order in which the blocks take the antennas."""
@@ -109,13 +113,29 @@ class Slicer:
         """Add a matched attenuator at 290 K to each beam, which is one more passive loss."""
         if not pad_db:
             return self
-        gain = 10 ** (-pad_db / 20)
+        gain, (powers, vectors) = 10 ** (-pad_db / 20), self.modes
+        # The pad changes only the singular values of the Q of `colour_noise`.
+        before, after = (alpha * share * powers + (1 - alpha) for share in (1, gain**2))
+        change = np.sqrt(after / np.maximum(before, np.finfo(float).tiny))
         return replace(
             self,
             transmission=gain * self.transmission,
-            noise_colouring=colour_noise(gain * self.behind_lnas, alpha),
+            noise_colouring=self.noise_colouring @ (vectors * change) @ adjoint(vectors),
             matrix=None if self.matrix is None else gain * self.matrix,
+            unpadded=(self, gain),
         )
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The eigenvalues [..., 1, mode] and eigenvectors of Tᴴ·T, for the T behind the LNAs."""
+        if self.unpadded:
+            slicer, gain = self.unpadded
+            return gain**2 * slicer.modes[0], slicer.modes[1]
+        gram = adjoint(self.behind_lnas) @ self.behind_lnas
+        if (gains := uniform_gain(gram)) is not None:
+            return gains, np.eye(gram.shape[-1])
+        gains, vectors = np.linalg.eigh(gram)
+        return np.maximum(gains[..., None, :], 0), vectors
 
     @property
     def ahead_of_lnas(self) -> Complex:
@@ -126,7 +146,7 @@ class Slicer:
     def behind_lnas(self) -> Complex:
         return self.transmission if self.matrix is None else self.matrix
 
-    @property
+    @cached_property
     def noise_gain(self) -> Real:
         """diag(C) / N0, [beams]."""
         gain: Real = np.sum(np.abs(self.noise_colouring) ** 2, axis=-1)

@@ -28,10 +28,10 @@ def run(runner, job):
 def test_a_killed_worker_is_explained_and_the_study_resumes(cli, monkeypatch, tmp_path):
     arguments, score = [*TRADE, "--trials", 40, "--workers", 2], drops._score
 
-    def die_in_the_last_job(seed, cases, trials):
+    def die_in_the_last_job(solved, seed, cases, trials):
         if trials.start == 30:
             os.kill(os.getpid(), signal.SIGKILL)
-        return score(seed, cases, trials)
+        return score(solved, seed, cases, trials)
 
     with monkeypatch.context() as patch:
         patch.setattr(drops, "_score", die_in_the_last_job)

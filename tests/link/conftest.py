@@ -51,3 +51,9 @@ def roughen():
         return 0.6 * blocks * (1 + errors[0] + 1j * errors[1])
 
     return make
+
+
+@pytest.fixture
+def in_double_precision(monkeypatch):
+    """Keep the samples behind compressing LNAs in double precision, for exact identities."""
+    monkeypatch.setattr("butlerkit.link.samples.SINGLE_PRECISION_RANGE", 0)

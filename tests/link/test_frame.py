@@ -92,3 +92,9 @@ def test_draws_do_not_depend_on_jammer_power_or_modulation(make_frame):
 def test_frames_and_slicers_survive_the_trip_to_a_worker(make_frame, dft_slicer):
     job = make_frame(), dft_slicer(), [12], [Receiver()]
     assert simulate(*pickle.loads(pickle.dumps(job))).ber == simulate(*job).ber > 0
+
+
+def test_the_compiled_noise_is_numpys(make_frame):
+    frame = make_frame(256)
+    parts = np.random.default_rng(frame.more_noise_seed).standard_normal((256, 2 * 168))
+    np.testing.assert_allclose(frame.more_noise, parts.view(complex) * 0.5**0.5, rtol=1e-14)

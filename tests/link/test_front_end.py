@@ -30,6 +30,7 @@ def tones_dbm(make_frame, front_end, tones, each_dbm):
     return each_dbm + 20 * np.log10(abs(np.fft.fft(samples) / 64) + 1e-300)
 
 
+@pytest.mark.usefixtures("in_double_precision")  # the product is 118 dB below the tones
 @pytest.mark.parametrize(("stage", "gain_db"), [("lna", 0), ("backend", 15)])
 def test_two_tones_give_the_stated_iip3(make_frame, stage, gain_db):
     front_end = {"lna_gain_db": 15, f"{stage}_iip3_dbm": -5.8}
@@ -60,13 +61,14 @@ def test_the_lnas_noise_is_white_and_reaches_the_beams_through_the_matrix(
     blocks = roughen(blocks) if is_rough else 0.6 * blocks
     blocks[0, 0] *= not is_rough
     beta = chain.antenna_noise_share
-    known, fresh = antenna_noise_weights(blocks, chain.alpha, beta)
+    known, fresh = antenna_noise_weights(make_slicer(blocks).modes, chain.alpha, beta)
     white = known @ known.conj().mT + fresh @ fresh.conj().mT
     np.testing.assert_allclose(white, np.broadcast_to(beta * np.eye(8), white.shape), atol=1e-9)
     shared = make_slicer(blocks, chain.alpha).noise_colouring @ known.conj().mT
     np.testing.assert_allclose(shared, beta * blocks, atol=1e-7)
 
 
+@pytest.mark.usefixtures("in_double_precision")
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_amplifiers_far_from_compression_give_the_linear_estimates(
     make_frame, dft_slicer, roughen, detector
@@ -77,6 +79,7 @@ def test_amplifiers_far_from_compression_give_the_linear_estimates(
     np.testing.assert_allclose(estimate_symbols(*point, chain), estimate_symbols(*point), atol=1e-5)
 
 
+@pytest.mark.usefixtures("in_double_precision")
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_a_jammer_in_dbm_is_one_in_db_above_the_user(make_frame, dft_slicer, detector):
     compressing = {"lna_p1db_dbm": -25, "backend_p1db_dbm": -15}

@@ -1,6 +1,6 @@
 """Run link cases on common drops, and learn their rotations by the paper's coordinate descent."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,11 +12,11 @@ from butlerkit.design.receiver import Learning
 from butlerkit.execution.checkpoint import Arrays
 from butlerkit.execution.runner import batches
 from butlerkit.execution.statistics import Moments, ber_interval, half_width, share_interval
-from butlerkit.hardware.clusters import Clusters
+from butlerkit.hardware.clusters import BuiltClusters, Clusters
 from butlerkit.hardware.station import Station, simulated_chain
 from butlerkit.link.candidates import score_rotation_candidates
 from butlerkit.link.channels import Channels, FileDrops
-from butlerkit.link.frame import Frame, draw_frames
+from butlerkit.link.frame import Band, draw_frames
 from butlerkit.link.front_end import RfFrontEnd
 from butlerkit.link.settings import Receiver, Scenario
 from butlerkit.link.simulation import Scores, simulate
@@ -24,6 +24,8 @@ from butlerkit.link.slicer import Slicer
 from butlerkit.studies.shared.study import Study
 
 _DROPS_PER_JOB, _TRAINING_DROPS_PER_JOB, _FRAMES_PER_JOB = 10, 6, 80
+_ENTRIES_AT_ONCE = 1_500_000  # of matrices, which with their noise take about 70 MB
+_ENTRIES_PER_SOLVE = 100_000  # their parts then take about 20 MB
 # The rows of a drop's scores. A wideband link has an RMSSE for each subcarrier.
 SERVED, BER, RATE, GAIN_SPREAD, RMSSE = 0, 1, 2, 3, slice(4, None)
 # From the seed, the cases and the drops' numbers to each case's "scores".
@@ -58,7 +60,7 @@ class Case:
         """Return the case at only the SNR in this place."""
         return replace(self, snr_db=(self.snr_db[snr],), pads_db=(self.pad_db(snr),))
 
-    def simulated(self, frames: list[Frame], slicer: Slicer) -> list[Scores]:
+    def simulated(self, frames: Band, slicer: Slicer) -> list[Scores]:
         """Score a drop behind the pad: at all SNRs together, or at each if their pads differ."""
         alike = [self] if len(set(self.pads_db)) == 1 else map(self.at, range(len(self.snr_db)))
         return [
@@ -75,10 +77,15 @@ class Case:
         return min(max(_FRAMES_PER_JOB // self.subcarriers, 1), _DROPS_PER_JOB)
 
     @property
+    def has_new_hardware(self) -> bool:
+        """Whether each drop has matrices of its own."""
+        return isinstance(self.clusters, BuiltClusters) and self.clusters.station is None
+
+    @property
     def stream(self) -> str:
         return "training" if self.training else ""
 
-    def frames(self, seed: int, trial: int) -> list[Frame]:
+    def frames(self, seed: int, trial: int) -> Band:
         """Draw a frame for each subcarrier. They depend only on the seed and the trial's index."""
         placing, sending = (
             np.random.default_rng(
@@ -112,15 +119,17 @@ def run_cases(
 
     Without a `score` of one's own they are [drop, SERVED or BER and so on, receiver, snr].
     """
-    seeded = partial(score or _score, study.seed)
+    seeded = partial(score or SolvedHardware(0).score, study.seed)
     per_job = per_job or min(case.drops_per_job for case in cases)
     for batch in study.runner.evaluate(seeded, cases, trials, per_job, label, Case.only, first):
         yield [each["scores"] for each in batch]
 
 
-def all_drops(cases: Sequence[Case], trials: int, study: Study, label: str) -> list[Real]:
+def all_drops(
+    cases: Sequence[Case], trials: int, study: Study, label: str, score: Score | None = None
+) -> list[Real]:
     """Return each case's scores on every drop."""
-    finished = list(run_cases(cases, trials, study, label))
+    finished = list(run_cases(cases, trials, study, label, score))
     return [np.concatenate(parts) for parts in zip(*finished, strict=True)]
 
 
@@ -140,44 +149,90 @@ def rate_estimate(moments: Moments, snr: int, case: int) -> dict[str, Any]:
     return {"rate": rate, "rate_ci": [max(rate - reach, 0.0), rate + reach]}
 
 
-def _score(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
-    return _scored(lambda scores: scores.rmsse, seed, cases, trials)
+class SolvedHardware:
+    """Slicers that are kept for further runs on the same drops, as far as there is room.
+
+    A worker in another process starts with none, and solves them for itself.
+    """
+
+    def __init__(self, room: int = _ENTRIES_AT_ONCE) -> None:
+        self._room = room
+        # The clusters are kept too, so that no others can take their `id`.
+        self._kept: dict[tuple[int, int, str, range], tuple[Clusters, list[Slicer]]] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return SolvedHardware, (0,)
+
+    def slicers(self, case: Case, seed: int, trials: range) -> list[Slicer]:
+        if (key := (id(case.clusters), seed, case.stream, trials)) in self._kept:
+            return self._kept[key][1]
+        entries, at_once = _entries(case, trials), len(trials)
+        if case.has_new_hardware:
+            at_once = max(_ENTRIES_PER_SOLVE * len(trials) // entries, 1)
+        some = batches(len(trials), at_once, trials.start)
+        slicers = [each for b in some for each in case.clusters.slicers(seed, b, case.stream)]
+        if entries <= self._room:
+            self._room -= entries
+            self._kept[key] = case.clusters, slicers
+        return slicers
+
+    @property
+    def score(self) -> Score:
+        """The usual scores, behind this hardware."""
+        return partial(_score, self)
+
+
+def _score(solved: SolvedHardware, seed: int, cases: list[Case], trials: range) -> list[Arrays]:
+    return _scored(lambda scores: scores.rmsse, solved, seed, cases, trials)
 
 
 def score_each_user(seed: int, cases: list[Case], trials: range) -> list[Arrays]:
     """Score drops as usual, but with a row in `RMSSE` for each user and not each subcarrier."""
-    return _scored(lambda scores: scores.evm, seed, cases, trials)
+    return _scored(lambda scores: scores.evm, SolvedHardware(0), seed, cases, trials)
 
 
 def _scored(
-    errors: Callable[[Scores], Real], seed: int, cases: list[Case], trials: range
+    errors: Callable[[Scores], Real],
+    solved: SolvedHardware,
+    seed: int,
+    cases: list[Case],
+    trials: range,
 ) -> list[Arrays]:
+    """Take one drop at a time through many cases, so that its samples stay in the cache."""
+
     def rows(found: Scores) -> Real:
         return np.array([found.served, found.ber, found.rate, found.gain_spread_db, *errors(found)])
 
-    groups: dict[tuple[Channels, Scenario, bool], list[int]] = {}
+    scores: list[list[Real]] = [[] for _ in cases]
+    for members in _sharing_frames(cases, trials):
+        # Cases that differ only in pad or receiver share their solved hardware.
+        distinct = {id(case.clusters): case for case in members.values()}
+        slicers = {key: solved.slicers(case, seed, trials) for key, case in distinct.items()}
+        for place, trial in enumerate(trials):
+            frames = next(iter(members.values())).frames(seed, trial)
+            for index, case in members.items():
+                found = case.simulated(frames, slicers[id(case.clusters)][place])
+                scores[index].append(np.dstack([*map(rows, found)]))
+    return [{"scores": np.array(drops)} for drops in scores]
+
+
+def _sharing_frames(cases: list[Case], trials: range) -> Iterable[dict[int, Case]]:
+    """Group the cases, by their places, that have the same frames and whose slicers fit at once."""
+    groups: dict[tuple[Channels, Scenario, bool, int], dict[int, Case]] = {}
+    entries = 0
     for index, case in enumerate(cases):
-        groups.setdefault((case.channels, case.scenario, case.training), []).append(index)
-    scores: dict[int, list[Real]] = {index: [] for index in range(len(cases))}
-    for (channels, scenario, _), members in groups.items():
-        for batch in batches(len(trials), _drops_at_once(channels, scenario), trials.start):
-            frames = [cases[members[0]].frames(seed, trial) for trial in batch]
-            made: Clusters | None = None
-            for index in members:
-                case = cases[index]
-                # Neighbours that differ only in pad or receiver share their solved hardware.
-                if case.clusters is not made:
-                    made, slicers = case.clusters, case.clusters.slicers(seed, batch, case.stream)
-                for frame, slicer in zip(frames, slicers, strict=True):
-                    scores[index].append(np.dstack([*map(rows, case.simulated(frame, slicer))]))
-    return [{"scores": np.array(drops)} for drops in scores.values()]
+        if not index or case.clusters is not cases[index - 1].clusters:
+            entries += _entries(case, trials)
+        key = case.channels, case.scenario, case.training, entries // _ENTRIES_AT_ONCE
+        groups.setdefault(key, {})[index] = case
+    return groups.values()
 
 
-def _drops_at_once(channels: Channels, scenario: Scenario) -> int:
-    """Return as many drops as fit in about 100 MB."""
-    subcarriers, antennas, users = channels.shape
-    slots = scenario.jammer_slots + users + scenario.data_symbols
-    return max(3_000_000 // (subcarriers * antennas * slots), 1)
+def _entries(case: Case, trials: range) -> int:
+    """Return about how many entries the case's matrices have on these drops."""
+    subcarriers, antennas, _ = case.channels.shape
+    copies = len(trials) if case.has_new_hardware else 1
+    return copies * subcarriers * antennas * case.clusters.size
 
 
 def trained(case: Case, station: Station, study: Study) -> Case:

@@ -1,7 +1,7 @@
 """The users' power at which a study runs, as an SNR or in dBm, and the receiver's levels there."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -114,6 +114,8 @@ def level_rows(case: Case, station: Station, trials: int, study: Study) -> list[
 def _powers(chain: RfFrontEnd, seed: int, cases: list[Case], drops: range) -> list[Arrays]:
     (case,) = cases
     settings = chain, case.snr_db[0], case.receivers[0].agc_range_db
+    # The levels follow from the channels, which are drawn apart from the slots.
+    case = replace(case, scenario=replace(case.scenario, jammer_slots=1, data_symbols=1))
     powers = [
         stage_powers(case.frames(seed, drop), slicer.padded(case.pad_db(0), case.alpha), *settings)
         for drop in drops

@@ -8,7 +8,7 @@ from butlerkit._arrays import Real
 from butlerkit.design.receiver import MAX_PAD_DB
 from butlerkit.hardware.station import Station
 from butlerkit.link.channels import FileDrops
-from butlerkit.studies.shared.drops import RATE, SERVED, Case, all_drops, trained
+from butlerkit.studies.shared.drops import RATE, SERVED, Case, SolvedHardware, all_drops, trained
 from butlerkit.studies.shared.study import Study
 
 PAD_STEP_DB = 2.0
@@ -59,10 +59,11 @@ def on_training_drops(case: Case, station: Station) -> Case:
 def best_pads(cases: Sequence[Case], drops: int, study: Study) -> list[float]:
     """Return the pad that serves most users in each case of one SNR, as far as the drops tell."""
     tried: list[_Tried] = [{} for _ in cases]
+    score = SolvedHardware().score  # each round tries other pads behind the same matrices
     while tries := [(place, pad) for place, own in enumerate(tried) for pad in _next_pads(own)]:
         padded = [replace(cases[place], pads_db=(pad,)) for place, pad in tries]
         for (place, pad), scores in zip(
-            tries, all_drops(padded, drops, study, "Trying pads"), strict=True
+            tries, all_drops(padded, drops, study, "Trying pads", score), strict=True
         ):
             tried[place][pad] = _Outcome(scores[:, SERVED, 0, 0], scores[:, RATE].mean())
     return [_best(own) for own in tried]

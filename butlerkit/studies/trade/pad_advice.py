@@ -6,7 +6,7 @@ from typing import Any
 from butlerkit.design.receiver import MAX_PAD_DB
 from butlerkit.execution.statistics import is_ahead, paired_difference
 from butlerkit.link.channels import FileDrops
-from butlerkit.studies.shared.drops import SERVED, all_drops
+from butlerkit.studies.shared.drops import SERVED, SolvedHardware, all_drops
 from butlerkit.studies.shared.pads import PAD_STEP_DB, best_pads, on_training_drops
 from butlerkit.studies.shared.study import Study
 from butlerkit.studies.trade.candidates import CANDIDATE
@@ -15,7 +15,9 @@ from butlerkit.studies.trade.comparison import SizeTrade, paired_drops
 _SEARCH_DROPS = 24
 
 
-def pad_advice(comparisons: list[SizeTrade], trials: int, study: Study) -> list[dict[str, Any]]:
+def pad_advice(
+    comparisons: list[SizeTrade], trials: int, solved: SolvedHardware, study: Study
+) -> list[dict[str, Any]]:
     """Search each rival's pad at the reference SNR, and test it on the study's own drops."""
     fronts = [each.station.design.front_end for each in comparisons]
     names = [each.point.get(CANDIDATE) for each in comparisons]
@@ -41,7 +43,7 @@ def pad_advice(comparisons: list[SizeTrade], trials: int, study: Study) -> list[
     if not changed:
         return []
     drops, rows = paired_drops(trials), []
-    found = all_drops([case for *_, case in changed], drops, study, "Testing pads")
+    found = all_drops([case for *_, case in changed], drops, study, "Testing pads", solved.score)
     for (each, label, case), scores in zip(changed, found, strict=True):
         shares, users = (
             (scores[:, SERVED, 0, 0], each.served(label)[:drops]),

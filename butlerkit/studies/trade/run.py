@@ -15,7 +15,7 @@ from butlerkit.hardware.station import Station
 from butlerkit.report.tables import Row
 from butlerkit.studies.shared import arguments
 from butlerkit.studies.shared.differences import differences, for_link
-from butlerkit.studies.shared.drops import run_cases
+from butlerkit.studies.shared.drops import SolvedHardware, run_cases
 from butlerkit.studies.shared.levels import UserPowers
 from butlerkit.studies.shared.pads import tuned
 from butlerkit.studies.shared.study import Study, blamed, public
@@ -69,7 +69,10 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
     differing = (
         differences(study, partial(for_link, in_dbm=powers.in_dbm)) if study.candidates else []
     )
-    _simulate(comparisons, count, study)
+    # The advice on pads is tested behind the rows' own matrices.
+    compresses = any(each.station.design.front_end.compresses for each in comparisons)
+    solved = SolvedHardware() if compresses else SolvedHardware(0)
+    _simulate(comparisons, count, solved, study)
     rows: list[Row] = [row for each in comparisons for row in each.rows()]
     is_fair = not any(row["is_unfair"] for row in differing)
     front = [option for rivals in _comparable(comparisons) if is_fair for option in _front(rivals)]
@@ -87,7 +90,7 @@ def trade(options: TradeOptions, study: Study) -> TradeResult:
         "spectrum": [row for each in comparisons for row in each.spectrum()],
         "front": [option.row for option in front],
         **explanation(explained, label, study),
-        "pad_advice": pad_advice(comparisons, count, study),
+        "pad_advice": pad_advice(comparisons, count, solved, study),
         "ranking": ranked,
         "differences": differing,
     }
@@ -112,13 +115,15 @@ def _comparisons(
     return found
 
 
-def _simulate(comparisons: list[SizeTrade], trials: int, study: Study) -> None:
+def _simulate(
+    comparisons: list[SizeTrade], trials: int, solved: SolvedHardware, study: Study
+) -> None:
     candidates = [(case, each.station) for each in comparisons for case in each.cases.values()]
     cases = tuned(candidates, trials, study)
     in_turn = iter(cases)
     for each in comparisons:
         each.cases = {label: next(in_turn) for label in each.cases}
-    for batch in run_cases(cases, trials, study, "Simulating drops"):
+    for batch in run_cases(cases, trials, study, "Simulating drops", solved.score):
         scores = iter(batch)
         for each in comparisons:
             each.add([next(scores) for _ in each.cases])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from butlerkit import InputError, budget, load_design, load_result, simulate_link, trade
+from butlerkit.hardware.clusters import BuiltClusters
 from butlerkit.studies.shared import pads
 
 FRONT = {"lna_gain_db": 15, "lna_noise_figure_db": 5.9, "backend_noise_figure_db": 11}
@@ -53,6 +54,27 @@ def test_pads_are_chosen_on_other_drops(monkeypatch, tmp_path, rng):
     np.testing.assert_array_equal(seen[-1].channels.users[:, 0], channels[6:, :, :8])
     with pytest.raises(InputError, match="6 drops beside those that choose the pads"):
         run(values, trials=7)
+
+
+def test_a_search_for_pads_solves_each_drops_matrices_once(monkeypatch):
+    solved, slicers = [], BuiltClusters.slicers
+
+    def counted(clusters, seed, trials, stream=""):
+        solved.extend(trials if stream == "training" else ())
+        return slicers(clusters, seed, trials, stream)
+
+    monkeypatch.setattr(BuiltClusters, "slicers", counted)
+    run(sizes=8, trials=12)
+    assert solved == [*range(12)]
+
+
+@pytest.mark.long
+def test_compressing_amplifiers_give_the_same_numbers_on_two_workers():
+    values = {"front_end.lna_p1db_dbm": -25, "link.subcarriers": 6}
+    values |= {"hybrid.phase_error_deg": {"sigma": 3}}
+    one, two = (run(values, workers=workers) for workers in (1, 2))
+    assert one.pad_advice
+    assert (one.rows, one.causes, one.pad_advice) == (two.rows, two.causes, two.pad_advice)
 
 
 def test_the_advice_on_a_pad_works():
