@@ -9,6 +9,7 @@ from butlerkit.report import html
 from butlerkit.report.tables import Row, TextTable, brief, conditions, label, unit
 from butlerkit.studies.budget.view import BudgetView, amount, bound, less_is_better
 
+_SECTIONS = ("hybrid", "coupler", "phase_shifter", "crossover", "matrix", "stackup")
 _PARTS = {
     "stackup": "Board",
     "matrix": "Whole matrix",
@@ -19,6 +20,7 @@ _PARTS = {
 _QUANTITIES = {
     "hybrid.loss_db": "Loss beyond the split",
     "coupler.loss_db": "Loss beyond the split",
+    "crossover.line_loss_db": "Loss of each line beside it",
     "stackup.etch_um": "Line width lost in etching",
     "stackup.height_mm": "Substrate height",
 }
@@ -53,13 +55,15 @@ def limit_table(view: BudgetView, found: Row) -> TextTable:
 
 
 def _assumed(view: BudgetView, found: Row) -> TextTable:
-    """List the other errors of the same parts, without which the limits may not do."""
+    """List the other errors of all parts, without which the limits may not do."""
     rows, replaced = [], {*view.keys, *(k for k in view.sweep_keys if isinstance(found[k], dict))}
     replaced |= {f"{owner(k)}.{name}" for k in view.keys if k.endswith(SPREADS) for name in SPREADS}
-    for section in dict.fromkeys(key.partition(".")[0] for key in view.keys):
-        given = (view.data["design_given"].get(section) or {}) if section != "parts" else {}
+    design = view.data["design_given"]
+    sections = {name: design.get(name) for name in _SECTIONS}
+    sections |= {f"parts.{name}": entry for name, entry in (design.get("parts") or {}).items()}
+    for section, given in sections.items():
         for name, value in given.items() if isinstance(given, dict) else ():
-            if section == "stackup" or name in CouplerSection.model_fields:
+            if section == "stackup" or name in (*CouplerSection.model_fields, "line_loss_db"):
                 numbers = value if isinstance(value, dict) else {"nominal": value}
                 rows += [
                     [_part(key), _quantity(view, key), _assumed_value(key, found, numbers[part])]

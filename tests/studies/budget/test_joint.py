@@ -133,6 +133,17 @@ def test_the_files_hold_the_limits_and_the_supplier_sees_no_more(tmp_path, cli):
     assert "For the supplier, size 4" in (tmp_path / "budget.html").read_text(encoding="utf-8")
 
 
+def test_the_supplier_sees_what_is_assumed_of_parts_that_were_not_varied(tmp_path):
+    given = {"phase_shifter.phase_error_deg": {"sigma": 1.25}, "crossover.line_loss_db": 0.17}
+    given |= {"parts.P1.loss_db": 0.45, "front_end.backend_noise_figure_db": 7.7}
+    keys = ["hybrid.phase_error_deg.sigma", "hybrid.amplitude_imbalance_db.sigma"]
+    budget(load_design(PHASE, given), vary=keys, trials=60, out=tmp_path, **YIELD)
+    page = (tmp_path / "supplier.html").read_text(encoding="utf-8")
+    for words in ("Phase shifter", "1.25°", "Crossover", "0.17 dB", "P1", "0.45 dB"):
+        assert words in page.partition("The limits assume")[2]
+    assert "7.7" not in page
+
+
 def test_a_sweep_gives_each_value_its_limits():
     sweep = {"spec.excess_loss_db.max": [1, 2]}
     result = budget(PHASE, vary="hybrid.loss_db", sweep=sweep, trials=60, **YIELD)
