@@ -126,7 +126,7 @@ def test_the_api_reference_lists_every_public_name():
 
 def test_the_readme_shows_real_output(cli):
     (shown,) = [text for language, _, text in blocks(ROOT / "README.md") if language == "text"]
-    printed, cell = cli("trade", "--snr-db", "25")[1], r"(\d\.\d{3}) ±(\d\.\d{3})"
+    printed, cell = cli("trade", "--snr-db", "25")[1], r"(\d\.\d{3}) (?:±|\([<>] )(\d\.\d{3})"
     table, column = (np.array(re.findall(cell, text), float) for text in (shown, printed))
     # No SNR depends on the others, so the headline's column stands for the table.
     np.testing.assert_allclose(column, table.reshape(10, 5, 2)[:, 3], atol=0.003)

@@ -126,8 +126,14 @@ def _rate_cell(row: Row) -> str:
 
 
 def _served_cell(row: Row) -> str:
-    reach = max(row["served"] - row["served_ci"][0], row["served_ci"][1] - row["served"])
-    return " ±".join(plus_minus(row["served"], reach, 3))
+    """Give the interval's longer side: as ±, or as a bound where ± would pass 0 or 1."""
+    served, (low, high) = row["served"], row["served_ci"]
+    reach = max(served - low, high - served)
+    if reach <= min(served, 1 - served):
+        return " ±".join(plus_minus(served, reach, 3))
+    digits = digits_apart(0, [reach], 3)
+    bound = f"> {fixed(low, digits)}" if served - low == reach else f"< {fixed(high, digits)}"
+    return f"{fixed(served, digits)} ({bound})"
 
 
 def _ber_cell(row: Row) -> str:

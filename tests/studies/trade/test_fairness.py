@@ -1,5 +1,6 @@
 """Pads, real chains, board variants and the rate in the verdict."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -39,6 +40,21 @@ def test_each_size_and_power_has_its_own_best_pad(best):
     assert bare["served"] > max(row["served"] for row in every) - 0.03
     assert best.pad_advice == []
     assert "The best pad in dB" in str(best)
+
+
+def test_no_printed_interval_leaves_the_range_of_a_share():
+    result = run({"front_end.backend_p1db_dbm": None}, user_dbm=[-85, -66, -50], trials=3)
+    table = str(result).partition("Share of users served")[2].partition("Best size")[0]
+    cells = re.findall(r"(\d\.\d+) (±|\(<|\(>) ?(\d\.\d+)", table)
+    assert {sign for _, sign, _ in cells} >= {"(<", "(>"}
+    assert len(cells) == len(result.rows)
+    ends = {f"{end:.3f}" for row in result.rows for end in row["served_ci"]}
+    for served, sign, number in cells:
+        assert (
+            float(number) <= min(float(served), 1 - float(served))
+            if sign == "±"
+            else number in ends
+        )
 
 
 def test_pads_are_chosen_on_other_drops(monkeypatch, tmp_path, rng):
