@@ -31,7 +31,6 @@ from butlerkit.io.pattern_tables import names_pattern
 from butlerkit.io.patterns import Pattern, checked_pattern
 from butlerkit.io.text.cells import title_list
 from butlerkit.media import MEDIA
-from butlerkit.media.junctions import BEND_SHORTENING
 from butlerkit.media.laminates import (
     FOIL_ALIASES,
     FOIL_ROUGHNESS_UM,
@@ -239,7 +238,7 @@ class LayoutSection(Section):
     beam_pitch_mm: Annotated[float | None, number(1e-3, 1e4)] = None
     min_width_mm: Annotated[float, number(0, 100)] = 0.1
     min_gap_mm: Annotated[float, number(0, 100)] = 0.1
-    bend_shortening: Annotated[float, number(0, 1)] = BEND_SHORTENING
+    bend_shortening: Annotated[float | None, number(0, 2)] = None
 
 
 class MatrixSection(FromFile):

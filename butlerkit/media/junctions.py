@@ -1,7 +1,8 @@
 """Microstrip's discontinuities: the T-junction and the mitred bend.
 
 The T is Hammerstad's (Computer-aided design of microstrip couplers with accurate discontinuity
-models, IEEE MTT-S 1981), in the form that Qucs documents.
+models, IEEE MTT-S 1981), in the form that Qucs documents. Its corrections, its radiation and the
+bend are fitted to openEMS by benchmarks/junctions.py.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,16 @@ import numpy as np
 from butlerkit._arrays import Real
 
 FREE_SPACE_OHM = 376.73
-# A bend's outer corner is cut off over this share of its diagonal. The bend then acts shorter than
-# its centre line by this many widths, as openEMS finds for a 50 ohm line.
-MITRE = 0.55
-BEND_SHORTENING = 0.58
+MITRE = 0.55  # the share of its diagonal over which a bend's outer corner is cut off
+# The weights of the terms in `microstrip_tee` and `bend_shortening`.
+FITTED = {
+    "main": (-0.087, 0.052, -0.051, 0.229),
+    "side": (0.16, -0.114, 0.044, -0.206, -0.139, 0.649),
+    "turns": (-0.471, -0.115, -0.634, 5.329),
+    "susceptance": (1.661,),
+    "radiation": (0.368, 1.043),
+    "bend": (0.535, 0.19, -1.5),
+}
 
 
 class Arm(NamedTuple):
@@ -36,6 +43,7 @@ class Tee(NamedTuple):
     turns: tuple[Real, Real, Real]
     susceptance_s: Real
     margin: Real  # falls from 1 on a thin substrate to 0 where the model fails
+    radiation_ohm: Real | float = 0.0  # in series with the side arm
 
 
 def tee(a: Arm, b: Arm, side: Arm, height_m: Real, permittivity: Real, frequency_hz: Real) -> Tee:
@@ -65,3 +73,45 @@ def tee(a: Arm, b: Arm, side: Arm, height_m: Real, permittivity: Real, frequency
         susceptance / (width_s * side.impedance_ohm * turns_a * turns_b),
         np.minimum(np.minimum(*margins), np.minimum(*squares)),
     )
+
+
+def microstrip_tee(
+    a: Arm, b: Arm, side: Arm, height_m: Real, permittivity: Real, frequency_hz: Real
+) -> Tee:
+    """Return Hammerstad's T with the corrections and the radiation that openEMS finds.
+
+    They are fitted to whole hybrids and crossovers, so they hold some coupling between arms too.
+    """
+    plain = tee(a, b, side, height_m, permittivity, frequency_hz)
+    width_a, width_b, width_s = (arm.plate_width_m(height_m) for arm in (a, b, side))
+    width = np.sqrt(width_a * width_b)
+    r = np.sqrt(a.impedance_ohm * b.impedance_ohm) / side.impedance_ohm
+    log_r, step, fringe = np.log(r), np.log(a.impedance_ohm / b.impedance_ohm), height_m / width
+    # What grows with the square of the frequency levels off, and so stays bounded in a wide sweep.
+    q = 4 * width**2 / (a.wavelength_m * b.wavelength_m)
+    levelling = 1 / (1 + 1.5 * q)
+    q = q * levelling
+    more_m = (
+        *(width_s * _fitted("main", fringe * r, log_r, own, q) for own in (step, -step)),
+        width * _fitted("side", 1.0, r, 1 / permittivity, fringe, q, q * log_r),
+    )
+    shift_a, shift_b, shift_s = map(np.add, plain.shifts_m, more_m)
+    factor = 1 + q * _fitted("turns", 1 / permittivity, log_r, q, q * abs(step))
+    patch_s = 2 * np.pi * width / (side.wavelength_m * side.impedance_ohm)
+    # Lewin's form: a discontinuity radiates as a resistance of 60 (k0 h)² times a shape factor.
+    lewin_ohm = 60 * (2 * np.pi * height_m / side.wavelength_m) ** 2 / side.permittivity
+    return plain._replace(
+        shifts_m=(shift_a, shift_b, shift_s),
+        turns=(factor * plain.turns[0], factor * plain.turns[1], plain.turns[2]),
+        susceptance_s=plain.susceptance_s + patch_s * _fitted("susceptance", q * abs(step)),
+        radiation_ohm=lewin_ohm * levelling * _fitted("radiation", 1.0, 1 / permittivity),
+    )
+
+
+def bend_shortening(width_mm: float, height_mm: float, wavelength_mm: float) -> float:
+    """Return by how many widths a mitred right angle acts shorter than its centre line."""
+    return float(_fitted("bend", 1.0, height_mm / width_mm, width_mm / wavelength_mm))
+
+
+def _fitted(name: str, *terms: Real | float) -> Real:
+    return np.asarray(sum(w * term for w, term in zip(FITTED[name], terms, strict=True)))

@@ -16,7 +16,7 @@ import numpy as np
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
 from butlerkit.media.cross_sections import Modes
-from butlerkit.media.junctions import Arm, Tee, tee
+from butlerkit.media.junctions import Arm, Tee, microstrip_tee
 from butlerkit.media.stackup import (
     LIGHT_M_S,
     RESISTIVITY,
@@ -33,7 +33,7 @@ class Microstrip(Stackup):
     @property
     def description(self) -> str:
         if self.junctions:
-            return "microstrip with T-junctions, and without radiation or coupling between lines"
+            return "open microstrip with T-junctions that radiate, and no coupling between lines"
         return "microstrip without junction effects, bends or radiation"
 
     @property
@@ -42,7 +42,8 @@ class Microstrip(Stackup):
 
     def tee(self, arms: Sequence[Arm], frequency_hz: Real, drawn: Mapping[str, Real]) -> Tee:
         a, b, side = arms
-        return tee(a, b, side, drawn["height_mm"] * 1e-3, drawn["permittivity"], frequency_hz)
+        height_m = drawn["height_mm"] * 1e-3
+        return microstrip_tee(a, b, side, height_m, drawn["permittivity"], frequency_hz)
 
     def analyse(
         self, width_m: Real, frequency_hz: Real, drawn: Mapping[str, Real], rise_c: float = 0.0

@@ -20,6 +20,7 @@ CROSSOVER_DELAY_DEG = 270.0
 CROSSOVER_SLOPE_DEG = 180 * (1 + 2**0.5)  # the length of a line with the same group delay
 # A lossless half-wave line has no admittance matrix. One that is off by this much has.
 _LEAST_SINH = 1e-8
+_SIDE_ARM = 2  # its place among a junction's arms
 
 
 class Segment(NamedTuple):
@@ -47,6 +48,14 @@ class Segment(NamedTuple):
 
 
 FEED = Segment("feed", (0, 0), 1.0, 0.0, ("", "feed_width"))
+
+
+class _End(NamedTuple):
+    """An end is where an arm meets a junction. The default is an ideal point."""
+
+    shift_deg: Real | float = 0.0
+    turns: Real | float = 1.0
+    resistance: Real | float = 0.0  # in series
 
 
 class Structure(NamedTuple):
@@ -102,21 +111,23 @@ class Structure(NamedTuple):
         ends, shunts = self._ends(lines)
         made = []
         for segment in self.segments:
-            (near_deg, near), (far_deg, far) = (ends(node, segment.name) for node in segment.nodes)
-            z, propagation = lines(segment.impedance, segment.length_deg - near_deg - far_deg)
-            y = _admittances((z * segment.ohm_factor, propagation))
-            made.append(y / from_entries([[near * near, near * far], [near * far, far * far]]))
+            near, far = (ends(node, segment.name) for node in segment.nodes)
+            length_deg = segment.length_deg - near.shift_deg - far.shift_deg
+            z, propagation = lines(segment.impedance, length_deg)
+            made.append(_admittances((z * segment.ohm_factor, propagation), near, far))
         # All ports of a structure meet their junctions alike.
-        shift_deg, turns = ends(0, FEED.name)
+        shift_deg, turns, resistance = ends(0, FEED.name)
+        source = np.asarray(1 + resistance)
         count, ports = len(self.junctions), self.ports
         batch = np.broadcast_shapes(*(y.shape[:-2] for y in made))
         nodal = np.zeros((*batch, count, count), complex)
         for segment, y in zip(self.segments, made, strict=True):
             nodal[..., np.array(segment.nodes)[:, None], segment.nodes] += y
         for node, shunt in enumerate(shunts):
-            nodal[..., node, node] += shunt + (1 / turns**2 if node < ports else 0)
+            nodal[..., node, node] += shunt + (1 / (source * turns**2) if node < ports else 0)
         voltages = np.linalg.solve(nodal, np.eye(count, ports))[..., :ports, :]
-        s = 2 * voltages / np.asarray(turns)[..., None, None] ** 2 - np.eye(ports)
+        s = voltages * (2 / (source * turns) ** 2)[..., None, None]
+        s += (1 - 2 / source)[..., None, None] * np.eye(ports)
         if not np.any(length_deg := self.feed.length_deg - shift_deg):
             return np.asarray(s)
         feeds = np.kron(_two_port(lines(self.feed.impedance, length_deg)), np.eye(2))
@@ -146,17 +157,17 @@ class Structure(NamedTuple):
             for arms in set(self.junctions)
         }
 
-    def _ends(self, lines: Lines) -> tuple[Callable[[int, str], tuple[Any, Any]], list[Any]]:
-        """Return an arm's shift and turns ratio by node and name, and each node's admittance."""
+    def _ends(self, lines: Lines) -> tuple[Callable[[int, str], _End], list[Any]]:
+        """Return an arm's end by its node and its name, and each node's admittance."""
         if not (isinstance(lines, Board) and lines.stackup.junctions):
-            return lambda node, name: (0.0, 1.0), [0.0] * len(self.junctions)
-        tees = self.tees(lines)
+            return lambda node, name: _End(), [0.0] * len(self.junctions)
+        tees, ohm = self.tees(lines), lines.stackup.reference_ohm
 
-        def end(node: int, name: str) -> tuple[Real, Real]:
+        def end(node: int, name: str) -> _End:
             (tee, shifts_deg), arm = tees[self.junctions[node]], self.junctions[node].index(name)
-            return shifts_deg[arm], tee.turns[arm]
+            resistance = tee.radiation_ohm / ohm if arm == _SIDE_ARM else 0.0
+            return _End(shifts_deg[arm], tee.turns[arm], resistance)
 
-        ohm = lines.stackup.reference_ohm
         return end, [1j * ohm * tees[arms][0].susceptance_s for arms in self.junctions]
 
     def dimensions(self, stackup: Stackup) -> Iterator[dict[str, str | float]]:
@@ -357,11 +368,15 @@ def _ladder(
     return Structure(4, (*arms,), (_CORNER,) * 4 + between, reach=reach)
 
 
-def _admittances(line: Line) -> Complex:
+def _admittances(line: Line, near: _End, far: _End) -> Complex:
+    """Return the admittance matrix of a line between two junctions, from its ABCD matrix."""
     z, propagation = line
-    sinh = np.sinh(propagation)
-    mutual = -1 / (z * np.where(abs(sinh) < _LEAST_SINH, 1j * _LEAST_SINH, sinh))
-    return symmetric_two_port(-mutual * np.cosh(propagation), mutual)
+    sinh, cosh = np.sinh(propagation), np.cosh(propagation)
+    sinh = np.where(abs(sinh) < _LEAST_SINH, 1j * _LEAST_SINH, sinh)
+    a, d = (cosh + end.resistance / z * sinh for end in (near, far))
+    over_b = 1 / (z * sinh + near.resistance * d + far.resistance * cosh)
+    mutual = -over_b / (near.turns * far.turns)
+    return from_entries([[d * over_b / near.turns**2, mutual], [mutual, a * over_b / far.turns**2]])
 
 
 def _in_a_row(chain: Sequence[Complex]) -> Complex:

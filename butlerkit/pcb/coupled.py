@@ -11,7 +11,6 @@ from shapely import affinity
 
 from butlerkit._arrays import Real
 from butlerkit._errors import InputError
-from butlerkit.media.junctions import BEND_SHORTENING
 from butlerkit.media.stackup import Stackup
 from butlerkit.parts.structures import Structure
 from butlerkit.pcb.artwork import Copper, Port, merged, trace
@@ -20,6 +19,7 @@ UPPER, LOWER, VIAS, BONDS = "COPPER", "COPPER_LOWER", "VIAS", "BONDS"
 _WEAK = 1.15  # Z_even/Z0 of strips that may turn away from each other at a right angle
 _STEP_IMPEDANCE = 0.75  # within a step, to make up for the inductance of its slant
 _SLANT = 0.6  # a step's length, over how far the strip's outer edge moves
+_BEND_SHORTENING = 0.58  # in widths. This one value serves both media, and lines of any width
 _Row = dict[str, float]  # a segment's dimensions
 _Shapes = list[tuple[str, Copper]]  # each with its layer
 
@@ -130,7 +130,7 @@ def _hybrid(
     return (
         shapes,
         ports,
-        turn_mm - inner[0] - width / 2 + run_mm - start + (0.5 - 2 * BEND_SHORTENING) * feed,
+        turn_mm - inner[0] - width / 2 + run_mm - start + (0.5 - 2 * _BEND_SHORTENING) * feed,
     )
 
 
@@ -174,7 +174,7 @@ def _schiffman(
     apart = 3 * feed  # the part of the plain line that lies between two sections
     lead = line["length_mm"] - (count - 1) * apart
     # The bends and the link at the far end count towards a section's half wave.
-    link = pitch - (2 if is_broadside else 4) * BEND_SHORTENING * width
+    link = pitch - (2 if is_broadside else 4) * _BEND_SHORTENING * width
     bar, beyond = _link_mm(row, stackup) if row["gap_mm"] < 0.8 * width else (0.0, link / 2)
     height = row["length_mm"] - beyond + min(lead, 0) / count / 2
     shapes, layer, start, x = _Shapes(), UPPER, 0.0, feed_mm + max(lead, 0)

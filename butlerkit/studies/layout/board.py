@@ -18,6 +18,7 @@ from butlerkit.hardware.loader import Loader
 from butlerkit.hardware.matrices import Hardware
 from butlerkit.hardware.part_models import PartModels
 from butlerkit.hardware.wiring import netlist_tables
+from butlerkit.media.junctions import bend_shortening
 from butlerkit.parts.crossovers import Crossover
 from butlerkit.parts.hybrids import Hybrid
 from butlerkit.parts.part import Part
@@ -66,11 +67,13 @@ def draw_board(design: Design, size: int, loader: Loader) -> DrawnBoard:
     models = PartModels(_without_lengths(design), hardware.measured, hardware.frequency_hz)
     stackup, rules = models.stackup, design.layout or LayoutSection()
     assert stackup is not None
+    width_mm, wavelength_mm = stackup.width_mm(1.0), stackup.wavelength_mm(1.0)
+    by_formula = bend_shortening(width_mm, stackup.height_mm, wavelength_mm)
     routing = Routing(
-        stackup.width_mm(1.0),
-        stackup.wavelength_mm(1.0),
-        max(_CLEARANCE * stackup.height_mm, 1.2 * stackup.width_mm(1.0), 2 * rules.min_gap_mm),
-        rules.bend_shortening,
+        width_mm,
+        wavelength_mm,
+        max(_CLEARANCE * stackup.height_mm, 1.2 * width_mm, 2 * rules.min_gap_mm),
+        by_formula if rules.bend_shortening is None else rules.bend_shortening,
         rules.beam_pitch_mm,
         rules.antenna_pitch_mm,
     )
