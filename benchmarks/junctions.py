@@ -116,7 +116,7 @@ def misfit(part):
     errors = np.ravel((found - part.waves) * WEIGHTS[:, None]) * weight
     lost = (abs(found) ** 2 - abs(part.waves) ** 2).sum(axis=1) * WEIGHTS * 1.5
     unwanted = (abs(found) - abs(part.waves))[:, :2].sum(axis=1)
-    tilt = 2 * (unwanted[3] - unwanted[1]) if len(part.structure.segments) == 4 else 0.0
+    tilt = 4 * (unwanted[3] - unwanted[1]) if len(part.structure.segments) == 4 else 0.0
     return np.r_[errors.real, errors.imag, lost, tilt]
 
 

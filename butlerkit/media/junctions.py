@@ -15,11 +15,11 @@ FREE_SPACE_OHM = 376.73
 MITRE = 0.55  # the share of its diagonal over which a bend's outer corner is cut off
 # The weights of the terms in `microstrip_tee` and `bend_shortening`.
 FITTED = {
-    "main": (-0.087, 0.052, -0.051, 0.229),
-    "side": (0.16, -0.114, 0.044, -0.206, -0.139, 0.649),
-    "turns": (-0.471, -0.115, -0.634, 5.329),
-    "susceptance": (1.661,),
-    "radiation": (0.368, 1.043),
+    "main": (-0.088, 0.052, -0.059, 0.261),
+    "side": (0.159, -0.112, 0.036, -0.207, -0.164, 0.557),
+    "turns": (-0.429, -0.082, -0.645, 5.001),
+    "susceptance": (2.082,),
+    "radiation": (0.379, 1.073),
     "bend": (0.535, 0.19, -1.5),
 }
 
