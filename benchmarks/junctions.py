@@ -154,6 +154,19 @@ def report(parts):
         )
 
 
+def sensitivities(out):
+    """Print how far a crossover's phase turns on a board that is not the one it was drawn for."""
+    stackup, center = Microstrip(28e9, 3.0, 0.127, 0.001), np.array([28e9])
+    drawn = sized(CROSSOVER, stackup)
+    for key, values in (("height_mm", (0.1016, 0.1524)), ("etch_um", (-45.0, 45.0))):
+        solvers = (FieldSolver(replace(stackup, **{key: value}), out) for value in values)
+        boards = (stackup.lines(center, {key: np.array([value])}) for value in values)
+        solved = [each.solve(part_artwork(drawn, stackup), center, key) for each in solvers]
+        pairs = solved, [*map(drawn.scattering, boards)]
+        turns = (np.angle(high / low, deg=True)[0, 2, 0] for low, high in pairs)
+        print("{} from {} to {}: {:.1f}° solved, {:.1f}° modelled".format(key, *values, *turns))
+
+
 def main(out):
     junctions.FITTED |= HAMMERSTAD  # so that what is drawn does not depend on an earlier fit
     parts = list(solved_parts(Path(out)))
@@ -167,6 +180,7 @@ def main(out):
     print("With the weights in use")
     report(parts)
     print(f"    {len(bends):3} × four bends: at most {abs(bend_errors_deg(bends)).max():.1f}° off")
+    sensitivities(Path(out))
 
 
 if __name__ == "__main__":

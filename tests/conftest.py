@@ -9,9 +9,10 @@ import pytest
 import skrf
 from hypothesis import settings
 
-from butlerkit import load_design
+from butlerkit import load_design, metrics
 from butlerkit._errors import Notes
 from butlerkit._networks import as_network
+from butlerkit.circuit.solver import solve
 from butlerkit.cli import main
 from butlerkit.hardware.loader import Loader
 from butlerkit.io.networks.measurement import Measurement
@@ -44,6 +45,19 @@ def hardware():
         return Loader(Notes()).hardware(design, frequency_hz, "band_ghz")
 
     return make
+
+
+@pytest.fixture(scope="session")
+def main_paths_error_deg(hardware):
+    """Give the RMS phase error without the parts' reflections and leaks, which no line can undo."""
+
+    def error(design, size):
+        matrix = hardware(design).beamformer(size)
+        stacks = {ports: np.where(abs(s) > 0.1, s, 0) for ports, s in matrix.stacks({}).items()}
+        figures = metrics.figures(solve(matrix.netlist, stacks)[0], matrix.topology.ideal)
+        return figures["rms_phase_error_deg"].item()
+
+    return error
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import numpy as np
 from butlerkit._arrays import Complex, Mask
 
 LEAST_LOT = 8  # fewer units do not show what is usual
-_WAYS = 3
+_WAYS = 4
 _CORE = 0.75  # the share of the units, nearest to the middle, that are taken as sound
 _MOST_CORE = 40
 # A damaged unit leaves this many times the median, and at least this share of its RMS.

@@ -9,7 +9,18 @@ import skrf
 from skrf.circuit import Circuit
 from skrf.media import MLine
 
-from butlerkit import InputError, build, load_design, load_result, parts, read_network, tolerance
+from butlerkit import (
+    InputError,
+    build,
+    load_design,
+    load_result,
+    metrics,
+    parts,
+    read_network,
+    tolerance,
+)
+from butlerkit.media import Microstrip, junctions
+from butlerkit.parts import structures
 
 TESTS = Path(__file__).parents[1]
 BOARD = {"center_ghz": 28, "stackup": {"laminate": "RO3003", "height_mm": 0.127, "foil": "rolled"}}
@@ -41,6 +52,27 @@ def test_a_parts_best_frequency_is_the_field_solvers(path, hardware):
     s = solved(hardware, alone(path, kind), solver.f / 1e9)
     limit = 0.035 if "crossover-corrected" in path.stem else 0.015
     assert best_hz(solver.f, s) == pytest.approx(best_hz(solver.f, solver.s), rel=limit)
+
+
+@pytest.mark.parametrize("path", sorted((TESTS / "em").glob("*.toml")), ids=lambda path: path.stem)
+def test_a_part_radiates_as_in_the_field_solver(path, hardware):
+    """None of these files is among those that the model was fitted to."""
+    solver = read_network(path.with_suffix(".s4p"))
+    best = solver[f"{best_hz(solver.f, solver.s)}hz"]
+    design = alone(path, "crossover" if "cross" in path.stem else "hybrid")
+    found = solved(hardware, design, best.f / 1e9)
+    kept, modelled = ((abs(s[0, :, 0]) ** 2).sum() for s in (best.s, found))
+    assert modelled == pytest.approx(kept, abs=0.015)  # without radiation, up to 0.06 too much
+
+
+@pytest.mark.parametrize(
+    ("stackup", "solved"),
+    [((2.45e9, 4.4, 1.6), 0.564), ((18e9, 2.2, 0.254), 0.503), ((10e9, 3.66, 0.508), 0.535)],
+)
+def test_a_bend_is_as_short_as_in_the_field_solver(stackup, solved):
+    line = Microstrip(*stackup)
+    found = junctions.bend_shortening(line.width_mm(1), line.height_mm, line.wavelength_mm(1))
+    assert found == pytest.approx(solved, abs=0.02)
 
 
 def test_a_measured_hybrid_is_predicted_from_its_artwork(hardware):
@@ -87,7 +119,9 @@ def hammerstad(a, b, side, height_mm, permittivity):
     return s - np.eye(3), [*main, ds]
 
 
-def test_a_drawn_branch_line_is_scikit_rfs_circuit_of_lines_and_tees(hardware):
+def test_a_drawn_branch_line_is_scikit_rfs_circuit_of_lines_and_tees(hardware, monkeypatch):
+    for name, weights in junctions.FITTED.items():  # which leaves the published equations
+        monkeypatch.setitem(junctions.FITTED, name, np.zeros(len(weights)))
     frequency = skrf.Frequency(24, 32, 5, "GHz")
     sizes = {"feed_width": 0.35, "series_width": 0.5, "shunt_width": 0.28}
     board = {"h": 0.127e-3, "t": 17e-6, "ep_r": 3.0, "tand": 0.001, "rough": 0.35e-6}
@@ -121,22 +155,74 @@ def test_a_drawn_branch_line_is_scikit_rfs_circuit_of_lines_and_tees(hardware):
     )
 
 
+@pytest.mark.parametrize(
+    "structure",
+    [
+        structures.branch_line(1 / 3),
+        structures.crossover(has_middle_arm=True),
+        structures.rat_race(),
+    ],
+    ids=["coupler", "crossover", "rat-race"],
+)
+def test_a_structure_with_radiating_tees_is_scikit_rfs_circuit(structure):
+    frequency = skrf.Frequency(24, 32, 3, "GHz")
+    board = Microstrip(28e9, 3.0, 0.2).as_drawn(frequency.f)
+    tees, ends, wires = structure.tees(board), {}, []
+    for node, arms in enumerate(structure.junctions):
+        tee, shifts_deg = tees[arms]
+        turns = 1 / np.stack(np.broadcast_arrays(*tee.turns), axis=-1)
+        loaded = (turns**2).sum(axis=1) + 50j * tee.susceptance_s
+        s = 2 * turns[:, :, None] * turns[:, None] / loaded[:, None, None] - np.eye(3)
+        joint = skrf.Network(frequency=frequency, s=s, name=f"T{node}")
+        resistor = Circuit.SeriesImpedance(frequency, tee.radiation_ohm, f"R{node}")
+        wires.append([(joint, 2), (resistor, 0)])
+        ends[node] = [*zip(arms, [(joint, 0), (joint, 1), (resistor, 1)], shifts_deg, strict=True)]
+
+    def take(node, name):
+        return ends[node].pop([end[0] for end in ends[node]].index(name))[1:]
+
+    def line(name, impedance, length_deg):
+        z, propagation = board(impedance, length_deg)
+        s = np.exp(-propagation)[:, None, None] * (1 - np.eye(2))
+        return skrf.Network(frequency=frequency, s=s, z0=np.outer(50 * z, [1, 1]), name=name)
+
+    for node in range(4):
+        pin, shift_deg = take(node, "feed")
+        feed = line(f"feed{node}", 1.0, -shift_deg)
+        wires += [[(Circuit.Port(frequency, f"port{node}"), 0), (feed, 0)], [(feed, 1), pin]]
+    for index, segment in enumerate(structure.segments):
+        (near, near_deg), (far, far_deg) = (take(node, segment.name) for node in segment.nodes)
+        arm = line(f"arm{index}", segment.impedance, segment.length_deg - near_deg - far_deg)
+        wires += [[near, (arm, 0)], [(arm, 1), far]]
+    np.testing.assert_allclose(structure.scattering(board), Circuit(wires).s_external, atol=1e-9)
+
+
 @pytest.mark.parametrize("name", ["5mil-corrected", "fr4-corrected"])
 def test_a_sized_hybrid_is_the_one_that_the_field_solver_finds_centred(name):
     design = load_design(TESTS / f"em/{name}.toml")
     rows = build(design.with_values({"hybrid": None}), size=2, points=3).dimensions
     drawn = [design.hybrid.dimensions_mm[f"{arm}_length"] for arm in ("series", "shunt")]
-    assert [row["length_mm"] for row in rows] == pytest.approx(drawn, rel=0.02)
+    # The ring's length sets the centre. How the arms share it hardly shows.
+    assert sum(row["length_mm"] for row in rows) == pytest.approx(sum(drawn), rel=0.01)
+
+
+def test_sized_parts_have_the_lengths_that_the_field_solver_refines_others_to():
+    """The refinement started from the lengths of Hammerstad's T, which are up to 3 % away."""
+    stackup = {"permittivity": 3.66, "height_mm": 0.508, "loss_tangent": 0.0037, "thickness_um": 35}
+    rows = build({"center_ghz": 10, "stackup": stackup, "crossover": {}}, size=4).dimensions
+    refined = [5.2503, 4.7432, 5.6235, 4.6581]
+    assert [row["length_mm"] for row in rows[:4]] == pytest.approx(refined, rel=0.01)
 
 
 @pytest.mark.parametrize(
     "values", [{}, {"hybrid.kind": "180"}, {"crossover.compensation": "phase"}]
 )
 @pytest.mark.parametrize("size", [3, 4, 6, 8, 16])
-def test_the_lines_follow_the_corrected_parts(size, values):
-    result = build(load_design(BOARD | {"crossover": {}}, values), size=size, points=3)
-    assert result.figures["rms_phase_error_deg"] < 1.5
-    assert result.figures["return_loss_db"] > 20
+def test_the_lines_follow_the_corrected_parts(size, values, hardware, main_paths_error_deg):
+    design = load_design(BOARD | {"crossover": {}}, values)
+    assert main_paths_error_deg(design, size) < 1
+    parts = hardware(design).beamformer(size).stacks({})[4]
+    assert metrics.level_db(parts[..., range(4), range(4)]).max() < -24
 
 
 def test_the_crossover_has_one_middle_arm():
@@ -175,12 +261,16 @@ def test_the_board_acts_on_drawn_dimensions_as_on_sized_ones(values):
 
 
 @pytest.mark.parametrize("size", [4, 6, 8, 16])
-def test_a_netlist_for_parts_without_junctions_still_works_and_says_how(size, tmp_path):
+def test_a_netlist_for_parts_without_junctions_still_works_and_says_how(
+    size, tmp_path, main_paths_error_deg
+):
     old = load_design(BOARD | {"crossover": {}}, {"stackup.junctions": False})
     stored = build(old, size=size, points=3).netlist["design_file"]
     (tmp_path / "old.toml").write_text(stored.replace("junctions = false\n", ""))
     result = build(tmp_path / "old.toml", points=3)
-    assert result.figures["rms_phase_error_deg"] < 1.5
+    assert main_paths_error_deg(tmp_path / "old.toml", size) < 1
+    anew = build(BOARD | {"crossover": {}}, size=size, points=3).figures["rms_phase_error_deg"]
+    assert result.figures["rms_phase_error_deg"] == pytest.approx(anew, abs=0.05)
     assert any("feeds that make up" in warning for warning in result.warnings)
     assert any(row["line"] == "4 x feed" for row in result.dimensions)
 

@@ -13,7 +13,7 @@ from butlerkit.studies.shared.study import Study
 
 PAD_STEP_DB = 2.0
 # A search tries about five pads, so this share of the trials keeps it to twice the study's time.
-_SHARE_OF_TRIALS = 0.4
+SHARE_OF_TRIALS = 0.4
 
 
 class _Outcome(NamedTuple):
@@ -32,7 +32,7 @@ def tuned(candidates: Sequence[tuple[Case, Station]], trials: int, study: Study)
         if station.design.front_end.chooses_pad:
             drops = station.design.learning.drops
             if not isinstance(station.training, FileDrops):
-                drops = max(drops, round(_SHARE_OF_TRIALS * trials))
+                drops = max(drops, round(SHARE_OF_TRIALS * trials))
             groups.setdefault(drops, []).append(place)
     for drops, places in groups.items():
         study.notes.assume(

@@ -7,12 +7,12 @@ from butlerkit.design.receiver import MAX_PAD_DB
 from butlerkit.execution.statistics import is_ahead, paired_difference
 from butlerkit.link.channels import FileDrops
 from butlerkit.studies.shared.drops import SERVED, SolvedHardware, all_drops
-from butlerkit.studies.shared.pads import PAD_STEP_DB, best_pads, on_training_drops
+from butlerkit.studies.shared.pads import PAD_STEP_DB, SHARE_OF_TRIALS, best_pads, on_training_drops
 from butlerkit.studies.shared.study import Study
 from butlerkit.studies.trade.candidates import CANDIDATE
 from butlerkit.studies.trade.comparison import SizeTrade, paired_drops
 
-_SEARCH_DROPS = 24
+_LEAST_DROPS, _MOST_DROPS = 5, 24  # of the search
 
 
 def pad_advice(
@@ -34,7 +34,8 @@ def pad_advice(
     searched = [
         case if has_file else on_training_drops(case, each.station) for each, _, case in rivals
     ]
-    pads = best_pads(searched, min(trials, _SEARCH_DROPS), study)
+    search_drops = min(max(round(SHARE_OF_TRIALS * trials), _LEAST_DROPS), _MOST_DROPS, trials)
+    pads = best_pads(searched, search_drops, study)
     changed = [
         (each, label, replace(case, pads_db=(pad,)))
         for (each, label, case), pad in zip(rivals, pads, strict=True)

@@ -1,6 +1,7 @@
 """The artwork is checked from its own files, and against the datasheet that comes with it."""
 
 import json
+import tomllib
 import warnings
 
 import ezdxf
@@ -12,6 +13,7 @@ import shapely
 from butlerkit import InputError, build, layout, load_design, load_result, read_network, tolerance
 from butlerkit._errors import Notes
 from butlerkit.hardware.loader import Loader
+from butlerkit.media.junctions import bend_shortening
 from butlerkit.pcb.artwork import trace
 from butlerkit.pcb.rules import check_rules, coupling_warnings
 from butlerkit.studies.layout.board import draw_board
@@ -88,7 +90,8 @@ def test_each_distinct_part_has_its_own_files(saved):
     for name, holes in (("H1", 1), ("X1", 2)):
         assert len(shapely.union_all(dxf_polygons(saved[f"dxf_{name}"])).interiors) == holes
     hybrid = read_network(saved["touchstone_H1"])
-    assert hybrid.s_db[50, 2:, 0] == pytest.approx([-3.1, -3.1], abs=0.1)
+    alone = build(BOARD, size=2).network["28ghz"]
+    np.testing.assert_allclose(abs(hybrid["28ghz"].s[0, 2:, 0]), abs(alone.s[0, 2:, 0]), atol=1e-5)
 
 
 def random_design(seed):
@@ -140,9 +143,11 @@ def test_random_boards_are_connected_keep_the_rules_and_have_their_lengths(size,
             for r in result.dimensions
             if r["line"] == "line" and r["length_mm"]
         )
+        shorter = bend_shortening(width_mm, board.design.stackup.height_mm, 360 * per_deg)
         for row in board.lines:
-            # A mitre takes 0.605 square widths of copper, and 0.58 widths of delay.
-            length_mm = board.pieces[row["name"]].area / width_mm + row["bends"] * 0.025 * width_mm
+            # A mitre takes 0.605 square widths of copper.
+            bends_mm = row["bends"] * (0.605 - shorter) * width_mm
+            length_mm = board.pieces[row["name"]].area / width_mm + bends_mm
             assert length_mm == pytest.approx(
                 entries[row["name"]].lag_deg * per_deg, abs=0.01 * width_mm
             )
@@ -158,12 +163,12 @@ def test_the_board_keeps_the_designs_trims_errors_and_own_lengths():
         assert drawn.figures[name] == pytest.approx(built.figures[name], abs=0.3)
 
 
-def test_180_degree_hybrids_are_drawn_as_branch_lines_with_the_same_beams():
+def test_180_degree_hybrids_are_drawn_as_branch_lines_with_the_same_beams(main_paths_error_deg):
     design = load_design(BOARD, {"hybrid.kind": "180"})
     result = layout(design, size=8)
     steps = [beam["step_deg"] for beam in build(design, size=8, points=3).beams]
     assert f"steps_deg = {steps}" in result.design_file
-    assert result.figures["rms_phase_error_deg"] < 1
+    assert main_paths_error_deg(tomllib.loads(result.design_file), 8) < 1
     assert any("drawn as a branch-line" in warning for warning in result.warnings)
 
 
@@ -284,7 +289,7 @@ def test_a_lange_couplers_bonds_join_every_other_finger(tmp_path):
 
 
 @pytest.mark.parametrize("sections", [2, 3])
-def test_a_board_has_its_multi_section_branch_lines(sections):
+def test_a_board_has_its_multi_section_branch_lines(sections, main_paths_error_deg):
     stackup = {"permittivity": 4.4, "height_mm": 1.6, "thickness_um": 35}
     design = {"center_ghz": 2.45, "stackup": stackup, "hybrid": {"sections": sections}}
     board = draw_board(load_design(design), 4, Loader(Notes()))
@@ -297,4 +302,4 @@ def test_a_board_has_its_multi_section_branch_lines(sections):
     series = ["series", "inner series", "series"] if sections == 3 else ["series"] * 2
     lengths = [rows[f"{name} arm"]["length_mm"] for name in series]
     assert np.diff(arms.mean(axis=1)) == pytest.approx(lengths, abs=1e-5)
-    assert build(board.design, points=3).figures["rms_phase_error_deg"] < 0.5
+    assert main_paths_error_deg(board.design, 4) < 0.5
