@@ -25,6 +25,7 @@ STACKUPS = {
     "ro3003": (28.0, dict(zip(KEYS, (3.0, 0.127, 0.001, 17), strict=True))),
     "ro4350b": (10.0, dict(zip(KEYS, (3.66, 0.508, 0.0037, 35), strict=True))),
     "duroid": (18.0, dict(zip(KEYS, (2.2, 0.254, 0.0009, 17), strict=True))),
+    "ro4003c": (12.0, dict(zip(KEYS, (3.55, 0.305, 0.0027, 35), strict=True))),
     "megtron6": (24.0, dict(zip(KEYS, (3.4, 0.2, 0.004, 17), strict=True))),
     "alumina": (15.0, dict(zip(KEYS, (9.9, 0.381, 0.0001, 5), strict=True))),
 }

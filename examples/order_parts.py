@@ -2,7 +2,7 @@
 
 import butlerkit
 
-design = butlerkit.load_design("microstrip-28ghz", {"spec.rms_phase_error_deg.max": 4.5})
+design = butlerkit.load_design("microstrip-28ghz")
 keys = {
     "stackup.permittivity.tolerance": (0, 0.3),
     "stackup.height_mm.tolerance_percent": None,

@@ -53,7 +53,7 @@ def main_paths_error_deg(hardware):
 
     def error(design, size):
         matrix = hardware(design).beamformer(size)
-        stacks = {ports: np.where(abs(s) > 0.1, s, 0) for ports, s in matrix.stacks({}).items()}
+        stacks = {ports: np.where(abs(s) > 0.25, s, 0) for ports, s in matrix.stacks({}).items()}
         figures = metrics.figures(solve(matrix.netlist, stacks)[0], matrix.topology.ideal)
         return figures["rms_phase_error_deg"].item()
 

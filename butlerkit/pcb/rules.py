@@ -10,6 +10,8 @@ from butlerkit.pcb.artwork import GRID_MM, Copper, merged
 
 # In substrate heights. Closer lines couple by more than about −25 dB over a quarter wave.
 _COUPLING_GAP = 2.0
+# In guided wavelengths. Below this height, openEMS finds a 4×4's imbalance within 0.25 dB.
+_MOST_WAVELENGTHS = 0.025
 _SLACK_MM = 10 * GRID_MM
 
 
@@ -62,6 +64,18 @@ def coupling_warnings(
         yield (
             f"Some copper runs close enough to couple, which the datasheet leaves out: "
             f"{listed(pairs, 6)}. A wider pitch of the ports, or a thinner substrate, helps."
+        )
+
+
+def thickness_warnings(height_mm: float, wavelength_mm: float) -> Iterator[str]:
+    """Warn of a substrate on which neighbouring parts couple, however they are placed."""
+    if height_mm > (most_mm := _MOST_WAVELENGTHS * wavelength_mm):
+        yield (
+            f"The substrate is {height_mm / wavelength_mm:.3f} guided wavelengths thick, so "
+            "neighbouring parts couple, which the datasheet leaves out and --refine does not mend. "
+            "In the field solver, a 4×4 had 0.6 dB more imbalance than its datasheet at 0.026 "
+            "wavelengths, and 2.6 dB more at 0.05. Check the board with --verify, or use a "
+            f"stackup.height_mm of {0.9 * most_mm:.2g} or less."
         )
 
 

@@ -366,3 +366,21 @@ def test_a_field_solvers_hybrid_moves_with_the_permittivity(hardware):
     ]
     assert best[0] == pytest.approx(28.14, abs=0.1)
     assert best[1] / best[0] == pytest.approx(1 - 0.046 / 2, abs=0.003)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_junctions_stay_passive_and_reciprocal_far_from_the_centre(seed):
+    rng = np.random.default_rng(seed)
+    permittivity = rng.uniform(2, 13)
+    stackup = Microstrip(
+        1e10, permittivity, rng.uniform(0.1, 1) / permittivity**0.5, metal="perfect"
+    )
+    board = stackup.as_drawn(np.geomspace(1e7, 4e10, 200))
+    for structure in (
+        structures.branch_line(rng.uniform(0.2, 0.7)),
+        structures.crossover(has_middle_arm=True),
+        structures.rat_race(),
+    ):
+        s = structure.scattering(board)
+        np.testing.assert_allclose(s, s.swapaxes(-1, -2), atol=1e-9)
+        assert np.linalg.norm(s, 2, axis=(-2, -1)).max() < 1 + 1e-9

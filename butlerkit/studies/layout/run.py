@@ -18,7 +18,7 @@ from butlerkit.parts.part import Conditions, Part
 from butlerkit.pcb.artwork import GRID_MM, Copper, merged, part_artwork, trace
 from butlerkit.pcb.coupled import LOWER, UPPER, LayeredArtwork, coupled_artwork
 from butlerkit.pcb.files import outlines
-from butlerkit.pcb.rules import check_rules
+from butlerkit.pcb.rules import check_rules, thickness_warnings
 from butlerkit.studies.layout.board import (
     DrawnBoard,
     NoBoardError,
@@ -97,6 +97,10 @@ def _laid_out(design: Design, options: LayoutOptions, study: Study) -> LayoutRes
     arrays |= {"copper": _stored(board.artwork.copper)} if board else {}
     if field and board and options.verify:
         field.verify(board, matrix)
+    elif board and size > 2:
+        stackup = in_band.models.stackup
+        assert stackup is not None
+        study.notes.warn(*thickness_warnings(stackup.height_mm, stackup.wavelength_mm(1.0)))
     results = {
         "size": size,
         "topology": matrix.topology.name,

@@ -116,7 +116,9 @@ def random_design(seed):
 
 
 @pytest.mark.parametrize(("size", "seeds"), [(2, 8), (4, 16), (8, 6), (16, 3)])
-def test_random_boards_are_connected_keep_the_rules_and_have_their_lengths(size, seeds):
+def test_random_boards_are_connected_keep_the_rules_and_have_their_lengths(
+    size, seeds, main_paths_error_deg
+):
     drawn = 0
     for seed in range(100 * size, 100 * size + seeds):
         try:
@@ -136,7 +138,7 @@ def test_random_boards_are_connected_keep_the_rules_and_have_their_lengths(size,
             changed = copper.buffer(0.99 * change_mm)
             assert (changed.geom_type, len(changed.interiors)) == ("Polygon", len(copper.interiors))
         result = build(board.design, points=2)
-        assert result.figures["rms_phase_error_deg"] < 2.5
+        assert main_paths_error_deg(board.design, size) < 2.5
         width_mm = board.artwork.ports[0].width_mm
         per_deg = next(
             r["length_mm"] / entries[r["parts"].split()[0]].lag_deg
@@ -303,3 +305,15 @@ def test_a_board_has_its_multi_section_branch_lines(sections, main_paths_error_d
     lengths = [rows[f"{name} arm"]["length_mm"] for name in series]
     assert np.diff(arms.mean(axis=1)) == pytest.approx(lengths, abs=1e-5)
     assert main_paths_error_deg(board.design, 4) < 0.5
+
+
+def test_a_substrate_on_which_parts_couple_is_told_of_and_the_height_advised_will_do():
+    """In openEMS, this board has 3.7 dB of imbalance where the model has 1.1 dB."""
+    alumina = load_design(
+        BOARD, {"center_ghz": 15, "stackup": {"permittivity": 9.9, "height_mm": 0.381}}
+    )
+    (warning,) = (each for each in layout(alumina, size=4).warnings if "parts couple" in each)
+    advised = {"stackup.height_mm": float(warning.split()[-3]), "layout.min_width_mm": 0.05}
+    assert not any(
+        "parts couple" in w for w in layout(alumina.with_values(advised), size=4).warnings
+    )

@@ -80,8 +80,8 @@ def test_a_search_for_pads_solves_each_drops_matrices_once(monkeypatch):
         return slicers(clusters, seed, trials, stream)
 
     monkeypatch.setattr(BuiltClusters, "slicers", counted)
-    run(sizes=8, trials=12)
-    assert solved == [*range(12)]
+    run(sizes=8, trials=15)
+    assert solved == [*range(6)]
 
 
 @pytest.mark.long
