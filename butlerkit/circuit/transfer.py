@@ -30,7 +30,8 @@ def _times(a: complex, b: complex) -> complex:
 @kernel
 def _plus(total: complex, a: complex, x: complex, b: complex, y: complex) -> complex:
     """Return total + a·x + b·y."""
-    return plus_product(plus_product(total, a, x), b, y)
+    total = plus_product(plus_product(total, a, x), b, y)
+    return total
 
 
 @kernel
