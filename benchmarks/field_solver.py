@@ -52,9 +52,11 @@ def solve(out, name, size, beams, *, refine):
     paths, leaks = s[beams, size:], np.where(np.eye(size), 0, s[:size, :size])[beams]
     errors = metrics.phase_errors_deg(paths, ideal)
     print(
-        f"{name} {size}×{size}, {'refined' if refine else 'formulas'}: "
+        f"{name} {size}×{size}, {stackup['height_mm'] / solver.line_mm[1]:.3f} wavelengths thick, "
+        f"{'refined' if refine else 'formulas'}: "
         f"RMS {metrics.rms(errors):.1f}°, peak {abs(errors).max():.1f}°, "
-        f"imbalance {metrics.imbalance_db(paths):.2f} dB, "
+        f"imbalance {metrics.imbalance_db(paths):.2f} dB "
+        f"(model {result.figures['amplitude_imbalance_db']:.2f} dB), "
         f"return loss {-metrics.level_db(s[beams, beams]).max():.1f} dB, "
         f"isolation {-metrics.level_db(leaks).max():.1f} dB, "
         f"loss {metrics.excess_loss_db(paths):.2f} dB "
@@ -70,7 +72,8 @@ def main(out, *cases):
         if case == "8x8":
             solve(Path(out), "ro3003", 8, [0], refine=True)
             continue
-        for refine in (False, True):
+        # The alumina is slow to solve, and only shows what too thick a substrate does.
+        for refine in (False,) if case == "alumina" else (False, True):
             solve(Path(out), case, 4, [0, 1, 2, 3], refine=refine)
 
 

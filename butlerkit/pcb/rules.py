@@ -10,7 +10,7 @@ from butlerkit.pcb.artwork import GRID_MM, Copper, merged
 
 # In substrate heights. Closer lines couple by more than about −25 dB over a quarter wave.
 _COUPLING_GAP = 2.0
-# In guided wavelengths. Below this height, openEMS finds a 4×4's imbalance within 0.25 dB.
+# In guided wavelengths. Below this height, openEMS finds a 4×4's imbalance within 0.3 dB.
 _MOST_WAVELENGTHS = 0.025
 _SLACK_MM = 10 * GRID_MM
 
