@@ -121,14 +121,8 @@ def score(frames: Sequence[Frame], estimates: Iterable[Complex]) -> tuple[Real, 
     rmsse = np.sqrt(sum(errors) / sum(energies))
     if not math.isfinite(rmsse.sum()):
         raise FloatingPointError("The detector's symbol estimates are not finite.")
-    medians = _medians(np.sqrt(np.divide(errors, energies))) if len(frames) > 1 else np.empty(0)
-    return rmsse, sum(bers) / len(bers), medians
-
-
-def _medians(rows: Real) -> Real:
-    """Return each row's median, for which `np.median` would take ten times as long."""
-    rising, count = np.sort(rows), rows.shape[1]
-    return np.asarray((rising[:, (count - 1) // 2] + rising[:, count // 2]) / 2)
+    medians = np.median(np.sqrt(np.divide(errors, energies)), axis=1) if len(frames) > 1 else ()
+    return rmsse, sum(bers) / len(bers), np.asarray(medians)
 
 
 def slice_frames(
